@@ -9,32 +9,39 @@ CLONED static void correlate(
     const Plan *wide, const Plan *narrow, const Complex *samples, double first, double step, int down,
     const Complex *filter, const Complex *phases, Complex *bins, Lanes *work
 ) {
-    Lanes *band = work + at(wide->height);
+    size_t height = wide->height, folded = narrow->height;
+    Lanes *band = work + at(height), x[8], legs[8];
     Lanes mixer = phasors((float)(first - rint(first)) + COUNT * (float)step);
     Lanes advance = spread(phasor(LANES * step));
-    for (size_t j = 0; j < wide->height; j++, mixer = mul(mixer, advance)) {
-        Lanes x = mul(load(samples + j * LANES), mixer);
-        put(work + at(j), down ? conjugate(x) : x);
-    }
-    transform_columns(wide, work, 0, wide->height, 0);
-
-    size_t height = narrow->height;
-    memset(band, 0, at(height) * sizeof(Lanes));
-    for (size_t k = 0; k < wide->height; k += LANES) {
-        Lanes x[8];
-        transform_across(wide, work, k, x);
+    Lanes leg = phasors(COUNT * (float)(height * step - rint(height * step)));
+    for (int q = 0; q < 8; q++) legs[q] = spread((Complex){leg.re[q], leg.im[q]});
+    for (size_t j = 0; j < height; j += LANES, mixer = mul(mixer, advance)) {
         UNROLLED for (int q = 0; q < 8; q++) {
-            size_t bin = k + q * wide->height;
-            Lanes *folded = band + at((bin / LANES - height / 4) & (height - 1));
-            put(folded, add(get(folded), mul(x[q], load(filter + bin))));
+            x[q] = mul(load(samples + j + q * height), mul(mixer, get(legs + q)));
+            x[q].im *= down ? -1.f : 1.f;
+        }
+        first_pass(wide, j, x, work);
+    }
+    middle_passes(wide, work);
+
+    memset(band, 0, at(folded) * sizeof(Lanes));
+    for (size_t k = 0; k < height; k += LANES) {
+        last_pass(wide, k, x, work);
+        UNROLLED for (int q = 0; q < 8; q++) {
+            size_t bin = k + q * height;
+            Lanes *place = band + at((bin / LANES - folded / 4) & (folded - 1));
+            put(place, add(get(place), mul(x[q], load(filter + bin))));
         }
     }
-    transform_columns(narrow, band, 0, height, 0);
-    for (size_t k = 0; k < height; k += LANES) {
-        Lanes x[8];
-        transform_across(narrow, band, k, x);
+    for (size_t j = 0; j < folded; j += LANES) {
+        UNROLLED for (int q = 0; q < 8; q++) x[q] = get(band + at((j + q * folded) / LANES));
+        first_pass(narrow, j, x, work);
+    }
+    middle_passes(narrow, work);
+    for (size_t k = 0; k < folded; k += LANES) {
+        last_pass(narrow, k, x, work);
         UNROLLED for (int q = 0; q < 8; q++)
-            store(bins + k + q * height, mul(x[q], load(phases + k + q * height)));
+            store(bins + k + q * folded, mul(x[q], load(phases + k + q * folded)));
     }
 }
 

@@ -105,7 +105,7 @@ static PyObject *py_convolve(PyObject *self, PyObject *args) {
     Call call = {0};
     Array in = input(&call, o[1], "Zf"), response = input(&call, o[2], "Zf"), out = output(&call, o[3], "Zf");
     const Plan *plan = plan_in(&call, o[0], in.columns);
-    Lanes *work = scratch(&call, 2 * work_bytes(in.columns));
+    Lanes *work = scratch(&call, work_bytes(in.columns));
     if (require(&call, response.rows == 1 && response.columns == in.columns && out.rows == in.rows &&
                            out.columns <= in.columns && out.columns % LANES == 0)) {
         Py_BEGIN_ALLOW_THREADS
@@ -177,7 +177,6 @@ static PyObject *py_find_preambles(PyObject *self, PyObject *args) {
                 size_t row = (first + i + height - (WINDOW - 1) + n) % height;
                 rows[n] = (Row){ROW(Complex, values, row), ROW(uint8_t, levels, row), ROW(float, gains, row)};
             }
-            weigh_row(rows[WINDOW - 1], width, width / gains.columns, t);
             found += find_preambles(rows, width, width / gains.columns, t, i * width,
                                     ROW(int32_t, places, 0) + found, ROW(float, scores, 0) + found);
         }

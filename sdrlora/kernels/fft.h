@@ -1,21 +1,22 @@
 /* FFTs of 64, 192 or 320 points, times any power of two.
  *
- * NumPy and SciPy vectorise across rows, and only with SSE. This vectorises within a row: n points
- * are eight interleaved columns of n/8. The columns are transformed side by side, in place, by
- * decimation in frequency; a last pass turns each by its twiddles and transforms across them.
+ * NumPy and SciPy vectorise across rows, and only with SSE. This vectorises within a row, by
+ * decimation in frequency. The first pass, of radix 8, leaves its eight shorter transforms side by
+ * side in the lanes. The middle passes work in place. The last, also of radix 8, yields eight
+ * neighbouring bins to a vector. Callers do their own work as the first reads and the last writes.
  */
 #pragma once
-#include "lanes.h"
+#include "butterflies.h"
 
-#define MOST_PASSES 24
-#define CACHED_LANES 256 /* parts this small are finished pass by pass, in the first-level cache */
+#define MOST_PASSES 12
+#define CACHED_LANES 384 /* parts this small are finished pass by pass, in the first-level cache */
 
 typedef struct {
-    size_t height; /* n / LANES */
-    int passes, radix[MOST_PASSES];
+    size_t height;                  /* n / LANES */
+    Lanes *first;                   /* that pass's twiddles, with the factor that makes the FFT unitary */
+    int passes, radix[MOST_PASSES]; /* the middle ones */
     Complex *twiddles[MOST_PASSES];
-    uint32_t *place; /* where the column transform leaves each frequency */
-    Lanes *across;   /* the last pass's twiddles, with the factor that makes the FFT unitary */
+    uint32_t *place; /* where they leave the points of each of the last pass's butterflies */
 } Plan;
 
 /* Work arrays have gaps, or strides of a power of two would keep to a single set of the cache. */
@@ -23,146 +24,125 @@ INLINE size_t at(size_t j) { return j + (j >> 5) + (j >> 10); }
 static size_t work_bytes(size_t n) { return at(n / LANES) * sizeof(Lanes); }
 static size_t plan_bytes(size_t n) { return sizeof(Plan) + 2 * n * sizeof(Complex) + 256; }
 
+/* As few passes as will do. The odd factor goes first, so that every stride is a power of two. */
+static int next_radix(size_t left) {
+    if (left % 5 == 0) return 5;
+    if (left % 3 == 0) return __builtin_ctzll(left) % 3 == 1 ? 6 : 3;
+    return left == 2 ? 2 : left == 4 || left == 16 || left == 32 ? 4 : 8;
+}
+
 /* Lays a plan out in `plan_bytes(n)` of memory. Returns 0 if it cannot do this size. */
 static int make_plan(Plan *plan, size_t n) {
-    size_t height = plan->height = n / LANES, left = height;
-    size_t odd = n ? n / (n & -n) : 0;
+    size_t height = plan->height = n / LANES, odd = n ? n / (n & -n) : 0;
     if (n % (LANES * LANES) || (odd != 1 && odd != 3 && odd != 5)) return 0;
-    plan->across = (Lanes *)(((uintptr_t)(plan + 1) + 63) & ~(uintptr_t)63);
-    plan->place = (uint32_t *)(plan->across + height);
+    plan->first = (Lanes *)(((uintptr_t)(plan + 1) + 63) & ~(uintptr_t)63);
+    for (size_t j = 0; j < height; j++)
+        for (int q = 0; q < 8; q++) {
+            Complex twiddle = phasor(-(double)(j * q) / n);
+            plan->first[j / 8 * 8 + q].re[j % 8] = twiddle.re / sqrt(n);
+            plan->first[j / 8 * 8 + q].im[j % 8] = twiddle.im / sqrt(n);
+        }
+    plan->place = (uint32_t *)(plan->first + height);
     Complex *twiddle = (Complex *)(plan->place + height);
-    for (plan->passes = 0; left > 1; plan->passes++) {
-        int radix = left % 3 == 0 ? 3 : left % 5 == 0 ? 5 : left == 32 || left == 16 || left == 4 ? 4 : 8;
-        plan->radix[plan->passes] = radix;
+    plan->passes = 0;
+    for (size_t span = height; span > 8; span /= plan->radix[plan->passes++]) {
+        int radix = plan->radix[plan->passes] = next_radix(span / 8);
         plan->twiddles[plan->passes] = twiddle;
-        for (size_t j = 0; j < left / radix; j++)
-            for (int q = 1; q < radix; q++)
-                *twiddle++ = phasor(-(double)(j * q) / left);
-        left /= radix;
+        for (size_t j = 0; j < span / radix; j++)
+            for (int q = 1; q < radix; q++) *twiddle++ = phasor(-(double)(j * q) / span);
     }
-    for (size_t k = 0; k < height; k++) {
+    for (size_t k = 0; k < height / 8; k++) {
         size_t digits = k, span = height, place = 0;
         for (int pass = 0; pass < plan->passes; digits /= plan->radix[pass++])
             place += digits % plan->radix[pass] * (span /= plan->radix[pass]);
         plan->place[k] = at(place);
-        for (int lane = 0; lane < LANES; lane++) {
-            plan->across[k].re[lane] = cos(TAU * k * lane / n) / sqrt(n);
-            plan->across[k].im[lane] = -sin(TAU * k * lane / n) / sqrt(n);
-        }
     }
     return 1;
 }
 
-INLINE void dft3(Lanes *x) {
-    Lanes sum = add(x[1], x[2]), odd = scale(times_minus_j(sub(x[1], x[2])), 0.8660254038f);
-    Lanes even = sub(x[0], scale(sum, 0.5f));
-    x[0] = add(x[0], sum), x[1] = add(even, odd), x[2] = sub(even, odd);
+/* The first pass, for each j that is a multiple of 8: x[q] is the eight points from j + q height on. */
+INLINE void first_pass(const Plan *plan, size_t j, Lanes *x, Lanes *work) {
+    dft8(x);
+    UNROLLED for (int q = 0; q < 8; q++) x[q] = mul(x[q], get(plan->first + j + q));
+    transpose(x);
+    UNROLLED for (int i = 0; i < 8; i++) put(work + at(j) + i, x[i]);
 }
 
-INLINE void dft4(Lanes *x) {
-    Lanes a = add(x[0], x[2]), b = sub(x[0], x[2]);
-    Lanes c = add(x[1], x[3]), d = times_minus_j(sub(x[1], x[3]));
-    x[0] = add(a, c), x[1] = add(b, d), x[2] = sub(a, c), x[3] = sub(b, d);
+/* The last, for the same k: x[q] becomes the eight bins from k + q height on. */
+INLINE void last_pass(const Plan *plan, size_t k, Lanes *x, const Lanes *work) {
+    UNROLLED for (int q = 0; q < 8; q++) x[q] = get(work + plan->place[k / 8] + q);
+    dft8(x);
 }
 
-INLINE void dft5(Lanes *x) {
-    const float cos1 = 0.3090169944f, cos2 = -0.8090169944f, sin1 = 0.9510565163f, sin2 = 0.5877852523f;
-    Lanes a = add(x[1], x[4]), b = add(x[2], x[3]), c = sub(x[1], x[4]), d = sub(x[2], x[3]);
-    Lanes even1 = add(x[0], add(scale(a, cos1), scale(b, cos2)));
-    Lanes even2 = add(x[0], add(scale(a, cos2), scale(b, cos1)));
-    Lanes odd1 = times_minus_j(add(scale(c, sin1), scale(d, sin2)));
-    Lanes odd2 = times_minus_j(sub(scale(c, sin2), scale(d, sin1)));
-    x[0] = add(x[0], add(a, b));
-    x[1] = add(even1, odd1), x[4] = sub(even1, odd1), x[2] = add(even2, odd2), x[3] = sub(even2, odd2);
-}
-
-INLINE void dft8(Lanes *x) {
-    Lanes even[4] = {x[0], x[2], x[4], x[6]}, odd[4] = {x[1], x[3], x[5], x[7]};
-    dft4(even), dft4(odd);
-    odd[1] = scale(add(odd[1], times_minus_j(odd[1])), 0.7071067812f);
-    odd[2] = times_minus_j(odd[2]);
-    odd[3] = scale(sub(times_minus_j(odd[3]), odd[3]), 0.7071067812f);
-    UNROLLED for (int q = 0; q < 4; q++) x[q] = add(even[q], odd[q]), x[q + 4] = sub(even[q], odd[q]);
-}
-
-/* One pass over `count` lanes, in parts of `span`. */
+/* One middle pass over `count` lanes, in parts of `span`. Run `backward`, it is its own transpose. */
 INLINE void butterflies(
-    Lanes *data, size_t first, size_t count, size_t span, const Complex *twiddles, int radix
+    Lanes *work, size_t first, size_t count, size_t span, const Complex *twiddles, int radix, int backward
 ) {
     size_t stride = span / radix, apart[8]; /* a power of two, so at(j + q stride) splits in two */
     UNROLLED for (int q = 0; q < radix; q++) apart[q] = at(q * stride);
     for (size_t part = first; part < first + count; part += span) {
-        for (size_t j = 0; j < stride; j++) {
-            Lanes x[8], *leg = data + at(part + j);
-            UNROLLED for (int q = 0; q < radix; q++) x[q] = get(leg + apart[q]);
-            if (radix == 3) dft3(x);
-            if (radix == 4) dft4(x);
-            if (radix == 5) dft5(x);
-            if (radix == 8) dft8(x);
-            put(leg, x[0]);
-            const Complex *twiddle = twiddles + j * (radix - 1);
-            UNROLLED for (int q = 1; q < radix; q++)
-                put(leg + apart[q], span > (size_t)radix ? mul(x[q], spread(twiddle[q - 1])) : x[q]);
+        const Complex *twiddle = twiddles - 1;
+        for (size_t j = 0; j < stride; j += 8) {
+            Lanes *leg = work + at(part + j), *stop = leg + 8;
+            for (Lanes x[8]; leg < stop; leg++, twiddle += radix - 1) {
+                UNROLLED for (int q = 0; q < radix; q++) x[q] = get(leg + apart[q]);
+                if (!backward) dft(x, radix);
+                UNROLLED for (int q = 1; q < radix; q++) x[q] = mul(x[q], spread(twiddle[q]));
+                if (backward) dft(x, radix);
+                UNROLLED for (int q = 0; q < radix; q++) put(leg + apart[q], x[q]);
+            }
         }
     }
 }
 
-CLONED static void transform_columns(const Plan *plan, Lanes *data, size_t first, size_t count, int pass) {
+INLINE void middle_pass(const Plan *plan, int pass, Lanes *work, size_t first, size_t count, size_t span, int backward) {
+    UNROLLED for (int radix = 2; radix <= 8; radix++) /* as a constant, so that each case is unrolled */
+        if (radix != 7 && radix == plan->radix[pass])
+            butterflies(work, first, count, span, plan->twiddles[pass], radix, backward);
+}
+
+/* From `pass` on, over the part of `count` lanes that begins at `first`. */
+CLONED static void passes_forward(const Plan *plan, int pass, Lanes *work, size_t first, size_t count) {
     for (size_t span = count; pass < plan->passes; span /= plan->radix[pass++]) {
         if (span < count && count > CACHED_LANES) {
-            for (size_t part = first; part < first + count; part += span)
-                transform_columns(plan, data, part, span, pass);
+            for (size_t part = first; part < first + count; part += span) passes_forward(plan, pass, work, part, span);
             return;
         }
-        const Complex *twiddles = plan->twiddles[pass];
-        int radix = plan->radix[pass]; /* constants let the compiler unroll each case */
-        if (radix == 8 && span == 8) butterflies(data, first, count, 8, twiddles, 8);
-        else if (radix == 8) butterflies(data, first, count, span, twiddles, 8);
-        else if (radix == 4 && span == 4) butterflies(data, first, count, 4, twiddles, 4);
-        else if (radix == 4) butterflies(data, first, count, span, twiddles, 4);
-        else if (radix == 3) butterflies(data, first, count, span, twiddles, 3);
-        else butterflies(data, first, count, span, twiddles, 5);
+        middle_pass(plan, pass, work, first, count, span, 0);
     }
 }
 
-INLINE void transpose(Reals *x) {
-    Reals a[8], b[8];
-    UNROLLED for (int i = 0; i < 8; i += 2) {
-        a[i] = PICK(x[i], x[i + 1], 0, 8, 1, 9, 4, 12, 5, 13);
-        a[i + 1] = PICK(x[i], x[i + 1], 2, 10, 3, 11, 6, 14, 7, 15);
+CLONED static void passes_backward(const Plan *plan, int pass, Lanes *work, size_t first, size_t count) {
+    size_t span = 8;
+    int next = plan->passes;
+    if (count > CACHED_LANES) {
+        span = count / plan->radix[pass], next = pass + 1;
+        for (size_t part = first; part < first + count; part += span) passes_backward(plan, next, work, part, span);
     }
-    UNROLLED for (int i = 0; i < 4; i++) {
-        int from = i / 2 * 4 + i % 2;
-        b[2 * i] = PICK(a[from], a[from + 2], 0, 1, 8, 9, 4, 5, 12, 13);
-        b[2 * i + 1] = PICK(a[from], a[from + 2], 2, 3, 10, 11, 6, 7, 14, 15);
-    }
-    UNROLLED for (int i = 0; i < 4; i++) {
-        x[i] = PICK(b[i], b[i + 4], 0, 1, 2, 3, 8, 9, 10, 11);
-        x[i + 4] = PICK(b[i], b[i + 4], 4, 5, 6, 7, 12, 13, 14, 15);
-    }
+    while (next-- > pass) middle_pass(plan, next, work, first, count, span *= plan->radix[next], 1);
 }
 
-/* After `transform_columns`: x[q] becomes the eight bins from k + q height on. */
-INLINE void transform_across(const Plan *plan, const Lanes *data, size_t k, Lanes *x) {
-    Reals re[8], im[8];
-    UNROLLED for (int i = 0; i < 8; i++) {
-        Lanes turned = mul(get(data + plan->place[k + i]), get(plan->across + k + i));
-        re[i] = turned.re, im[i] = turned.im;
-    }
-    transpose(re), transpose(im);
-    UNROLLED for (int i = 0; i < 8; i++) x[i] = (Lanes){re[i], im[i]};
-    dft8(x);
-}
+INLINE void middle_passes(const Plan *plan, Lanes *work) { passes_forward(plan, 0, work, 0, plan->height); }
 
-/* Transforms `work`, and stores the first `keep` bins, conjugated if `flip` is -1. */
-INLINE void transform_into(const Plan *plan, Lanes *work, Complex *out, size_t keep, float flip) {
-    transform_columns(plan, work, 0, plan->height, 0);
-    for (size_t k = 0; k < plan->height; k += LANES) {
+/* All but the last pass, on `in` times `weights` if there are any, conjugated if `flip` is -1. */
+INLINE void begin_fft(const Plan *plan, const Complex *in, const Complex *weights, float flip, Lanes *work) {
+    for (size_t j = 0, height = plan->height; j < height; j += LANES) {
         Lanes x[8];
-        transform_across(plan, work, k, x);
-        UNROLLED for (int q = 0; q < 8; q++)
-            if (k + q * plan->height < keep)
-                store(out + k + q * plan->height, (Lanes){x[q].re, x[q].im * flip});
+        UNROLLED for (int q = 0; q < 8; q++) {
+            x[q] = load(in + j + q * height);
+            if (weights) x[q] = mul(x[q], load(weights + j + q * height));
+            x[q].im *= flip;
+        }
+        first_pass(plan, j, x, work);
+    }
+    middle_passes(plan, work);
+}
+
+INLINE void end_fft(const Plan *plan, const Lanes *work, float flip, Complex *out) {
+    for (size_t k = 0, height = plan->height; k < height; k += LANES) {
+        Lanes x[8];
+        last_pass(plan, k, x, work);
+        UNROLLED for (int q = 0; q < 8; q++) store(out + k + q * height, (Lanes){x[q].re, x[q].im * flip});
     }
 }
 
@@ -170,29 +150,35 @@ INLINE void transform_into(const Plan *plan, Lanes *work, Complex *out, size_t k
 CLONED static void fft(
     const Plan *plan, const Complex *in, const Complex *weights, Complex *out, int inverse, Lanes *work
 ) {
-    float flip = inverse ? -1 : 1;
-    for (size_t j = 0; j < plan->height; j++) {
-        Lanes x = load(in + j * LANES);
-        if (weights) x = mul(x, load(weights + j * LANES));
-        put(work + at(j), (Lanes){x.re, x.im * flip});
-    }
-    transform_into(plan, work, out, plan->height * LANES, flip);
+    if (inverse) begin_fft(plan, in, NULL, -1, work);
+    else if (weights) begin_fft(plan, in, weights, 1, work);
+    else begin_fft(plan, in, NULL, 1, work);
+    if (inverse) end_fft(plan, work, -1, out);
+    else end_fft(plan, work, 1, out);
 }
 
-/* The first `keep` points of ifft(fft(in) * response). `work` holds 2 n points. */
+/* The first `keep` points of ifft(fft(in) * response). The way back retraces the passes, so the
+ * spectrum is never put in order. */
 CLONED static void convolve(
     const Plan *plan, const Complex *in, const Complex *response, Complex *out, size_t keep, Lanes *work
 ) {
-    Lanes *spectrum = work + at(plan->height);
-    for (size_t j = 0; j < plan->height; j++) put(work + at(j), load(in + j * LANES));
-    transform_columns(plan, work, 0, plan->height, 0);
-    for (size_t k = 0; k < plan->height; k += LANES) {
+    size_t height = plan->height;
+    begin_fft(plan, in, NULL, 1, work);
+    for (size_t k = 0; k < height; k += LANES) {
         Lanes x[8];
-        transform_across(plan, work, k, x);
-        UNROLLED for (int q = 0; q < 8; q++) {
-            size_t bin = k + q * plan->height;
-            put(spectrum + at(bin / LANES), conjugate(mul(x[q], load(response + bin))));
-        }
+        last_pass(plan, k, x, work);
+        UNROLLED for (int q = 0; q < 8; q++) x[q] = conjugate(mul(x[q], load(response + k + q * height)));
+        dft8(x);
+        UNROLLED for (int q = 0; q < 8; q++) put(work + plan->place[k / 8] + q, x[q]);
     }
-    transform_into(plan, spectrum, out, keep, -1);
+    passes_backward(plan, 0, work, 0, height);
+    for (size_t j = 0; j < height; j += LANES) {
+        Lanes x[8];
+        UNROLLED for (int i = 0; i < 8; i++) x[i] = get(work + at(j) + i);
+        transpose(x);
+        UNROLLED for (int q = 0; q < 8; q++) x[q] = mul(x[q], get(plan->first + j + q));
+        dft8(x);
+        UNROLLED for (int q = 0; q < 8; q++)
+            if (j + q * height < keep) store(out + j + q * height, conjugate(x[q]));
+    }
 }

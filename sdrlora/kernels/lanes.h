@@ -42,21 +42,16 @@ INLINE void store(Complex *to, Lanes x) {
     store_reals(&to[4].re, PICK(x.re, x.im, 4, 12, 5, 13, 6, 14, 7, 15));
 }
 
-/* Rounded down, from 0 to 255. Each lane's low byte is shifted to its place, and they are merged. */
-INLINE void store_bytes(uint8_t *to, Reals x) {
-    Whole bytes = __builtin_convertvector(x, Whole) << (Whole){0, 8, 16, 24, 0, 8, 16, 24};
-    bytes |= PICK(bytes, bytes, 1, 0, 3, 2, 5, 4, 7, 6);
-    bytes |= PICK(bytes, bytes, 2, 3, 0, 1, 6, 7, 4, 5);
-    int32_t words[2] = {bytes[0], bytes[4]};
-    memcpy(to, words, sizeof words);
-}
-
 /* Member by member: compilers copy a whole struct through the stack. */
 INLINE Lanes get(const Lanes *from) { return (Lanes){from->re, from->im}; }
 INLINE void put(Lanes *to, Lanes x) { to->re = x.re, to->im = x.im; }
 
 INLINE Reals all(float x) { return (Reals){x, x, x, x, x, x, x, x}; }
-INLINE float total(Reals x) { return x[0] + x[1] + x[2] + x[3] + x[4] + x[5] + x[6] + x[7]; }
+INLINE float total(Reals x) {
+    x += PICK(x, x, 4, 5, 6, 7, 0, 1, 2, 3);
+    x += PICK(x, x, 2, 3, 0, 1, 6, 7, 4, 5);
+    return x[0] + x[1];
+}
 INLINE Reals choose(Whole first, Reals a, Reals b) {
     return (Reals)((first & (Whole)a) | (~first & (Whole)b));
 }

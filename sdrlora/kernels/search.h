@@ -1,6 +1,6 @@
 /* The two searches: for preambles, and for interleaver blocks. reference.py defines both. */
 #pragma once
-#include "fft.h"
+#include "lanes.h"
 
 #define WINDOW 8
 #define TOP_LEVEL 31
@@ -11,21 +11,33 @@
 typedef struct { float ceiling, look, in_phase, in_power; } Thresholds;
 
 typedef struct { const Complex *values; uint8_t *levels; float *gains; } Row;
-typedef uint8_t Bytes __attribute__((vector_size(16), aligned(1), may_alias));
-typedef uint64_t Halves __attribute__((vector_size(16)));
+typedef uint8_t Bytes __attribute__((vector_size(2 * LANES), aligned(1), may_alias));
+typedef uint64_t Halves __attribute__((vector_size(2 * LANES)));
+typedef int32_t Quarters __attribute__((vector_size(2 * LANES)));
 
-static void weigh_row(Row row, size_t width, size_t group, Thresholds t) {
+/* Sixteen levels are packed in the order that is quickest: this is the column of each. */
+static const uint8_t PACKED[sizeof(Bytes)] = {0, 8, 4, 12, 1, 9, 5, 13, 2, 10, 6, 14, 3, 11, 7, 15};
+
+INLINE Whole levels_of(const Complex *values, float gain) {
+    Reals level = power(load(values)) * gain + 0.5f;
+    return __builtin_convertvector(choose(level < TOP_LEVEL, level, all(TOP_LEVEL)), Whole);
+}
+
+INLINE void weigh_row(Row row, size_t width, size_t group, Thresholds t) {
     for (size_t first = 0; first < width; first += group) {
         const Complex *values = row.values + first;
-        Reals sum = all(0);
-        for (size_t i = 0; i < group; i += LANES) {
-            Reals low = load_reals(&values[i].re), high = load_reals(&values[i + LANES / 2].re);
-            sum += low * low + high * high;
-        }
-        float gain = (*row.gains++ = 1 / (total(sum) / group + TINY)) * (TOP_LEVEL / t.ceiling);
-        for (size_t i = 0; i < group; i += LANES) {
-            Reals level = power(load(values + i)) * gain + 0.5f;
-            store_bytes(row.levels + first + i, choose(level < TOP_LEVEL, level, all(TOP_LEVEL)));
+        Reals sums[4] = {0};
+        for (size_t i = 0; i < group; i += sizeof(Bytes))
+            UNROLLED for (int part = 0; part < 4; part++) {
+                Reals x = load_reals(&values[i].re + part * LANES);
+                sums[part] += x * x;
+            }
+        float mean = total(sums[0] + sums[1] + (sums[2] + sums[3])) / group;
+        float gain = (*row.gains++ = 1 / (mean + TINY)) * (TOP_LEVEL / t.ceiling);
+        for (size_t i = 0; i < group; i += sizeof(Bytes)) {
+            Whole two = levels_of(values + i, gain) | levels_of(values + i + LANES, gain) << 8;
+            Quarters low = {two[0], two[1], two[2], two[3]}, high = {two[4], two[5], two[6], two[7]};
+            *(Bytes *)(row.levels + first + i) = (Bytes)(low | high << 16);
         }
     }
 }
@@ -40,12 +52,13 @@ static void prepare_steering(void) {
         }
 }
 
-static float score_window(const Row *rows, size_t column, size_t group, Thresholds t) {
+INLINE float score_window(const Row *rows, size_t column, size_t group, Thresholds t) {
     Reals powers, cells, below = all(0);
+    uint32_t part = (uint32_t)column / (uint32_t)group;
     for (int row = 0; row < WINDOW; row++) {
         Complex value = rows[row].values[column];
         powers[row] = value.re * value.re + value.im * value.im;
-        cells[row] = powers[row] * rows[row].gains[column / group];
+        cells[row] = powers[row] * rows[row].gains[part];
     }
     for (int row = 0; row < WINDOW; row++) below += choose(cells[row] < cells, all(1), all(0));
     float third = 0, best = 0; /* the third weakest: the strongest with at most two below it */
@@ -67,10 +80,12 @@ static float score_window(const Row *rows, size_t column, size_t group, Threshol
     return fmaxf(best, total(cells) - (t.in_power - t.in_phase));
 }
 
-/* The windows of one row: their places, counted from `first`, and their scores. Returns how many. */
-static size_t find_preambles(
+/* The windows that end in a new row: their places, counted from `first`, and their scores.
+ * Returns how many. */
+CLONED static size_t find_preambles(
     const Row *rows, size_t width, size_t group, Thresholds t, size_t first, int32_t *places, float *scores
 ) {
+    weigh_row(rows[WINDOW - 1], width, group, t);
     uint8_t look = t.look * TOP_LEVEL / t.ceiling;
     size_t found = 0;
     for (size_t i = 0; i < width; i += sizeof(Bytes)) {
@@ -78,8 +93,10 @@ static size_t find_preambles(
         UNROLLED for (int row = 0; row < WINDOW; row++) sums += *(const Bytes *)(rows[row].levels + i);
         Halves over = (Halves)(sums > look);
         if (!(over[0] | over[1])) continue;
-        for (size_t column = i; column < i + sizeof(Bytes); column++) {
-            if (sums[column - i] <= look) continue;
+        uint32_t columns = 0;
+        for (size_t n = 0; n < sizeof(Bytes); n++) columns |= (sums[n] > look) << PACKED[n];
+        for (; columns; columns &= columns - 1) {
+            size_t column = i + __builtin_ctz(columns);
             scores[found] = score_window(rows, column, group, t);
             if (scores[found] > t.in_phase) places[found++] = first + column;
         }

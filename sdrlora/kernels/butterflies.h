@@ -1,0 +1,81 @@
+/* Short DFTs, each of eight sets of points at once, in registers. */
+#pragma once
+#include "lanes.h"
+
+INLINE void dft2(Lanes *x) {
+    Lanes sum = add(x[0], x[1]);
+    x[1] = sub(x[0], x[1]), x[0] = sum;
+}
+
+INLINE void dft3(Lanes *x) {
+    Lanes sum = add(x[1], x[2]), odd = scale(times_minus_j(sub(x[1], x[2])), 0.8660254038f);
+    Lanes even = sub(x[0], scale(sum, 0.5f));
+    x[0] = add(x[0], sum), x[1] = add(even, odd), x[2] = sub(even, odd);
+}
+
+INLINE void dft4(Lanes *x) {
+    Lanes a = add(x[0], x[2]), b = sub(x[0], x[2]);
+    Lanes c = add(x[1], x[3]), d = times_minus_j(sub(x[1], x[3]));
+    x[0] = add(a, c), x[1] = add(b, d), x[2] = sub(a, c), x[3] = sub(b, d);
+}
+
+INLINE void dft5(Lanes *x) {
+    const float cos1 = 0.3090169944f, cos2 = -0.8090169944f, sin1 = 0.9510565163f, sin2 = 0.5877852523f;
+    Lanes a = add(x[1], x[4]), b = add(x[2], x[3]), c = sub(x[1], x[4]), d = sub(x[2], x[3]);
+    Lanes even1 = add(x[0], add(scale(a, cos1), scale(b, cos2)));
+    Lanes even2 = add(x[0], add(scale(a, cos2), scale(b, cos1)));
+    Lanes odd1 = times_minus_j(add(scale(c, sin1), scale(d, sin2)));
+    Lanes odd2 = times_minus_j(sub(scale(c, sin2), scale(d, sin1)));
+    x[0] = add(x[0], add(a, b));
+    x[1] = add(even1, odd1), x[4] = sub(even1, odd1), x[2] = add(even2, odd2), x[3] = sub(even2, odd2);
+}
+
+/* Two and three have no common factor, so in this order no twiddles come between them. */
+INLINE void dft6(Lanes *x) {
+    Lanes even[3] = {x[0], x[2], x[4]}, odd[3] = {x[3], x[5], x[1]};
+    dft3(even), dft3(odd);
+    UNROLLED for (int q = 0; q < 6; q++)
+        x[q] = q % 2 ? sub(even[q % 3], odd[q % 3]) : add(even[q % 3], odd[q % 3]);
+}
+
+INLINE void dft8(Lanes *x) {
+    Lanes even[4] = {x[0], x[2], x[4], x[6]}, odd[4] = {x[1], x[3], x[5], x[7]};
+    dft4(even), dft4(odd);
+    odd[1] = scale(add(odd[1], times_minus_j(odd[1])), 0.7071067812f);
+    odd[2] = times_minus_j(odd[2]);
+    odd[3] = scale(sub(times_minus_j(odd[3]), odd[3]), 0.7071067812f);
+    UNROLLED for (int q = 0; q < 4; q++) x[q] = add(even[q], odd[q]), x[q + 4] = sub(even[q], odd[q]);
+}
+
+INLINE void dft(Lanes *x, int radix) {
+    if (radix == 2) dft2(x);
+    if (radix == 3) dft3(x);
+    if (radix == 4) dft4(x);
+    if (radix == 5) dft5(x);
+    if (radix == 6) dft6(x);
+    if (radix == 8) dft8(x);
+}
+
+INLINE void transpose_reals(Reals *x) {
+    Reals a[8], b[8];
+    UNROLLED for (int i = 0; i < 8; i += 2) {
+        a[i] = PICK(x[i], x[i + 1], 0, 8, 1, 9, 4, 12, 5, 13);
+        a[i + 1] = PICK(x[i], x[i + 1], 2, 10, 3, 11, 6, 14, 7, 15);
+    }
+    UNROLLED for (int i = 0; i < 4; i++) {
+        int from = i / 2 * 4 + i % 2;
+        b[2 * i] = PICK(a[from], a[from + 2], 0, 1, 8, 9, 4, 5, 12, 13);
+        b[2 * i + 1] = PICK(a[from], a[from + 2], 2, 3, 10, 11, 6, 7, 14, 15);
+    }
+    UNROLLED for (int i = 0; i < 4; i++) {
+        x[i] = PICK(b[i], b[i + 4], 0, 1, 2, 3, 8, 9, 10, 11);
+        x[i + 4] = PICK(b[i], b[i + 4], 4, 5, 6, 7, 12, 13, 14, 15);
+    }
+}
+
+INLINE void transpose(Lanes *x) {
+    Reals re[8], im[8];
+    UNROLLED for (int i = 0; i < 8; i++) re[i] = x[i].re, im[i] = x[i].im;
+    transpose_reals(re), transpose_reals(im);
+    UNROLLED for (int i = 0; i < 8; i++) x[i] = (Lanes){re[i], im[i]};
+}
