@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 CORES = min(os.cpu_count() or 1, 4)  # more threads would only queue for the interpreter
-_CHANNELS_A_THREAD = 12  # with fewer, handing over costs more than it saves
+_SEARCHES_A_THREAD = 72  # channels times SFs; with fewer, handing over costs more than it saves
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,8 @@ class Bank:
         samples = self._feed.intake.samples
         cuts = self._channeliser.cut(samples, offsets_hz, self._channeliser.reach(samples, final))
         work = list(zip(self.listeners.values(), cuts, strict=True))
-        if (threads := min(CORES, len(work) // _CHANNELS_A_THREAD)) < 2:
+        searches = sum(len(channel.sfs) for channel in self.listeners)
+        if (threads := min(CORES, searches // _SEARCHES_A_THREAD)) < 2:
             return _hear(work, final)
         # The kernels release the interpreter's lock, and listeners share nothing but the tally.
         size = -(-len(work) // threads)

@@ -2,11 +2,12 @@
 
 Dechirping a symbol's worth of the whole band turns any chirp of the right slope into a tone,
 wherever it lies, and a preamble into the same tone symbol after symbol. One FFT thus does the work
-of a row of channels. The price is that the tone mixes up time and frequency: it places the
-signal's centre only to within half a bandwidth.
+of a row of channels. The price is that the tone mixes up time and frequency, which locate.py
+then has to part.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from sdrlora.kernels import weighted_fft
 from sdrlora.kernels.reference import WINDOW, Thresholds
 from sdrlora.receiver.history import History
 from sdrlora.receiver.rows import Rows
+from sdrlora.scanning.locate import Locator
 
 # A band has some 100 million cells a second; these leave a false alarm every few seconds.
 _THRESHOLDS = Thresholds(ceiling=8.0, look=27.0, in_phase=23.0, in_power=42.0)
@@ -29,7 +31,7 @@ class Sighting:
     bw: float
     sf: int
     inverted: bool
-    offset_hz: float  # within half a bandwidth of the signal's centre
+    offsets_hz: list[float]  # where the signal's centre may be, likeliest first
     sample: int  # where the symbols that showed it begin
     score: float
 
@@ -70,19 +72,38 @@ class Lookout:
 
     def _sightings(self, places: Ints, scores: Floats) -> list[Sighting]:
         size = self._size
-        offsets_hz = ((places % size + size // 2) % size - size // 2) * (self._rate / size)
+        tones_hz = self._in_hz(places)
         sightings = []
         for _ in range(_MOST_PEAKS):
             if not scores.any():
                 break
             best = scores.argmax()
-            near = np.abs(offsets_hz - offsets_hz[best]) < self._bw / 4
-            if _stands_alone(self._rows.window(int(places[best]), _AROUND)):
-                sample = int(places[near].min() // size * self._period)
-                where = float(offsets_hz[best]), sample, float(scores[best])
-                sightings.append(Sighting(self._bw, self._sf, self._inverted, *where))
+            near = np.abs(tones_hz - tones_hz[best]) < self._bw / 4
+            place, score = int(places[best]), float(scores[best])
             scores[near] = 0
+            if not _stands_alone(self._window(place, _AROUND)):
+                continue
+            centres = self._locator.centres(self._window(place, self._locator.bins), score)
+            if offsets_hz := self._in_hz(place % size + centres).tolist():
+                sample = int(places[near].min() // size * self._period)
+                sightings.append(
+                    Sighting(self._bw, self._sf, self._inverted, offsets_hz, sample, score)
+                )
         return sightings
+
+    @cached_property
+    def _locator(self) -> Locator:
+        sweep = self._bw / self._rate * self._size
+        return Locator(self._period, self._size, -sweep if self._inverted else sweep)
+
+    def _window(self, place: int, around: Ints) -> Samples:
+        """Unlike the detector's lags, which run on into the next row, bins wrap round in theirs."""
+        column = place % self._size
+        values = self._rows.window(place, (column + around.ravel()) % self._size - column)
+        return values.reshape(WINDOW, *around.shape)
+
+    def _in_hz(self, bins: Floats) -> Floats:
+        return ((bins + self._size // 2) % self._size - self._size // 2) * (self._rate / self._size)
 
 
 def _stands_alone(tones: Samples) -> bool:

@@ -1,9 +1,8 @@
 """The scanner: lookouts watch the band, and the receiver's listeners go where they point.
 
-Each sighting starts listeners on the nearest channels of a grid, from a little before the sighting.
-Pairs of bandwidth and SF that share a chirp slope see each other's preambles, but only the right
-pair's listener finds a delimiter and a header, and the others lapse. A listener that has decoded a
-frame stays on, so that the link's later frames are heard at full sensitivity.
+Each sighting starts a listener on the nearest channel of a grid, from a little before the sighting;
+a faint one, whose place is less sure, may start several. Those that find no frame lapse. A listener
+that has decoded one stays on, so that the link's later frames are heard at full sensitivity.
 """
 
 import math
@@ -31,7 +30,8 @@ _BANDWIDTHS_AT_2_4_GHZ = (203.125e3, 406.25e3, 812.5e3, 1625e3)
 _NARROW_WITHIN = 33  # a narrow bandwidth is searched by default if the band is at most this many
 _MOST_WINDOW_SAMPLES = 1 << 22
 
-_GRID = 1 / 3  # of a bandwidth: a listener reaches 0.3 to each side
+_GRID = 1 / 3  # of a bandwidth
+_REACH = 0.22  # of a bandwidth to each side, within which a listener loses next to nothing
 _LOOK_BACK_SYMBOLS = 12
 _TRIAL_SYMBOLS = 30  # after the sighting: by then its listener is following a frame, or never will
 _LINK_MEMORY_S = 300.0
@@ -116,12 +116,9 @@ class Scanner:
 
     def _follow_up(self, sighting: Sighting) -> list[Frame]:
         samples, bw, frames = self._intake.samples, sighting.bw, []
-        symbol, edge = self._symbol(bw, sighting.sf), max(self.rate - bw, 0) / 2
+        symbol = self._symbol(bw, sighting.sf)
         until = samples.end + round(_TRIAL_SYMBOLS * symbol)
-        nearest = round(sighting.offset_hz / (_GRID * bw))
-        for step in (nearest, nearest - 1, nearest + 1):
-            offset_hz = min(max(step * _GRID * bw, -edge), edge)
-            channel = _channel(offset_hz, bw, sighting.sf, sighting.inverted)
+        for channel in self._channels_for(sighting):
             if (watch := self._watches.get(channel)) is not None:
                 watch.until, watch.worth = max(watch.until, until), max(watch.worth, sighting.score)
             elif self._make_room(sighting.score):
@@ -129,6 +126,22 @@ class Scanner:
                 since = max(sighting.sample - round(_LOOK_BACK_SYMBOLS * symbol), samples.start)
                 frames += self._banks[bw].add(channel, since)
         return frames
+
+    def _channels_for(self, sighting: Sighting) -> list[Channel]:
+        """Few channels that together reach every likely centre: where possible, watched ones."""
+        bw, edge = sighting.bw, max(self.rate - sighting.bw, 0) / 2
+        chosen: dict[float, Channel] = {}
+        for centre_hz in sighting.offsets_hz:
+            if any(abs(offset_hz - centre_hz) < _REACH * bw for offset_hz in chosen):
+                continue
+            below = math.floor(centre_hz / (_GRID * bw))
+            either = [min(max(step * _GRID * bw, -edge), edge) for step in (below, below + 1)]
+            either.sort(key=lambda offset_hz: abs(offset_hz - centre_hz))
+            nearer, further = (_channel(hz, bw, sighting.sf, sighting.inverted) for hz in either)
+            will_do = further in self._watches and abs(either[1] - centre_hz) < _REACH * bw
+            channel = further if will_do and nearer not in self._watches else nearer
+            chosen[channel.offset_hz] = channel
+        return list(chosen.values())
 
     def _make_room(self, score: float) -> bool:
         if len(self._watches) < _MOST_CHANNELS:
