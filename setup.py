@@ -6,19 +6,24 @@ from pathlib import Path
 from setuptools import Extension, setup
 
 FLAGS = ["-O2", "-ffp-contract=fast", "-fno-math-errno", "-Wno-psabi"]
+BUILDS = {"compiled": FLAGS}
 if platform.machine().lower() in ("x86_64", "amd64"):
-    FLAGS += ["-mavx2", "-mfma"]  # the module declines to load on a processor without them
+    # A module declines to load on a processor that lacks what it was built for.
+    AVX2 = [*FLAGS, "-mavx2", "-mfma"]
+    AVX512 = [*AVX2, "-mavx512f", "-mavx512vl", "-mavx512dq", "-mavx512bw"]
+    BUILDS = {"compiled": AVX2, "compiled_avx512": AVX512}
 
 setup(
     ext_modules=[
         Extension(
-            "sdrlora.kernels.compiled",
-            ["sdrlora/kernels/compiled.c"],
-            depends=sorted(str(header) for header in Path("sdrlora/kernels").glob("*.h")),
-            extra_compile_args=FLAGS,
+            f"sdrlora.kernels.{name}",
+            [f"sdrlora/kernels/{name}.c"],
+            depends=sorted(str(source) for source in Path("sdrlora/kernels").glob("*.[ch]")),
+            extra_compile_args=flags,
             py_limited_api=True,
             optional=True,
         )
+        for name, flags in BUILDS.items()
     ],
     options={"bdist_wheel": {"py_limited_api": "cp311"}},
 )

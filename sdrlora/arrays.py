@@ -1,5 +1,6 @@
 """Names for the array types that pass between stages."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +14,13 @@ Flags: TypeAlias = NDArray[Any]
 
 
 TINY = 1e-26  # a power far below any that the receiver lets in, to keep divisions finite
+
+
+def aligned(shape: tuple[int, ...]) -> Samples:
+    """Zeros that begin on a cache line. NumPy's own do not, which slows long FFTs by a fifth."""
+    spare = np.zeros(math.prod(shape) + 8, np.complex64)
+    first = -spare.ctypes.data % 64 // 8
+    return spare[first : first - 8].reshape(shape)
 
 
 def phasors(turns: Floats) -> Samples:

@@ -19,6 +19,7 @@ if not TYPE_CHECKING and os.environ.get("SDRLORA_KERNELS") != "numpy":
 COMPILED = _chosen is not reference
 convolve = _chosen.convolve
 correlate = _chosen.correlate
+cut_bands = _chosen.cut_bands
 fft = _chosen.fft
 find_preambles = _chosen.find_preambles
 ifft = _chosen.ifft

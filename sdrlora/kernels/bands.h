@@ -3,31 +3,34 @@
 #include "fft.h"
 
 INLINE size_t wrap(int64_t index, size_t size) { return (index % (int64_t)size + size) % size; }
-INLINE Complex times(Complex a, Complex b) {
-    return (Complex){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+
+/* `count` bins from `first` on, in one piece even if they wrap round. `spare` has room for them. */
+static const Complex *band_of(const Complex *spectrum, size_t size, size_t first, size_t count, Complex *spare) {
+    if (first + count <= size) return spectrum + first;
+    for (size_t done = 0, piece; done < count; done += piece, first = 0) {
+        piece = size - first < count - done ? size - first : count - done;
+        memcpy(spare + done, spectrum + first, piece * sizeof(Complex));
+    }
+    return spare;
 }
 
-/* Bin i of the band, counted from its lowest, is turned by `turns` + i `slope`. */
+/* Bin i of the band, counted from its lowest, is turned by `turns` + i `slope`. `weights` is padded
+ * with zeros to whole lanes, and `spare` is as long. */
 static void pick_band(
-    const Complex *spectrum, size_t size, int64_t centre, const float *weights, size_t width,
-    double turns, double slope, Complex *out, size_t out_size
+    const Complex *spectrum, size_t size, int64_t centre, const Complex *weights, size_t width,
+    double turns, double slope, Complex *out, size_t out_size, Complex *spare
 ) {
-    size_t from = wrap(centre - (int64_t)(width / 2), size), to = wrap(-(int64_t)(width / 2), out_size);
-    Lanes turn = phasors((float)(turns - rint(turns)) + COUNT * (float)slope);
-    Lanes advance = spread(phasor(LANES * slope));
-    memset(out, 0, out_size * sizeof(Complex));
-    for (size_t i = 0; i < width; i += LANES, turn = mul(turn, advance)) {
-        if (i + LANES <= width && from + LANES < size && to + LANES < out_size) {
-            Lanes x = mul(load(spectrum + from), turn);
-            Reals weight = load_reals(weights + i);
-            store(out + to, add(load(out + to), (Lanes){x.re * weight, x.im * weight}));
-            from += LANES, to += LANES;
-            continue;
-        }
-        for (size_t lane = 0; lane < LANES && i + lane < width; lane++) { /* an end, or a wrap */
-            Complex x = times(spectrum[from], (Complex){turn.re[lane], turn.im[lane]});
-            out[to].re += x.re * weights[i + lane], out[to].im += x.im * weights[i + lane];
-            from = (from + 1) % size, to = (to + 1) % out_size;
-        }
-    }
+    size_t below = width / 2, above = width - below, padded = (width + LANES - 1) / LANES * LANES;
+    const Complex *band = band_of(spectrum, size, wrap(centre - (int64_t)below, size), padded, spare);
+    Lanes mixer = phasors((float)(turns - rint(turns)) + COUNT * (float)slope);
+    Complex advance = phasor(LANES * slope);
+    for (size_t i = 0; i < padded; i += LANES, mixer = turn(mixer, &advance))
+        store(spare + i, mul(mul(load(band + i), load(weights + i)), mixer));
+
+    memcpy(out, spare + below, above * sizeof(Complex));
+    memset(out + above, 0, (out_size - above) * sizeof(Complex));
+    Complex *top = out + out_size - below;
+    size_t i = 0;
+    for (; i + LANES <= below; i += LANES) store(top + i, add(load(top + i), load(spare + i)));
+    for (; i < below; i++) top[i].re += spare[i].re, top[i].im += spare[i].im;
 }

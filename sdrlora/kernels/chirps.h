@@ -5,21 +5,19 @@
 #define SAMPLES_PER_CHIP 1.5f
 
 /* The mixer has phase `first` and gains `step` turns a sample. `work` holds both transforms. */
-CLONED static void correlate(
+static void correlate(
     const Plan *wide, const Plan *narrow, const Complex *samples, double first, double step, int down,
     const Complex *filter, const Complex *phases, Complex *bins, Lanes *work
 ) {
     size_t height = wide->height, folded = narrow->height;
-    Lanes *band = work + at(height), x[8], legs[8];
+    Lanes *band = work + at(height), x[8];
+    Complex legs[8]; /* the mixer's gain from the first eighth of the chirp to each */
     Lanes mixer = phasors((float)(first - rint(first)) + COUNT * (float)step);
     Lanes advance = spread(phasor(LANES * step));
-    Lanes leg = phasors(COUNT * (float)(height * step - rint(height * step)));
-    for (int q = 0; q < 8; q++) legs[q] = spread((Complex){leg.re[q], leg.im[q]});
+    store(legs, phasors(COUNT * (float)(height * step - rint(height * step))));
     for (size_t j = 0; j < height; j += LANES, mixer = mul(mixer, advance)) {
-        UNROLLED for (int q = 0; q < 8; q++) {
-            x[q] = mul(load(samples + j + q * height), mul(mixer, get(legs + q)));
-            x[q].im *= down ? -1.f : 1.f;
-        }
+        UNROLLED for (int q = 0; q < 8; q++)
+            x[q] = conjugate_if(down, mul(load(samples + j + q * height), turn(mixer, legs + q)));
         first_pass(wide, j, x, work);
     }
     middle_passes(wide, work);
@@ -89,7 +87,7 @@ static void subtract_chirp(
     size_t whole = count / LANES, left = count % LANES;
     Complex tail[LANES] = {0};
     memcpy(tail, samples + whole * LANES, left * sizeof(Complex));
-    Lanes gain = {all(0), all(0)};
+    Lanes gain = zeros();
     for (size_t j = 0; j <= whole; j++) {
         Reals u = (COUNT + (j * LANES + elapsed)) * (1 / SAMPLES_PER_CHIP), past = u + (symbol - chips);
         Reals sweep = u * ((0.5f * u + symbol) * (1 / chips) - 0.5f) - choose(past > 0, past, all(0));
@@ -97,7 +95,7 @@ static void subtract_chirp(
         put(work + j, rebuilt);
         gain = add(gain, mul(load(j < whole ? samples + j * LANES : tail), conjugate(rebuilt)));
     }
-    gain = spread((Complex){total(gain.re) / count, total(gain.im) / count});
+    gain = scale(spread(sum_of(gain)), 1.f / count);
     for (size_t j = 0; j <= whole; j++) {
         Complex *place = j < whole ? samples + j * LANES : tail;
         store(place, sub(load(place), mul(get(work + j), gain)));

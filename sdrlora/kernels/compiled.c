@@ -90,10 +90,11 @@ static PyObject *py_fft(PyObject *self, PyObject *args) {
     const Complex *weights = o[2] == Py_None ? NULL : vector(&call, o[2], "Zf", in.columns);
     const Plan *plan = plan_in(&call, o[0], in.columns);
     Lanes *work = scratch(&call, work_bytes(in.columns));
-    if (require(&call, out.rows == in.rows && out.columns == in.columns)) {
+    if (require(&call, out.rows == in.rows && out.columns == in.columns && !(inverse && weights))) {
         Py_BEGIN_ALLOW_THREADS
         for (size_t i = 0; i < in.rows; i++)
-            fft(plan, ROW(Complex, in, i), weights, ROW(Complex, out, i), inverse, work);
+            if (inverse) trimmed_ifft(plan, ROW(Complex, in, i), 0, ROW(Complex, out, i), work);
+            else fft(plan, ROW(Complex, in, i), weights, ROW(Complex, out, i), work);
         Py_END_ALLOW_THREADS
     }
     return finish(&call) ? Py_NewRef(Py_None) : NULL;
@@ -116,38 +117,46 @@ static PyObject *py_convolve(PyObject *self, PyObject *args) {
     return finish(&call) ? Py_NewRef(Py_None) : NULL;
 }
 
+/* Given a second plan and a margin, this is `cut_bands`. */
 static PyObject *py_pick_bands(PyObject *self, PyObject *args) {
-    PyObject *o[6];
-    unsigned size;
+    PyObject *o[7] = {0};
+    unsigned size, margin = 0;
     long long origin;
     Complex spike;
-    if (!PyArg_ParseTuple(args, "OIOLOOOffO", o, &size, o + 1, &origin, o + 2, o + 3, o + 4, &spike.re,
-                          &spike.im, o + 5))
+    if (!PyArg_ParseTuple(args, "OIOLOOOffO|OI", o, &size, o + 1, &origin, o + 2, o + 3, o + 4, &spike.re,
+                          &spike.im, o + 5, o + 6, &margin))
         return NULL;
     Call call = {0};
     Array samples = input(&call, o[1], "Zf"), starts = input(&call, o[2], "d");
     Array centres = input(&call, o[3], "i"), weights = input(&call, o[4], "f"), out = output(&call, o[5], "Zf");
     const Plan *plan = plan_in(&call, o[0], size);
-    Complex *spectrum = scratch(&call, size * sizeof(Complex) + work_bytes(size));
-    require(&call, samples.rows * starts.rows * centres.rows * weights.rows == 1 && out.columns &&
-                       out.rows == centres.columns * starts.columns);
+    size_t width = weights.columns, padded = (width + LANES - 1) / LANES * LANES, bins = out.columns + 2 * margin;
+    const Plan *back = o[6] ? plan_in(&call, o[6], bins) : NULL;
+    size_t longer = size > bins ? size : bins;
+    Lanes *work = scratch(&call, work_bytes(longer) + (size + 2 * padded + bins) * sizeof(Complex));
+    Complex *spectrum = (Complex *)(work + at(longer / LANES)), *shape = spectrum + size;
+    Complex *spare = shape + padded, *band = spare + padded;
+    require(&call, samples.rows * starts.rows * centres.rows * weights.rows == 1 && width <= 2 * bins &&
+                       margin % LANES == 0 && out.rows == centres.columns * starts.columns);
     const double *start = ROW(double, starts, 0);
     for (size_t i = 0; i < starts.columns && !call.failed; i++)
         require(&call, rint(start[i]) >= 0 && rint(start[i]) + size <= samples.columns);
     double sum_re = 0, sum_im = 0;
     if (!call.failed) {
         Py_BEGIN_ALLOW_THREADS
+        for (size_t i = 0; i < padded; i++) shape[i] = (Complex){i < width ? ROW(float, weights, 0)[i] : 0, 0};
         for (size_t i = 0; i < starts.columns; i++) {
             size_t first = rint(start[i]);
             double slope = (start[i] - first) / size;
-            fft(plan, ROW(Complex, samples, 0) + first, NULL, spectrum, 0, (Lanes *)(spectrum + size));
+            fft(plan, ROW(Complex, samples, 0) + first, NULL, spectrum, work);
             sum_re += spectrum[0].re, sum_im += spectrum[0].im;
             spectrum[0].re -= spike.re, spectrum[0].im -= spike.im;
             for (size_t channel = 0; channel < centres.columns; channel++) {
                 int64_t centre = ROW(int32_t, centres, 0)[channel];
-                double turns = -(double)wrap(origin + first, size) * centre / size - slope * (weights.columns / 2);
-                pick_band(spectrum, size, centre, ROW(float, weights, 0), weights.columns, turns, slope,
-                          ROW(Complex, out, channel * starts.columns + i), out.columns);
+                double turns = -(double)wrap(origin + first, size) * centre / size - slope * (width / 2);
+                Complex *row = ROW(Complex, out, channel * starts.columns + i);
+                pick_band(spectrum, size, centre, shape, width, turns, slope, back ? band : row, bins, spare);
+                if (back) trimmed_ifft(back, band, margin, row, work);
             }
         }
         Py_END_ALLOW_THREADS
@@ -311,6 +320,10 @@ PyMODINIT_FUNC PyInit_compiled(void) {
 #ifdef __AVX2__
     if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma"))
         return PyErr_Format(PyExc_ImportError, "the compiled kernels need a processor with AVX2");
+#endif
+#ifdef __AVX512F__
+    if (!__builtin_cpu_supports("avx512vl") || !__builtin_cpu_supports("avx512dq") || !__builtin_cpu_supports("avx512bw"))
+        return PyErr_Format(PyExc_ImportError, "this build of the kernels needs a processor with AVX-512");
 #endif
     prepare_steering();
     return PyModuleDef_Init(&module);

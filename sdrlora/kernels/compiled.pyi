@@ -16,6 +16,8 @@ def pick_bands(
     spike_real: float,
     spike_imag: float,
     out: Samples,
+    back: object = ...,
+    margin: int = ...,
     /,
 ) -> complex: ...
 def score_bins(

@@ -36,12 +36,11 @@ static int make_plan(Plan *plan, size_t n) {
     size_t height = plan->height = n / LANES, odd = n ? n / (n & -n) : 0;
     if (n % (LANES * LANES) || (odd != 1 && odd != 3 && odd != 5)) return 0;
     plan->first = (Lanes *)(((uintptr_t)(plan + 1) + 63) & ~(uintptr_t)63);
-    for (size_t j = 0; j < height; j++)
-        for (int q = 0; q < 8; q++) {
-            Complex twiddle = phasor(-(double)(j * q) / n);
-            plan->first[j / 8 * 8 + q].re[j % 8] = twiddle.re / sqrt(n);
-            plan->first[j / 8 * 8 + q].im[j % 8] = twiddle.im / sqrt(n);
-        }
+    for (size_t j = 0; j < height; j++) {
+        Complex twiddles[LANES];
+        for (int lane = 0; lane < LANES; lane++) twiddles[lane] = phasor(-(double)((j / 8 * 8 + lane) * (j % 8)) / n);
+        put(plan->first + j, scale(load(twiddles), 1 / sqrt(n)));
+    }
     plan->place = (uint32_t *)(plan->first + height);
     Complex *twiddle = (Complex *)(plan->place + height);
     plan->passes = 0;
@@ -87,7 +86,7 @@ INLINE void butterflies(
             for (Lanes x[8]; leg < stop; leg++, twiddle += radix - 1) {
                 UNROLLED for (int q = 0; q < radix; q++) x[q] = get(leg + apart[q]);
                 if (!backward) dft(x, radix);
-                UNROLLED for (int q = 1; q < radix; q++) x[q] = mul(x[q], spread(twiddle[q]));
+                UNROLLED for (int q = 1; q < radix; q++) x[q] = turn(x[q], twiddle + q);
                 if (backward) dft(x, radix);
                 UNROLLED for (int q = 0; q < radix; q++) put(leg + apart[q], x[q]);
             }
@@ -102,7 +101,7 @@ INLINE void middle_pass(const Plan *plan, int pass, Lanes *work, size_t first, s
 }
 
 /* From `pass` on, over the part of `count` lanes that begins at `first`. */
-CLONED static void passes_forward(const Plan *plan, int pass, Lanes *work, size_t first, size_t count) {
+static void passes_forward(const Plan *plan, int pass, Lanes *work, size_t first, size_t count) {
     for (size_t span = count; pass < plan->passes; span /= plan->radix[pass++]) {
         if (span < count && count > CACHED_LANES) {
             for (size_t part = first; part < first + count; part += span) passes_forward(plan, pass, work, part, span);
@@ -112,7 +111,7 @@ CLONED static void passes_forward(const Plan *plan, int pass, Lanes *work, size_
     }
 }
 
-CLONED static void passes_backward(const Plan *plan, int pass, Lanes *work, size_t first, size_t count) {
+static void passes_backward(const Plan *plan, int pass, Lanes *work, size_t first, size_t count) {
     size_t span = 8;
     int next = plan->passes;
     if (count > CACHED_LANES) {
@@ -124,46 +123,52 @@ CLONED static void passes_backward(const Plan *plan, int pass, Lanes *work, size
 
 INLINE void middle_passes(const Plan *plan, Lanes *work) { passes_forward(plan, 0, work, 0, plan->height); }
 
-/* All but the last pass, on `in` times `weights` if there are any, conjugated if `flip` is -1. */
-INLINE void begin_fft(const Plan *plan, const Complex *in, const Complex *weights, float flip, Lanes *work) {
+/* All but the last pass, on `in` times `weights` if there are any, conjugated for an `inverse`. */
+INLINE void begin_fft(const Plan *plan, const Complex *in, const Complex *weights, int inverse, Lanes *work) {
     for (size_t j = 0, height = plan->height; j < height; j += LANES) {
         Lanes x[8];
         UNROLLED for (int q = 0; q < 8; q++) {
             x[q] = load(in + j + q * height);
             if (weights) x[q] = mul(x[q], load(weights + j + q * height));
-            x[q].im *= flip;
+            x[q] = conjugate_if(inverse, x[q]);
         }
         first_pass(plan, j, x, work);
     }
     middle_passes(plan, work);
 }
 
-INLINE void end_fft(const Plan *plan, const Lanes *work, float flip, Complex *out) {
+/* The last pass. A `margin` at each end is left out. */
+INLINE void end_fft(const Plan *plan, const Lanes *work, int inverse, size_t margin, Complex *out) {
     for (size_t k = 0, height = plan->height; k < height; k += LANES) {
         Lanes x[8];
         last_pass(plan, k, x, work);
-        UNROLLED for (int q = 0; q < 8; q++) store(out + k + q * height, (Lanes){x[q].re, x[q].im * flip});
+        UNROLLED for (int q = 0; q < 8; q++) {
+            size_t bin = k + q * height;
+            if (!margin || (bin >= margin && bin < height * LANES - margin))
+                store(out + bin - margin, conjugate_if(inverse, x[q]));
+        }
     }
 }
 
 /* The inverse is the conjugate of the transform of the conjugate. `work` holds n points. */
-CLONED static void fft(
-    const Plan *plan, const Complex *in, const Complex *weights, Complex *out, int inverse, Lanes *work
-) {
-    if (inverse) begin_fft(plan, in, NULL, -1, work);
-    else if (weights) begin_fft(plan, in, weights, 1, work);
-    else begin_fft(plan, in, NULL, 1, work);
-    if (inverse) end_fft(plan, work, -1, out);
-    else end_fft(plan, work, 1, out);
+static void trimmed_ifft(const Plan *plan, const Complex *in, size_t margin, Complex *out, Lanes *work) {
+    begin_fft(plan, in, NULL, 1, work);
+    end_fft(plan, work, 1, margin, out);
+}
+
+static void fft(const Plan *plan, const Complex *in, const Complex *weights, Complex *out, Lanes *work) {
+    if (weights) begin_fft(plan, in, weights, 0, work);
+    else begin_fft(plan, in, NULL, 0, work);
+    end_fft(plan, work, 0, 0, out);
 }
 
 /* The first `keep` points of ifft(fft(in) * response). The way back retraces the passes, so the
  * spectrum is never put in order. */
-CLONED static void convolve(
+static void convolve(
     const Plan *plan, const Complex *in, const Complex *response, Complex *out, size_t keep, Lanes *work
 ) {
     size_t height = plan->height;
-    begin_fft(plan, in, NULL, 1, work);
+    begin_fft(plan, in, NULL, 0, work);
     for (size_t k = 0; k < height; k += LANES) {
         Lanes x[8];
         last_pass(plan, k, x, work);

@@ -1,12 +1,21 @@
 """The kernels of reference.py, on the compiled module: plans, output arrays, and odd sizes."""
 
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sdrlora.arrays import Flags, Floats, Ints, Samples
-from sdrlora.kernels import compiled, reference
+from sdrlora.kernels import reference
 from sdrlora.kernels.reference import Thresholds
+
+if TYPE_CHECKING:
+    from sdrlora.kernels import compiled
+else:
+    try:
+        from sdrlora.kernels import compiled_avx512 as compiled
+    except ImportError:
+        from sdrlora.kernels import compiled
 
 subtract_chirps = compiled.subtract_chirps
 _plan = lru_cache(maxsize=64)(compiled.plan)
@@ -58,6 +67,28 @@ def pick_bands(
     return compiled.pick_bands(
         plan, size, samples, origin, starts, centres, weights, spike.real, spike.imag, rows
     )
+
+
+def cut_bands(
+    samples: Samples,
+    origin: int,
+    starts: Floats,
+    size: int,
+    centres: Ints,
+    weights: Floats,
+    spike: complex,
+    margin: int,
+    out: Samples,
+) -> complex:
+    plan, back = _plan(size), _plan(bins := out.shape[2] + 2 * margin)
+    if plan is None or back is None:
+        spectra = np.empty((*out.shape[:2], bins), np.complex64)
+        total = pick_bands(samples, origin, starts, size, centres, weights, spike, spectra)
+        out[:] = ifft(spectra)[..., margin:-margin]
+        return total
+    band = centres, weights, spike.real, spike.imag
+    rows = out.reshape(-1, out.shape[-1])
+    return compiled.pick_bands(plan, size, samples, origin, starts, *band, rows, back, margin)
 
 
 def score_bins(bins: Samples, noise: Floats, level: float, prior: Samples | None) -> Floats:

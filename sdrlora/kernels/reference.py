@@ -70,6 +70,24 @@ def pick_bands(
     return total
 
 
+def cut_bands(
+    samples: Samples,
+    origin: int,
+    starts: Floats,
+    size: int,
+    centres: Ints,
+    weights: Floats,
+    spike: complex,
+    margin: int,
+    out: Samples,
+) -> complex:
+    """`pick_bands`, and back to samples. `out` takes all but a `margin` at each end of a block."""
+    spectra = np.empty((*out.shape[:2], out.shape[2] + 2 * margin), np.complex64)
+    total = pick_bands(samples, origin, starts, size, centres, weights, spike, spectra)
+    out[:] = ifft(spectra)[..., margin:-margin]
+    return total
+
+
 def log_i0(x: Floats) -> Floats:
     """The log of the Bessel function I0, to within 0.04."""
     root = np.sqrt(x * x + 0.66)

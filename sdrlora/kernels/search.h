@@ -42,14 +42,11 @@ INLINE void weigh_row(Row row, size_t width, size_t group, Thresholds t) {
     }
 }
 
-static Lanes steering[WINDOW][STEPS / LANES];
+static Complex steering[WINDOW][STEPS];
 
 static void prepare_steering(void) {
     for (int row = 0; row < WINDOW; row++)
-        for (int step = 0; step < STEPS; step++) {
-            steering[row][step / LANES].re[step % LANES] = cos(TAU * row * step / STEPS);
-            steering[row][step / LANES].im[step % LANES] = -sin(TAU * row * step / STEPS);
-        }
+        for (int step = 0; step < STEPS; step++) steering[row][step] = phasor(-(double)row * step / STEPS);
 }
 
 INLINE float score_window(const Row *rows, size_t column, size_t group, Thresholds t) {
@@ -67,22 +64,23 @@ INLINE float score_window(const Row *rows, size_t column, size_t group, Threshol
     cells = choose(cells < 3 * third, cells, all(3 * third));
     if (total(cells) <= t.in_phase) return 0; /* no sum in phase can be greater */
 
-    Lanes sums[STEPS / LANES] = {0};
+    Complex peaks[WINDOW];
     for (int row = 0; row < WINDOW; row++) {
-        Lanes peak = scale(spread(rows[row].values[column]), sqrtf(cells[row]) / sqrtf(powers[row] + TINY));
-        for (int i = 0; i < STEPS / LANES; i++)
-            sums[i] = add(sums[i], mul(peak, get(&steering[row][i])));
+        float gain = sqrtf(cells[row]) / sqrtf(powers[row] + TINY);
+        peaks[row] = (Complex){rows[row].values[column].re * gain, rows[row].values[column].im * gain};
     }
-    for (int step = 0; step < STEPS; step++) {
-        float sum = power(sums[step / LANES])[step % LANES] / WINDOW;
-        if (sum > best) best = sum;
+    for (int step = 0; step < STEPS; step += LANES) {
+        Lanes sum = zeros();
+        for (int row = 0; row < WINDOW; row++) sum = add(sum, turn(load(steering[row] + step), peaks + row));
+        Reals in_phase = power(sum) / WINDOW;
+        for (int lane = 0; lane < LANES; lane++) best = in_phase[lane] > best ? in_phase[lane] : best;
     }
     return fmaxf(best, total(cells) - (t.in_power - t.in_phase));
 }
 
 /* The windows that end in a new row: their places, counted from `first`, and their scores.
  * Returns how many. */
-CLONED static size_t find_preambles(
+static size_t find_preambles(
     const Row *rows, size_t width, size_t group, Thresholds t, size_t first, int32_t *places, float *scores
 ) {
     weigh_row(rows[WINDOW - 1], width, group, t);

@@ -13,7 +13,7 @@ from operator import attrgetter
 import numpy as np
 
 from sdrlora.arrays import Floats, Samples
-from sdrlora.kernels import ifft, pick_bands
+from sdrlora.kernels import cut_bands
 from sdrlora.receiver.history import History
 
 # The least that holds a chirp whose carrier is off by the quarter bandwidth that chips tolerate.
@@ -65,8 +65,8 @@ class Channeliser:
     def cut(self, samples: History, offsets_hz: Sequence[float], stop: int) -> Samples:
         """The blocks before `stop` of each channel: (channels, blocks, samples)."""
         count = max(stop - self.block, 0)
-        spectra = np.empty((len(offsets_hz), count, self._size_out), np.complex64)
-        if spectra.size:
+        cuts = np.empty((len(offsets_hz), count, self._hop), np.complex64)
+        if cuts.size:
             origin, size = self.next_input, self._size_in
             stride = self._hop * self._step
             first = (self.next_output - _MARGIN) * self._step - origin
@@ -74,10 +74,10 @@ class Channeliser:
             span = samples.read(origin, origin + int(starts[-1]) + 1 + size)
             centres = np.array([round(each / self._bin_hz) for each in offsets_hz], np.int32)
             spike = self._spike(samples) * size**0.5
-            total = pick_bands(span, origin, starts, size, centres, self._weights, spike, spectra)
+            total = cut_bands(span, origin, starts, size, centres, self._weights, spike, _MARGIN, cuts)
             self._means = [*self._means, total / count / size**0.5][-_SPIKE_TICKS:]
         self.block += count
-        return ifft(spectra)[:, :, _MARGIN:-_MARGIN]
+        return cuts
 
     def _spike(self, samples: History) -> complex:
         if not self._means:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdrlora.arrays import Floats, Ints, Samples
+from sdrlora.arrays import Floats, Ints, Samples, aligned
 from sdrlora.kernels import find_preambles
 from sdrlora.kernels.reference import WINDOW, Thresholds
 from sdrlora.phy.limits import MIN_PREAMBLE
@@ -21,7 +21,7 @@ class Rows:
         self.next = 0
         self._thresholds = thresholds
         self._down = np.arange(WINDOW)[:, None] * width
-        self._values = np.zeros((height, width), np.complex64)
+        self._values = aligned((height, width))
         self._levels = np.zeros((height, width), np.uint8)
         self._gains = np.zeros((height, width // group), np.float32)
 

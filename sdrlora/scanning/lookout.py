@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sdrlora.arrays import Floats, Ints, Samples, phasors, power
+from sdrlora.arrays import Floats, Ints, Samples, aligned, phasors, power
 from sdrlora.kernels import weighted_fft
 from sdrlora.kernels.reference import WINDOW, Thresholds
 from sdrlora.receiver.history import History
@@ -31,9 +31,10 @@ class Sighting:
     bw: float
     sf: int
     inverted: bool
-    offsets_hz: list[float]  # where the signal's centre may be, likeliest first
+    offset_hz: float  # the signal's likeliest centre
     sample: int  # where the symbols that showed it begin
     score: float
+    other_offsets_hz: tuple[float, ...] = ()  # where else the centre may be, in order
 
 
 class Lookout:
@@ -42,8 +43,8 @@ class Lookout:
         self._period = (1 << sf) * rate / bw  # in samples
         self._size = _quick_size(round(self._period))
         chips = (np.arange(round(self._period)) - self._period / 2) * bw / rate
-        dechirp = phasors(chips**2 / (2 << sf) * (1 if inverted else -1))
-        self._dechirp = np.pad(dechirp, (0, self._size - len(dechirp)))
+        self._dechirp = aligned((self._size,))
+        self._dechirp[: len(chips)] = phasors(chips**2 / (2 << sf) * (1 if inverted else -1))
         # Other chirps smear over half a bandwidth or more: weigh bins against fewer than that.
         group = min(max(1 << sf - 2, 32), self._size & -self._size)
         height = WINDOW - 1 + max(_SAMPLES_AT_ONCE // self._size, 1)
@@ -86,9 +87,8 @@ class Lookout:
             centres = self._locator.centres(self._window(place, self._locator.bins), score)
             if offsets_hz := self._in_hz(place % size + centres).tolist():
                 sample = int(places[near].min() // size * self._period)
-                sightings.append(
-                    Sighting(self._bw, self._sf, self._inverted, offsets_hz, sample, score)
-                )
+                where = offsets_hz[0], sample, score, tuple(offsets_hz[1:])
+                sightings.append(Sighting(self._bw, self._sf, self._inverted, *where))
         return sightings
 
     @cached_property
@@ -103,7 +103,8 @@ class Lookout:
         return values.reshape(WINDOW, *around.shape)
 
     def _in_hz(self, bins: Floats) -> Floats:
-        return ((bins + self._size // 2) % self._size - self._size // 2) * (self._rate / self._size)
+        signed: Floats = (bins + self._size // 2) % self._size - self._size // 2
+        return signed * (self._rate / self._size)
 
 
 def _stands_alone(tones: Samples) -> bool:

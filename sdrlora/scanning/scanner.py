@@ -131,7 +131,7 @@ class Scanner:
         """Few channels that together reach every likely centre: where possible, watched ones."""
         bw, edge = sighting.bw, max(self.rate - sighting.bw, 0) / 2
         chosen: dict[float, Channel] = {}
-        for centre_hz in sighting.offsets_hz:
+        for centre_hz in (sighting.offset_hz, *sighting.other_offsets_hz):
             if any(abs(offset_hz - centre_hz) < _REACH * bw for offset_hz in chosen):
                 continue
             below = math.floor(centre_hz / (_GRID * bw))

@@ -1,5 +1,6 @@
 """The compiled kernels compute what their definitions in NumPy do."""
 
+import importlib
 import json
 import os
 import subprocess
@@ -17,6 +18,17 @@ from tests.receiver.air import noise, train
 native = pytest.importorskip("sdrlora.kernels.native", reason="built with no C compiler")
 BOTH = (native, reference)
 SIZES = [odd * 64 << shift for odd in (1, 3, 5) for shift in range(0, 10)] + [48, 375, 576]
+
+
+@pytest.fixture(autouse=True, params=["compiled", "compiled_avx512"])
+def each_build(request, monkeypatch):
+    try:
+        build = importlib.import_module(f"sdrlora.kernels.{request.param}")
+    except ImportError:
+        pytest.skip("not for this processor")
+    monkeypatch.setattr(native, "compiled", build)
+    monkeypatch.setattr(native, "_plan", build.plan)
+    monkeypatch.setattr(native, "subtract_chirps", build.subtract_chirps)
 
 
 def close(ours, theirs, within=1e-5):
@@ -48,6 +60,16 @@ def test_pick_bands(size, bins):
     ]
     close(*outs, within=1e-3)
     assert totals[0] == pytest.approx(totals[1], abs=1e-4)
+
+
+@pytest.mark.parametrize(("size", "bins"), [(2048, 384), (4096, 375), (1875, 384), (256, 384)])
+def test_cut_bands(size, bins):
+    samples, starts = noise(4 * size), np.array([0.2, size - 7.4, 2.0 * size])
+    centres, weights = np.array([0, size // 2 - 3], np.int32), noise(437).real.copy()
+    outs = [np.empty((2, 3, bins - 48), np.complex64) for _ in BOTH]
+    for kernels, out in zip(BOTH, outs, strict=True):
+        kernels.cut_bands(samples, 999, starts, size, centres, weights, 1 - 2j, 24, out)
+    close(*outs, within=1e-3)
 
 
 @pytest.mark.parametrize("groups", [1, 4])

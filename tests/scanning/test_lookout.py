@@ -22,8 +22,8 @@ def test_a_sighting_gives_the_signals_centre_wherever_the_chirps_wrap(
     link = {"sf": 9, "invert_iq": inverted, "offset_hz": offset_hz, "snr_db": 0}
     samples = sim.record([burst(b"here", start_s=(3 + late) * 512 / 125e3, **link)], rate)
     best = max(sightings(samples, rate, 125e3, 9, inverted), key=lambda each: each.score)
-    assert best.offsets_hz[0] == pytest.approx(offset_hz, abs=125e3 / 16)
-    assert np.ptp(best.offsets_hz) < 125e3 / 4
+    assert best.offset_hz == pytest.approx(offset_hz, abs=125e3 / 16)
+    assert np.ptp([best.offset_hz, *best.other_offsets_hz]) < 125e3 / 4
 
 
 @pytest.mark.parametrize(("bw", "sf"), [(62.5e3, 7), (250e3, 11)])

@@ -1,0 +1,60 @@
+/* Lanes as a vector of real parts and one of imaginary parts: arithmetic needs no shuffles. */
+#pragma once
+#include "reals.h"
+
+typedef struct { Reals re, im; } Lanes;
+
+INLINE Lanes from_parts(Reals re, Reals im) { return (Lanes){re, im}; }
+INLINE Reals real(Lanes a) { return a.re; }
+INLINE Reals imag(Lanes a) { return a.im; }
+
+INLINE Lanes load(const Complex *from) {
+    Reals a = load_reals(&from[0].re), b = load_reals(&from[4].re);
+    return (Lanes){PICK(a, b, 0, 2, 4, 6, 8, 10, 12, 14), PICK(a, b, 1, 3, 5, 7, 9, 11, 13, 15)};
+}
+
+INLINE void store(Complex *to, Lanes x) {
+    store_reals(&to[0].re, PICK(x.re, x.im, 0, 8, 1, 9, 2, 10, 3, 11));
+    store_reals(&to[4].re, PICK(x.re, x.im, 4, 12, 5, 13, 6, 14, 7, 15));
+}
+
+/* Member by member: compilers copy a whole struct through the stack. */
+INLINE Lanes get(const Lanes *from) { return (Lanes){from->re, from->im}; }
+INLINE void put(Lanes *to, Lanes x) { to->re = x.re, to->im = x.im; }
+
+INLINE Lanes spread(Complex x) { return (Lanes){all(x.re), all(x.im)}; }
+INLINE Lanes add(Lanes a, Lanes b) { return (Lanes){a.re + b.re, a.im + b.im}; }
+INLINE Lanes sub(Lanes a, Lanes b) { return (Lanes){a.re - b.re, a.im - b.im}; }
+INLINE Lanes scale(Lanes a, float k) { return (Lanes){a.re * k, a.im * k}; }
+INLINE Lanes conjugate(Lanes a) { return (Lanes){a.re, -a.im}; }
+INLINE Lanes times_minus_j(Lanes a) { return (Lanes){a.im, -a.re}; }
+INLINE Reals power(Lanes a) { return a.re * a.re + a.im * a.im; }
+INLINE Lanes mul(Lanes a, Lanes b) {
+    return (Lanes){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
+
+INLINE Lanes turn(Lanes a, const Complex *b) { return mul(a, spread(*b)); }
+
+INLINE void transpose_reals(Reals *x) {
+    Reals a[8], b[8];
+    UNROLLED for (int i = 0; i < 8; i += 2) {
+        a[i] = PICK(x[i], x[i + 1], 0, 8, 1, 9, 4, 12, 5, 13);
+        a[i + 1] = PICK(x[i], x[i + 1], 2, 10, 3, 11, 6, 14, 7, 15);
+    }
+    UNROLLED for (int i = 0; i < 4; i++) {
+        int from = i / 2 * 4 + i % 2;
+        b[2 * i] = PICK(a[from], a[from + 2], 0, 1, 8, 9, 4, 5, 12, 13);
+        b[2 * i + 1] = PICK(a[from], a[from + 2], 2, 3, 10, 11, 6, 7, 14, 15);
+    }
+    UNROLLED for (int i = 0; i < 4; i++) {
+        x[i] = PICK(b[i], b[i + 4], 0, 1, 2, 3, 8, 9, 10, 11);
+        x[i + 4] = PICK(b[i], b[i + 4], 4, 5, 6, 7, 12, 13, 14, 15);
+    }
+}
+
+INLINE void transpose(Lanes *x) {
+    Reals re[8], im[8];
+    UNROLLED for (int i = 0; i < 8; i++) re[i] = x[i].re, im[i] = x[i].im;
+    transpose_reals(re), transpose_reals(im);
+    UNROLLED for (int i = 0; i < 8; i++) x[i] = (Lanes){re[i], im[i]};
+}
