@@ -13,18 +13,22 @@ from sdrlora.kernels import reference
 
 _chosen = reference
 if not TYPE_CHECKING and os.environ.get("SDRLORA_KERNELS") != "numpy":
-    with suppress(ImportError):  # not built, or an x86 processor from before AVX2
+    with suppress(ImportError):  # not built, out of date, or an x86 processor from before AVX2
         _chosen = import_module("sdrlora.kernels.native")
 
 COMPILED = _chosen is not reference
 convolve = _chosen.convolve
 correlate = _chosen.correlate
+crowded_rows = _chosen.crowded_rows
 cut_bands = _chosen.cut_bands
 fft = _chosen.fft
 find_preambles = _chosen.find_preambles
 ifft = _chosen.ifft
 pick_bands = _chosen.pick_bands
+row_changes = _chosen.row_changes
 score_bins = _chosen.score_bins
 search_blocks = _chosen.search_blocks
+strongest = _chosen.strongest
 subtract_chirps = _chosen.subtract_chirps
+trace_lines = _chosen.trace_lines
 weighted_fft = _chosen.weighted_fft

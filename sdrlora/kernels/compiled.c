@@ -1,66 +1,11 @@
 /* Python's side of the compiled kernels. reference.py says what each computes, and native.py
- * is the only caller. Every buffer's type and size is checked here; the lock is released. */
-#define Py_LIMITED_API 0x030B0000
-#include <Python.h>
-
-#include <stdlib.h>
+ * is the only caller. Every buffer's type and size is checked here; long work releases the lock. */
+#include "calls.h"
 
 #include "bands.h"
 #include "chirps.h"
+#include "peaks.h"
 #include "search.h"
-
-#define MOST_ARRAYS 10
-
-/* Rows of items, each row contiguous. A one-dimensional array is one row. */
-typedef struct { char *data; size_t rows, columns; ptrdiff_t stride; } Array;
-#define ROW(type, array, index) ((type *)((array).data + (ptrdiff_t)(index) * (array).stride))
-
-typedef struct { Py_buffer views[MOST_ARRAYS]; int count, failed; void *scratch; } Call;
-
-static int require(Call *call, int condition) {
-    if (!call->failed && !condition) {
-        if (!PyErr_Occurred()) PyErr_SetString(PyExc_ValueError, "an array has the wrong type or shape");
-        call->failed = 1;
-    }
-    return !call->failed;
-}
-
-static Array borrow(Call *call, PyObject *object, const char *format, int flags) {
-    Py_buffer *view = &call->views[call->count];
-    if (!require(call, !call->failed && PyObject_GetBuffer(object, view, flags) == 0)) return (Array){0};
-    call->count++;
-    int last = view->ndim - 1;
-    if (!require(call, (last == 0 || last == 1) && strcmp(view->format, format) == 0 &&
-                           (view->strides[last] == view->itemsize || view->shape[last] < 2)))
-        return (Array){0};
-    return (Array){view->buf, last ? view->shape[0] : 1, view->shape[last], last ? view->strides[0] : 0};
-}
-
-static Array input(Call *call, PyObject *object, const char *format) {
-    return borrow(call, object, format, PyBUF_RECORDS_RO);
-}
-
-static Array output(Call *call, PyObject *object, const char *format) {
-    return borrow(call, object, format, PyBUF_RECORDS);
-}
-
-static const void *vector(Call *call, PyObject *object, const char *format, size_t count) {
-    Array array = input(call, object, format);
-    require(call, array.rows == 1 && array.columns == count);
-    return array.data;
-}
-
-static void *scratch(Call *call, size_t bytes) {
-    if (!call->failed && !(call->scratch = malloc(bytes + 64))) PyErr_NoMemory(), call->failed = 1;
-    return (void *)(((uintptr_t)call->scratch + 63) & ~(uintptr_t)63);
-}
-
-/* Returns whether the call succeeded. */
-static int finish(Call *call) {
-    while (call->count) PyBuffer_Release(&call->views[--call->count]);
-    free(call->scratch);
-    return !call->failed;
-}
 
 static const Plan *plan_in(Call *call, PyObject *capsule, size_t n) {
     const Plan *plan = call->failed ? NULL : PyCapsule_GetPointer(capsule, "plan");
@@ -227,8 +172,9 @@ static PyObject *py_correlate(PyObject *self, PyObject *args) {
         return NULL;
     Call call = {0};
     Array samples = input(&call, o[2], "Zf"), filters = input(&call, o[7], "Zf"), bins = output(&call, o[9], "Zf");
-    Array powers = output(&call, o[10], "f"), floors = output(&call, o[11], "f");
+    Array powers = output(&call, o[10], "f");
     size_t length = filters.columns, count = bins.rows;
+    float *floors = vector_out(&call, o[11], "f", count);
     const double *starts = vector(&call, o[3], "d", count), *cfos = vector(&call, o[4], "d", count);
     const double *turns = vector(&call, o[5], "d", count);
     const char *down = vector(&call, o[6], "?", count);
@@ -236,8 +182,7 @@ static PyObject *py_correlate(PyObject *self, PyObject *args) {
     const Plan *wide = plan_in(&call, o[0], length), *narrow = plan_in(&call, o[1], bins.columns);
     Lanes *work = scratch(&call, 2 * work_bytes(length));
     require(&call, samples.rows == 1 && filters.rows > 0 && 2 * length == 3 * bins.columns &&
-                       powers.rows == count && powers.columns == bins.columns && floors.rows == 1 &&
-                       floors.columns == count);
+                       powers.rows == count && powers.columns == bins.columns);
     for (size_t i = 0; i < count && !call.failed; i++)
         require(&call, rint(starts[i]) >= 0 && rint(starts[i]) + length <= samples.columns);
     if (!call.failed) {
@@ -248,7 +193,7 @@ static PyObject *py_correlate(PyObject *self, PyObject *args) {
                       cfos[i] * (0.5 + late / length) - turns[i], 0.5 - cfos[i] / length, down[i],
                       ROW(Complex, filters, rint((late + 0.5) * (filters.rows - 1))), phases,
                       ROW(Complex, bins, i), work);
-            ROW(float, floors, 0)[i] = powers_and_floor(ROW(Complex, bins, i), ROW(float, powers, i), bins.columns);
+            floors[i] = powers_and_floor(ROW(Complex, bins, i), ROW(float, powers, i), bins.columns);
         }
         Py_END_ALLOW_THREADS
     }
@@ -298,7 +243,67 @@ static PyObject *py_subtract_chirps(PyObject *self, PyObject *args) {
     return finish(&call) ? Py_NewRef(Py_None) : NULL;
 }
 
+static PyObject *py_strongest(PyObject *self, PyObject *args) {
+    PyObject *o[3];
+    if (!PyArg_ParseTuple(args, "OOO", o, o + 1, o + 2)) return NULL;
+    Call call = {0};
+    Array powers = input(&call, o[0], "f");
+    int32_t *places = vector_out(&call, o[1], "i", powers.rows);
+    float *peaks = vector_out(&call, o[2], "f", powers.rows);
+    if (require(&call, powers.columns && powers.columns % LANES == 0))
+        for (size_t i = 0; i < powers.rows; i++)
+            peaks[i] = ROW(float, powers, i)[places[i] = strongest(ROW(float, powers, i), powers.columns)];
+    return finish(&call) ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *py_crowded_rows(PyObject *self, PyObject *args) {
+    PyObject *o[3];
+    float level;
+    if (!PyArg_ParseTuple(args, "OOfO", o, o + 1, &level, o + 2)) return NULL;
+    Call call = {0};
+    Array powers = input(&call, o[0], "f");
+    const float *noise = vector(&call, o[1], "f", powers.rows);
+    char *crowded = vector_out(&call, o[2], "?", powers.rows);
+    if (require(&call, powers.columns && powers.columns % LANES == 0))
+        for (size_t i = 0; i < powers.rows; i++)
+            crowded[i] = is_crowded(ROW(float, powers, i), powers.columns, noise[i], level);
+    return finish(&call) ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *py_row_changes(PyObject *self, PyObject *args) {
+    PyObject *o[2];
+    if (!PyArg_ParseTuple(args, "OO", o, o + 1)) return NULL;
+    Call call = {0};
+    Array bins = input(&call, o[0], "Zf");
+    float *changes = vector_out(&call, o[1], "f", bins.rows - 1);
+    if (require(&call, bins.columns && bins.columns % LANES == 0))
+        for (size_t i = 1; i < bins.rows; i++)
+            changes[i - 1] = change_between(ROW(Complex, bins, i - 1), ROW(Complex, bins, i), bins.columns);
+    return finish(&call) ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *py_trace_lines(PyObject *self, PyObject *args) {
+    PyObject *o[4];
+    float gain, most;
+    if (!PyArg_ParseTuple(args, "OOffOO", o, o + 1, &gain, &most, o + 2, o + 3)) return NULL;
+    Call call = {0};
+    Array patch = input(&call, o[0], "Zf"), interpolators = input(&call, o[1], "Zf"), peaks = output(&call, o[2], "Zf");
+    float *scores = vector_out(&call, o[3], "f", peaks.columns);
+    if (require(&call, interpolators.rows == patch.rows && peaks.rows == patch.rows &&
+                           interpolators.columns == patch.columns * peaks.columns)) {
+        memset(scores, 0, peaks.columns * sizeof(float));
+        for (size_t i = 0; i < patch.rows; i++)
+            trace_row(ROW(Complex, patch, i), patch.columns, ROW(Complex, interpolators, i), peaks.columns, gain, most,
+                      ROW(Complex, peaks, i), scores);
+    }
+    return finish(&call) ? Py_NewRef(Py_None) : NULL;
+}
+
+/* Raised with every change to the calls, here and in native.py. */
+static PyObject *py_revision(PyObject *self, PyObject *unused) { return PyLong_FromLong(2); }
+
 static PyMethodDef methods[] = {
+    {"revision", py_revision, METH_NOARGS, NULL},
     {"plan", py_plan, METH_O, NULL},
     {"fft", py_fft, METH_VARARGS, NULL},
     {"convolve", py_convolve, METH_VARARGS, NULL},
@@ -308,6 +313,10 @@ static PyMethodDef methods[] = {
     {"correlate", py_correlate, METH_VARARGS, NULL},
     {"score_bins", py_score_bins, METH_VARARGS, NULL},
     {"subtract_chirps", py_subtract_chirps, METH_VARARGS, NULL},
+    {"strongest", py_strongest, METH_VARARGS, NULL},
+    {"crowded_rows", py_crowded_rows, METH_VARARGS, NULL},
+    {"row_changes", py_row_changes, METH_VARARGS, NULL},
+    {"trace_lines", py_trace_lines, METH_VARARGS, NULL},
     {NULL},
 };
 

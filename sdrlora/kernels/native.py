@@ -16,6 +16,8 @@ else:
         from sdrlora.kernels import compiled_avx512 as compiled
     except ImportError:
         from sdrlora.kernels import compiled
+if not hasattr(compiled, "revision") or compiled.revision() != 2:
+    raise ImportError("the kernels were built from other sources; install sdrlora again")
 
 subtract_chirps = compiled.subtract_chirps
 _plan = lru_cache(maxsize=64)(compiled.plan)
@@ -131,3 +133,30 @@ def correlate(
         wide, narrow, samples, starts, cfos, turns, down, filters, phases, bins, powers, floors
     )
     return bins, powers, floors
+
+
+def strongest(powers: Floats) -> tuple[Ints, Floats]:
+    places, peaks = np.empty(len(powers), np.int32), np.empty(len(powers), np.float32)
+    compiled.strongest(powers, places, peaks)
+    return places.astype(np.intp), peaks
+
+
+def crowded_rows(powers: Floats, noise: Floats, level: float) -> Flags:
+    crowded = np.empty(len(powers), bool)
+    compiled.crowded_rows(powers, noise, level, crowded)
+    return crowded
+
+
+def row_changes(bins: Samples) -> Floats:
+    changes = np.empty(len(bins) - 1, np.float32)
+    compiled.row_changes(bins, changes)
+    return changes
+
+
+def trace_lines(
+    patch: Samples, interpolators: Samples, gain: float, most: float
+) -> tuple[Samples, Floats]:
+    rows, _, lines = interpolators.shape
+    peaks, scores = np.empty((rows, lines), np.complex64), np.empty(lines, np.float32)
+    compiled.trace_lines(patch, interpolators.reshape(rows, -1), gain, most, peaks, scores)
+    return peaks, scores

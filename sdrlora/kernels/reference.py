@@ -1,5 +1,6 @@
 """What each kernel computes, in NumPy. Arrays are single precision unless stated."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ _TOP_LEVEL = 31  # so that the sum of a window fits a byte
 _PAIR_TO_NOISE = np.float32(np.exp(np.euler_gamma - 1))  # for the sum of two exponential variables
 _STEERING = phasors(-np.outer(np.arange(WINDOW), np.arange(24)) / 24)
 _TONE_STEP = 48  # divides every chirp's length
+_RIVAL = 0.2  # of the level; a chirp half a bin off leaks 0.08 beyond two bins
 
 
 class Thresholds(NamedTuple):
@@ -228,3 +230,40 @@ def subtract_chirps(
     span = samples[bounds[0] : bounds[-1]]
     gains = np.add.reduceat(span * rebuilt.conj(), bounds[:-1][held] - bounds[0]) / counts[held]
     span -= rebuilt * np.repeat(gains.astype(np.complex64), counts[held])
+
+
+def strongest(powers: Floats) -> tuple[Ints, Floats]:
+    """The place of each row's greatest power, and that power."""
+    return powers.argmax(axis=1), powers.max(axis=1)
+
+
+def crowded_rows(powers: Floats, noise: Floats, level: float) -> Flags:
+    """Rows with more power in peaks than this frame's symbol can have, and not all in one place."""
+    peaks = powers * (powers > (noise * (math.log(powers.shape[1]) + 5))[:, None])
+    crowded: Flags = peaks.sum(axis=1) > (level**0.5 + 3 * np.sqrt(noise)) ** 2
+    if len(rows := crowded.nonzero()[0]):
+        around = (peaks[rows].argmax(axis=1)[:, None] + np.arange(-2, 3)) % peaks.shape[1]
+        peaks[rows[:, None], around] = 0
+        crowded[rows] = peaks[rows].sum(axis=1) > _RIVAL * level
+    return crowded
+
+
+def row_changes(bins: Samples) -> Floats:
+    """The power in each row's difference from the last, once their first bins are in phase."""
+    turn = bins[1:, 0] * bins[:-1, 0].conj()
+    change = bins[1:] - bins[:-1] * (turn / (np.abs(turn) + TINY))[:, None]
+    return np.asarray(power(change).sum(axis=1))
+
+
+def trace_lines(
+    patch: Samples, interpolators: Samples, gain: float, most: float
+) -> tuple[Samples, Floats]:
+    """The values along lines down a patch, (rows, lines), and each line's sum of magnitudes.
+
+    `interpolators` is (rows, columns, lines). Values are multiplied by `gain`, and then limited to
+    a magnitude of `most`.
+    """
+    peaks = (patch[:, None, :] @ interpolators)[:, 0] * np.float32(gain)
+    sizes = np.abs(peaks) + TINY
+    limited = np.minimum(sizes, most)
+    return np.asarray(peaks * (limited / sizes), np.complex64), limited.sum(axis=0)

@@ -5,6 +5,7 @@ XOR of some data words. Symbol i is word i, rotated by i and inverse-Gray mapped
 short code over whole words, which is how the receiver decodes it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -72,6 +73,14 @@ class BlockCode:
         packed = self._packed[_BITS, symbols[..., :DATA_WORDS]].sum(axis=-1, keepdims=True)
         return np.asarray(packed >> self._shifts & 15)
 
+    def as_number(self, symbols: Sequence[int]) -> int:
+        """Whole blocks of error-free symbols to all their nibbles, the first one lowest."""
+        number, (a, b, c, d) = 0, self._packed_rows
+        for i in range(len(symbols) - self.size, -1, -self.size):
+            block = a[symbols[i]] | b[symbols[i + 1]] | c[symbols[i + 2]] | d[symbols[i + 3]]
+            number = number << 4 * self.rows | block
+        return number
+
     def is_codeword(self, symbols: Ints) -> Flags:
         """For symbols (..., size). At the reduced rate, each must be a value that is sent."""
         checks = self._checks[self._places, symbols]
@@ -82,6 +91,10 @@ class BlockCode:
         """What each data symbol adds to a block's nibbles, packed four bits apiece."""
         bits = self.word_of_symbol[:DATA_WORDS, :, None] >> np.arange(self.rows) & 1
         return np.asarray(bits @ (1 << self._shifts) << _BITS[:, None])
+
+    @cached_property
+    def _packed_rows(self) -> list[memoryview]:
+        return [row.data for row in self._packed]
 
     @cached_property
     def _checks(self) -> Ints:

@@ -10,11 +10,11 @@ from sdrlora.phy.header import Header
 from sdrlora.phy.limits import MAX_PAYLOAD
 
 
-def _whitening() -> Ints:
+def _whitening() -> bytes:
     states = [0xFF]
     while len(states) < MAX_PAYLOAD:
         states.append(states[-1] << 1 & 0xFF | (states[-1] & 0xB8).bit_count() & 1)
-    return np.array(states, np.uint8)
+    return bytes(states)
 
 
 _WHITENING = _whitening()
@@ -22,7 +22,7 @@ _WHITENING = _whitening()
 
 def whiten(data: bytes) -> bytes:
     """Its own inverse."""
-    return bytes(np.frombuffer(data, np.uint8) ^ _WHITENING[: len(data)])
+    return (int.from_bytes(data) ^ int.from_bytes(_WHITENING[: len(data)])).to_bytes(len(data))
 
 
 def payload_crc(payload: bytes) -> int:
@@ -39,7 +39,11 @@ def pack_body(payload: bytes, crc: bool) -> Ints:
 def unpack_body(nibbles: Ints, header: Header) -> tuple[bytes, int]:
     """The payload, and the CRC's syndrome: zero if it matches or there is none."""
     body = nibbles[: header.body_nibbles]
-    data = (body[::2] | body[1::2] << 4).astype(np.uint8).tobytes()
+    return check_body((body[::2] | body[1::2] << 4).astype(np.uint8).tobytes(), header)
+
+
+def check_body(data: bytes, header: Header) -> tuple[bytes, int]:
+    """The same, from the body's bytes."""
     payload = whiten(data[: header.length])
     if not header.crc:
         return payload, 0

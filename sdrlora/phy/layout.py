@@ -7,7 +7,7 @@ import numpy as np
 
 from sdrlora.arrays import Ints
 from sdrlora.phy.blocks import BlockCode, block_code
-from sdrlora.phy.body import pack_body, unpack_body
+from sdrlora.phy.body import check_body, pack_body
 from sdrlora.phy.header import HEADER_NIBBLES, Header
 
 FIRST_BLOCK_SYMBOLS = 8
@@ -73,4 +73,8 @@ class Layout:
 
     def unpack(self, symbols: Ints) -> tuple[bytes, int]:
         """The payload of error-free data symbols, and its CRC's syndrome."""
-        return unpack_body(self.nibbles(symbols)[self.header_nibbles :], self.header)
+        values, first, size = symbols.tolist(), self.first_code, self.header.body_nibbles // 2
+        number = first.as_number(values[:FIRST_BLOCK_SYMBOLS])
+        number |= self.code.as_number(values[FIRST_BLOCK_SYMBOLS:]) << 4 * first.rows
+        body = (number >> 4 * self.header_nibbles) % (1 << 8 * size)
+        return check_body(body.to_bytes(size, "little"), self.header)

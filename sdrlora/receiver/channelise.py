@@ -74,7 +74,9 @@ class Channeliser:
             span = samples.read(origin, origin + int(starts[-1]) + 1 + size)
             centres = np.array([round(each / self._bin_hz) for each in offsets_hz], np.int32)
             spike = self._spike(samples) * size**0.5
-            total = cut_bands(span, origin, starts, size, centres, self._weights, spike, _MARGIN, cuts)
+            total = cut_bands(
+                span, origin, starts, size, centres, self._weights, spike, _MARGIN, cuts
+            )
             self._means = [*self._means, total / count / size**0.5][-_SPIKE_TICKS:]
         self.block += count
         return cuts

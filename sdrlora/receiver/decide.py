@@ -3,6 +3,7 @@
 import numpy as np
 
 from sdrlora.arrays import Flags, Floats, Ints
+from sdrlora.kernels import strongest
 from sdrlora.phy.blocks import BlockCode
 from sdrlora.receiver.block_search import Shortlist
 from sdrlora.receiver.observe import Chirps, Decisions
@@ -15,10 +16,11 @@ def strongest_bins(chirps: Chirps, code: BlockCode, skip: int = 0) -> tuple[Ints
 
     No other reading of such a block can be likelier, and strong frames need nothing more.
     """
-    symbols = chirps.powers[skip:].argmax(axis=1)
-    weakest = chirps.powers[chirps.slots.rows[skip:], symbols].reshape(-1, code.size).min(axis=1)
+    symbols, peaks = strongest(chirps.powers[skip:])
     codewords = code.is_codeword(symbols.reshape(-1, code.size))
-    return symbols, codewords & (weakest > _FAINTEST * chirps.level)
+    if min(peaks.tolist()) <= _FAINTEST * chirps.level:
+        codewords &= peaks.reshape(-1, code.size).min(axis=1) > _FAINTEST * chirps.level
+    return symbols, codewords
 
 
 def choose(shortlist: Shortlist, ranks: Ints | int = 0) -> Decisions:

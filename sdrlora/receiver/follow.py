@@ -11,13 +11,14 @@ from functools import lru_cache
 from sdrlora.channel import Channel
 from sdrlora.phy.header import Header
 from sdrlora.phy.layout import Layout, usual_ldro
+from sdrlora.receiver.delimiter import SPAN
 from sdrlora.receiver.detect import Candidate
 from sdrlora.receiver.headerless import guess_layout
 from sdrlora.receiver.history import History
 from sdrlora.receiver.opening import Opening, opening_stop, read_opening
 from sdrlora.receiver.payload import DECISIVE_LDRO_NATS, read_payload
 from sdrlora.receiver.reception import Reception, Waits, end_of
-from sdrlora.receiver.synchronise import SPAN, Lock, synchronise
+from sdrlora.receiver.synchronise import Lock, synchronise
 
 # Evidence against noise, in nats. An opening's includes the preamble, which was picked for
 # looking like one and brings about 15 even in noise.

@@ -18,10 +18,13 @@ class SyncWords:
     """Every sync word in its signed and its unsigned form."""
 
     values: Ints  # the symbol values that occur, zero first
-    words: Ints
-    first: Ints  # each word's symbols, as places in `values`
+    by_symbols: dict[tuple[int, int], int]
+    first: Ints  # each form's symbols, as places in `values`
     second: Ints
     prior: Floats
+
+    def symbols(self, form: int) -> tuple[int, int]:
+        return int(self.values[self.first[form]]), int(self.values[self.second[form]])
 
     def score(self, first: Floats, second: Floats) -> Floats:
         return np.asarray(
@@ -42,7 +45,7 @@ def sync_words(sf: int, wanted: int | None) -> SyncWords:
     values = np.array(sorted({symbol for form in forms for symbol in form}))
     first, second = np.searchsorted(values, list(forms)).T.copy()
     odds = np.array([favourites.get(word, 1.0) for word in forms.values()], np.float32)
-    return SyncWords(values, np.array([*forms.values()]), first, second, np.log(odds / odds.sum()))
+    return SyncWords(values, forms, first, second, np.log(odds / odds.sum()))
 
 
 @dataclass(frozen=True, eq=False)

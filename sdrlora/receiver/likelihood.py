@@ -1,13 +1,10 @@
 """How strongly a bin says that its symbol was sent: log-likelihood ratios, in nats."""
 
-import math
-
 import numpy as np
 
-from sdrlora.arrays import Flags, Floats, Samples, power
+from sdrlora.arrays import Floats, Samples, power
 from sdrlora.kernels import score_bins
 
-_RIVAL = 0.2  # of the level; a chirp half a bin off leaks 0.08 beyond two bins
 _AMPLE = 20.0  # noise powers: enough to tell a symbol with certainty
 _TAIL_FROM = 4.0  # noise powers: where the heavy-tailed model parts from the Gaussian
 
@@ -26,17 +23,6 @@ def crowded_scores(bins: Samples, noise: Floats, level: float, prior: Samples | 
 def _surprise(distance: Floats) -> Floats:
     beyond = np.maximum(distance, _TAIL_FROM) / _TAIL_FROM
     return np.asarray(np.minimum(distance, _TAIL_FROM) + 2 * np.log(beyond))
-
-
-def crowded_rows(powers: Floats, noise: Floats, level: float) -> Flags:
-    """Rows with more power in peaks than this frame's symbol can have, and not all in one place."""
-    peaks = powers * (powers > (noise * (math.log(powers.shape[1]) + 5))[:, None])
-    crowded: Flags = peaks.sum(axis=1) > (level**0.5 + 3 * np.sqrt(noise)) ** 2
-    if len(rows := crowded.nonzero()[0]):
-        around = (peaks[rows].argmax(axis=1)[:, None] + np.arange(-2, 3)) % peaks.shape[1]
-        peaks[rows[:, None], around] = 0
-        crowded[rows] = peaks[rows].sum(axis=1) > _RIVAL * level
-    return crowded
 
 
 def assured(level: float, noise: float) -> float:

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from sdrlora.arrays import TINY, Floats, Samples, power
-from sdrlora.kernels import score_bins
+from sdrlora.arrays import TINY, Floats, Samples
+from sdrlora.kernels import row_changes, score_bins
 from sdrlora.phy.blocks import BlockCode
 from sdrlora.phy.header import Header, parse_header
 from sdrlora.phy.layout import FIRST_BLOCK_SYMBOLS, SX126X_PADDING, first_code
@@ -68,21 +68,21 @@ class _Reading(NamedTuple):
 def read_opening(stream: History, lock: Lock, padded: bool, explicit: bool) -> Opening:
     track, code = lock.track.copy(), first_code(lock.track.sf, padded)
     preamble = min(lock.preamble, _MOST_PREAMBLE)
-    zeros_after = 2 + SX126X_PADDING * padded
-    known = Decisions.certain(np.array([*[0] * preamble, *lock.sync, *[0] * zeros_after]))
+    known = _known(preamble, lock.sync, padded)
     first, stop = -preamble - 2, opening_stop(padded)
     chirps = observe(stream, track, first, stop, known, lock.faint)
 
     symbols, codewords = strongest_bins(chirps, code, skip=len(known))
-    header = parse_header(code.decode(symbols).tolist()) if explicit else None
+    header = _header_in(code, tuple(symbols.tolist())) if explicit else None
     if clean := bool(codewords[0]) and (header is not None or not explicit):
-        block = Decisions.certain(symbols)
-        reading = _Reading(block, header, _peak_scores(chirps, known + block, chirps.noise))
+        decided = known + (block := Decisions.certain(symbols))
+        reading = _Reading(block, header, _peak_scores(chirps, decided, chirps.noise))
     else:
         look = partial(observe, stream, track, first, stop, faint=lock.faint)
         chirps, reading = _read_doubtful(look, track, chirps, code, known, explicit)
+        decided = known + reading.block
     block, header, _ = reading
-    teach(track, chirps, known + block)
+    teach(track, chirps, decided)
 
     evidence = _evidence(reading, code, preamble + 4 - _COMPARED)
     noise = _preamble_noise(chirps.bins[1:preamble])
@@ -101,6 +101,17 @@ def read_opening(stream: History, lock: Lock, padded: bool, explicit: bool) -> O
         spread,
         evidence,
     )
+
+
+@lru_cache(maxsize=256)
+def _known(preamble: int, sync: tuple[int, int], padded: bool) -> Decisions:
+    zeros_after = 2 + SX126X_PADDING * padded
+    return Decisions.certain(np.array([*[0] * preamble, *sync, *[0] * zeros_after]))
+
+
+@lru_cache(maxsize=256)  # senders repeat themselves
+def _header_in(code: BlockCode, symbols: tuple[int, ...]) -> Header | None:
+    return parse_header(code.decode(np.array(symbols)).tolist())
 
 
 def _read_doubtful(
@@ -145,9 +156,7 @@ def _evidence(reading: _Reading, code: BlockCode, first: int = -FIRST_BLOCK_SYMB
 
 def _preamble_noise(bins: Samples) -> float:
     """Whatever a strong chirp leaks into other bins, the next leaks too: so take differences."""
-    turn = bins[1:, 0] * bins[:-1, 0].conj()
-    change = bins[1:] - bins[:-1] * (turn / (np.abs(turn) + TINY))[:, None]
-    return middle(power(change).sum(axis=1)) / (2 * len(bins[0]) - 2) + TINY
+    return middle(row_changes(bins)) / (2 * len(bins[0]) - 2) + TINY
 
 
 def _power_beside(powers: Floats, noise: float) -> float:

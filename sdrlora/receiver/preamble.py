@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from sdrlora.arrays import TINY, Floats, Samples, phasors, power
+from sdrlora.kernels import trace_lines
 from sdrlora.kernels.reference import WINDOW
 from sdrlora.receiver.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.detect import PATCH_REACH, Candidate
@@ -14,7 +15,7 @@ _MIDDLE = (WINDOW - 1) / 2
 _ROWS = np.arange(WINDOW) - _MIDDLE
 _LAGS = np.linspace(-0.75, 0.75, 13)  # chips
 _FRACTIONS = np.arange(-32, 32) / 64  # bins
-_STEERING = phasors(-np.outer(_ROWS, _FRACTIONS))
+_STEERING = phasors(-np.outer(_ROWS, _FRACTIONS)) / np.float32(WINDOW**0.5)
 
 _MOST_CLOCK_ERROR, _MOST_DRIFT_HZ_S = 100e-6, 400.0
 # Steps that keep the error at the delimiter under 0.2 chips and a quarter turn.
@@ -45,18 +46,14 @@ def fit_preamble(candidate: Candidate, bw: float) -> list[PreambleFit]:
     """The best fit; before it a steady sender's, if noise could explain the difference."""
     grid = _grid(candidate.sf, bw)
     snr = min(candidate.score / WINDOW, 100.0)
-    patch = candidate.patch * np.float32((snr / (candidate.level + TINY)) ** 0.5)
-    peaks = (patch[:, None, :] @ grid.interpolators)[:, 0].T  # (slopes * lags, WINDOW)
-    # Sums of magnitudes, limited so that another frame's peak cannot take over.
-    sizes = np.abs(peaks) + TINY
-    limited = np.minimum(sizes, 1.6 * snr**0.5)
-    lines = limited.sum(axis=1) * (2 * snr**0.5) + grid.line_prior
+    # Magnitudes are limited, so that another frame's peak cannot take over.
+    gain = (snr / (candidate.level + TINY)) ** 0.5
+    peaks, sums = trace_lines(candidate.patch, grid.interpolators, gain, 1.6 * snr**0.5)
+    lines = sums * (2 * snr**0.5) + grid.line_prior
 
     def fit(line: int, drifts: slice) -> tuple[float, PreambleFit]:
-        along = peaks[line] * (limited[line] / sizes[line])
-        scores = (
-            power((along * grid.unbend[drifts]) @ _STEERING) / WINDOW + grid.drift_prior[drifts]
-        )
+        scores = power((peaks[:, line] * grid.unbend[drifts]).dot(_STEERING))
+        scores += grid.drift_prior[drifts]
         drift, fraction = divmod(int(scores.argmax()), len(_FRACTIONS))
         slope, lag = divmod(line, len(_LAGS))
         chips = 1 << candidate.sf
@@ -100,11 +97,15 @@ def _grid(sf: int, bw: float) -> _Grid:
     return _Grid(
         slopes,
         interpolators.astype(np.complex64),
-        np.repeat(-_STEADY_NATS * np.sqrt(np.abs(slopes) / (3 * _SLOPE_STEP)), len(_LAGS)),
+        np.repeat(_prior(slopes / (3 * _SLOPE_STEP)), len(_LAGS)),
         drifts,
         phasors(-np.outer(drifts, _ROWS**2) / 2),
-        -_STEADY_NATS * np.sqrt(np.abs(drifts) / (2 * _DRIFT_STEP))[:, None],
+        _prior(drifts / (2 * _DRIFT_STEP))[:, None],
     )
+
+
+def _prior(departures: Floats) -> Floats:
+    return np.asarray(-_STEADY_NATS * np.sqrt(np.abs(departures)), np.float32)
 
 
 def _either_side(most: float, step: float) -> Floats:

@@ -59,11 +59,10 @@ class Rows:
 
     def weighed(self, place: int) -> list[float]:
         """A window's peak powers over the noise."""
-        peaks = self._down[:, 0] + place % self._values.size
-        gains = self._gains.take(
-            peaks // (self._values.size // self._gains.size), mode="wrap"
-        ).tolist()
-        values = self._values.take(peaks, mode="wrap").tolist()
+        size, width = self._values.size, self._values.shape[1]
+        cells = [(place + row * width) % size for row in range(WINDOW)]
+        values = [self._values.item(cell) for cell in cells]
+        gains = [self._gains.item(cell * self._gains.size // size) for cell in cells]
         return [
             abs(v) ** 2 * min(gain, 4 * gains[-3]) for v, gain in zip(values, gains, strict=True)
         ]

@@ -3,10 +3,10 @@
 import numpy as np
 
 from sdrlora.arrays import Flags, Floats, Samples, power
-from sdrlora.kernels import score_bins
+from sdrlora.kernels import crowded_rows, score_bins
 from sdrlora.receiver.coherence import predict_phases
 from sdrlora.receiver.demodulate import start_phases
-from sdrlora.receiver.likelihood import assured, crowded_rows, crowded_scores
+from sdrlora.receiver.likelihood import assured, crowded_scores
 from sdrlora.receiver.measure import BESIDE, beside_peaks, textbook_turn
 from sdrlora.receiver.observe import Chirps, Decisions, middle
 

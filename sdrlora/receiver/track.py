@@ -1,9 +1,8 @@
 """Where a frame's chirps lie in time and frequency, and how measurements refine that.
 
-Timing is a line (the
-sender's clock is off but steady). The carrier is a line too, which may bend at fixed knots (a
-crystal warming up, a satellite passing). The two are independent: a tuning error or Doppler shift
-says nothing about the clock.
+Timing is a line (the sender's clock is off but steady). The carrier is a line too, which may bend
+at fixed knots (a crystal warming up, a satellite passing). The two are independent: a tuning error
+or Doppler shift says nothing about the clock.
 """
 
 import math
@@ -91,11 +90,12 @@ class Track:
     def place(self, slots: Slots) -> Placement:
         pace = self._symbol / self.chips  # the carrier keeps the receiver's time, not the sender's
         curves = [
-            [self.delimiter - self.chips / 2, self._symbol, 0, 0],
-            [self.cfo, self._drift * pace, 0, 0],
-            [0, self.cfo * pace, self._drift * pace**2 / 2, 1],
+            [self.delimiter - self.chips / 2, self._symbol, 0.0, 0.0],
+            [self.cfo, self._drift * pace, 0.0, 0.0],
+            [0.0, self.cfo * pace, self._drift * pace**2 / 2, 1.0],
         ]
-        start, cfo, turns = np.array(curves) @ slots.terms
+        placed = np.array(curves, float).dot(slots.terms)
+        start, cfo, turns = placed[0], placed[1], placed[2]
         if self._bent:
             past = np.maximum(slots.times[:, None] + 0.5 - self._knots, 0)
             cfo += past @ self._state[_DRIFT + 1 :]

@@ -1,0 +1,112 @@
+"""Find the sync word and the delimiter after a preamble, and with them the carrier's whole bins.
+
+The chirps come demodulated so that the preamble lies in bin 0: first as upchirps, from the start of
+the detector's window, and then as downchirps, wherever the delimiter may be. A strong frame on its
+own shows the answer in its strongest bins. For any other, every answer is weighed.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrlora.arrays import TINY, Floats, Samples, phasors
+from sdrlora.kernels import crowded_rows, score_bins, strongest
+from sdrlora.kernels.reference import WINDOW
+from sdrlora.receiver.detect import THRESHOLDS, Candidate
+from sdrlora.receiver.hypotheses import SyncWords, carriers
+from sdrlora.receiver.likelihood import assured, crowded_scores, log_sum
+from sdrlora.receiver.observe import middle
+from sdrlora.receiver.slots import Slots
+
+# The delimiter is looked for on these symbols, counted from the start of the detector's window.
+_FIRST, _LAST = WINDOW - 2, WINDOW + 7
+SPAN = _LAST + 2  # symbols that must have arrived
+MOST_READINGS = 8
+
+_PLAIN_POWERS = (0.35, 2.5)  # of the preamble's; a chirp that straddles its window keeps 0.64
+_PLAIN_REACH = 0.2  # of the bandwidth; a carrier further off has a rival half a bandwidth away
+
+_PHASE_CONFIDENCE = 3.0  # the preamble predicts the delimiter's phase to about 0.6 radians
+SNR_CEILING = 30.0  # until the carrier is known, chirps straddle their windows: trust no more
+_RIVAL_NATS = 7.0
+# Nats that a reading must show. The surer the preamble, the fewer: the header is still to come.
+_MOST_NEEDED, _LEAST_NEEDED, _NEEDED_PER_SCORE = 3.0, -5.0, 0.3
+
+
+class Reading(NamedTuple):
+    symbol: int  # on which the delimiter starts
+    whole: int  # bins of carrier error
+    sync: tuple[int, int]
+    evidence: float  # for a sync word and a delimiter, against noise
+
+
+@cache
+def search_slots(chips: int) -> Slots:
+    times = np.concatenate([np.arange(_LAST), np.arange(_FIRST, SPAN)]).astype(float)
+    return Slots.at(times, np.arange(len(times)) >= _LAST, np.zeros(len(times), bool), chips)
+
+
+def plain_reading(powers: Floats, words: SyncWords) -> Reading | None:
+    """If the strongest bins spell a preamble, a sync word and a delimiter, all equally strong."""
+    values, peaks = (each.tolist() for each in strongest(powers))
+    level, chips = sorted(peaks[:WINDOW])[WINDOW // 2], powers.shape[1]
+    ours = [_PLAIN_POWERS[0] * level < peak < _PLAIN_POWERS[1] * level for peak in peaks]
+    for symbol in range(_FIRST, _LAST + 1):
+        down = _LAST + symbol - _FIRST
+        if ours[down] and ours[down + 1] and values[down] == values[down + 1]:
+            sync = values[symbol - 2], values[symbol - 1]
+            whole, odd = divmod((chips // 2 - values[down]) % chips - chips // 2, 2)
+            known = sync in words.by_symbols and not odd and abs(whole) < _PLAIN_REACH * chips
+            if known and all(ours[2:symbol]) and not any(values[2 : symbol - 2]):
+                return Reading(symbol, whole, sync, np.inf)
+            break
+    return None
+
+
+def likely_readings(
+    bins: Samples, powers: Floats, floors: Floats, words: SyncWords, candidate: Candidate
+) -> list[Reading]:
+    """Best first; none if no delimiter follows the preamble."""
+    level = middle(powers[:WINDOW, 0]) + TINY
+    noise = np.maximum(floors * 0.85, max(middle(floors), level / SNR_CEILING))
+    crowded = crowded_rows(powers, noise, level).any()
+    score = crowded_scores if crowded else score_bins
+    if not crowded:
+        level = max(level / 3, assured(level, middle(floors)))
+    up, down = bins[:_LAST], bins[_LAST:]
+
+    # Rows: where the delimiter starts. Columns: the sync word, or the carrier's whole bins.
+    as_symbol = score(up.take(words.values, axis=1), noise[:_LAST], level, None)
+    as_preamble = as_symbol[:, 0].cumsum()[_FIRST - 3 : -2]
+    as_sync = words.score(as_symbol[_FIRST - 2 : -1], as_symbol[_FIRST - 1 :])
+    carrier = carriers(candidate.sf)
+    pairs = (down[:-1] + down[1:]).take(carrier.bins, axis=1) * carrier.turn
+    phase = sum(up[:WINDOW, 0].tolist()).conjugate()
+    prior = np.full(len(pairs), _PHASE_CONFIDENCE * phase / (abs(phase) + TINY), np.complex64)
+    as_delimiter = (
+        score(pairs, noise[_LAST:-1] + noise[_LAST + 1 :], 4 * level, prior) + carrier.prior
+    )
+
+    best_words = as_sync.argmax(axis=1)
+    if candidate.faint:
+        evidence = as_delimiter + log_sum(as_sync)[:, None]
+        # The whole bins also turn each sync symbol, by an angle that grows with its value.
+        for places, back in ((words.first, 2), (words.second, 1)):
+            rows, values = np.arange(_FIRST, _LAST + 1) - back, words.values[places[best_words]]
+            turns = np.outer(values, carrier.whole) / (1 << candidate.sf)
+            turned = up[rows, values, None] * phasors(turns)
+            evidence += score(turned, noise[rows], level, prior.conj())
+            evidence -= as_symbol[rows, places[best_words], None]
+    else:
+        evidence = as_delimiter + as_sync.max(axis=1)[:, None]
+    totals = evidence + as_preamble[:, None]
+    credit = 0 if crowded else _NEEDED_PER_SCORE * (candidate.score - THRESHOLDS.in_phase)
+    needed = max(_MOST_NEEDED - credit, _LEAST_NEEDED)
+    likely = np.flatnonzero((totals > totals.max() - _RIVAL_NATS) & (evidence > needed))
+    readings = []
+    for index in likely[np.argsort(-totals.ravel()[likely])][:MOST_READINGS].tolist():
+        row, column = divmod(index, totals.shape[1])
+        whole, sync = int(carrier.whole[column]), words.symbols(int(best_words[row]))
+        readings.append(Reading(_FIRST + row, whole, sync, float(evidence[row, column])))
+    return readings
