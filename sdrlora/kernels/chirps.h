@@ -20,7 +20,7 @@ static void correlate(
             x[q] = conjugate_if(down, mul(load(samples + j + q * height), turn(mixer, legs + q)));
         first_pass(wide, j, x, work);
     }
-    middle_passes(wide, work);
+    middle_passes(wide, work, samples + height * LANES);
 
     memset(band, 0, at(folded) * sizeof(Lanes));
     for (size_t k = 0; k < height; k += LANES) {
@@ -35,7 +35,7 @@ static void correlate(
         UNROLLED for (int q = 0; q < 8; q++) x[q] = get(band + at((j + q * folded) / LANES));
         first_pass(narrow, j, x, work);
     }
-    middle_passes(narrow, work);
+    middle_passes(narrow, work, bins);
     for (size_t k = 0; k < folded; k += LANES) {
         last_pass(narrow, k, x, work);
         UNROLLED for (int q = 0; q < 8; q++)

@@ -39,7 +39,7 @@ static PyObject *py_fft(PyObject *self, PyObject *args) {
         Py_BEGIN_ALLOW_THREADS
         for (size_t i = 0; i < in.rows; i++)
             if (inverse) trimmed_ifft(plan, ROW(Complex, in, i), 0, ROW(Complex, out, i), work);
-            else fft(plan, ROW(Complex, in, i), weights, ROW(Complex, out, i), work);
+            else fft(plan, ROW(Complex, in, i), weights, ROW(Complex, out, i), ROW(Complex, out, i), work);
         Py_END_ALLOW_THREADS
     }
     return finish(&call) ? Py_NewRef(Py_None) : NULL;
@@ -93,7 +93,8 @@ static PyObject *py_pick_bands(PyObject *self, PyObject *args) {
         for (size_t i = 0; i < starts.columns; i++) {
             size_t first = rint(start[i]);
             double slope = (start[i] - first) / size;
-            fft(plan, ROW(Complex, samples, 0) + first, NULL, spectrum, work);
+            const Complex *block = ROW(Complex, samples, 0) + first;
+            fft(plan, block, NULL, spectrum, block + size, work);
             sum_re += spectrum[0].re, sum_im += spectrum[0].im;
             spectrum[0].re -= spike.re, spectrum[0].im -= spike.im;
             for (size_t channel = 0; channel < centres.columns; channel++) {

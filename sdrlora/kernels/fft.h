@@ -73,9 +73,18 @@ INLINE void last_pass(const Plan *plan, size_t k, Lanes *x, const Lanes *work) {
     dft8(x);
 }
 
+/* Memory that will be needed next. The middle passes work within the cache, and fetch it meanwhile. */
+typedef struct { const Complex *next, *end; } Ahead;
+
+INLINE void fetch_ahead(Ahead *ahead, int lines) {
+    if (ahead->next >= ahead->end) return;
+    UNROLLED for (int line = 0; line < lines; line++, ahead->next += LANES) __builtin_prefetch(ahead->next, 0, 2);
+}
+
 /* One middle pass over `count` lanes, in parts of `span`. Run `backward`, it is its own transpose. */
 INLINE void butterflies(
-    Lanes *work, size_t first, size_t count, size_t span, const Complex *twiddles, int radix, int backward
+    Lanes *work, size_t first, size_t count, size_t span, const Complex *twiddles, int radix, int backward,
+    Ahead *ahead
 ) {
     size_t stride = span / radix, apart[8]; /* a power of two, so at(j + q stride) splits in two */
     UNROLLED for (int q = 0; q < radix; q++) apart[q] = at(q * stride);
@@ -85,6 +94,7 @@ INLINE void butterflies(
             Lanes *leg = work + at(part + j), *stop = leg + 8;
             for (Lanes x[8]; leg < stop; leg++, twiddle += radix - 1) {
                 UNROLLED for (int q = 0; q < radix; q++) x[q] = get(leg + apart[q]);
+                fetch_ahead(ahead, (radix + 1) / 2);
                 if (!backward) dft(x, radix);
                 UNROLLED for (int q = 1; q < radix; q++) x[q] = turn(x[q], twiddle + q);
                 if (backward) dft(x, radix);
@@ -94,37 +104,45 @@ INLINE void butterflies(
     }
 }
 
-INLINE void middle_pass(const Plan *plan, int pass, Lanes *work, size_t first, size_t count, size_t span, int backward) {
+INLINE void middle_pass(
+    const Plan *plan, int pass, Lanes *work, size_t first, size_t count, size_t span, int backward, Ahead *ahead
+) {
     UNROLLED for (int radix = 2; radix <= 8; radix++) /* as a constant, so that each case is unrolled */
         if (radix != 7 && radix == plan->radix[pass])
-            butterflies(work, first, count, span, plan->twiddles[pass], radix, backward);
+            butterflies(work, first, count, span, plan->twiddles[pass], radix, backward, ahead);
 }
 
 /* From `pass` on, over the part of `count` lanes that begins at `first`. */
-static void passes_forward(const Plan *plan, int pass, Lanes *work, size_t first, size_t count) {
+static Ahead passes_forward(const Plan *plan, int pass, Lanes *work, size_t first, size_t count, Ahead ahead) {
     for (size_t span = count; pass < plan->passes; span /= plan->radix[pass++]) {
         if (span < count && count > CACHED_LANES) {
-            for (size_t part = first; part < first + count; part += span) passes_forward(plan, pass, work, part, span);
-            return;
+            for (size_t part = first; part < first + count; part += span)
+                ahead = passes_forward(plan, pass, work, part, span, ahead);
+            break;
         }
-        middle_pass(plan, pass, work, first, count, span, 0);
+        middle_pass(plan, pass, work, first, count, span, 0, &ahead);
     }
+    return ahead;
 }
 
-static void passes_backward(const Plan *plan, int pass, Lanes *work, size_t first, size_t count) {
+static Ahead passes_backward(const Plan *plan, int pass, Lanes *work, size_t first, size_t count, Ahead ahead) {
     size_t span = 8;
     int next = plan->passes;
     if (count > CACHED_LANES) {
         span = count / plan->radix[pass], next = pass + 1;
-        for (size_t part = first; part < first + count; part += span) passes_backward(plan, next, work, part, span);
+        for (size_t part = first; part < first + count; part += span)
+            ahead = passes_backward(plan, next, work, part, span, ahead);
     }
-    while (next-- > pass) middle_pass(plan, next, work, first, count, span *= plan->radix[next], 1);
+    while (next-- > pass) middle_pass(plan, next, work, first, count, span *= plan->radix[next], 1, &ahead);
+    return ahead;
 }
 
-INLINE void middle_passes(const Plan *plan, Lanes *work) { passes_forward(plan, 0, work, 0, plan->height); }
+INLINE void middle_passes(const Plan *plan, Lanes *work, const Complex *soon) {
+    passes_forward(plan, 0, work, 0, plan->height, (Ahead){soon, soon ? soon + plan->height * LANES : NULL});
+}
 
-/* All but the last pass, on `in` times `weights` if there are any, conjugated for an `inverse`. */
-INLINE void begin_fft(const Plan *plan, const Complex *in, const Complex *weights, int inverse, Lanes *work) {
+/* The first pass, on `in` times `weights` if there are any, conjugated for an `inverse`. */
+INLINE void read_in(const Plan *plan, const Complex *in, const Complex *weights, int inverse, Lanes *work) {
     for (size_t j = 0, height = plan->height; j < height; j += LANES) {
         Lanes x[8];
         UNROLLED for (int q = 0; q < 8; q++) {
@@ -134,11 +152,10 @@ INLINE void begin_fft(const Plan *plan, const Complex *in, const Complex *weight
         }
         first_pass(plan, j, x, work);
     }
-    middle_passes(plan, work);
 }
 
 /* The last pass. A `margin` at each end is left out. */
-INLINE void end_fft(const Plan *plan, const Lanes *work, int inverse, size_t margin, Complex *out) {
+INLINE void write_out(const Plan *plan, const Lanes *work, int inverse, size_t margin, Complex *out) {
     for (size_t k = 0, height = plan->height; k < height; k += LANES) {
         Lanes x[8];
         last_pass(plan, k, x, work);
@@ -152,14 +169,18 @@ INLINE void end_fft(const Plan *plan, const Lanes *work, int inverse, size_t mar
 
 /* The inverse is the conjugate of the transform of the conjugate. `work` holds n points. */
 static void trimmed_ifft(const Plan *plan, const Complex *in, size_t margin, Complex *out, Lanes *work) {
-    begin_fft(plan, in, NULL, 1, work);
-    end_fft(plan, work, 1, margin, out);
+    read_in(plan, in, NULL, 1, work);
+    middle_passes(plan, work, out);
+    write_out(plan, work, 1, margin, out);
 }
 
-static void fft(const Plan *plan, const Complex *in, const Complex *weights, Complex *out, Lanes *work) {
-    if (weights) begin_fft(plan, in, weights, 0, work);
-    else begin_fft(plan, in, NULL, 0, work);
-    end_fft(plan, work, 0, 0, out);
+static void fft(
+    const Plan *plan, const Complex *in, const Complex *weights, Complex *out, const Complex *soon, Lanes *work
+) {
+    if (weights) read_in(plan, in, weights, 0, work);
+    else read_in(plan, in, NULL, 0, work);
+    middle_passes(plan, work, soon);
+    write_out(plan, work, 0, 0, out);
 }
 
 /* The first `keep` points of ifft(fft(in) * response). The way back retraces the passes, so the
@@ -168,7 +189,8 @@ static void convolve(
     const Plan *plan, const Complex *in, const Complex *response, Complex *out, size_t keep, Lanes *work
 ) {
     size_t height = plan->height;
-    begin_fft(plan, in, NULL, 0, work);
+    read_in(plan, in, NULL, 0, work);
+    middle_passes(plan, work, response);
     for (size_t k = 0; k < height; k += LANES) {
         Lanes x[8];
         last_pass(plan, k, x, work);
@@ -176,7 +198,7 @@ static void convolve(
         dft8(x);
         UNROLLED for (int q = 0; q < 8; q++) put(work + plan->place[k / 8] + q, x[q]);
     }
-    passes_backward(plan, 0, work, 0, height);
+    passes_backward(plan, 0, work, 0, height, (Ahead){out, out + keep});
     for (size_t j = 0; j < height; j += LANES) {
         Lanes x[8];
         UNROLLED for (int i = 0; i < 8; i++) x[i] = get(work + at(j) + i);
