@@ -22,7 +22,7 @@ from sdrlora.receiver.rows import Rows
 PATCH_REACH = 10  # samples kept on each side of a peak, for synchronisation
 _PATCH = np.arange(-PATCH_REACH, PATCH_REACH + 1)
 _HOP = 7  # symbols filtered by one FFT, which is a symbol longer
-_RING_SAMPLES = 1 << 16  # of the filter's output, or two FFTs' worth if that is more
+_RING_SAMPLES = 3 << 13  # of the filter's output, or two FFTs' worth if that is more
 
 # In units of the noise in one cell, which sums to a Gamma(8) variable in power and to an
 # exponential one in phase.
@@ -78,9 +78,8 @@ class Detector:
         self._open: list[Candidate] = []  # preambles that may still be running
         blocks = max(_RING_SAMPLES // (_HOP * self._length), 2)
         self._rows = Rows(blocks * _HOP, self._length, self._length, THRESHOLDS)
-        self._restart(
-            stream.start - self._length
-        )  # a carrier error can move a peak before the start
+        # A carrier error can move a peak before the start.
+        self._restart(stream.start - self._length)
 
     def _restart(self, sample: int) -> None:
         self._rows.restart(sample // (_HOP * self._length) * _HOP)

@@ -80,9 +80,8 @@ class Listener:
         newest = self._running[-1]
         for sidelobe in [a for a in self._running if a.begun and newest.buries(a)]:
             if sidelobe.is_beside(candidate):
-                self._running.remove(
-                    sidelobe
-                )  # it ended first, and would read the same frame badly
+                # It ended first, and would read the same frame badly.
+                self._running.remove(sidelobe)
                 self._begin(sidelobe.candidate, sidelobe.tries)
         if len(self._running) > _MOST_ATTEMPTS:
             self._running.remove(min(self._running, key=lambda attempt: attempt.candidate.score))

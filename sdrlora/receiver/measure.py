@@ -68,7 +68,7 @@ def _phase_steps(chirps: Chirps, decided: Decisions, peaks: Samples) -> tuple[Sa
     steps = peaks[1:] * peaks[:-1].conj()
     steps /= np.abs(steps) + TINY
     trust = decided.trust[1:] * decided.trust[:-1]
-    data = int(np.searchsorted(chirps.slots.times, 2))
+    data = len(peaks) - int(np.count_nonzero(chirps.slots.data))
     if data:
         trust[data - 1 : data] = 0
     needed = _STEADY_STEPS * trust[data:].sum()

@@ -14,9 +14,7 @@ class Slots:
     times: Floats  # when each chirp starts
     down: Flags
     data: Flags  # whether it comes after the delimiter
-    terms: (
-        Floats  # (4, chirps): powers 0 to 2 of the time at its middle, and the phase it starts on
-    )
+    terms: Floats  # (4, chirps): powers 0 to 2 of the time at its middle, and its opening phase
     rows: Ints  # 0, 1, 2 ...
 
     @staticmethod

@@ -125,11 +125,49 @@ def test_subtract_chirps(chips):
     assert np.abs(left[0] - noise(3 * chips) - 1).max() > 1e-3
 
 
+@pytest.mark.parametrize("columns", [32, 4096])
+def test_strongest_takes_the_first_of_equals(columns):
+    powers = np.abs(noise(4 * columns)).reshape(4, -1)
+    powers[1, [19, 3, 12]], powers[2], powers[3, -1] = 50, 0, 60
+    for kernels in BOTH:
+        places, peaks = kernels.strongest(powers)
+        assert places.tolist() == [powers[0].argmax(), 3, 0, columns - 1]
+        assert peaks.tolist() == [powers[0].max(), 50, 0, 60]
+
+
+def test_a_row_is_crowded_by_a_second_peak_and_not_by_its_own_skirts():
+    powers = np.abs(noise(5 * 128)).reshape(5, -1) ** 2
+    powers[:, 127] = 100, 100, 100, 900, 0
+    powers[1, 60] = powers[2, [0, 1, 125]] = 90
+    for kernels in BOTH:
+        crowded = kernels.crowded_rows(powers, np.ones(5, np.float32), 100.0)
+        assert crowded.tolist() == [False, True, False, False, False]
+
+
+def test_row_changes_ignore_a_turn_of_the_whole_row():
+    bins = noise(64) * np.exp(1j * np.array([[0], [2], [2.5]])).astype(np.complex64)
+    bins[2, 9] += 3
+    for kernels in BOTH:
+        assert kernels.row_changes(bins) == pytest.approx([0, 9], abs=1e-4)
+
+
+@pytest.mark.parametrize("lines", [5, 13, 16])
+def test_trace_lines(lines):
+    patch, weights = noise(8 * 21).reshape(8, 21), noise(8 * 21 * lines).reshape(8, 21, lines)
+    ours, theirs = (kernels.trace_lines(patch, weights, 0.5, 2.0) for kernels in BOTH)
+    close(ours[0], theirs[0])
+    close(ours[1], theirs[1])
+    assert np.abs(ours[0]).max() == pytest.approx(2)
+
+
 @pytest.mark.parametrize(
     "call",
     [
         lambda rows: native.convolve(rows, rows[0], np.empty((1, 64), np.complex64)),
         lambda rows: native.weighted_fft(rows.astype(complex), rows[0], rows),
+        lambda rows: native.strongest(rows.real.copy()[:, :9]),
+        lambda rows: native.crowded_rows(rows.real.copy(), np.ones(3, np.float32), 1.0),
+        lambda rows: native.trace_lines(rows, rows.reshape(2, 4, 16), 1.0, 1.0),
         lambda rows: native.score_bins(rows, np.ones(1, np.float32), 1.0, None),
         lambda rows: native.subtract_chirps(rows[0], *[np.zeros(2)] * 3, np.zeros(2, bool), 32),
     ],
@@ -137,6 +175,13 @@ def test_subtract_chirps(chips):
 def test_arrays_of_the_wrong_shape_or_type_are_refused(call):
     with pytest.raises(ValueError, match="wrong type or shape"):
         call(noise(128).reshape(2, 64))
+
+
+def test_a_build_from_other_sources_is_passed_over():
+    stale = "sys.modules['sdrlora.kernels.compiled_avx512'] = types.ModuleType('stale')"
+    check = "from sdrlora.kernels import COMPILED; print(COMPILED)"
+    command = [sys.executable, "-c", f"import sys, types; {stale}; {check}"]
+    assert subprocess.check_output(command) == b"False\n"
 
 
 def test_the_receiver_hears_the_same_frames_without_them(tmp_path):

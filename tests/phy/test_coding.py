@@ -58,6 +58,7 @@ def test_symbols_lead_back_to_the_payload(payload, sf, cr, crc, ldro):
     assert len(symbols) == layout.symbol_count
     assert parse_header(nibbles.tolist()) == layout.header
     assert unpack_body(nibbles[5:], layout.header) == (payload, 0)
+    assert layout.unpack(symbols) == (payload, 0)
 
 
 @given(st.binary(max_size=255), st.data())
