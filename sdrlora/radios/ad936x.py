@@ -1,6 +1,7 @@
 """Driving a Pluto's transceiver through pyadi-iio, and through libiio where that has no word."""
 
 import errno
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -162,7 +163,12 @@ class Pluto(Sender):
     def _talking(self) -> Iterator[None]:
         try:
             yield
-        except OSError as error:
+        except BaseException as error:
+            # A traceback holds the buffer that failed, and the cycle collector might free that
+            # after its context.
+            traceback.clear_frames(error.__traceback__)
+            if not isinstance(error, OSError):
+                raise
             if error.errno == errno.EINVAL:
                 fault = "refused a setting; check --freq, --rate, --gain and --antenna"
             elif error.errno == errno.EBUSY:

@@ -1,16 +1,21 @@
 """Overflows, stalls, disconnections and signals, on every backend."""
 
+import gc
 import queue
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from functools import partial
 
+import numpy as np
 import pytest
 
-from sdrlora import Channel
+from sdrlora import Channel, SdrLoraError
 from sdrlora.radios import open_radio, reader
+from sdrlora.radios.driver import FrontEnd, Tuning
+from sdrlora.radios.pluto import connect
 from sdrlora.source import sample_count
 from tests.commands import child, next_frame
 from tests.radios.beacon import FREQ, LISTEN, PERIOD_S, rx
@@ -100,6 +105,23 @@ def test_a_radio_that_never_delivers_is_an_error(backend, air, request, monkeypa
     with air.being("stalled"):
         result = rx(request.getfixturevalue(backend))
     assert result.status == 1 and "check its cable" in result.err.splitlines()[-1]
+
+
+@pytest.mark.parametrize("sending", [False, True])
+def test_an_error_keeps_no_libiio_buffer_alive(sending, pluto, air):
+    """The cycle collector may free its context first, and freeing the buffer would then crash."""
+    driver, tuning = connect(pluto.device.removeprefix("pluto:")), Tuning(1e6, FREQ)
+    (driver.start_sending if sending else driver.start_receiving)(tuning, FrontEnd())
+    stream = partial(driver.write, np.zeros(30_000, np.complex64)) if sending else driver.read
+    for _ in range(2):
+        stream()
+    with air.being("unplugged"), pytest.raises(SdrLoraError) as kept:
+        for _ in range(1000):
+            stream()
+    driver.close()
+    assert "does not answer" in str(kept.value)
+    buffer = pytest.importorskip("iio").Buffer
+    assert not [each for each in gc.get_objects() if type(each) is buffer]
 
 
 def test_a_signal_releases_the_radio(rtlsdr, air, beacon):
