@@ -30,5 +30,6 @@ score_bins = _chosen.score_bins
 search_blocks = _chosen.search_blocks
 strongest = _chosen.strongest
 subtract_chirps = _chosen.subtract_chirps
+take_looks = _chosen.take_looks
 trace_lines = _chosen.trace_lines
 weighted_fft = _chosen.weighted_fft

@@ -110,6 +110,29 @@ static PyObject *py_pick_bands(PyObject *self, PyObject *args) {
     return finish(&call) ? PyComplex_FromDoubles(sum_re, sum_im) : NULL;
 }
 
+typedef struct { Array values, levels, gains; size_t first, count; } Ring;
+
+static Ring ring_in(Call *call, PyObject **o, size_t first, size_t count) {
+    Ring ring = {output(call, o[0], "Zf"), output(call, o[1], "B"), output(call, o[2], "f"), first, count};
+    size_t height = ring.values.rows, width = ring.values.columns, groups = ring.gains.columns;
+    require(call, ring.levels.rows == height && ring.levels.columns == width && ring.gains.rows == height &&
+                      groups && width % (groups * sizeof(Bytes)) == 0 && height >= WINDOW && first + count <= height);
+    return ring;
+}
+
+static size_t search_ring(Ring ring, Thresholds t, int32_t *places, float *scores) {
+    size_t height = ring.values.rows, width = ring.values.columns, found = 0;
+    for (size_t i = 0; i < ring.count; i++) {
+        Row rows[WINDOW];
+        for (size_t n = 0; n < WINDOW; n++) {
+            size_t row = ring.first + i + n - (WINDOW - 1) + (ring.first + i + n < WINDOW - 1 ? height : 0);
+            rows[n] = (Row){ROW(Complex, ring.values, row), ROW(uint8_t, ring.levels, row), ROW(float, ring.gains, row)};
+        }
+        found += find_preambles(rows, width, width / ring.gains.columns, t, i * width, places + found, scores + found);
+    }
+    return found;
+}
+
 static PyObject *py_find_preambles(PyObject *self, PyObject *args) {
     PyObject *o[5];
     unsigned first, count;
@@ -118,26 +141,87 @@ static PyObject *py_find_preambles(PyObject *self, PyObject *args) {
                           &t.in_phase, &t.in_power, o + 3, o + 4))
         return NULL;
     Call call = {0};
-    Array values = input(&call, o[0], "Zf"), levels = output(&call, o[1], "B"), gains = output(&call, o[2], "f");
-    size_t height = values.rows, width = values.columns, found = 0;
-    Array places = output(&call, o[3], "i"), scores = output(&call, o[4], "f");
-    if (require(&call, levels.rows == height && levels.columns == width && gains.rows == height && gains.columns &&
-                           width % (gains.columns * sizeof(Bytes)) == 0 && height >= WINDOW &&
-                           (size_t)first + count <= height && places.rows * scores.rows == 1 &&
-                           places.columns >= count * width && scores.columns >= count * width)) {
+    Ring ring = ring_in(&call, o, first, count);
+    size_t room = count * ring.values.columns, found = 0;
+    int32_t *places = vector_out(&call, o[3], "i", room);
+    float *scores = vector_out(&call, o[4], "f", room);
+    if (!call.failed) {
         Py_BEGIN_ALLOW_THREADS
-        for (size_t i = 0; i < count; i++) {
-            Row rows[WINDOW];
-            for (size_t n = 0; n < WINDOW; n++) {
-                size_t row = (first + i + height - (WINDOW - 1) + n) % height;
-                rows[n] = (Row){ROW(Complex, values, row), ROW(uint8_t, levels, row), ROW(float, gains, row)};
-            }
-            found += find_preambles(rows, width, width / gains.columns, t, i * width,
-                                    ROW(int32_t, places, 0) + found, ROW(float, scores, 0) + found);
-        }
+        found = search_ring(ring, t, places, scores);
         Py_END_ALLOW_THREADS
     }
     return finish(&call) ? PyLong_FromSize_t(found) : NULL;
+}
+
+typedef struct {
+    Call call;
+    const Plan *plan;
+    Array blocks;
+    const Complex *response;
+    Ring ring;
+    size_t keep, found;
+    char *result; /* the places that were found, and then their scores */
+} Look;
+
+static int look_in(Look *look, PyObject *plan, PyObject *fields) {
+    PyObject *o[5];
+    unsigned first, count;
+    Call *call = &look->call;
+    if (!require(call, plan && fields && PyArg_ParseTuple(fields, "OOOOOII", o, o + 1, o + 2, o + 3, o + 4, &first, &count)))
+        return 0;
+    Array blocks = look->blocks = input(call, o[0], "Zf");
+    look->plan = plan_in(call, plan, blocks.columns);
+    look->response = vector(call, o[1], "Zf", blocks.columns);
+    Array values = (look->ring = ring_in(call, o + 2, first, count)).values;
+    if (!require(call, blocks.rows && count % blocks.rows == 0)) return 0;
+    look->keep = count / blocks.rows * values.columns;
+    return require(call, look->keep <= blocks.columns && values.stride == (ptrdiff_t)(values.columns * sizeof(Complex)));
+}
+
+/* `places` and `scores` have room for every cell. Returns 0 if memory ran out. */
+static int take_look(Look *look, Thresholds t, Lanes *work, int32_t *places, float *scores) {
+    Complex *out = ROW(Complex, look->ring.values, look->ring.first);
+    for (size_t i = 0; i < look->blocks.rows; i++)
+        convolve(look->plan, ROW(Complex, look->blocks, i), look->response, out + i * look->keep, look->keep, work);
+    if (!(look->found = search_ring(look->ring, t, places, scores))) return 1;
+    if (!(look->result = malloc(8 * look->found))) return 0;
+    memcpy(look->result, places, 4 * look->found);
+    memcpy(look->result + 4 * look->found, scores, 4 * look->found);
+    return 1;
+}
+
+static PyObject *py_take_looks(PyObject *self, PyObject *args) {
+    PyObject *plans, *fields;
+    Thresholds t;
+    if (!PyArg_ParseTuple(args, "O!O!(ffff)", &PyList_Type, &plans, &PyList_Type, &fields, &t.ceiling, &t.look,
+                          &t.in_phase, &t.in_power))
+        return NULL;
+    size_t count = PyList_Size(fields), room = 0, taken = 0;
+    Look *looks = calloc(count + 1, sizeof(Look));
+    if (!looks) return PyErr_NoMemory();
+    Call call = {0};
+    for (size_t i = 0; i < count; i++) {
+        if (!require(&call, look_in(looks + i, PyList_GetItem(plans, i), PyList_GetItem(fields, i)))) break;
+        size_t cells = looks[i].blocks.rows * looks[i].blocks.columns;
+        room = cells > room ? cells : room;
+    }
+    Lanes *work = scratch(&call, work_bytes(room) + 8 * room);
+    if (!call.failed) {
+        int32_t *places = (int32_t *)(work + at(room / LANES));
+        Py_BEGIN_ALLOW_THREADS
+        while (taken < count && take_look(looks + taken, t, work, places, (float *)(places + room))) taken++;
+        Py_END_ALLOW_THREADS
+    }
+    PyObject *results = !finish(&call) ? NULL : taken < count ? PyErr_NoMemory() : PyList_New(count);
+    for (size_t i = 0; i < count; i++) {
+        PyObject *result = results ? PyBytes_FromStringAndSize(looks[i].result, 8 * looks[i].found) : NULL;
+        if (result) PyList_SetItem(results, i, result);
+        else Py_CLEAR(results);
+        finish(&looks[i].call);
+        free(looks[i].result);
+    }
+    free(looks);
+    return results;
 }
 
 static PyObject *py_search_blocks(PyObject *self, PyObject *args) {
@@ -301,7 +385,7 @@ static PyObject *py_trace_lines(PyObject *self, PyObject *args) {
 }
 
 /* Raised with every change to the calls, here and in native.py. */
-static PyObject *py_revision(PyObject *self, PyObject *unused) { return PyLong_FromLong(2); }
+static PyObject *py_revision(PyObject *self, PyObject *unused) { return PyLong_FromLong(3); }
 
 static PyMethodDef methods[] = {
     {"revision", py_revision, METH_NOARGS, NULL},
@@ -310,6 +394,7 @@ static PyMethodDef methods[] = {
     {"convolve", py_convolve, METH_VARARGS, NULL},
     {"pick_bands", py_pick_bands, METH_VARARGS, NULL},
     {"find_preambles", py_find_preambles, METH_VARARGS, NULL},
+    {"take_looks", py_take_looks, METH_VARARGS, NULL},
     {"search_blocks", py_search_blocks, METH_VARARGS, NULL},
     {"correlate", py_correlate, METH_VARARGS, NULL},
     {"score_bins", py_score_bins, METH_VARARGS, NULL},

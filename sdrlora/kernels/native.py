@@ -7,7 +7,7 @@ import numpy as np
 
 from sdrlora.arrays import Flags, Floats, Ints, Samples
 from sdrlora.kernels import reference
-from sdrlora.kernels.reference import Thresholds
+from sdrlora.kernels.reference import Look, Thresholds
 
 if TYPE_CHECKING:
     from sdrlora.kernels import compiled
@@ -16,11 +16,12 @@ else:
         from sdrlora.kernels import compiled_avx512 as compiled
     except ImportError:
         from sdrlora.kernels import compiled
-if not hasattr(compiled, "revision") or compiled.revision() != 2:
+if not hasattr(compiled, "revision") or compiled.revision() != 3:
     raise ImportError("the kernels were built from other sources; install sdrlora again")
 
 subtract_chirps = compiled.subtract_chirps
 _plan = lru_cache(maxsize=64)(compiled.plan)
+_NOTHING = np.empty(0, np.int32), np.empty(0, np.float32)
 
 
 def fft(rows: Samples) -> Samples:
@@ -106,6 +107,19 @@ def find_preambles(
     places, scores = np.empty(room, np.int32), np.empty(room, np.float32)
     found = compiled.find_preambles(values, levels, gains, first, count, thresholds, places, scores)
     return places[:found], scores[:found]
+
+
+def take_looks(looks: list[Look], thresholds: Thresholds) -> list[tuple[Ints, Floats]]:
+    plans = [_plan(len(look.response)) for look in looks]
+    if None in plans:
+        return reference.take_looks(looks, thresholds)
+    results = compiled.take_looks(plans, looks, thresholds)
+    return [_places_and_scores(result) if result else _NOTHING for result in results]
+
+
+def _places_and_scores(result: bytes) -> tuple[Ints, Floats]:
+    both = np.frombuffer(result, np.int32)
+    return both[: len(both) // 2], both[len(both) // 2 :].view(np.float32)
 
 
 def search_blocks(by_word: Floats, sets: Ints, tried: int, kept: int) -> tuple[Ints, Floats]:

@@ -23,6 +23,18 @@ class Thresholds(NamedTuple):
     in_power: float  # or the sum of evened powers this
 
 
+class Look(NamedTuple):
+    """Blocks to `convolve`, and the `rows` of a ring that their output fills."""
+
+    blocks: Samples
+    response: Samples
+    values: Samples
+    levels: Ints
+    gains: Floats
+    first: int
+    rows: int
+
+
 def fft(rows: Samples) -> Samples:
     """Unitary, along the last axis. With its default scaling NumPy would take twice as long."""
     return np.asarray(np.fft.fft(rows, norm="ortho"), np.complex64)
@@ -137,6 +149,15 @@ def find_preambles(
     in_phase = power(peaks @ _STEERING).max(axis=1) / WINDOW
     scores = np.maximum(in_phase, evened.sum(axis=1) - (thresholds.in_power - thresholds.in_phase))
     return places[scores > thresholds.in_phase], scores[scores > thresholds.in_phase]
+
+
+def take_looks(looks: list[Look], thresholds: Thresholds) -> list[tuple[Ints, Floats]]:
+    """`convolve` and `find_preambles` for each: one long call, so that threads seldom meet."""
+    found = []
+    for blocks, response, values, levels, gains, first, rows in looks:
+        convolve(blocks, response, values[first : first + rows].reshape(len(blocks), -1))
+        found.append(find_preambles(values, levels, gains, first, rows, thresholds))
+    return found
 
 
 def search_blocks(by_word: Floats, sets: Ints, tried: int, kept: int) -> tuple[Ints, Floats]:

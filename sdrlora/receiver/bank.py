@@ -3,23 +3,17 @@
 import os
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cache
-from typing import TYPE_CHECKING
 
-from sdrlora.arrays import Samples
 from sdrlora.channel import Channel
 from sdrlora.frame import Frame
 from sdrlora.receiver.channelise import Channeliser
 from sdrlora.receiver.intake import Intake
 from sdrlora.receiver.listener import Listener
 from sdrlora.receiver.report import Reporter
+from sdrlora.receiver.sweep import sweep
 from sdrlora.receiver.tally import Tally
 
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
-CORES = min(os.cpu_count() or 1, 4)  # more threads would only queue for the interpreter
-_SEARCHES_A_THREAD = 72  # channels times SFs; with fewer, handing over costs more than it saves
+CORES = min(os.cpu_count() or 1, 4)  # beyond these, the work that is not shared prevails
 
 
 @dataclass(frozen=True)
@@ -63,24 +57,10 @@ class Bank:
         offsets_hz = [channel.offset_from(self._feed.center) for channel in self.listeners]
         samples = self._feed.intake.samples
         cuts = self._channeliser.cut(samples, offsets_hz, self._channeliser.reach(samples, final))
-        work = list(zip(self.listeners.values(), cuts, strict=True))
-        searches = sum(len(channel.sfs) for channel in self.listeners)
-        if (threads := min(CORES, searches // _SEARCHES_A_THREAD)) < 2:
-            return _hear(work, final)
-        # The kernels release the interpreter's lock, and listeners share nothing but the tally.
-        size = -(-len(work) // threads)
-        shares = [work[first : first + size] for first in range(0, len(work), size)]
-        helped = [_pool(os.getpid()).submit(_hear, share, final) for share in shares[1:]]
-        return sum((future.result() for future in helped), _hear(shares[0], final))
-
-
-def _hear(work: list[tuple[Listener, Samples]], final: bool) -> list[Frame]:
-    return [frame for listener, samples in work for frame in listener.hear(samples, final)]
-
-
-@cache
-def _pool(process: int) -> "Executor":
-    """One for each process, since threads do not survive a fork."""
-    from concurrent.futures import ThreadPoolExecutor
-
-    return ThreadPoolExecutor(CORES - 1, "sdrlora-listener")
+        listeners, frames = self.listeners.values(), []
+        for listener, cut in zip(listeners, cuts, strict=True):
+            frames += listener.take_in(cut, final)
+        sweep([each for listener in listeners for each in listener.detectors], final, CORES)
+        for listener in listeners:
+            frames += listener.search(final)
+        return frames

@@ -12,8 +12,8 @@ from functools import cache
 import numpy as np
 
 from sdrlora.arrays import Floats, Ints, Samples, phasors, power
-from sdrlora.kernels import convolve
-from sdrlora.kernels.reference import WINDOW, Thresholds
+from sdrlora.kernels import take_looks
+from sdrlora.kernels.reference import WINDOW, Look, Thresholds
 from sdrlora.phy.chirps import chirp_turns
 from sdrlora.receiver.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.history import History
@@ -104,27 +104,31 @@ class Detector:
                 max(sample - WINDOW // 2 * self._length, self._stream.start - self._length)
             )
 
+    def next_look(self, final: bool) -> Look | None:
+        """Work for `take_looks`, whose result goes to `note`. None once all has been searched."""
+        length, hop = self._length, _HOP * self._length
+        first, end = self._rows.next * length, self._stream.end - length
+        if (count := (end + 2 * (hop + length) * final - first) // hop) <= 0:
+            return None
+        count = min(count, self._rows.free // _HOP)
+        blocks = self._stream.windows(first, count, hop, hop + length)
+        return self._rows.look(blocks, _matched_filter(self.sf), count * _HOP)
+
+    def note(self, look: Look, places: Ints, scores: Floats) -> None:
+        places, scores = self._rows.advance(look.rows, places, scores)
+        for sighting in self._sightings(places, scores) if len(places) else ():
+            self._merge(sighting)
+
     def search(self, final: bool = False) -> list[Candidate]:
         """Look through what is new, and return the preambles that have ended."""
-        hop = _HOP * self._length
-        end = self._stream.end + (2 * hop + self._length if final else -self._length)
-        while (count := (end - self._rows.next * self._length) // hop) > 0:
-            for sighting in self._look(count):
-                self._merge(sighting)
+        while look := self.next_look(final):
+            self.note(look, *take_looks([look], THRESHOLDS)[0])
         if not self._open:
             return []
         horizon = self.searched_to - 1.5 * (1 << self.sf)
         ended = [candidate for candidate in self._open if final or candidate.last < horizon]
         self._open = [candidate for candidate in self._open if candidate not in ended]
         return ended
-
-    def _look(self, blocks: int) -> list[Candidate]:
-        length, hop = self._length, _HOP * self._length
-        output = self._rows.room(blocks * _HOP).reshape(-1, hop)
-        windows = self._stream.windows(self._rows.next * length, len(output), hop, hop + length)
-        convolve(windows, _matched_filter(self.sf), output)
-        places, scores = self._rows.search(len(output) * _HOP)
-        return self._sightings(places, scores) if len(places) else []
 
     def _sightings(self, places: Ints, scores: Floats) -> list[Candidate]:
         """One candidate for each preamble among the places, with its sidelobes left out."""

@@ -33,7 +33,7 @@ class Listener:
     def __init__(self, channel: Channel, reporter: Reporter, tally: Tally, start: int) -> None:
         self._channel, self._reporter, self._tally = channel, reporter, tally
         self._stream = History(start)
-        self._detectors = [Detector(self._stream, sf) for sf in channel.sfs]
+        self.detectors = [Detector(self._stream, sf) for sf in channel.sfs]
         self._slowest = 1 << max(channel.sfs)
         self._running: list[Attempt] = []
         self._failed: list[Attempt] = []  # kept while subtracting another frame may mend them
@@ -43,27 +43,38 @@ class Listener:
 
     @property
     def busy(self) -> bool:
-        return bool(self._running or self._failed) or any(each.busy for each in self._detectors)
+        return bool(self._running or self._failed) or any(each.busy for each in self.detectors)
 
     def hear(self, samples: Samples, final: bool = False) -> list[Frame]:
+        return self.take_in(samples, final) + self.search(final)
+
+    def take_in(self, samples: Samples, final: bool) -> list[Frame]:
+        """Go on with the frames in hand. `search` must follow."""
         self._stream.append(samples.conj() if self._channel.inverted else samples)
-        now = math.inf if final else self._stream.end / SAMPLES_PER_CHIP
-        frames: list[Frame] = []
-        while True:
-            # Strongest first: once it is subtracted, the others are easier.
-            while due := [a for a in self._running if self._is_due(a, now)]:
-                frames += self._advance(max(due, key=lambda a: a.candidate.level), now)
-            found = [each for detector in self._detectors for each in detector.search(final)]
-            if not found:
-                break
+        return self._advance_all(self._now(final))
+
+    def search(self, final: bool) -> list[Frame]:
+        now, frames = self._now(final), []
+        while found := [each for detector in self.detectors for each in detector.search(final)]:
             for candidate in sorted(found, key=lambda candidate: -candidate.level):
                 self._consider(candidate)
             self._uncover()
+            frames += self._advance_all(now)
         if self._failed:
             frames += self._give_up(now)
         if not final and now >= self._next_tidying:
             self._next_tidying = now + _TIDY_CHIPS
             self._forget()
+        return frames
+
+    def _now(self, final: bool) -> float:
+        return math.inf if final else self._stream.end / SAMPLES_PER_CHIP
+
+    def _advance_all(self, now: float) -> list[Frame]:
+        """Strongest first: once it is subtracted, the others are easier."""
+        frames = []
+        while due := [a for a in self._running if self._is_due(a, now)]:
+            frames += self._advance(max(due, key=lambda a: a.candidate.level), now)
         return frames
 
     def _is_due(self, attempt: Attempt, now: float) -> bool:
@@ -129,7 +140,7 @@ class Listener:
 
     def _look_again(self, start: float, subtracted: Reception, touched: list[Attempt]) -> None:
         rewound = set()
-        for detector in self._detectors:
+        for detector in self.detectors:
             if subtracted.snr * min(1, (subtracted.end - start) / (8 << detector.sf)) > _MASKS:
                 detector.rewind(start)
                 rewound.add(detector.sf)
@@ -147,7 +158,7 @@ class Listener:
     def _give_up(self, now: float) -> list[Frame]:
         """Settle the failures that no frame still under way can be blamed for."""
         frames: list[Frame] = []
-        searched = min(detector.oldest_open for detector in self._detectors)
+        searched = min(detector.oldest_open for detector in self.detectors)
         for attempt in sorted(self._failed, key=lambda a: -a.candidate.level):
             start, end = attempt.candidate.start, attempt.end
             hopeful = searched < end or any(a.overlaps(start, end) for a in self._running)
@@ -174,7 +185,7 @@ class Listener:
 
     def _forget(self) -> None:
         held = [attempt.candidate.start for attempt in (*self._running, *self._failed)]
-        oldest = min(held + [detector.oldest_open for detector in self._detectors])
+        oldest = min(held + [detector.oldest_open for detector in self.detectors])
         oldest -= _LEAD_SYMBOLS * self._slowest
         self._stream.forget_before(int(oldest * SAMPLES_PER_CHIP))
         self._settled = [attempt for attempt in self._settled if attempt.end > oldest]

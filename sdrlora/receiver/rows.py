@@ -4,7 +4,7 @@ import numpy as np
 
 from sdrlora.arrays import Floats, Ints, Samples, aligned
 from sdrlora.kernels import find_preambles
-from sdrlora.kernels.reference import WINDOW, Thresholds
+from sdrlora.kernels.reference import WINDOW, Look, Thresholds
 from sdrlora.phy.limits import MIN_PREAMBLE
 
 _ROUNDING = 1e-10  # of the loudest row's power
@@ -29,20 +29,33 @@ class Rows:
         self.next = row
         self._levels[:], self._gains[:] = 0, 0
 
+    @property
+    def free(self) -> int:
+        """How many rows may be filled at once."""
+        height = len(self._values)
+        return min(height - self.next % height, height - (WINDOW - 1))
+
     def room(self, most: int) -> Samples:
         """Up to `most` of the next rows, for the caller to fill and then to `search`."""
         first = self.next % len(self._values)
-        return self._values[first : first + min(most, len(self._values) - (WINDOW - 1))]
+        return self._values[first : first + min(most, self.free)]
+
+    def look(self, blocks: Samples, response: Samples, count: int) -> Look:
+        """For `take_looks` to fill and search the next rows. `advance` must follow."""
+        first = self.next % len(self._values)
+        return Look(blocks, response, self._values, self._levels, self._gains, first, count)
 
     def search(self, count: int) -> tuple[Ints, Floats]:
+        ring = self._values, self._levels, self._gains
+        first = self.next % len(self._values)
+        return self.advance(count, *find_preambles(*ring, first, count, self._thresholds))
+
+    def advance(self, count: int, places: Ints, scores: Floats) -> tuple[Ints, Floats]:
         """The places (first row * width + column) and scores of windows ending in the new rows."""
-        height, width = self._values.shape
-        places, scores = find_preambles(
-            self._values, self._levels, self._gains, self.next % height, count, self._thresholds
-        )
         self.next += count
         if not len(places):
             return places, scores
+        height, width = self._values.shape
         places = places.astype(np.int64) + (self.next - count - (WINDOW - 1)) * width
         if self._gains.max() * _ROUNDING < self._gains.min():
             return places, scores

@@ -87,6 +87,24 @@ def test_find_preambles(groups):
     close(found[0][1], found[1][1], within=1e-4)
 
 
+def test_take_looks():
+    found = []
+    for kernels in BOTH:
+        looks = []
+        for width, peak in ((48, 0), (192, 3), (384, 0), (384, 4)):
+            blocks = noise(16 * width).reshape(2, -1)
+            blocks[:, 7::width] += peak
+            ring = [np.zeros((21, width), kind) for kind in (np.complex64, np.uint8)]
+            ring.append(np.zeros((21, 1), np.float32))
+            looks.append(reference.Look(blocks, np.ones(8 * width, np.complex64), *ring, 7, 14))
+        found.append(kernels.take_looks(looks, THRESHOLDS))
+        close(looks[-1].values[7:].reshape(2, -1), blocks[:, : 7 * width])
+    assert [set(places % 192) for places, _ in found[0]] == [set(), {7}, set(), {7}]
+    for ours, theirs in zip(*found, strict=True):
+        assert ours[0].tolist() == theirs[0].tolist()
+        assert ours[1] == pytest.approx(theirs[1], rel=1e-3)
+
+
 @pytest.mark.parametrize("sf", [7, 10, 12])
 def test_correlate(sf):
     starts, cfos = np.array([0.4, 1000.5, 1500.9]), np.array([0.3, -0.24 * 2**sf, 17.5])
@@ -165,6 +183,9 @@ def test_trace_lines(lines):
     [
         lambda rows: native.convolve(rows, rows[0], np.empty((1, 64), np.complex64)),
         lambda rows: native.weighted_fft(rows.astype(complex), rows[0], rows),
+        lambda rows: native.take_looks(
+            [reference.Look(rows, rows[0], *[rows] * 3, 0, 2)], (0,) * 4
+        ),
         lambda rows: native.strongest(rows.real.copy()[:, :9]),
         lambda rows: native.crowded_rows(rows.real.copy(), np.ones(3, np.float32), 1.0),
         lambda rows: native.trace_lines(rows, rows.reshape(2, 4, 16), 1.0, 1.0),
