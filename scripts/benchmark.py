@@ -3,18 +3,15 @@
     python scripts/benchmark.py                       # every scene
     python scripts/benchmark.py gateway --peer 'other-decoder {file} {flags}'
 
-A peer's command may use {file}, {rate} and {flags} (sdrlora's, --json included). Its frames are
-counted by looking for each payload, in hex, in what it prints. CPU times vary from run to run, so
-the commands take turns, and the median of each is shown.
+A peer's frames are counted by looking for each payload, in hex, in what it prints. CPU times vary
+from run to run, so the commands take turns, and the median of each is shown.
 """
 
 import argparse
 import inspect
 import os
-import shlex
 import statistics
 import subprocess
-import sys
 import tempfile
 import time
 import tracemalloc
@@ -29,6 +26,7 @@ from unittest import mock
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
+import peers
 
 import sdrlora
 from sdrlora import kernels, sim
@@ -185,15 +183,13 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("scenes", nargs="*", metavar="SCENE", help=", ".join(SCENES))
-    parser.add_argument("--peer", action="append", default=[], metavar="COMMAND")
+    peers.add_peer_flag(parser)
     parser.add_argument("--repeat", type=int, default=3, help="runs of each command (3)")
     args = parser.parse_args()
     if unknown := set(args.scenes) - SCENES.keys():
         parser.error(f"there is no scene {min(unknown)!r}; choose from {', '.join(SCENES)}")
 
     print(f"kernels: {'compiled' if kernels.COMPILED else 'NumPy'}")
-    ours = f"{shlex.quote(sys.executable)} -m sdrlora decode {{file}} {{flags}}"
-    templates = {"sdrlora": ours} | {Path(peer.split()[0]).name: peer for peer in args.peer}
     with tempfile.TemporaryDirectory() as scratch:
         args.scratch, file = Path(scratch), Path(scratch, "scene.cfile")
         for name in args.scenes or SCENES:
@@ -201,12 +197,7 @@ def main() -> None:
             rate = f"{scene.rate / 1e6:g} MS/s"
             print(f"{name}: {scene.channels} x 125 kHz, {rate}, {scene.seconds:g} s")
             payloads = generate(scene, file)
-            fields = {
-                "file": shlex.quote(str(file)),
-                "rate": round(scene.rate),
-                "flags": scene.flags,
-            }
-            compare(scene, {n: t.format(**fields) for n, t in templates.items()}, payloads, args)
+            compare(scene, peers.commands(args.peer, file, scene.rate, scene.flags), payloads, args)
             by_stage(scene, file)
 
 

@@ -2,18 +2,17 @@
 
     python scripts/sensitivity.py loss.png --peer 'other-decoder {file} {flags}'
 
-A peer's command is as in benchmark.py. Frames have 32 bytes, and each has its own crystal error of
-up to 10 ppm at 868 MHz, in both carrier and clock.
+A peer's frames are counted as in benchmark.py. Frames have 32 bytes, and each has its own crystal
+error of up to 10 ppm at 868 MHz, in both carrier and clock.
 """
 
 import argparse
-import shlex
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
+import peers
 from matplotlib.figure import Figure
 
 from sdrlora import sim
@@ -35,23 +34,22 @@ def generate(sf: int, cr: str, snr_db: float, file: Path) -> list[bytes]:
     return [burst.transmission.payload for burst in bursts]
 
 
-def loss(template: str, sf: int, file: Path, payloads: list[bytes]) -> float:
-    flags = f"--rate {RATE:.0f} --sf {sf} --json"
-    command = template.format(file=shlex.quote(str(file)), rate=round(RATE), flags=flags)
+def loss(command: str, payloads: list[bytes]) -> float:
     printed = subprocess.run(command, shell=True, capture_output=True).stdout.decode("latin-1")
     good = " ".join(line for line in printed.lower().splitlines() if '"bad"' not in line)
     return sum(payload.hex() not in good for payload in payloads) / len(payloads)
 
 
-def curves(templates: dict[str, str], sf: int, cr: str, file: Path) -> dict[str, list[float]]:
+def curves(others: list[str], sf: int, cr: str, file: Path) -> dict[str, list[float]]:
     """Each decoder's loss at each step, until it has lost nearly everything."""
-    losses: dict[str, list[float]] = {name: [] for name in templates}
+    commands = peers.commands(others, file, RATE, f"--rate {RATE:.0f} --sf {sf} --json")
+    losses: dict[str, list[float]] = {name: [] for name in commands}
     for snr_db in TOP_DB[sf] - STEPS_DB:
         if not (hearing := [name for name, each in losses.items() if max(each, default=0) < 0.8]):
             break
         payloads = generate(sf, cr, snr_db, file)
         for name in hearing:
-            losses[name].append(loss(templates[name], sf, file, payloads))
+            losses[name].append(loss(commands[name], payloads))
         print(
             f"SF{sf} {cr} {snr_db:5.1f} dB",
             *(f"{n} {losses[n][-1]:.1%}" for n in hearing),
@@ -65,18 +63,16 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("picture", type=Path, help="a PNG or SVG file to write")
-    parser.add_argument("--peer", action="append", default=[], metavar="COMMAND")
+    peers.add_peer_flag(parser)
     parser.add_argument("--sf", type=int, nargs="+", choices=FRAMES, default=[7, 12])
     args = parser.parse_args()
-    ours = f"{shlex.quote(sys.executable)} -m sdrlora decode {{file}} {{flags}}"
-    templates = {"sdrlora": ours} | {Path(peer.split()[0]).name: peer for peer in args.peer}
 
     figure = Figure(figsize=(4.6 * len(args.sf), 3.6), layout="constrained")
     panels = figure.subplots(1, len(args.sf), sharey=True, squeeze=False)[0]
     with tempfile.TemporaryDirectory() as scratch:
         for sf, axes in zip(args.sf, panels, strict=True):
             for cr, style in (("4/5", "-o"), ("4/8", "--s")):
-                found = curves(templates, sf, cr, Path(scratch, "frames.cfile"))
+                found = curves(args.peer, sf, cr, Path(scratch, "frames.cfile"))
                 for colour, (name, each) in enumerate(found.items()):
                     snrs_db, label = TOP_DB[sf] - STEPS_DB[: len(each)], f"{name}, {cr}"
                     axes.plot(

@@ -138,7 +138,7 @@ static Ahead passes_backward(const Plan *plan, int pass, Lanes *work, size_t fir
 }
 
 INLINE void middle_passes(const Plan *plan, Lanes *work, const Complex *soon) {
-    passes_forward(plan, 0, work, 0, plan->height, (Ahead){soon, soon ? soon + plan->height * LANES : NULL});
+    passes_forward(plan, 0, work, 0, plan->height, (Ahead){soon, soon + plan->height * LANES});
 }
 
 /* The first pass, on `in` times `weights` if there are any, conjugated for an `inverse`. */
