@@ -5,6 +5,7 @@ the detector's window, and then as downchirps, wherever the delimiter may be. A 
 own shows the answer in its strongest bins. For any other, every answer is weighed.
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ SPAN = _LAST + 2  # symbols that must have arrived
 MOST_READINGS = 8
 
 _PLAIN_POWERS = (0.35, 2.5)  # of the preamble's; a chirp that straddles its window keeps 0.64
+_PLAIN_NATS = 10.0  # noise makes such a peak in one row of 22,000
 _PLAIN_REACH = 0.2  # of the bandwidth; a carrier further off has a rival half a bandwidth away
 
 _PHASE_CONFIDENCE = 3.0  # the preamble predicts the delimiter's phase to about 0.6 radians
@@ -47,21 +49,27 @@ def search_slots(chips: int) -> Slots:
     return Slots.at(times, np.arange(len(times)) >= _LAST, np.zeros(len(times), bool), chips)
 
 
-def plain_reading(powers: Floats, words: SyncWords) -> Reading | None:
+def plain_reading(powers: Floats, floors: Floats, words: SyncWords) -> Reading | None:
     """If the strongest bins spell a preamble, a sync word and a delimiter, all equally strong."""
     values, peaks = (each.tolist() for each in strongest(powers))
-    level, chips = sorted(peaks[:WINDOW])[WINDOW // 2], powers.shape[1]
-    ours = [_PLAIN_POWERS[0] * level < peak < _PLAIN_POWERS[1] * level for peak in peaks]
-    for symbol in range(_FIRST, _LAST + 1):
-        down = _LAST + symbol - _FIRST
-        if ours[down] and ours[down + 1] and values[down] == values[down + 1]:
-            sync = values[symbol - 2], values[symbol - 1]
-            whole, odd = divmod((chips // 2 - values[down]) % chips - chips // 2, 2)
-            known = sync in words.by_symbols and not odd and abs(whole) < _PLAIN_REACH * chips
-            if known and all(ours[2:symbol]) and not any(values[2 : symbol - 2]):
-                return Reading(symbol, whole, sync, np.inf)
-            break
-    return None
+    level, chips = sorted(peaks[:WINDOW])[WINDOW // 2], len(powers[0])
+    least = max(_PLAIN_POWERS[0] * level, (math.log(chips) + _PLAIN_NATS) * middle(floors))
+    clear = [row for row, peak in enumerate(peaks) if least < peak < _PLAIN_POWERS[1] * level]
+    down = [row for row in clear if row >= _LAST]
+    if len(down) != 2 or down[1] != down[0] + 1 or values[down[0]] != values[down[1]]:
+        return None
+    symbol = _FIRST + down[0] - _LAST
+    sync, rows = (values[symbol - 2], values[symbol - 1]), slice(symbol - 2, symbol)
+    whole, odd = divmod((chips // 2 - values[down[0]]) % chips - chips // 2, 2)
+    plain = (
+        not any(values[2 : symbol - 2])
+        and set(clear).issuperset(range(2, symbol))
+        and sync in words.by_symbols
+        and not crowded_rows(powers[rows], floors[rows] + level / SNR_CEILING, level).any()
+        and not odd
+        and abs(whole) < _PLAIN_REACH * chips
+    )
+    return Reading(symbol, whole, sync, math.inf) if plain else None
 
 
 def likely_readings(

@@ -51,7 +51,8 @@ def synchronise(
     for fit in fits:
         track = Track(sf, bw, *fit.at(0))
         bins, powers, floors = demodulate(stream, track, search_slots(1 << sf), candidate.faint)
-        if len(fits) == 1 and not candidate.faint and (plain := plain_reading(powers, words)):
+        sure = len(fits) == 1 and not candidate.faint
+        if sure and (plain := plain_reading(powers, floors, words)):
             return [_lock(candidate, bw, fit, words, plain)]
         readings = likely_readings(bins, powers, floors, words, candidate)
         locks += [_lock(candidate, bw, fit, words, reading) for reading in readings]

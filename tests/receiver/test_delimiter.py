@@ -42,6 +42,22 @@ def test_the_short_cut_is_taken_and_changes_no_record(sf, monkeypatch):
     assert sum(reading is not None for reading in taken) > 20
 
 
+def test_peaks_of_noise_are_not_taken_for_a_plain_delimiter(monkeypatch):
+    """Frames that are barely not faint have peaks only two or three times the noise's highest."""
+    samples = sim.record(train(600, 3, snr_db=-8), 250e3)
+    records = hear(samples, 7, monkeypatch, plain_reading)
+    assert records == hear(samples, 7, monkeypatch, lambda *args: None)
+    assert len(records) == 600
+
+
+def test_another_frames_preamble_is_not_taken_for_the_sync_word(monkeypatch):
+    symbol_s = 256 / 125e3
+    over = burst(b"over it", (10 + 8 - 24 / 256) * symbol_s, sf=8, snr_db=7, sync_word=0x34)
+    samples = sim.record([burst(b"under", 10 * symbol_s, sf=8, snr_db=5), over], 250e3)
+    records = hear(samples, 8, monkeypatch, plain_reading)
+    assert sorted(record["sync_word"] for record in records) == ["0x12", "0x34"]
+
+
 def test_a_preamble_with_no_delimiter_has_no_plain_reading(monkeypatch):
     samples = sim.record(train(1, snr_db=20, preamble=12), 250e3)
     (record,) = hear(samples, 7, monkeypatch, plain_reading)
