@@ -20,6 +20,8 @@ _OWN = 0.4  # a data symbol is split between two of the detector's rows
 _GHOST = 0.1
 _SIDELOBE = 0.002  # real transmitters' preambles trail copies of themselves this far down
 _REMAINS = 1e-4  # subtraction leaves peaks up to this high, at every SF
+# Paths that lie between whole chips leave tails when subtracted, up to this share of the echoes.
+_ECHO_TAILS, _TAIL_CHIPS = 0.1, 10
 
 
 @dataclass(eq=False)
@@ -79,6 +81,10 @@ class Attempt:
             return False
         if candidate.level < _SIDELOBE * known.level:
             return self.is_beside(candidate)
+        if isinstance(frame, Reception) and abs(candidate.lag_from(known)) < _TAIL_CHIPS:
+            tails = _ECHO_TAILS * (frame.power - frame.level)
+            if candidate.level < tails and self.is_beside(candidate):
+                return True
         earlier = candidate.start < known.start and candidate.first > known.first - window / 4
         same = candidate.continues(known) and (earlier or candidate.near(known))
         return same and candidate.level < 4 * known.level

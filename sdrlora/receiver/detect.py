@@ -61,10 +61,14 @@ class Candidate:
         """Whether a search for the delimiter from one would find the other's."""
         return abs(self.start - other.start) < 3.5 * (1 << self.sf)
 
+    def lag_from(self, other: "Candidate") -> float:
+        """In chips, whole symbols aside."""
+        chips = 1 << self.sf
+        return (self.start - other.start + chips / 2) % chips - chips / 2
+
     def continues(self, other: "Candidate") -> bool:
         """Whether the two are sightings of one preamble."""
-        chips = 1 << self.sf
-        lag = (self.start - other.start + chips / 2) % chips - chips / 2
+        chips, lag = 1 << self.sf, self.lag_from(other)
         slip = abs(self.start - other.start) * 1e-4  # a clock that is 100 ppm off
         apart = max(self.first - other.last, other.first - self.last)
         return self.sf == other.sf and abs(lag) < _SAME_LAG_CHIPS + slip and apart < 3.5 * chips

@@ -46,8 +46,13 @@ class Opening:
     header: Header | None  # None if no likely reading passes the checksum
     level: float
     noise: float  # in a bin, under the preamble
-    spread: float  # the power beside its peaks too, echoes for the most part, over theirs alone
+    echoes: dict[int, float]  # the power that comes so many chips late, over that of the peaks
     evidence: float  # nats, against noise
+
+    @property
+    def spread(self) -> float:
+        """The power of all paths, over that of the main one."""
+        return 1 + sum(self.echoes.values())
 
     @property
     def stop(self) -> int:
@@ -86,7 +91,7 @@ def read_opening(stream: History, lock: Lock, padded: bool, explicit: bool) -> O
 
     evidence = _evidence(reading, code, preamble + 4 - _COMPARED)
     noise = _preamble_noise(chirps.bins[1:preamble])
-    spread = 1 + _power_beside(chirps.powers[1:preamble], noise) / chirps.level
+    echoes = _echoes(chirps.powers[1:preamble], noise, chirps.level)
     return Opening(
         lock,
         track,
@@ -98,7 +103,7 @@ def read_opening(stream: History, lock: Lock, padded: bool, explicit: bool) -> O
         header,
         chirps.level,
         noise,
-        spread,
+        echoes,
         evidence,
     )
 
@@ -159,12 +164,15 @@ def _preamble_noise(bins: Samples) -> float:
     return middle(row_changes(bins)) / (2 * len(bins[0]) - 2) + TINY
 
 
-def _power_beside(powers: Floats, noise: float) -> float:
-    """In the bins next to the preamble's, where it is clearly more than noise."""
-    typical = (
-        sorted(column)[len(powers) // 2] for column in powers.take(BESIDE, axis=1).T.tolist()
-    )
-    return sum(each - noise / 2 for each in typical if each > 2.5 * noise)
+def _echoes(powers: Floats, noise: float, level: float) -> dict[int, float]:
+    """From the bins next to the preamble's, where they hold clearly more than noise."""
+    columns = powers.take(BESIDE, axis=1).T.tolist()
+    typical = [sorted(column)[len(powers) // 2] for column in columns]
+    return {
+        -beside: (each - noise / 2) / level
+        for beside, each in zip(BESIDE.tolist(), typical, strict=True)
+        if each > 2.5 * noise
+    }
 
 
 def _peak_scores(chirps: Chirps, decided: Decisions, noise: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """Take a decoded frame out of its channel, to uncover what lies beneath it.
 
 The frame is rebuilt from its symbols on its track. Each chirp then gets the gain and phase that fit
-it best, which follows fading, phase noise and any sender's way with phase.
+it best, which follows fading, phase noise and any sender's way with phase. Each echo is taken
+out in the same way: chirps a whole chip apart are orthogonal, so the fits leave each other alone.
 """
 
 import numpy as np
@@ -13,6 +14,7 @@ from sdrlora.receiver.reception import Reception
 from sdrlora.receiver.slots import every_chirp
 
 _MOST_PREAMBLE = 40  # chirps; the track says little about earlier ones
+_LEAST_ECHO = 0.005  # of the power; a twentieth of a chip of timing error leaks half as much
 
 
 def subtract(stream: History, reception: Reception) -> float:
@@ -25,5 +27,8 @@ def subtract(stream: History, reception: Reception) -> float:
     where = track.place(slots)
     edges = where.start * SAMPLES_PER_CHIP - stream.start
     samples = stream.view(stream.start, stream.end)
-    subtract_chirps(samples, edges, values, where.cfo[:-1], slots.down[:-1], track.chips)
+    echoes = [late for late, share in reception.opening.echoes.items() if share > _LEAST_ECHO]
+    for late in (0, *echoes):
+        path = edges + late * SAMPLES_PER_CHIP
+        subtract_chirps(samples, path, values, where.cfo[:-1], slots.down[:-1], track.chips)
     return float(where.start[0])

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from tests.receiver.air import burst, good, hear, sent, share_heard
+from sdrlora import sim
+from tests.receiver.air import burst, good, hear, sent, share_heard, train
 
 
 @pytest.mark.parametrize("below_db", [0, 3, 12, 25])
@@ -29,6 +30,18 @@ def test_a_slow_frame_whose_preamble_a_loud_burst_covers():
 def test_a_frame_at_the_threshold_under_one_too_weak_to_hide_it():
     bursts = [burst(bytes(range(120)), snr_db=0), burst(b"faint", 0.06, snr_db=-9, cfo_hz=3e3)]
     assert sorted(good(hear(bursts))) == sorted(sent(bursts))
+
+
+@pytest.mark.parametrize("later_s", [0.02, 0.0507, 0.09])
+def test_a_frame_under_the_echo_of_a_stronger_one(later_s):
+    loud = burst(bytes(range(120)), snr_db=26, channel=sim.TWO_TAP)
+    bursts = [loud, burst(b"under the echo", later_s, snr_db=0, cfo_hz=3e3)]
+    assert sorted(frame.payload for frame in hear(bursts)) == sorted(sent(bursts))
+
+
+def test_what_is_left_of_echoes_makes_no_frame():
+    bursts = train(250, 100, snr_db=8, channel=sim.TWO_TAP)
+    assert [frame.payload for frame in hear(bursts, sf=7)] == sent(bursts)
 
 
 def test_two_frames_in_the_air_on_average():
