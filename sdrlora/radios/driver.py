@@ -11,7 +11,7 @@ from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.recordings import Recording
 from sdrlora.source import Gap
 
-BLOCK_S = 0.01  # short beside the receiver's 50 ms step, so that a frame is not kept waiting
+BLOCK_S = 0.01  # short beside the receiver's tick, so that a frame is not kept waiting
 POLL_S = 0.1  # how long a read waits before it lets its caller look up
 STALL_S = 3.0  # the slowest honest source, rtl_tcp at 250 kS/s, delivers every 0.52 s
 MAX_S = 1e9  # of any duration: 32 years, which every timer can hold

@@ -91,7 +91,7 @@ def read_opening(stream: History, lock: Lock, padded: bool, explicit: bool) -> O
 
     evidence = _evidence(reading, code, preamble + 4 - _COMPARED)
     noise = _preamble_noise(chirps.bins[1:preamble])
-    echoes = _echoes(chirps.powers[1:preamble], noise, chirps.level)
+    echoes = _echoes(chirps, preamble, block, noise)
     return Opening(
         lock,
         track,
@@ -164,15 +164,18 @@ def _preamble_noise(bins: Samples) -> float:
     return middle(row_changes(bins)) / (2 * len(bins[0]) - 2) + TINY
 
 
-def _echoes(powers: Floats, noise: float, level: float) -> dict[int, float]:
-    """From the bins next to the preamble's, where they hold clearly more than noise."""
-    columns = powers.take(BESIDE, axis=1).T.tolist()
-    typical = [sorted(column)[len(powers) // 2] for column in columns]
-    return {
-        -beside: (each - noise / 2) / level
-        for beside, each in zip(BESIDE.tolist(), typical, strict=True)
-        if each > 2.5 * noise
-    }
+def _echoes(chirps: Chirps, preamble: int, block: Decisions, noise: float) -> dict[int, float]:
+    """From the bins next to the preamble's, where they hold clearly more than noise.
+
+    Another frame's preamble can lie there too, but only an echo stays beside the data.
+    """
+    echoes, columns = {}, chirps.powers[1:preamble].take(BESIDE, axis=1).T.tolist()
+    for beside, column in zip(BESIDE.tolist(), columns, strict=True):
+        if (typical := sorted(column)[len(column) // 2]) > 2.5 * noise:
+            places = (block.symbols + beside) % (1 << chirps.sf)
+            if middle(chirps.powers[chirps.slots.rows[-len(block) :], places]) > typical / 8:
+                echoes[-beside] = (typical - noise / 2) / chirps.level
+    return echoes
 
 
 def _peak_scores(chirps: Chirps, decided: Decisions, noise: Floats) -> Floats:

@@ -39,6 +39,16 @@ def test_a_frame_under_the_echo_of_a_stronger_one(later_s):
     assert sorted(frame.payload for frame in hear(bursts)) == sorted(sent(bursts))
 
 
+@pytest.mark.parametrize("chips", [-3, 3])
+def test_a_preamble_a_few_chips_beside_another_is_no_echo(chips):
+    later_s = 0.05 + (2 * 256 + chips) / 125e3
+    bursts = [
+        burst(b"the stronger of the two", 0.05, sf=8, snr_db=20),
+        burst(b"a frame of its own, close by", later_s, sf=8, snr_db=14),
+    ]
+    assert sorted(good(hear(bursts, sf=8))) == sorted(sent(bursts))
+
+
 def test_what_is_left_of_echoes_makes_no_frame():
     bursts = train(250, 100, snr_db=8, channel=sim.TWO_TAP)
     assert [frame.payload for frame in hear(bursts, sf=7)] == sent(bursts)
