@@ -2,8 +2,8 @@
 
     python scripts/sensitivity.py loss.png --peer 'other-decoder {file} {flags}'
 
-A peer's frames are counted as in benchmark.py. Frames have 32 bytes, and each has its own crystal
-error of up to 10 ppm at 868 MHz, in both carrier and clock.
+A frame counts as heard if its payload is printed, in hex, on a line not marked "bad". Frames have
+32 bytes, and each has its own crystal error of up to 10 ppm at 868 MHz, in both carrier and clock.
 """
 
 import argparse

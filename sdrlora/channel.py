@@ -89,8 +89,8 @@ def make_channels(**settings: Unpack[Settings]) -> list[Channel]:
         places = [(float(freq), 0.0) for freq in _each(freqs)]
     else:
         places = [(None, float(offset)) for offset in _each(0.0 if offsets is None else offsets)]
-    if len(places) > MAX_CHANNELS:
-        raise SettingError(f"{len(places)} channels will not do; give 1 to {MAX_CHANNELS}")
+    if places:
+        check_channel_count(len(places))
     invert = settings.get("invert_iq", False)
     return [
         Channel(
@@ -106,6 +106,11 @@ def make_channels(**settings: Unpack[Settings]) -> list[Channel]:
         for freq, offset in places
         for inverted in ((False, True) if invert == "both" else (bool(invert),))
     ]
+
+
+def check_channel_count(count: int) -> None:
+    if not 1 <= count <= MAX_CHANNELS:
+        raise SettingError(f"{count} channels will not do; give 1 to {MAX_CHANNELS}")
 
 
 def _each(values: _Number | Iterable[_Number]) -> list[_Number]:

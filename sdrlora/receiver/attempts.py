@@ -79,12 +79,11 @@ class Attempt:
                 return True
         if known.sf != candidate.sf or frame is Miss.NO_FRAME:
             return False
-        if candidate.level < _SIDELOBE * known.level:
-            return self.is_beside(candidate)
+        trailing = _SIDELOBE * known.level
         if isinstance(frame, Reception) and abs(candidate.lag_from(known)) < _TAIL_CHIPS:
-            tails = _ECHO_TAILS * (frame.power - frame.level)
-            if candidate.level < tails and self.is_beside(candidate):
-                return True
+            trailing = max(trailing, _ECHO_TAILS * (frame.power - frame.level))
+        if candidate.level < trailing:
+            return self.is_beside(candidate)
         earlier = candidate.start < known.start and candidate.first > known.first - window / 4
         same = candidate.continues(known) and (earlier or candidate.near(known))
         return same and candidate.level < 4 * known.level

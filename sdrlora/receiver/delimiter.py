@@ -30,7 +30,7 @@ _PLAIN_NATS = 10.0  # noise makes such a peak in one row of 22,000
 _PLAIN_REACH = 0.2  # of the bandwidth; a carrier further off has a rival half a bandwidth away
 
 _PHASE_CONFIDENCE = 3.0  # the preamble predicts the delimiter's phase to about 0.6 radians
-SNR_CEILING = 30.0  # until the carrier is known, chirps straddle their windows: trust no more
+SYNC_CEILING = 30.0  # on the SNR: until the carrier is known, chirps straddle their windows
 _RIVAL_NATS = 7.0
 # Nats that a reading must show. The surer the preamble, the fewer: the header is still to come.
 _MOST_NEEDED, _LEAST_NEEDED, _NEEDED_PER_SCORE = 3.0, -5.0, 0.3
@@ -65,7 +65,7 @@ def plain_reading(powers: Floats, floors: Floats, words: SyncWords) -> Reading |
         not any(values[2 : symbol - 2])
         and set(clear).issuperset(range(2, symbol))
         and sync in words.by_symbols
-        and not crowded_rows(powers[rows], floors[rows] + level / SNR_CEILING, level).any()
+        and not crowded_rows(powers[rows], floors[rows] + level / SYNC_CEILING, level).any()
         and not odd
         and abs(whole) < _PLAIN_REACH * chips
     )
@@ -77,7 +77,7 @@ def likely_readings(
 ) -> list[Reading]:
     """Best first; none if no delimiter follows the preamble."""
     level = middle(powers[:WINDOW, 0]) + TINY
-    noise = np.maximum(floors * 0.85, max(middle(floors), level / SNR_CEILING))
+    noise = np.maximum(floors * 0.85, max(middle(floors), level / SYNC_CEILING))
     crowded = crowded_rows(powers, noise, level).any()
     score = crowded_scores if crowded else score_bins
     if not crowded:

@@ -12,7 +12,7 @@ from typing import Unpack
 import numpy as np
 
 from sdrlora.arrays import Complexes
-from sdrlora.channel import MAX_CHANNELS, Channel, Settings, make_channels
+from sdrlora.channel import Channel, Settings, check_channel_count, make_channels
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.phy.limits import check_rate, check_whole
@@ -86,8 +86,7 @@ class Receiver:
 
 
 def _check_channels(channels: list[Channel], rate: float, center: float | None) -> None:
-    if not 1 <= len(channels) <= MAX_CHANNELS:
-        raise SettingError(f"{len(channels)} channels will not do; give 1 to {MAX_CHANNELS}")
+    check_channel_count(len(channels))
     if center is not None and not math.isfinite(center):
         raise SettingError(f"the centre frequency is {center}; give it in Hz, like 868.1M")
     for channel in channels:

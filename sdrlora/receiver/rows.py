@@ -30,25 +30,26 @@ class Rows:
         self._levels[:], self._gains[:] = 0, 0
 
     @property
+    def _first(self) -> int:
+        """Where in the ring the next row goes."""
+        return self.next % len(self._values)
+
+    @property
     def free(self) -> int:
         """How many rows may be filled at once."""
-        height = len(self._values)
-        return min(height - self.next % height, height - (WINDOW - 1))
+        return len(self._values) - max(self._first, WINDOW - 1)
 
     def room(self, most: int) -> Samples:
         """Up to `most` of the next rows, for the caller to fill and then to `search`."""
-        first = self.next % len(self._values)
-        return self._values[first : first + min(most, self.free)]
+        return self._values[self._first :][: min(most, self.free)]
 
     def look(self, blocks: Samples, response: Samples, count: int) -> Look:
         """For `take_looks` to fill and search the next rows. `advance` must follow."""
-        first = self.next % len(self._values)
-        return Look(blocks, response, self._values, self._levels, self._gains, first, count)
+        return Look(blocks, response, self._values, self._levels, self._gains, self._first, count)
 
     def search(self, count: int) -> tuple[Ints, Floats]:
         ring = self._values, self._levels, self._gains
-        first = self.next % len(self._values)
-        return self.advance(count, *find_preambles(*ring, first, count, self._thresholds))
+        return self.advance(count, *find_preambles(*ring, self._first, count, self._thresholds))
 
     def advance(self, count: int, places: Ints, scores: Floats) -> tuple[Ints, Floats]:
         """The places (first row * width + column) and scores of windows ending in the new rows."""

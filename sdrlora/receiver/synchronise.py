@@ -13,7 +13,7 @@ from sdrlora.kernels.reference import WINDOW
 from sdrlora.phy.limits import MIN_PREAMBLE
 from sdrlora.receiver.delimiter import (
     MOST_READINGS,
-    SNR_CEILING,
+    SYNC_CEILING,
     Reading,
     likely_readings,
     plain_reading,
@@ -82,7 +82,7 @@ def _preamble_onset(lead: list[float], seen: int) -> int:
     """How many symbols of the first window that saw the preamble came before it (or after)."""
     snr = max(sorted(lead)[WINDOW // 2], 4.0)
     # Below half the amplitude a chirp is likelier absent; no single chirp counts for very much.
-    absent = [min(snr, SNR_CEILING) * (1 - 2 * (each / snr) ** 0.5) + 2 for each in lead[:5]]
+    absent = [min(snr, SYNC_CEILING) * (1 - 2 * (each / snr) ** 0.5) + 2 for each in lead[:5]]
     scores = {-2: -1.0, -1: -0.5, 0: 0.0} | dict(enumerate(accumulate(absent), 1))
     if seen - _USUAL_PREAMBLE in scores:
         scores[seen - _USUAL_PREAMBLE] += _USUAL_PREAMBLE_NATS

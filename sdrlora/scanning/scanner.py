@@ -83,7 +83,8 @@ class Scanner:
     def _begin_at(self, sample: int) -> None:
         self._intake = Intake(self.rate, sample)
         feed = Feed(self._intake, self.rate, self.center, self.start)
-        self._banks = {bw: Bank(feed, bw, self.tally) for bw, _ in self._pairs}
+        bandwidths = dict.fromkeys(bw for bw, _ in self._pairs)
+        self._banks = {bw: Bank(feed, bw, self.tally) for bw in bandwidths}
         self._watches: dict[Channel, _Watch] = {}
         self._lookouts = [
             Lookout(self.rate, bw, sf, inverted, sample)
