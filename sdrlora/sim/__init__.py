@@ -1,4 +1,4 @@
-"""Simulation: channel models, generated recordings, error rates and their theory.
+"""Simulation: channel models, interference, generated recordings, error rates and their theory.
 
 What this module exports is public.
 """
@@ -6,6 +6,7 @@ What this module exports is public.
 from sdrlora.sim.air import Burst, record
 from sdrlora.sim.ber import error_rates
 from sdrlora.sim.channels import AWGN, TWO_TAP, ChannelModel, rayleigh, rice
+from sdrlora.sim.interference import Interference
 from sdrlora.sim.link import Interferer, Link
 from sdrlora.sim.per import frame_loss
 from sdrlora.sim.rates import Rate
@@ -17,6 +18,7 @@ __all__ = [
     "TWO_TAP",
     "Burst",
     "ChannelModel",
+    "Interference",
     "Interferer",
     "Link",
     "Rate",

@@ -10,11 +10,13 @@ from sdrlora.arrays import Floats, Samples, phasors
 from sdrlora.errors import SettingError
 from sdrlora.phy.limits import check_rate
 from sdrlora.sim.channels import AWGN, ChannelModel, check_db
+from sdrlora.sim.interference import Interference, add_interference, checked_interference
 from sdrlora.sim.noise import white_noise
 from sdrlora.transmitter import Transmission
 
 MAX_CLOCK_PPM = 10_000  # a hundred times the worst crystal
 MAX_DRIFT_HZ_S = 1_000_000  # hundreds of times a low orbit's at 2.4 GHz
+_USUAL_BW = 125e3  # of the channel that interference falls in, where no burst names one
 _TAIL_SYMBOLS = 2  # of noise after the last frame, where no length is asked for
 _BLOCK_SAMPLES = 1 << 15  # rendered at once: the working arrays stay in the cache
 _KNOTS_PER_CYCLE = 32  # straight lines between these follow a fade to 0.5%
@@ -65,12 +67,19 @@ class Burst:
 
 
 def record(
-    bursts: Iterable[Burst], rate: float, *, seconds: float | None = None, seed: int = 0
+    bursts: Iterable[Burst],
+    rate: float,
+    *,
+    seconds: float | None = None,
+    interference: Iterable[Interference] = (),
+    seed: int = 0,
 ) -> Samples:
     """The bursts, each at a random phase, over white noise of unit power a sample.
 
     Waveforms are evaluated at the sampling instants, so starts, delays and clock errors need not
     be whole samples. What lies outside the recording is cut off. A seed fixes the result.
+
+    Interference falls in the first burst's channel, or with no burst in the central 125 kHz.
     """
     bursts = list(bursts)
     for burst in bursts:
@@ -79,11 +88,16 @@ def record(
         seconds = max([0.0, *(burst.end_s + _tail_s(burst.transmission) for burst in bursts)])
     if not 0 <= seconds * rate < math.inf:
         raise SettingError(f"cannot record {seconds:g} s at {rate:g} S/s; give positive numbers")
+    sources = checked_interference(interference, rate)
     # A generator each, so that changing one burst leaves the noise and the others as they were.
     noise_rng, *rngs = np.random.default_rng(seed).spawn(1 + len(bursts))
     samples = white_noise(noise_rng, round(seconds * rate))
     for burst, rng in zip(bursts, rngs, strict=True):
         _add(burst, samples, rate, rng)
+    channel_hz = bursts[0].offset_hz if bursts else 0.0
+    bw = bursts[0].transmission.bw if bursts else min(_USUAL_BW, rate)
+    for source, rng in zip(sources, noise_rng.spawn(len(sources)), strict=True):
+        add_interference(source, samples, rate, channel_hz, bw, rng)
     return samples
 
 

@@ -1,6 +1,6 @@
 """Frame loss through the real transmitter and receiver, which is told only the SF and bandwidth."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from sdrlora.channel import Channel
 from sdrlora.errors import SettingError
 from sdrlora.phy.limits import check_rate
 from sdrlora.sim.air import Burst, record
+from sdrlora.sim.interference import Interference, checked_interference
 from sdrlora.sim.link import Interferer
 from sdrlora.sim.rates import Rate
 
@@ -29,16 +30,19 @@ def frame_loss(
     *,
     rate: float | None = None,
     interferer: Interferer | None = None,
+    interference: Iterable[Interference] = (),
     seed: int = 0,
     progress: Callable[[int], None] | None = None,
 ) -> FrameLoss:
     """Send frames like `burst`, each with a new payload, start, phase and fade.
 
     An interferer sends a frame of as many bytes, at a random time at which the two overlap.
+    Interference is drawn afresh for each frame. Its level is over the noise, like the burst's.
     """
     from sdrlora.decoding import decode  # the other simulations need no receiver
 
     rate = usable_rate(burst, rate)
+    sources = checked_interference(interference, rate)
     if frames < 1:
         raise SettingError(f"cannot count losses in {frames} frames; give 1 or more")
     rng, channels = np.random.default_rng(seed), [_channel_for(burst)]
@@ -46,7 +50,7 @@ def frame_loss(
     for _ in range(frames):
         bursts = _draw(burst, interferer, rng)
         _check_size(max(each.end_s for each in bursts), rate)
-        samples = record(bursts, rate, seed=int(rng.integers(1 << 63)))
+        samples = record(bursts, rate, interference=sources, seed=int(rng.integers(1 << 63)))
         heard = {f.payload for f in decode(samples, rate=rate, channels=channels) if f.crc != "bad"}
         lost += bursts[0].transmission.payload not in heard
         wrong += len(heard - {each.transmission.payload for each in bursts})
