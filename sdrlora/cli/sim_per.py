@@ -7,9 +7,11 @@ from itertools import product
 
 from sdrlora.cli import sim_flags, values
 from sdrlora.cli.console import counted, progress
+from sdrlora.cli.sim_interference import add_interference_flag, mix_field, mix_words, mixes_from
 from sdrlora.cli.sim_report import RATE_HEADS, Report, add_report_flags, rate_cells, rate_fields
 from sdrlora.phy.limits import MAX_PAYLOAD, check_whole
 from sdrlora.sim import Burst, Interferer, frame_loss
+from sdrlora.sim.interference import checked_interference
 from sdrlora.sim.per import FrameLoss, usable_rate
 from sdrlora.transmitter import Transmission
 from sdrlora.units import format_hz
@@ -43,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--drift", type=values.number, default=0.0, metavar="HZ/S", help="carrier drift")
     add("--linewidth", type=values.hertz, default=0.0, metavar="HZ", help="phase noise")
     sim_flags.add_channel_flags(parser, "awgn")
+    add_interference_flag(parser)
     add_report_flags(parser)
 
 
@@ -53,14 +56,17 @@ def _code_rates(text: str) -> list[str]:
 def run(args: argparse.Namespace) -> None:
     interferer = sim_flags.interferer_from(args)
     curves = [
-        (channel, burst, usable_rate(burst, args.rate), args.snr or _usual_levels(burst))
-        for channel, burst in _bursts(args)
+        (channel, burst, mix, usable_rate(burst, args.rate), args.snr or _usual_levels(burst))
+        for (channel, burst), mix in product(_bursts(args), mixes_from(args))
     ]
+    for *_, mix, rate, levels in curves:  # a bad point is refused before any is printed
+        checked_interference((each.at(snr_db) for each, snr_db in product(mix, levels)), rate)
     report = Report(args, _HEADS)
     total = args.frames * sum(len(levels) for *_, levels in curves)
     with progress("sim per", total, " frames") as bar:
-        for channel, burst, rate, levels in curves:
-            report.begin(_words(channel, burst, interferer))
+        for channel, burst, mix, rate, levels in curves:
+            words = _words(channel, burst, interferer)
+            report.begin([*words, mix_words(mix)] if args.interference else words)
             for snr_db in levels:
                 point = replace(burst, snr_db=snr_db)
                 loss = frame_loss(
@@ -68,12 +74,14 @@ def run(args: argparse.Namespace) -> None:
                     args.frames,
                     rate=rate,
                     interferer=interferer,
+                    interference=[each.at(snr_db) for each in mix],
                     seed=args.seed,
                     progress=bar.advance,
                 )
                 row = f"{snr_db:6g}  {rate_cells(loss.per)}  {loss.per.errors:7,}  {loss.wrong:7,}"
                 record = _record(channel, point, interferer, loss)
-                report.add(snr_db, loss.per, row, record | {"rate": rate, "seed": args.seed})
+                record |= {"rate": rate, "seed": args.seed, "interference": mix_field(mix)}
+                report.add(snr_db, loss.per, row, record)
     note = f"{counted(args.frames, 'frame')} a point"
     report.plot("SNR inside the bandwidth (dB)", "frame loss", note)
 

@@ -27,7 +27,7 @@ _VOICE_DEVIATION_HZ = 2500  # the most allowed in a 12.5 kHz channel
 _SYLLABLES_HZ = 4  # of ordinary speech
 _OOK_BIT_RATE = 1000  # usual for weather sensors and remote controls
 _FSK_BAUD, _FSK_DEVIATION_HZ = 100e3, 50e3  # Wireless M-Bus, mode T
-_SPIKE_KNOTS_HZ = 400  # new values a second, which keeps the spike within 200 Hz of its place
+_SPIKE_KNOTS_HZ = 400  # new values a second, which keeps 99% of the spike within 250 Hz
 
 
 def _carrier(rng: Generator, seconds: float, bw: float) -> Waveform:

@@ -3,7 +3,9 @@ import json
 
 import pytest
 
+from sdrlora.cli import sim_per
 from sdrlora.cli.main import main
+from sdrlora.sim import Interference, frame_loss
 
 
 @pytest.fixture
@@ -102,6 +104,33 @@ def test_frames_arrive_above_the_threshold_and_not_far_below(points, tmp_path):
     assert "frame loss" in (tmp_path / "per.svg").read_text()
 
 
+def test_interference_keeps_its_level_over_the_frame(points, monkeypatch):
+    asked = []
+
+    def noting(burst, frames, **settings):
+        asked.append(settings["interference"])
+        return frame_loss(burst, frames, **settings)
+
+    monkeypatch.setattr(sim_per, "frame_loss", noting)
+    found = points("per --snr -5,3 --frames 1 --interference Carrier:40@-12kHz,ook")
+    assert asked == [
+        [Interference("carrier", 35, offset_hz=-12e3), Interference("ook", -5)],
+        [Interference("carrier", 43, offset_hz=-12e3), Interference("ook", 3)],
+    ]
+    assert [point["interference"] for point in found] == ["carrier:40@-12k,ook:0"] * 2
+
+
+def test_each_interference_flag_gives_a_named_curve(sim, points, tmp_path):
+    line = "per --snr 0 --frames 1 --interference none --interference spike:-3@0,fsk:6"
+    table = sim(f"{line} --plot per.svg").out
+    for words in ("no interference", "spike at -3 dB (0 Hz) and fsk at +6 dB"):
+        assert f"awgn, {words}\n" in table
+        assert words in (tmp_path / "per.svg").read_text()
+    rows = csv.DictReader(sim(f"{line} --csv").out.splitlines())
+    assert [row["interference"] for row in rows] == ["", "spike:-3@0,fsk:6"]
+    assert points(line)[:1] == points("per --snr 0 --frames 1")
+
+
 @pytest.mark.parametrize(
     ("line", "named"),
     [
@@ -127,6 +156,12 @@ def test_frames_arrive_above_the_threshold_and_not_far_below(points, tmp_path):
         ("ber --channel rice --sf 7,12 --doppler 300", "up to 213"),
         ("per --channel rayleigh --doppler 100k", "--doppler"),
         ("per --drift 1e300", "drift"),
+        ("per --interference radar:3", "carrier, spurs"),
+        ("per --interference carrier,", "carrier, spurs"),
+        ("per --interference carrier:loud", "--interference"),
+        ("per --interference carrier:3@", "--interference"),
+        ("per --interference carrier:3@868.1M", "within 125 kHz"),
+        ("per --interference carrier:95 --snr 0,10", "-100 to 100"),
         ("per --length 256", "255"),
         ("per --cr 4/9", "4/8"),
         ("per --rate 1k", "--rate"),
