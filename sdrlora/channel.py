@@ -2,22 +2,27 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Literal, TypedDict, TypeVar, Unpack
+from dataclasses import dataclass, replace
+from typing import Literal, TypedDict, Unpack
 
+from sdrlora import arguments
 from sdrlora.errors import SettingError
+from sdrlora.phy import limits
+from sdrlora.phy.bandwidths import heard_bandwidths
 from sdrlora.phy.header import Header
-from sdrlora.phy.limits import check_bandwidth, check_sf, check_sync_word, parse_code_rate
 from sdrlora.units import format_hz
 
 DEFAULT_SFS = (7, 8, 9, 10, 11, 12)
 MAX_CHANNELS = 512
-_Number = TypeVar("_Number", int, float)
+Ldro = bool | Literal["auto", "on", "off"] | None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Channel:
-    """One frequency, bandwidth and polarity, searched at each of `sfs`."""
+    """One frequency, bandwidth and polarity, searched at each of `sfs`.
+
+    The fields have the types below once it is made, but take what the keywords of `Settings` do.
+    """
 
     freq_hz: float | None = None  # a radio frequency, or else
     offset_hz: float = 0.0  # a distance from the stream's centre
@@ -30,13 +35,22 @@ class Channel:
     guess: bool = False  # where a header fails, look for a layout that needs none
 
     def __post_init__(self) -> None:
-        check_bandwidth(self.bw)
-        if not self.sfs:
-            raise SettingError("no spreading factor to listen for; give --sf, from 5 to 12")
-        for sf in self.sfs:
-            check_sf(sf)
-        if self.sync_word is not None:
-            check_sync_word(self.sync_word)
+        word, header = self.sync_word, self.implicit
+        if header is not None:
+            arguments.instance("a Channel's implicit", header, Header, "a Header, or None")
+            header = Header(int(header.length), int(header.cr), arguments.switch("crc", header.crc))
+        arguments.settle(
+            self,
+            freq_hz=arguments.number_or_none("the frequency", self.freq_hz),
+            offset_hz=arguments.number("the offset", self.offset_hz),
+            bw=limits.check_bandwidth(self.bw),
+            sfs=_sfs(self.sfs),
+            inverted=arguments.flag("inverted", self.inverted),
+            sync_word=None if word is None else limits.check_sync_word(word),
+            ldro=limits.check_ldro(self.ldro),
+            implicit=header,
+            guess=arguments.flag("guess", self.guess),
+        )
         if not math.isfinite(self.offset_hz):
             raise SettingError(f"the offset is {self.offset_hz}; give it in Hz from the centre")
         if self.freq_hz is not None and not 0 < self.freq_hz < math.inf:
@@ -56,6 +70,11 @@ class Channel:
         """Whether the whole channel lies inside a stream, give or take a rate's rounding."""
         return abs(self.offset_from(center)) + self.bw / 2 <= rate / 2 * 1.001
 
+    def as_heard(self, rate: float, center: float | None) -> list["Channel"]:
+        """This channel at each bandwidth that its figure may mean, and that a stream holds."""
+        meant = (replace(self, bw=bw) for bw in heard_bandwidths(self.bw))
+        return [c for c in meant if limits.suits_rate(rate, c.bw) and c.fits(rate, center)]
+
 
 class Settings(TypedDict, total=False):
     """The command line's receive flags, as keywords."""
@@ -66,7 +85,7 @@ class Settings(TypedDict, total=False):
     bw: float
     sync_word: int | None
     invert_iq: bool | Literal["both"]
-    ldro: bool | None
+    ldro: Ldro
     implicit: bool
     length: int | None
     cr: str
@@ -80,31 +99,36 @@ def make_channels(**settings: Unpack[Settings]) -> list[Channel]:
     if (channels := settings.pop("channels", None)) is not None:
         if settings:
             raise SettingError(f"channels= describes everything; leave out {min(settings)}=")
-        return list(dict.fromkeys(channels))
+        given = arguments.several(channels)
+        return list(
+            dict.fromkeys(arguments.instance("a channel", c, Channel, "a Channel") for c in given)
+        )
     freqs, offsets = settings.get("freq"), settings.get("offset")
     if freqs is not None and offsets is not None:
         raise SettingError("--freq and --offset both name the channels; give only one of them")
     places: list[tuple[float | None, float]]
     if freqs is not None:
-        places = [(float(freq), 0.0) for freq in _each(freqs)]
+        places = [(freq, 0.0) for freq in _hertz("the frequency", freqs)]
     else:
-        places = [(None, float(offset)) for offset in _each(0.0 if offsets is None else offsets)]
+        places = [(None, hz) for hz in _hertz("the offset", 0.0 if offsets is None else offsets)]
     if places:
         check_channel_count(len(places))
-    invert = settings.get("invert_iq", False)
+    bw = arguments.number_or_numeral("the bandwidth", settings.get("bw", 125e3))
+    sfs = tuple(sorted(_sfs(settings.get("sf", DEFAULT_SFS))))
+    polarities = _polarities(settings.get("invert_iq"))
     return [
         Channel(
             freq_hz=freq,
             offset_hz=offset,
-            bw=float(settings.get("bw", 125e3)),
-            sfs=tuple(sorted(_each(settings.get("sf", DEFAULT_SFS)))),
+            bw=bw,
+            sfs=sfs,
             inverted=inverted,
             sync_word=settings.get("sync_word"),
-            ldro=settings.get("ldro"),
+            ldro=limits.check_ldro(settings.get("ldro")),
             implicit=_implicit_header(settings),
         )
         for freq, offset in places
-        for inverted in ((False, True) if invert == "both" else (bool(invert),))
+        for inverted in polarities
     ]
 
 
@@ -113,16 +137,31 @@ def check_channel_count(count: int) -> None:
         raise SettingError(f"{count} channels will not do; give 1 to {MAX_CHANNELS}")
 
 
-def _each(values: _Number | Iterable[_Number]) -> list[_Number]:
-    return list(dict.fromkeys(values)) if isinstance(values, Iterable) else [values]
+def _hertz(name: str, values: object) -> list[float]:
+    numbers = (arguments.number_or_numeral(name, each) for each in arguments.several(values))
+    return list(dict.fromkeys(numbers))
+
+
+def _sfs(values: object) -> tuple[int, ...]:
+    if not (sfs := tuple(dict.fromkeys(map(limits.check_sf, arguments.several(values))))):
+        raise SettingError("no spreading factor to listen for; give --sf, from 5 to 12")
+    return sfs
+
+
+def _polarities(invert_iq: object) -> tuple[bool, ...]:
+    if isinstance(invert_iq, str) and invert_iq == "both":
+        return False, True
+    return (arguments.flag("invert_iq", invert_iq, 'True, False or "both"'),)
 
 
 def _implicit_header(settings: Settings) -> Header | None:
-    length = settings.get("length")
-    if not settings.get("implicit"):
+    length, cr, crc = settings.get("length"), settings.get("cr"), settings.get("crc")
+    parity_bits = 1 if cr is None else limits.parse_code_rate(cr)
+    has_crc = crc is None or arguments.switch("crc", crc)
+    if not arguments.flag("implicit", settings.get("implicit")):
         if length is not None:
             raise SettingError("--length is for frames with no header; add --implicit, or drop it")
         return None
     if length is None:
         raise SettingError("frames with no header do not state their size; give --length")
-    return Header(length, parse_code_rate(settings.get("cr", "4/5")), settings.get("crc", True))
+    return Header(limits.check_length(length), parity_bits, has_crc)

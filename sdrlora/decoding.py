@@ -4,8 +4,7 @@ from collections.abc import Iterable, Iterator
 from os import PathLike
 from typing import Protocol, Unpack
 
-import numpy as np
-
+from sdrlora import arguments
 from sdrlora.arrays import Complexes, Samples
 from sdrlora.channel import Settings
 from sdrlora.errors import SettingError
@@ -51,13 +50,17 @@ def decode(
     **settings: Unpack[Settings],
 ) -> Iterator[Frame]:
     """The frames in a recording, or in an array of complex samples at `rate`."""
+    rate = None if rate is None else arguments.number_or_numeral("the sample rate", rate)
+    center = arguments.number_or_none("the centre frequency", center)
+    arguments.instance_or_none("the format", format, str, 'a name, like "cs16"')
     if isinstance(source, str | PathLike):
         recording = open_recording(source, rate=rate, center=center, format=format)
         receiver = Receiver(
             recording.rate, center=recording.center, start=recording.start, trace=trace, **settings
         )
         return frames_from(recording.blocks(), receiver)
+    samples = arguments.complex_row(source)
     if rate is None:
         raise SettingError("an array does not say its sample rate; give rate=")
     receiver = Receiver(rate, center=center, trace=trace, **settings)
-    return frames_from(array_blocks(np.atleast_1d(source)), receiver)
+    return frames_from(array_blocks(samples), receiver)

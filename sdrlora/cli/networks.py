@@ -105,7 +105,11 @@ def in_recording(presets: list[Preset], flags: Settings, recording: "Recording")
         say(f"{name}: its centre frequency is unknown, so listening at offset 0; see --center")
         flags = flags | Settings(offset=0.0)
     channels = overridden(presets, flags)
-    inside = [channel for channel in channels if channel.fits(rate, center)]
+    inside = [
+        channel
+        for channel in channels
+        if channel.fits(rate, center) or channel.as_heard(rate, center)
+    ]
     if not inside:
         around = "" if center is None else f" around {format_hz(center)}"
         raise SettingError(

@@ -6,13 +6,12 @@ from typing import Any, cast
 from sdrlora.channel import Channel, Settings, make_channels
 from sdrlora.cli import networks, values
 from sdrlora.errors import SettingError
-from sdrlora.phy.limits import check_rate
+from sdrlora.phy.bandwidths import heard_bandwidths
+from sdrlora.phy.limits import LDRO_WORDS, check_rate, suits_rate
 from sdrlora.recordings import Recording, open_recording
 from sdrlora.recordings.layout import StreamInfo
 from sdrlora.recordings.sample_types import parse_format
 from sdrlora.transmitter import SendSettings
-
-_LDRO = {"auto": None, "on": True, "off": False}
 
 
 def add_recording_flags(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +38,7 @@ def add_signal_flags(parser: argparse.ArgumentParser, *, sending: bool = False) 
     add("--bw", type=values.hertz, metavar="HZ", help="bandwidth (125k)")
     words = "sync word (0x12)" if sending else "keep only this sync word (any)"
     add("--sync-word", type=values.sync_word, metavar="WORD", help=words)
-    add("--ldro", choices=_LDRO, type=str.lower, help="low data rate optimisation (auto)")
+    add("--ldro", choices=LDRO_WORDS, type=str.lower, help="low data rate optimisation (auto)")
     add("--invert-iq", action="store_const", const=True, help="the polarity of LoRaWAN downlinks")
     if not sending:
         both = "hear both polarities"
@@ -58,10 +57,7 @@ def add_signal_flags(parser: argparse.ArgumentParser, *, sending: bool = False) 
 
 
 def _given(args: argparse.Namespace, names: dict[str, Any]) -> dict[str, Any]:
-    given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
-    if "ldro" in given:
-        given["ldro"] = _LDRO[given["ldro"]]
-    return given
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
 
 
 def _receive_flags(args: argparse.Namespace) -> Settings:
@@ -96,7 +92,8 @@ def check_without_recording(args: argparse.Namespace) -> None:
     channels = networks.overridden(presets, flags) if presets else make_channels(**flags)
     if args.rate and not presets:  # a preset keeps the channels that fit
         for channel in channels:
-            check_rate(args.rate, channel.bw)
+            if not any(suits_rate(args.rate, bw) for bw in heard_bandwidths(channel.bw)):
+                check_rate(args.rate, channel.bw)
 
 
 def send_settings_from(args: argparse.Namespace) -> SendSettings:

@@ -19,6 +19,7 @@ from sdrlora.cli.stopping import Stop
 from sdrlora.cli.summary import with_progress
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.frame import Frame
+from sdrlora.phy.bandwidths import sent_bandwidth
 from sdrlora.radios.radio import DEFAULT_FREQ
 from sdrlora.radios.stream import Stream
 from sdrlora.recordings import Recording, UnknownFormat, UnknownRate, open_recording
@@ -141,7 +142,7 @@ def _guessed_rate(recording: Recording, bandwidths: list[float] | None) -> float
     if (guess := guess_rate(recording)) is None:
         raise SdrLoraError(f"found no frame in {recording.name} to tell its rate from; give --rate")
     if bandwidths and guess.bw not in bandwidths:
-        guess = replace(guess, bw=bandwidths[0])
+        guess = replace(guess, bw=sent_bandwidth(bandwidths[0]))
     say(
         f"found {guess.samples_per_chip:.6g} samples a chip; assuming a bandwidth of "
         f"{format_hz(guess.bw)}, which makes the rate {format_hz(guess.rate, 'S/s')}"

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
 
+from sdrlora.arguments import whole
 from sdrlora.cli import sim_flags, values
 from sdrlora.cli.console import counted, progress
 from sdrlora.cli.sim_interference import add_interference_flag, mix_field, mix_words, mixes_from
 from sdrlora.cli.sim_report import RATE_HEADS, Report, add_report_flags, rate_cells, rate_fields
-from sdrlora.phy.limits import MAX_PAYLOAD, check_whole
+from sdrlora.phy.limits import MAX_PAYLOAD
 from sdrlora.sim import Burst, Interferer, frame_loss
 from sdrlora.sim.interference import checked_interference
 from sdrlora.sim.per import FrameLoss, usable_rate
@@ -88,7 +89,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _bursts(args: argparse.Namespace) -> Iterator[tuple[str, Burst]]:
     """Each curve's frame, after its channel's name."""
-    check_whole("the length", args.length, 0, MAX_PAYLOAD)
+    whole("the length", args.length, 0, MAX_PAYLOAD)
     models = sim_flags.channel_models_from(args)
     for (name, model), sf, cr in product(models.items(), args.sf, args.cr):
         sent = Transmission(

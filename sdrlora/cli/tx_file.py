@@ -11,6 +11,7 @@ from sdrlora.cli import options
 from sdrlora.cli.console import counted, say
 from sdrlora.cli.tx_payloads import repeated
 from sdrlora.errors import SettingError
+from sdrlora.phy.bandwidths import sending_note
 from sdrlora.radios.sending import AMPLITUDE, Pacing
 from sdrlora.recordings import RecordingWriter, create_recording
 from sdrlora.transmitter import Transmission
@@ -24,12 +25,15 @@ _SILENCE = np.zeros(1 << 16, np.complex64)
 
 
 def write_file(args: argparse.Namespace, frames: list[Transmission], pacing: Pacing) -> None:
-    first = frames[0]
     center, offset_hz = _placing(args)
     rate = args.rate
     if rate is None:
-        rate = RATE_STEP * math.ceil(2 * (abs(offset_hz) + first.bw) / RATE_STEP)
+        rate = RATE_STEP * math.ceil(2 * (abs(offset_hz) + frames[0].bw) / RATE_STEP)
+    frames = [frame.within(rate, offset_hz) for frame in frames]
+    first = frames[0]
     first.blocks(rate, offset_hz)  # refuses a channel that does not fit, before any file is made
+    if note := sending_note(first.bw):
+        say(note)
     margin_s = MARGIN_SYMBOLS * 2**first.sf / first.bw
     spans_s = [f.duration_s + pacing.rest_s(f.duration_s, f.duration_s) for f in frames]
     last_rest_s = spans_s[-1] - frames[-1].duration_s

@@ -6,7 +6,8 @@ length high | length low | 2 CR + CRC flag | checksum bit 4 | checksum bits 3-0
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sdrlora.phy.limits import MAX_PAYLOAD, check_whole
+from sdrlora.arguments import whole
+from sdrlora.phy.limits import check_length
 
 HEADER_NIBBLES = 5
 _CHECKS = (0xF00, 0x8E1, 0x49A, 0x257, 0x12F)  # checksum bits 4 to 0: parities of the first 12 bits
@@ -19,8 +20,8 @@ class Header:
     crc: bool = True
 
     def __post_init__(self) -> None:
-        check_whole("the payload's length in bytes", self.length, 0, MAX_PAYLOAD)
-        check_whole("the header's code rate field", self.cr, 1, 7)
+        check_length(self.length)
+        whole("the header's code rate field", self.cr, 1, 7)
 
     @property
     def long_interleaver(self) -> bool:

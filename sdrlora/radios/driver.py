@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from sdrlora import arguments
 from sdrlora.arrays import Samples
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.recordings import Recording
@@ -106,6 +107,14 @@ def failing_as(message: str) -> Iterator[None]:
 
 def within(value: float, ranges: Ranges) -> bool:
     return any(low <= value <= high for low, high in ranges)
+
+
+def as_gain(gain: object) -> Gain:
+    if isinstance(gain, str):
+        if gain != "auto":
+            raise arguments.refusal("the gain", gain, 'a number of dB, or "auto"')
+        return "auto"
+    return arguments.number_or_none("the gain", gain)
 
 
 def checked_gain(name: str, gain_db: float, low: float, high: float) -> float:

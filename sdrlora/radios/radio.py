@@ -9,12 +9,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Self, Unpack, cast
 
+from sdrlora import arguments
 from sdrlora.channel import Channel, Settings, make_channels
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
+from sdrlora.phy.bandwidths import sending_note
 from sdrlora.radios import tuning
 from sdrlora.radios.backends import check_sends, parse_device
-from sdrlora.radios.driver import MAX_S, FrontEnd, Gain, RadioError, Sender, Tuning
+from sdrlora.radios.driver import MAX_S, FrontEnd, Gain, RadioError, Sender, Tuning, as_gain
 from sdrlora.radios.link import Link
 from sdrlora.radios.sending import Pacing, send_burst
 from sdrlora.radios.stream import Stream
@@ -44,6 +46,7 @@ class Radio:
         self._free_at_s = 0.0  # when the next frame may be sent
         self._lock = threading.Lock()  # one thread may send while another iterates
         self._turn_lock = threading.Lock()
+        self._noted: set[str] = set()
         self._closed = False
 
     @property
@@ -55,13 +58,19 @@ class Radio:
         self, *, gain: Gain = None, duration: float | None = None, **settings: Unpack[Settings]
     ) -> Iterator[Frame]:
         """Each frame as it ends, for `duration` seconds or for ever. `gain` is in dB, or "auto"."""
-        from sdrlora.decoding import frames_from
-        from sdrlora.receiver import Receiver
-
         placed = any(settings.get(key) is not None for key in ("freq", "offset", "channels"))
         if not (placed or self.recording):
             settings["freq"] = self._center or DEFAULT_FREQ
-        with closing(self.listen(make_channels(**settings), gain, duration)) as stream:
+        duration = arguments.number_or_none("the duration", duration)
+        return self._frames(make_channels(**settings), as_gain(gain), duration)
+
+    def _frames(
+        self, channels: list[Channel], gain: Gain, duration: float | None
+    ) -> Iterator[Frame]:
+        from sdrlora.decoding import frames_from
+        from sdrlora.receiver import Receiver
+
+        with closing(self.listen(channels, gain, duration)) as stream:
             receiver = Receiver(
                 stream.rate, center=stream.center, start=stream.start, channels=stream.channels
             )
@@ -110,6 +119,10 @@ class Radio:
         """
         check_sends(self._name)
         frame = Transmission(payload, **settings)
+        freq, gain = arguments.number("the frequency", freq), as_gain(gain)
+        if (note := sending_note(frame.bw)) and note not in self._noted:
+            self._noted.add(note)
+            self._notify(note)
         with self._turn(), self._in_use(), self._stream.paused() if self._stream else nullcontext():
             try:
                 self._transmit(frame, freq, replace(self._front_end, gain=gain))
@@ -180,10 +193,23 @@ def open_radio(
 
     `duty_cycle` is in percent. `notify` is told of lost samples and of a radio that disappears.
     """
-    backend, address = parse_device(device)
-    pacing = Pacing(interval, duty_cycle)
+    backend, address = parse_device(arguments.instance("the device", device, str, "its name"))
+    rate = arguments.number_or_none("the sample rate", rate)
+    center = arguments.number_or_none("the centre frequency", center)
+    ppm = arguments.number("ppm", ppm)
+    format = arguments.instance_or_none("the format", format, str, 'a name, like "cs16"')
+    realtime = arguments.flag("realtime", realtime)
+    if not callable(notify):
+        raise arguments.refusal("notify", notify, "a function that takes a line of text")
+    pacing = Pacing(
+        arguments.number_or_none("the interval", interval),
+        arguments.number("the duty cycle", duty_cycle),
+    )
+    front_end = FrontEnd(
+        antenna=arguments.instance_or_none("the antenna", antenna, str, "its name"),
+        bias_tee=arguments.flag("bias_tee", bias_tee),
+    )
     connect = partial(backend.module.connect, address)
     if backend.name == "replay":
         connect = partial(connect, rate=rate, center=center, format=format, realtime=realtime)
-    front_end = FrontEnd(antenna=antenna, bias_tee=bias_tee)
     return Radio(Link(connect, ppm), rate, center, front_end, pacing, notify)

@@ -9,6 +9,7 @@ import numpy as np
 from sdrlora.arrays import Floats
 from sdrlora.channel import Channel
 from sdrlora.errors import SettingError
+from sdrlora.phy.bandwidths import heard_bandwidths
 from sdrlora.radios.driver import Limits, Ranges, Tuning, within
 from sdrlora.units import flag_hz, format_hz
 
@@ -31,9 +32,10 @@ def plan(
     if center is not None:
         check_freq(name, limits, center)
     freqs = np.array([_freq(channel, center) for channel in channels])
-    halves = np.array([channel.bw / 2 for channel in channels])
-    low, high = min(freqs - halves), max(freqs + halves)
-    for share in (USABLE, 1.0):
+    widest = np.array([max(heard_bandwidths(channel.bw)) / 2 for channel in channels])
+    narrowest = np.array([min(heard_bandwidths(channel.bw)) / 2 for channel in channels])
+    for share, halves in ((USABLE, widest), (1.0, widest), (1.0, narrowest)):
+        low, high = min(freqs - halves), max(freqs + halves)
         choices = []
         for each in rates:
             centers = _centers(high - each * share / 2, low + each * share / 2, limits, center)

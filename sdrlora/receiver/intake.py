@@ -9,14 +9,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sdrlora.arguments import complex_row
 from sdrlora.arrays import Complexes, Samples
-from sdrlora.errors import SettingError
 from sdrlora.receiver.history import History
+from sdrlora.receiver.levels import AHEAD, Leveller
 
 TICK_S = 0.064  # most of the 0.1 s by which a frame may be late; shorter ticks cost more overhead
 _MAX_TICK_SAMPLES = 1 << 20
-# Powers are squared and summed in single precision. Mean powers in this range leave that safe.
-_QUIETEST, _LOUDEST = 1e-14, 1e14
 
 
 def tick_samples(rate: float) -> int:
@@ -33,69 +32,51 @@ class Intake:
     def __init__(self, rate: float, start: int = 0) -> None:
         _keep_freed_memory()
         self.samples = History(start)
-        self.gain = 1.0  # applied to every sample; a power of two
-        self._gain_chosen = False
+        self.levels = Leveller()
         self._tick = tick_samples(rate)
-        self._checked = self._repaired_to = start
+        self._checked = self._mended_to = start
 
     def ticks(self, block: Complexes) -> Iterator[None]:
         """Take in a block, pausing whenever `samples` has reached the end of a tick."""
-        block = np.asarray(block)
-        if block.ndim != 1 or (block.dtype.kind != "c" and len(block)):
-            raise SettingError(
-                f"samples must be one row of complex numbers, not {block.dtype} of shape "
-                f"{block.shape}; combine I and Q as i + 1j * q"
-            )
+        block = complex_row(block)
         if block.dtype != np.complex64:
             with np.errstate(over="ignore"):
                 block = block.astype(np.complex64)
         samples, first = self.samples, self.samples.end
-        while (stop := self._next_tick()) <= first + len(block):
-            if max(first, self._repaired_to) <= samples.start and block.flags.c_contiguous:
+        while (stop := self._next_tick()) + AHEAD <= first + len(block):
+            if max(first, self._mended_to) <= samples.start and block.flags.c_contiguous:
                 yield from self._ticks_in_place(block, first)
-                if (stop := self._next_tick()) > first + len(block):
+                if (stop := self._next_tick()) + AHEAD > first + len(block):
                     break
-            samples.append(block[samples.end - first : stop - first])
-            self.finish_tick()
-            yield
+            samples.append(block[samples.end - first : stop + AHEAD - first])
+            if not self.levels.passes(samples.view(self._checked, samples.end)):
+                self._mend_to(stop)
+            yield from self._pause_at(stop)
         samples.append(block[samples.end - first :])
 
-    def _ticks_in_place(self, block: Samples, first: int) -> Iterator[None]:
-        """Saves copying most of a long block, for as long as nothing in it needs repair."""
-        samples = self.samples
-        with samples.borrowing(block, first):
-            while (stop := self._next_tick()) <= first + len(block):
-                if not self._is_sound(block[samples.end - first : stop - first]):
-                    return
-                self._checked = samples.end = stop
-                yield
+    def finish(self) -> None:
+        """Hand over all that has come, since nothing will follow."""
+        self._mend_to(self.samples.end)
 
-    def finish_tick(self) -> None:
-        fresh = self.samples.view(self._checked, self.samples.end)
-        self._checked = self.samples.end
-        if not self._is_sound(fresh):
-            self._repaired_to = self.samples.end
-            with np.errstate(all="ignore"):
-                self._repair(fresh)
+    def _ticks_in_place(self, block: Samples, first: int) -> Iterator[None]:
+        """Saves copying most of a long block, for as long as nothing in it needs mending."""
+        with self.samples.borrowing(block, first):
+            while (stop := self._next_tick()) + AHEAD <= first + len(block):
+                if not self.levels.passes(block[self._checked - first : stop + AHEAD - first]):
+                    return
+                yield from self._pause_at(stop)
+
+    def _pause_at(self, stop: int) -> Iterator[None]:
+        """Meanwhile the samples ahead of the tick are hidden, since they are still unchecked."""
+        self._checked = self.samples.end = stop
+        try:
+            yield
+        finally:
+            self.samples.end = stop + AHEAD
+
+    def _mend_to(self, stop: int) -> None:
+        first, self._mended_to = self._checked, stop
+        self.levels.mend(self.samples.view(first, self.samples.end), stop - first, first)
 
     def _next_tick(self) -> int:
-        return self.samples.end + self._tick - self.samples.end % self._tick
-
-    def _is_sound(self, fresh: Samples) -> bool:
-        """Whether every sample is a number, and their scale is safe as it is."""
-        mean_power = np.vdot(fresh, fresh).real.item() / max(len(fresh), 1)
-        sound: bool = self.gain == 1 and _QUIETEST < mean_power < _LOUDEST
-        self._gain_chosen |= sound
-        return sound
-
-    def _repair(self, fresh: Samples) -> None:
-        """Blank what is not a number, and bring an extreme scale near 1."""
-        fresh[~np.isfinite(fresh)] = 0
-        parts = fresh.view(np.float32)
-        if not self._gain_chosen and parts.any():
-            typical = float(np.median(np.abs(parts[parts != 0], dtype=np.float64)))
-            if not _QUIETEST * 100 < typical**2 < _LOUDEST / 100:
-                self.gain = 2.0 ** -max(round(math.log2(typical)), -126)
-            self._gain_chosen = True
-        parts *= np.float32(self.gain)
-        fresh[~(np.abs(fresh) < _LOUDEST**0.5 * 100)] = 0
+        return self._checked + self._tick - self._checked % self._tick

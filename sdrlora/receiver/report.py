@@ -6,14 +6,19 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from sdrlora.arrays import TINY
 from sdrlora.channel import Channel
 from sdrlora.frame import Frame, Trace
+from sdrlora.kernels.reference import WINDOW
+from sdrlora.phy.bandwidths import has_twin
 from sdrlora.phy.layout import FIRST_BLOCK_SYMBOLS, SX126X_PADDING
+from sdrlora.receiver.detect import Candidate
 from sdrlora.receiver.history import History
 from sdrlora.receiver.intake import Intake
 from sdrlora.receiver.measure import teach
 from sdrlora.receiver.observe import observe
 from sdrlora.receiver.reception import Reception
+from sdrlora.receiver.repeats import Prospect
 
 _TRACE_PASSES = 3  # a strong frame decodes on a rougher track than is worth showing
 
@@ -49,13 +54,25 @@ class Reporter:
             sync_word=lock.sync_word,
             inverted=channel.inverted,
             snr_db=10 * math.log10(reception.snr),
-            power_dbfs=10 * math.log10(reception.power / self.intake.gain**2),
+            power_dbfs=self._dbfs(reception.power, reception.track.delimiter),
             cfo_hz=cfo_hz + self.mixed_hz - offset_hz,
             preamble=lock.preamble,
             implicit=layout.implicit,
             guessed=layout.implicit and channel.implicit is None,
+            clock_error=_clock_error(reception) if has_twin(channel.bw) else 0.0,
             trace=self._trace(reception, stream) if self.trace else None,
         )
+
+    def prospect(self, candidate: Candidate) -> Prospect:
+        channel, start, sf = self.channel, candidate.start, candidate.sf
+        power_dbfs = self._dbfs(candidate.level + TINY, start + (WINDOW << sf))
+        offset_hz = channel.offset_from(self.center)
+        return Prospect(channel, offset_hz, sf, start / channel.bw, power_dbfs)
+
+    def _dbfs(self, power: float, chip: float) -> float:
+        """As it was in the input, before the intake's gain."""
+        gain = self.intake.levels.gain_at(chip * self.rate / self.channel.bw)
+        return 10 * math.log10(power) - 20 * math.log10(gain)
 
     def _trace(self, reception: Reception, stream: History) -> Trace:
         track, first, layout = reception.track.copy(), reception.opening.first, reception.layout
@@ -90,3 +107,9 @@ class Reporter:
             phase_turns=(turns - turns[-first]) * (-1 if self.channel.inverted else 1),
             delay_chips=where.start - track.delimiter - chirps.slots.times * track.chips,
         )
+
+
+def _clock_error(reception: Reception) -> float:
+    track = reception.track.copy()
+    track.update()  # a short strong frame decodes before its track has learnt from it
+    return track.clock_error

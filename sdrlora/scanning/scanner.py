@@ -10,14 +10,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
-from sdrlora.arrays import Complexes
+from sdrlora import arguments
 from sdrlora.channel import Channel
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
-from sdrlora.phy.limits import check_bandwidth, check_rate, check_sf
-from sdrlora.receiver import Tally
+from sdrlora.phy.bandwidths import AT_2_4_GHZ, NARROW, heard_bandwidths
+from sdrlora.phy.limits import check_bandwidth, check_rate, check_sf, suits_rate
 from sdrlora.receiver.bank import Bank, Feed
-from sdrlora.receiver.intake import Intake
+from sdrlora.receiver.ticking import Ticking
 from sdrlora.scanning.links import Links
 from sdrlora.scanning.lookout import Lookout, Sighting
 from sdrlora.scanning.sightings import Sieve
@@ -25,8 +25,6 @@ from sdrlora.units import format_hz
 
 MAX_RATE = 32e6  # the lookouts take about 50 MB for each MS/s
 _USUAL_BANDWIDTHS = (62.5e3, 125e3, 250e3, 500e3)
-_NARROW_BANDWIDTHS = tuple(125e3 / divisor for divisor in (16, 12, 8, 6, 4, 3))
-_BANDWIDTHS_AT_2_4_GHZ = (203.125e3, 406.25e3, 812.5e3, 1625e3)
 _NARROW_WITHIN = 33  # a narrow bandwidth is searched by default if the band is at most this many
 _MOST_WINDOW_SAMPLES = 1 << 22
 
@@ -44,7 +42,7 @@ class _Watch:
     worth: float  # the best score that pointed to it; infinite once it has decoded a frame
 
 
-class Scanner:
+class Scanner(Ticking):
     """Like `Receiver`, but told only the sample rate. `links` describes what it has found.
 
     `bw` and `sf` narrow or widen the search.
@@ -56,43 +54,39 @@ class Scanner:
         *,
         center: float | None = None,
         start: datetime | None = None,
-        bw: Iterable[float] | None = None,
-        sf: Iterable[int] | None = None,
+        bw: float | Iterable[float] | None = None,
+        sf: int | Iterable[int] | None = None,
     ) -> None:
-        self.rate, self.center, self.start = float(rate), center, start
-        self.links, self.tally = Links(center), Tally()
-        bandwidths = default_bandwidths(self.rate, center) if bw is None else sorted(set(bw))
-        self._pairs = [(each, sf) for sf in sorted(set(sf or range(5, 13))) for each in bandwidths]
+        super().__init__(rate, center, start)
+        self.links = Links(self.center)
+        usual = default_bandwidths(self.rate, self.center)
+        bandwidths = usual if bw is None else _as_heard(arguments.several(bw), self.rate)
+        sfs = sorted(set(map(check_sf, [] if sf is None else arguments.several(sf))))
+        self._pairs = [(each, sf) for sf in sfs or range(5, 13) for each in bandwidths]
         _check(self.rate, self._pairs)
         self._look_back = round(_LOOK_BACK_SYMBOLS * max(self._symbol(*p) for p in self._pairs))
         self._sieve = Sieve()
+        self._watches: dict[Channel, _Watch] = {}
         self._begin_at(0)
 
-    def feed(self, block: Complexes) -> list[Frame]:
-        return [frame for _ in self._intake.ticks(block) for frame in self._tick()]
-
-    def skip(self, samples: int) -> list[Frame]:
-        self._intake.finish_tick()
-        frames = self._tick(final=True)
-        self._begin_at(self._intake.samples.end + samples)
-        return frames
-
-    def flush(self) -> list[Frame]:
-        return self.skip(0)
-
-    def _begin_at(self, sample: int) -> None:
-        self._intake = Intake(self.rate, sample)
-        feed = Feed(self._intake, self.rate, self.center, self.start)
+    def _listen_to(self, feed: Feed) -> None:
+        sample = feed.intake.samples.end
         bandwidths = dict.fromkeys(bw for bw, _ in self._pairs)
         self._banks = {bw: Bank(feed, bw, self.tally) for bw in bandwidths}
-        self._watches: dict[Channel, _Watch] = {}
+        self._watches = {
+            channel: watch
+            for channel, watch in self._watches.items()
+            if watch.worth == math.inf and watch.until > sample  # a link outlasts a gap
+        }
+        for channel in self._watches:
+            self._banks[channel.bw].add(channel)
         self._lookouts = [
             Lookout(self.rate, bw, sf, inverted, sample)
             for bw, sf in self._pairs
             for inverted in (False, True)
         ]
 
-    def _tick(self, final: bool = False) -> list[Frame]:
+    def _tick(self, final: bool) -> list[Frame]:
         samples, frames = self._intake.samples, []
         for lookout in self._lookouts:
             for sighting in lookout.look(samples, final):
@@ -169,20 +163,26 @@ def _channel(offset_hz: float, bw: float, sf: int, inverted: bool) -> Channel:
 
 
 def default_bandwidths(rate: float, center: float | None) -> list[float]:
-    narrow = [bw for bw in _NARROW_BANDWIDTHS if rate <= _NARROW_WITHIN * bw]
-    special = _BANDWIDTHS_AT_2_4_GHZ if center is not None and center > 2e9 else ()
+    narrow = [bw for bw in NARROW if rate <= _NARROW_WITHIN * bw]
+    special = AT_2_4_GHZ if center is not None and center > 2e9 else ()
     return [bw for bw in (*narrow, *_USUAL_BANDWIDTHS, *special) if bw <= rate * 1.001]
+
+
+def _as_heard(figures: list[object], rate: float) -> list[float]:
+    """The bandwidths that these may mean. A figure that cannot fit stays, to be refused."""
+    heard: set[float] = set()
+    for typed in map(check_bandwidth, figures):
+        heard.update([bw for bw in heard_bandwidths(typed) if suits_rate(rate, bw)] or [typed])
+    return sorted(heard)
 
 
 def _check(rate: float, pairs: list[tuple[float, int]]) -> None:
     if not pairs or not rate <= MAX_RATE:
         raise SettingError(
             f"cannot scan {format_hz(rate, 'S/s')}; --rate must be from "
-            f"{format_hz(round(_NARROW_BANDWIDTHS[0]), 'S/s')} to {format_hz(MAX_RATE, 'S/s')}"
+            f"{format_hz(round(NARROW[0]), 'S/s')} to {format_hz(MAX_RATE, 'S/s')}"
         )
     for bw, sf in pairs:
-        check_sf(sf)
-        check_bandwidth(bw)
         check_rate(rate, bw)
         if (1 << sf) * rate / bw > _MOST_WINDOW_SAMPLES:
             raise SettingError(

@@ -7,11 +7,19 @@ and the best report of each wins.
 
 from sdrlora.channel import Channel
 from sdrlora.frame import Frame
-from sdrlora.receiver.repeats import half_band_alias
+from sdrlora.receiver.repeats import (
+    IMAGE_DB,
+    best_fitting,
+    half_band_alias,
+    is_image,
+    is_twin,
+    share_of_time,
+)
 
 _HOLD_S, _HOLD_SYMBOLS = 0.1, 8  # for other listeners to catch up with the same frame
 _HOLD_DOUBTFUL_S, _MEMORY_S = 1.0, 30.0
-_IMAGE_DB = 10.0  # the same bytes at the same time elsewhere, this much weaker, are the radio's own
+_SPUR_DB = 30.0  # the same bytes at the same time elsewhere, this much weaker, are the radio's own
+_TOUCHING_SYMBOLS = 2  # frames sent back to back can seem to overlap by this much
 
 
 class Sieve:
@@ -22,8 +30,7 @@ class Sieve:
     def sift(self, frames: list[Frame], now_s: float, busy: list[Channel]) -> list[Frame]:
         """Take in new reports, and return those that no better one can still replace."""
         released = []
-        self._held += frames
-        self._held.sort(key=_rank)
+        self._held = sorted(best_fitting(self._held + frames), key=_rank)
         for frame in list(self._held):
             better = [*self._reported, *self._held[: self._held.index(frame)]]
             if any(_explains(other, frame) for other in better):
@@ -53,13 +60,19 @@ def _share_band(frame: Frame, offset_hz: float, bw: float) -> bool:
 
 
 def _explains(better: Frame, frame: Frame) -> bool:
-    if not (better.time_s < frame.end_s and frame.time_s < better.end_s):
+    symbol_s = (1 << frame.sf) / frame.bw
+    overlap_s = min(frame.end_s, better.end_s) - max(frame.time_s, better.time_s)
+    if overlap_s < _TOUCHING_SYMBOLS * symbol_s:
         return False
+    if is_image(frame, better) or is_twin(frame, better):
+        return True
     shared = _share_band(frame, better.offset_hz + better.cfo_hz, better.bw)
-    image = frame.power_dbfs < better.power_dbfs - _IMAGE_DB
+    weaker_db = better.power_dbfs - frame.power_dbfs
     same_slope = frame.bw != better.bw and frame.bw**2 / 2**frame.sf == better.bw**2 / 2**better.sf
     if frame.crc == "bad" or (frame.crc == "none" and (frame.guessed or same_slope)):
-        return shared or image
-    together = abs(frame.time_s - better.time_s) < (2 << frame.sf) / frame.bw
-    garbled = frame.crc == "none" and together and (image or half_band_alias(frame, better))
-    return (frame.payload == better.payload or garbled) and (shared or image)
+        return shared or weaker_db > IMAGE_DB
+    spur = weaker_db > _SPUR_DB
+    together = abs(frame.time_s - better.time_s) < 2 * symbol_s
+    garbled = frame.crc == "none" and together and (spur or half_band_alias(frame, better))
+    same = frame.payload == better.payload and share_of_time(frame, better) > 0.5
+    return (same or garbled) and (shared or spur)

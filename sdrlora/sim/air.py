@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,6 +55,9 @@ class Burst:
             )
         self.channel.check_symbol(self.transmission.sf, self.transmission.bw)
 
+    def within(self, rate: float) -> "Burst":
+        return replace(self, transmission=self.transmission.within(rate, self.offset_hz))
+
     @property
     def chip_rate(self) -> float:
         return self.transmission.bw * (1 + self.clock_ppm * 1e-6)
@@ -81,7 +84,7 @@ def record(
 
     Interference falls in the first burst's channel, or with no burst in the central 125 kHz.
     """
-    bursts = list(bursts)
+    bursts = [burst.within(rate) for burst in bursts]
     for burst in bursts:
         check_rate(rate, burst.transmission.bw)
     if seconds is None:

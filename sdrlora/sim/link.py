@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
+from sdrlora.arguments import settle
 from sdrlora.errors import SettingError
+from sdrlora.phy.bandwidths import sent_bandwidth
 from sdrlora.phy.limits import check_bandwidth, check_sf
 from sdrlora.sim.channels import AWGN, ChannelModel, check_db
 from sdrlora.sim.modems import Chirps, Modem, PaperChirps, Qpsk, Tones
@@ -22,7 +24,7 @@ class Interferer:
     power_db: float = 0.0  # over the wanted signal's mean
 
     def __post_init__(self) -> None:
-        check_sf(self.sf)
+        settle(self, sf=check_sf(self.sf))
         check_db("the interferer's power", self.power_db)
 
 
@@ -51,8 +53,7 @@ class Link:
             raise SettingError(
                 f"the mapping cannot be {self.mapping!r}; give random, binary or gray"
             )
-        check_sf(self.sf)
-        check_bandwidth(self.bw)
+        settle(self, sf=check_sf(self.sf), bw=sent_bandwidth(check_bandwidth(self.bw)))
         self.channel.check_symbol(self.sf, self.bw)
 
     @cached_property

@@ -41,7 +41,7 @@ def frame_loss(
     """
     from sdrlora.decoding import decode  # the other simulations need no receiver
 
-    rate = usable_rate(burst, rate)
+    burst = burst.within(rate := usable_rate(burst, rate))
     sources = checked_interference(interference, rate)
     if frames < 1:
         raise SettingError(f"cannot count losses in {frames} frames; give 1 or more")
@@ -64,7 +64,7 @@ def usable_rate(burst: Burst, rate: float | None) -> float:
     sent = burst.transmission
     if rate is None:
         rate = _SAMPLES_PER_CHIP * sent.bw + 2 * abs(burst.offset_hz)
-    check_rate(rate, sent.bw)
+    check_rate(rate, burst.within(rate).transmission.bw)
     if abs(burst.cfo_hz) > rate / 2:
         raise SettingError("the carrier error would alias; lower --cfo or raise --rate")
     _check_size(sent.duration_s, rate)

@@ -1,0 +1,61 @@
+"""What the receiver and the scanner share: a stream of blocks and gaps, worked on tick by tick."""
+
+import math
+from abc import ABC, abstractmethod
+from datetime import datetime
+
+import numpy as np
+
+from sdrlora import arguments
+from sdrlora.arrays import Complexes
+from sdrlora.errors import SettingError
+from sdrlora.frame import Frame
+from sdrlora.receiver.bank import Feed
+from sdrlora.receiver.intake import Intake, tick_samples
+from sdrlora.receiver.tally import Tally
+
+_BRIDGED_TICKS = 4  # a gap this short is filled with silence, and a frame may survive it
+
+
+class Ticking(ABC):
+    """A subclass checks its own settings, and then calls `_begin_at(0)`."""
+
+    def __init__(self, rate: float, center: float | None, start: datetime | None) -> None:
+        self.rate = arguments.number_or_numeral("the sample rate", rate)
+        self.center = arguments.number_or_none("the centre frequency", center)
+        self.start = arguments.instance_or_none("start", start, datetime, "a datetime, or None")
+        self.tally = Tally()
+        if self.center is not None and not math.isfinite(self.center):
+            raise SettingError(f"the centre frequency is {center}; give it in Hz, like 868.1M")
+
+    def feed(self, block: Complexes) -> list[Frame]:
+        return [frame for _ in self._intake.ticks(block) for frame in self._tick(final=False)]
+
+    def skip(self, samples: int) -> list[Frame]:
+        """Pass over samples that were lost, so that later frames keep their true times."""
+        samples = arguments.whole("the count of lost samples", samples, 0, 1 << 62)
+        if self._intake.samples.end and samples <= _BRIDGED_TICKS * tick_samples(self.rate):
+            return self.feed(np.zeros(samples, np.complex64))
+        return self._finish(then_skip=samples)
+
+    def flush(self) -> list[Frame]:
+        """End the stream, and return the frames that were still under way."""
+        return self._finish(then_skip=0)
+
+    def _finish(self, then_skip: int) -> list[Frame]:
+        self._intake.finish()
+        frames = self._tick(final=True)
+        self._begin_at(self._intake.samples.end + then_skip)
+        return frames
+
+    def _begin_at(self, sample: int) -> None:
+        self._intake = Intake(self.rate, sample)
+        self._listen_to(Feed(self._intake, self.rate, self.center, self.start))
+
+    @abstractmethod
+    def _listen_to(self, feed: Feed) -> None:
+        """Start afresh, on a stretch of the stream that has no samples yet."""
+
+    @abstractmethod
+    def _tick(self, final: bool) -> list[Frame]:
+        """Work on what the intake has added. With `final`, nothing follows it."""
