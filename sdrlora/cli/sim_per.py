@@ -7,9 +7,10 @@ from itertools import product
 
 from sdrlora.arguments import whole
 from sdrlora.cli import sim_flags, values
-from sdrlora.cli.console import counted, progress
+from sdrlora.cli.console import counted, progress, say
 from sdrlora.cli.sim_interference import add_interference_flag, mix_field, mix_words, mixes_from
 from sdrlora.cli.sim_report import RATE_HEADS, Report, add_report_flags, rate_cells, rate_fields
+from sdrlora.phy.bandwidths import sending_note
 from sdrlora.phy.limits import MAX_PAYLOAD
 from sdrlora.sim import Burst, Interferer, frame_loss
 from sdrlora.sim.interference import checked_interference
@@ -62,6 +63,8 @@ def run(args: argparse.Namespace) -> None:
     ]
     for *_, mix, rate, levels in curves:  # a bad point is refused before any is printed
         checked_interference((each.at(snr_db) for each, snr_db in product(mix, levels)), rate)
+    if note := sending_note(args.bw):
+        say(note)
     report = Report(args, _HEADS)
     total = args.frames * sum(len(levels) for *_, levels in curves)
     with progress("sim per", total, " frames") as bar:
@@ -103,7 +106,7 @@ def _bursts(args: argparse.Namespace) -> Iterator[tuple[str, Burst]]:
             linewidth_hz=args.linewidth,
             channel=model,
         )
-        yield name, burst
+        yield name, burst.within(usable_rate(burst, args.rate))
 
 
 def _usual_levels(burst: Burst) -> list[float]:

@@ -23,6 +23,7 @@ _FLAT_TO, _EDGE = 0.64, 0.875
 _MARGIN = 24  # output samples at each end of a block that the filter's tails spoil
 _REAL, _IMAG = attrgetter("real"), attrgetter("imag")
 _SPIKE_TICKS = 9  # the centre spike is the median of this many ticks' means
+_LATEST = 256  # samples that tell the present power to a tenth
 
 
 class Channeliser:
@@ -73,7 +74,7 @@ class Channeliser:
             starts = np.arange(first, first + (count - 0.5) * stride, stride)
             span = samples.read(origin, origin + int(starts[-1]) + 1 + size)
             centres = np.array([round(each / self._bin_hz) for each in offsets_hz], np.int32)
-            spike = self._spike(samples) * size**0.5
+            spike = _if_it_fits(self._spike(samples), samples) * size**0.5
             total = cut_bands(
                 span, origin, starts, size, centres, self._weights, spike, _MARGIN, cuts
             )
@@ -88,6 +89,12 @@ class Channeliser:
         half = len(self._means) // 2
         real, imag = sorted(map(_REAL, self._means)), sorted(map(_IMAG, self._means))
         return complex(real[half], imag[half])
+
+
+def _if_it_fits(spike: complex, samples: History) -> complex:
+    """No spike outweighs the samples that it is part of: such a one is left from a louder time."""
+    latest = samples.read(samples.end - _LATEST, samples.end)
+    return spike if abs(spike) ** 2 < 2 * np.vdot(latest, latest).real / _LATEST else 0j
 
 
 def _response(frequency: Floats) -> Floats:

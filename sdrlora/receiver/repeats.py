@@ -91,7 +91,9 @@ def is_image(frame: Frame, other: Frame) -> bool:
     apart_hz, symbol_s = _apart_hz(frame, mirrored), (1 << frame.sf) / frame.bw
     if _is_garbled(frame, mirrored):
         return apart_hz < _SAME_BAND * frame.bw and share_of_time(frame, other) > 0.5
-    return apart_hz * symbol_s < _IMAGE_BINS and abs(frame.end_s - other.end_s) < symbol_s / 2
+    # A weak frame can be placed some chips late and as many bins off, which look much alike.
+    late = abs(frame.end_s - other.end_s) / symbol_s
+    return late < 0.5 and apart_hz * symbol_s < _IMAGE_BINS + late * (1 << frame.sf)
 
 
 def share_of_time(frame: Frame, other: Frame) -> float:
@@ -121,7 +123,17 @@ def _is_same(frame: Frame, better: Frame) -> bool:
     # Where only the image survived, or it has been reported already, that one stands.
     adds_nothing = better.crc != "bad" and (frame.crc == "bad" or frame.payload == better.payload)
     outlived = adds_nothing and is_image(better, frame)
-    return _leaks(frame, better) or is_twin(frame, better) or is_image(frame, better) or outlived
+    return outlived or any(each(frame, better) for each in (_leaks, is_twin, is_image, _is_made_of))
+
+
+def _is_made_of(frame: Frame, better: Frame) -> bool:
+    """To a listener of the other polarity, a long preamble can pass for a damaged frame's start."""
+    if frame.crc != "bad" or frame.inverted == better.inverted or frame.bw != better.bw:
+        return False
+    symbols = (frame.time_s - better.time_s) * better.bw / (1 << better.sf)
+    beneath = frame.power_dbfs < better.power_dbfs - IMAGE_DB
+    near = _apart_hz(frame, better) < _SAME_BAND * frame.bw
+    return beneath and near and -_TOGETHER_SYMBOLS < symbols < better.preamble
 
 
 def _leaks(frame: Frame, better: Frame) -> bool:

@@ -48,16 +48,22 @@ class Rows:
         return Look(blocks, response, self._values, self._levels, self._gains, self._first, count)
 
     def search(self, count: int) -> tuple[Ints, Floats]:
+        """For rows that were each transformed alone, so that none holds another's rounding."""
         ring = self._values, self._levels, self._gains
-        return self.advance(count, *find_preambles(*ring, self._first, count, self._thresholds))
+        places, scores = find_preambles(*ring, self._first, count, self._thresholds)
+        return self._step(count, places), scores
+
+    def _step(self, count: int, places: Ints) -> Ints:
+        self.next += count
+        if not len(places):
+            return places
+        return places.astype(np.int64) + (self.next - count - (WINDOW - 1)) * self._values.shape[1]
 
     def advance(self, count: int, places: Ints, scores: Floats) -> tuple[Ints, Floats]:
         """The places (first row * width + column) and scores of windows ending in the new rows."""
-        self.next += count
-        if not len(places):
+        if not len(places := self._step(count, places)):
             return places, scores
         height, width = self._values.shape
-        places = places.astype(np.int64) + (self.next - count - (WINDOW - 1)) * width
         if self._gains.max() * _ROUNDING < self._gains.min():
             return places, scores
         # In digital silence, an FFT's rounding error repeats along with the signal nearby.

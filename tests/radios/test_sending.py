@@ -132,3 +132,15 @@ def test_a_burst_that_could_not_be_kept_up_is_noticed(delay_s, kept_fed):
 def test_one_percent_means_ninety_nine_times_the_air_time_in_silence():
     assert Pacing(duty_percent=1).rest_s(air_s=0.5, taken_s=0.7) == pytest.approx(49.5)
     assert Pacing(interval_s=10).rest_s(air_s=0.5, taken_s=0.7) == pytest.approx(9.3)
+
+
+def test_a_rounded_bandwidth_goes_out_as_the_true_one_and_a_round_one_with_a_note(sending, air):
+    notes = []
+    with open_radio(sending.device, notify=notes.append) as radio:
+        for wrong in ({"freq": "868.1M"}, {"freq": FREQ, "gain": "low"}):
+            with pytest.raises(library.SettingError):
+                radio.send(b"never", **wrong)
+        for bw in (203e3, 200e3, 200e3):
+            radio.send(b"hello", freq=np.float64(FREQ), bw=bw)
+    assert [frame.bw for frame in heard(air, bw=200e3)] == [203_125, 200e3, 200e3]
+    assert sum("203.125 kHz" in note for note in notes) == 1

@@ -33,7 +33,7 @@ def test_a_frame_is_not_reported_again_as_its_image(scanning, offset_hz, snr_db,
 
 
 def test_an_image_that_is_decoded_first_waits_for_its_original():
-    """The original lies under a stronger, longer frame, which has no image to hide its own."""
+    """The original lies under a stronger and longer frame, and comes out only after it."""
     under = sim.record([burst(b"under", 0.05, snr_db=25, offset_hz=150e3)], WIDE, seconds=0.5)
     cover = sdrlora.modulate(bytes(range(200)), rate=WIDE, offset=150e3) * np.float32(200)
     samples = with_image(under, 20)
@@ -65,3 +65,9 @@ def test_scan_reports_each_of_identical_frames_sent_back_to_back(settings):
     samples = np.pad(np.tile(frame, 4), 5001)
     frames = heard(Scanner(RATE), samples + noise(len(samples)) / 5)
     assert good(frames) == [b"again and again"] * 4
+
+
+def test_a_long_preamble_makes_no_damaged_frame_of_the_other_polarity():
+    bursts = train(150, 4, snr_db=40, preamble=16, ppm=17)
+    frames = heard(Receiver(RATE, sf=7, invert_iq="both"), sim.record(bursts, RATE))
+    assert [frame.payload for frame in frames] == sent(bursts)
