@@ -57,7 +57,8 @@ class Rows:
         self.next += count
         if not len(places):
             return places
-        return places.astype(np.int64) + (self.next - count - (WINDOW - 1)) * self._values.shape[1]
+        first: int = (self.next - count - (WINDOW - 1)) * self._values.shape[1]
+        return places.astype(np.int64) + first
 
     def advance(self, count: int, places: Ints, scores: Floats) -> tuple[Ints, Floats]:
         """The places (first row * width + column) and scores of windows ending in the new rows."""
