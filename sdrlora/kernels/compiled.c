@@ -4,6 +4,7 @@
 
 #include "bands.h"
 #include "chirps.h"
+#include "glance.h"
 #include "peaks.h"
 #include "search.h"
 
@@ -108,6 +109,38 @@ static PyObject *py_pick_bands(PyObject *self, PyObject *args) {
         Py_END_ALLOW_THREADS
     }
     return finish(&call) ? PyComplex_FromDoubles(sum_re, sum_im) : NULL;
+}
+
+static PyObject *py_envelope(PyObject *self, PyObject *args) {
+    PyObject *o[2];
+    if (!PyArg_ParseTuple(args, "OO", o, o + 1)) return NULL;
+    Call call = {0};
+    Array samples = input(&call, o[0], "Zf");
+    float *cells = vector_out(&call, o[1], "f", samples.columns / LANES);
+    if (require(&call, samples.rows == 1)) envelope(ROW(Complex, samples, 0), samples.columns / LANES, cells);
+    return finish(&call) ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *py_glance(PyObject *self, PyObject *args) {
+    PyObject *o[5];
+    if (!PyArg_ParseTuple(args, "OOOOO", o, o + 1, o + 2, o + 3, o + 4)) return NULL;
+    Call call = {0};
+    Array samples = input(&call, o[2], "Zf"), window = input(&call, o[3], "Zf");
+    const Complex *shorter = vector(&call, o[4], "Zf", GLANCE_WINDOW);
+    size_t size = window.columns, count = samples.columns / LANES;
+    const Plan *plan = plan_in(&call, o[0], size), *short_plan = plan_in(&call, o[1], GLANCE_WINDOW);
+    Lanes *work = scratch(&call, work_bytes(size) + size * sizeof(Complex) + count * sizeof(float));
+    float signs[4] = {0};
+    if (require(&call, samples.rows * window.rows == 1 && samples.columns >= size && size % (2 * LANES * LANES) == 0)) {
+        Complex *spectrum = (Complex *)(work + at(size / LANES));
+        float *cells = (float *)(spectrum + size);
+        envelope(ROW(Complex, samples, 0), count, cells);
+        const Complex *loudest = ROW(Complex, samples, 0) + LANES * loudest_pair(cells, count, size / 2 / LANES);
+        signs[0] = peak_over_mean(cells, count);
+        signs[1] = spectral_peak(plan, loudest, ROW(Complex, window, 0), spectrum, work);
+        spectral_kurtosis(short_plan, loudest, size, shorter, (float *)spectrum, work, signs + 2, signs + 3);
+    }
+    return finish(&call) ? Py_BuildValue("ffff", signs[0], signs[1], signs[2], signs[3]) : NULL;
 }
 
 typedef struct { Array values, levels, gains; size_t first, count; } Ring;
@@ -385,7 +418,7 @@ static PyObject *py_trace_lines(PyObject *self, PyObject *args) {
 }
 
 /* Raised with every change to the calls, here and in native.py. */
-static PyObject *py_revision(PyObject *self, PyObject *unused) { return PyLong_FromLong(3); }
+static PyObject *py_revision(PyObject *self, PyObject *unused) { return PyLong_FromLong(4); }
 
 static PyMethodDef methods[] = {
     {"revision", py_revision, METH_NOARGS, NULL},
@@ -393,6 +426,8 @@ static PyMethodDef methods[] = {
     {"fft", py_fft, METH_VARARGS, NULL},
     {"convolve", py_convolve, METH_VARARGS, NULL},
     {"pick_bands", py_pick_bands, METH_VARARGS, NULL},
+    {"envelope", py_envelope, METH_VARARGS, NULL},
+    {"glance", py_glance, METH_VARARGS, NULL},
     {"find_preambles", py_find_preambles, METH_VARARGS, NULL},
     {"take_looks", py_take_looks, METH_VARARGS, NULL},
     {"search_blocks", py_search_blocks, METH_VARARGS, NULL},

@@ -16,7 +16,7 @@ else:
         from sdrlora.kernels import compiled_avx512 as compiled
     except ImportError:
         from sdrlora.kernels import compiled
-if not hasattr(compiled, "revision") or compiled.revision() != 3:
+if not hasattr(compiled, "revision") or compiled.revision() != 4:
     raise ImportError("the kernels were built from other sources; install sdrlora again")
 
 subtract_chirps = compiled.subtract_chirps
@@ -92,6 +92,16 @@ def cut_bands(
     band = centres, weights, spike.real, spike.imag
     rows = out.reshape(-1, out.shape[-1])
     return compiled.pick_bands(plan, size, samples, origin, starts, *band, rows, back, margin)
+
+
+def envelope(samples: Samples) -> Floats:
+    cells = np.empty(len(samples) // reference.ENVELOPE_CELL, np.float32)
+    compiled.envelope(samples, cells)
+    return cells
+
+
+def glance(samples: Samples, long: Samples, short: Samples) -> tuple[float, float, float, float]:
+    return compiled.glance(_plan(len(long)), _plan(len(short)), samples, long, short)
 
 
 def score_bins(bins: Samples, noise: Floats, level: float, prior: Samples | None) -> Floats:

@@ -9,10 +9,13 @@ from sdrlora.arrays import TINY, Flags, Floats, Ints, Samples, phasors, power
 from sdrlora.phy.chirps import chirp_turns
 
 WINDOW = 8  # symbols that the detector sums: the usual preamble
+ENVELOPE_CELL = 8  # samples: about as long as the channel filter makes an impulse
+GLANCE_WINDOW = 64  # samples: short enough for a chirp at SF7 to leave half of the bins clear
 _TOP_LEVEL = 31  # so that the sum of a window fits a byte
 _PAIR_TO_NOISE = np.float32(np.exp(np.euler_gamma - 1))  # for the sum of two exponential variables
 _STEERING = phasors(-np.outer(np.arange(WINDOW), np.arange(24)) / 24)
 _TONE_STEP = 48  # divides every chirp's length
+_GLANCE_BINS = 24  # on each side of the centre: a little over half the bandwidth
 _RIVAL = 0.2  # of the level; a chirp half a bin off leaks 0.08 beyond two bins
 
 
@@ -100,6 +103,34 @@ def cut_bands(
     total = pick_bands(samples, origin, starts, size, centres, weights, spike, spectra)
     out[:] = ifft(spectra)[..., margin:-margin]
     return total
+
+
+def envelope(samples: Samples) -> Floats:
+    """The mean power of each whole cell of ENVELOPE_CELL samples."""
+    whole = samples[: len(samples) // ENVELOPE_CELL * ENVELOPE_CELL]
+    return np.asarray(power(whole).reshape(-1, ENVELOPE_CELL).mean(axis=1))
+
+
+def glance(samples: Samples, long: Samples, short: Samples) -> tuple[float, float, float, float]:
+    """Quick signs that a channel, at 1.5 samples a chip, holds more than white noise.
+
+    The envelope's peak over its mean. Then, of the loudest stretch as long as the window `long`:
+    its spectrum's peak over its mean; the kurtosis, 1 for noise, of its spectra in the window
+    `short`, inside the bandwidth; and their mean power there.
+    """
+    cells, half = envelope(samples), len(long) // 2
+    halves = cells[: len(samples) // half * half // ENVELOPE_CELL]
+    halves = halves.reshape(-1, half // ENVELOPE_CELL).sum(axis=1)
+    loudest = samples[int((halves[:-1] + halves[1:]).argmax()) * half :][: len(long)]
+    spectrum = power(fft(loudest * long))
+    rows = power(fft(loudest.reshape(-1, GLANCE_WINDOW) * short))
+    inside = np.hstack([rows[:, :_GLANCE_BINS], rows[:, -_GLANCE_BINS:]])
+    return (
+        float(cells.max() / (cells.mean() + TINY)),
+        float(spectrum.max() / (spectrum.mean() + TINY)),
+        float(np.mean((inside / (inside.mean() + TINY)) ** 2) / 2),
+        float(inside.mean()),
+    )
 
 
 def log_i0(x: Floats) -> Floats:

@@ -8,11 +8,13 @@ import numpy as np
 from sdrlora.kernels.reference import WINDOW
 from sdrlora.receiver.detect import Candidate
 from sdrlora.receiver.follow import Miss
+from sdrlora.receiver.history import History
 from sdrlora.receiver.reception import Reception, Waits
 from sdrlora.receiver.slots import whole_chirps
 
 _OPENING_SYMBOLS = 26  # from a candidate's start to the end of its header, at most
 _BURIED_SCORE = 40.0  # no frame decodes whose preamble scores less
+_CLEARER = 1.3
 
 # Powers, as shares of a stronger frame's.
 _BURIED = 1 / 8
@@ -27,6 +29,7 @@ _ECHO_TAILS, _TAIL_CHIPS = 0.1, 10
 @dataclass(eq=False)
 class Attempt:
     candidate: Candidate
+    heard: History  # the stream, or a clipped view of it
     steps: Waits[Reception | Miss]
     tries: int
     wake: float = -math.inf  # the chip that it waits for
@@ -58,6 +61,12 @@ class Attempt:
             known.sf == candidate.sf
             and known.first - window < candidate.start < known.last + window
         )
+
+    def is_dimmer_sight_of(self, candidate: Candidate) -> bool:
+        """Whether this is the same preamble as it looked before interference was clipped."""
+        known = self.candidate
+        same = candidate.continues(known) and candidate.near(known)
+        return same and candidate.score > _CLEARER * known.score
 
     def is_made_of(self, frame: Reception) -> bool:
         """Whether this is a chance meeting of that frame's own symbols at one lag."""

@@ -75,7 +75,7 @@ class Candidate:
 
 
 class Detector:
-    def __init__(self, stream: History, sf: int) -> None:
+    def __init__(self, stream: History, sf: int, start: int) -> None:
         self.sf = sf
         self._stream = stream
         self._length = int(SAMPLES_PER_CHIP * (1 << sf))
@@ -83,7 +83,7 @@ class Detector:
         blocks = max(_RING_SAMPLES // (_HOP * self._length), 2)
         self._rows = Rows(blocks * _HOP, self._length, self._length, THRESHOLDS)
         # A carrier error can move a peak before the start.
-        self._restart(stream.start - self._length)
+        self._restart(start - self._length)
 
     def _restart(self, sample: int) -> None:
         self._rows.restart(sample // (_HOP * self._length) * _HOP)

@@ -5,13 +5,18 @@ import math
 from sdrlora.arrays import Samples
 from sdrlora.channel import Channel
 from sdrlora.frame import Frame
+from sdrlora.kernels.reference import WINDOW
 from sdrlora.receiver.attempts import Attempt
 from sdrlora.receiver.channelise import SAMPLES_PER_CHIP
+from sdrlora.receiver.clean import Cleaner
+from sdrlora.receiver.clip import ClippedView, Spared
+from sdrlora.receiver.interference import Nuisances
 from sdrlora.receiver.detect import Candidate, Detector
 from sdrlora.receiver.follow import Miss, follow
 from sdrlora.receiver.history import History
 from sdrlora.receiver.reception import Reception
 from sdrlora.receiver.report import Reporter
+from sdrlora.receiver.second_look import SecondLook, Stretch
 from sdrlora.receiver.subtract import subtract
 from sdrlora.receiver.tally import Tally
 
@@ -26,6 +31,8 @@ _TIDY_CHIPS = 1 << 14  # between one forgetting and the next
 # The detector sees some 3 dB further than a 4/5 frame decodes. So only a frame that raises the
 # noise by more than that has to be subtracted for what lies under it to be found.
 _HIDES = 1.25
+_MAY_BE_THE_CAUSE = 0.05  # a frame with this share of a stretch's power is waited for
+_LEFT_IN = 2.0  # the loudest part of a weak frame and its noise, over their mean
 _MASKS = 0.15  # once it is subtracted: less than this, and a second search would find nothing new
 
 
@@ -33,31 +40,36 @@ class Listener:
     def __init__(self, channel: Channel, reporter: Reporter, tally: Tally, start: int) -> None:
         self._channel, self._reporter, self._tally = channel, reporter, tally
         self._stream = History(start)
-        self.detectors = [Detector(self._stream, sf) for sf in channel.sfs]
+        self._cleaner = Cleaner(start, min(channel.sfs), Nuisances())
+        self.detectors = [Detector(self._stream, sf, start) for sf in channel.sfs]
+        self._second_look = SecondLook(self._stream, channel.sfs)
         self._slowest = 1 << max(channel.sfs)
         self._running: list[Attempt] = []
         self._failed: list[Attempt] = []  # kept while subtracting another frame may mend them
         self._settled: list[Attempt] = []  # kept so that their remains are recognised
-        self._in_stream: list[Reception] = []  # decoded, but not subtracted so far
+        self._in_stream: dict[Reception, History] = {}  # not subtracted so far; as it was heard
         self._next_tidying = 0.0
 
     @property
     def busy(self) -> bool:
-        return bool(self._running or self._failed) or any(each.busy for each in self.detectors)
+        searches = (*self.detectors, self._second_look)
+        return bool(self._running or self._failed) or any(each.busy for each in searches)
 
     def hear(self, samples: Samples, final: bool = False) -> list[Frame]:
         return self.take_in(samples, final) + self.search(final)
 
     def take_in(self, samples: Samples, final: bool) -> list[Frame]:
         """Go on with the frames in hand. `search` must follow."""
+        samples, signs = self._cleaner.clean(samples, final)
+        if signs.uneven:
+            first = self._stream.end
+            self._second_look.suspects.append(Stretch(first, first + len(samples), signs.power))
         self._stream.append(samples.conj() if self._channel.inverted else samples)
         return self._advance_all(self._now(final))
 
     def search(self, final: bool) -> list[Frame]:
         now, frames = self._now(final), []
-        while found := [each for detector in self.detectors for each in detector.search(final)]:
-            for candidate in sorted(found, key=lambda candidate: -candidate.level):
-                self._consider(candidate)
+        while self._find(final):
             self._uncover()
             frames += self._advance_all(now)
         if self._failed:
@@ -66,6 +78,47 @@ class Listener:
             self._next_tidying = now + _TIDY_CHIPS
             self._forget()
         return frames
+
+    def _find(self, final: bool) -> bool:
+        """Whether there is anything new to follow."""
+        found = [each for detector in self.detectors for each in detector.search(final)]
+        if clipped := not found and self._second_look.busy:
+            found = self._look_under_interference(final)
+        for candidate in sorted(found, key=lambda candidate: -candidate.level):
+            self._consider(candidate, clipped)
+        spoilt = [each for each in self._failed if self._is_worth_clipping(each)]
+        for attempt in spoilt:
+            self._failed.remove(attempt)
+            self._begin(attempt.candidate, True, attempt.tries)
+        return bool(found or spoilt)
+
+    def _look_under_interference(self, final: bool) -> list[Candidate]:
+        look, found = self._second_look, []
+        searched = math.inf if final else min(each.oldest_open for each in self.detectors)
+        while look.suspects and not found:
+            start, end = look.suspects[0].chips
+            loud = _MAY_BE_THE_CAUSE * look.suspects[0].power
+            causes = (each for each in self._running if each.candidate.level > loud)
+            if searched < end or any(each.overlaps(start, end) for each in causes):
+                break
+            if look.examine(self._is_left_in):
+                found = look.search(final)
+        return found or look.search(final)
+
+    def _is_left_in(self, stretch: Stretch) -> bool:
+        """Whether frames that were too weak to need subtracting account for a stretch's power."""
+        start, end = stretch.chips
+        there = (each for each in self._in_stream if each.start < end and start < each.end)
+        return any(stretch.power < _LEFT_IN * each.power * (1 + 1 / each.snr) for each in there)
+
+    def _is_worth_clipping(self, failed: Attempt) -> bool:
+        """One that showed no frame at all is left for the second look to find again."""
+        plain = failed.heard is self._stream and failed.outcome is not Miss.NO_FRAME
+        return plain and self._second_look.is_noisy(failed.candidate.start, failed.end)
+
+    @property
+    def _oldest_open(self) -> float:
+        return min(self._second_look.oldest_open, *(each.oldest_open for each in self.detectors))
 
     def _now(self, final: bool) -> float:
         return math.inf if final else self._stream.end / SAMPLES_PER_CHIP
@@ -82,24 +135,29 @@ class Listener:
             return attempt.wake <= now
         return not any(other.buries(attempt) for other in self._running)
 
-    def _consider(self, candidate: Candidate) -> None:
-        if any(
-            each.explains(candidate) for each in (*self._running, *self._failed, *self._settled)
-        ):
+    def _consider(self, candidate: Candidate, clipped: bool) -> None:
+        for attempts in (self._running, self._failed) if clipped else ():
+            attempts[:] = [each for each in attempts if not each.is_dimmer_sight_of(candidate)]
+        known = (*self._running, *self._failed, *self._settled)
+        if any(each.explains(candidate) for each in known):
             return
-        self._begin(candidate)
+        self._begin(candidate, clipped)
         newest = self._running[-1]
         for sidelobe in [a for a in self._running if a.begun and newest.buries(a)]:
             if sidelobe.is_beside(candidate):
                 # It ended first, and would read the same frame badly.
                 self._running.remove(sidelobe)
-                self._begin(sidelobe.candidate, sidelobe.tries)
+                self._begin(sidelobe.candidate, sidelobe.heard is not self._stream, sidelobe.tries)
         if len(self._running) > _MOST_ATTEMPTS:
             self._running.remove(min(self._running, key=lambda attempt: attempt.candidate.score))
 
-    def _begin(self, candidate: Candidate, tries: int = 1) -> None:
-        steps = follow(self._stream, self._channel, candidate)
-        self._running.append(Attempt(candidate, steps, tries))
+    def _begin(self, candidate: Candidate, clipped: bool, tries: int = 1) -> None:
+        heard = self._stream
+        if clipped:
+            start = int((candidate.start - (WINDOW << candidate.sf)) * SAMPLES_PER_CHIP)
+            heard = ClippedView(heard, start, Spared(candidate.sf, candidate.level))
+        steps = follow(heard, self._channel, candidate)
+        self._running.append(Attempt(candidate, heard, steps, tries))
 
     def _advance(self, attempt: Attempt, now: float) -> list[Frame]:
         try:
@@ -118,14 +176,14 @@ class Listener:
         frames = self._settle(attempt)
         if frames is None:
             return []
-        self._in_stream.append(outcome)
+        self._in_stream[outcome] = attempt.heard
         self._uncover()
         return frames
 
     def _retry(self, attempt: Attempt) -> None:
         if attempt.tries < _MOST_TRIES:
             self._failed.remove(attempt)
-            self._begin(attempt.candidate, attempt.tries + 1)
+            self._begin(attempt.candidate, attempt.heard is not self._stream, attempt.tries + 1)
 
     def _uncover(self) -> None:
         """Subtract each frame that may hide another, or that is known to overlap one."""
@@ -135,8 +193,8 @@ class Listener:
             in_hand = (*self._running, *self._failed)
             touched = [a for a in in_hand if a.overlaps(reception.start, reception.end)]
             if touched or reception.snr > _HIDES:
-                self._in_stream.remove(reception)
-                self._look_again(subtract(self._stream, reception), reception, touched)
+                start = subtract(self._stream, reception, self._in_stream.pop(reception))
+                self._look_again(start, reception, touched)
 
     def _look_again(self, start: float, subtracted: Reception, touched: list[Attempt]) -> None:
         rewound = set()
@@ -144,6 +202,8 @@ class Listener:
             if subtracted.snr * min(1, (subtracted.end - start) / (8 << detector.sf)) > _MASKS:
                 detector.rewind(start)
                 rewound.add(detector.sf)
+        if subtracted.snr > _HIDES:
+            self._second_look.rewind(start)
         for attempt in touched:
             candidate = attempt.candidate
             unproven = attempt.outcome is Miss.NO_FRAME or not attempt.begun
@@ -158,7 +218,7 @@ class Listener:
     def _give_up(self, now: float) -> list[Frame]:
         """Settle the failures that no frame still under way can be blamed for."""
         frames: list[Frame] = []
-        searched = min(detector.oldest_open for detector in self.detectors)
+        searched = self._oldest_open
         for attempt in sorted(self._failed, key=lambda a: -a.candidate.level):
             start, end = attempt.candidate.start, attempt.end
             hopeful = searched < end or any(a.overlaps(start, end) for a in self._running)
@@ -181,12 +241,13 @@ class Listener:
         if self._channel.sync_word not in (None, word := outcome.opening.lock.sync_word):
             self._tally.other_sync_words[word] += 1
             return []
-        return [self._reporter.frame(outcome, self._stream)]
+        return [self._reporter.frame(outcome, attempt.heard)]
 
     def _forget(self) -> None:
         held = [attempt.candidate.start for attempt in (*self._running, *self._failed)]
-        oldest = min(held + [detector.oldest_open for detector in self.detectors])
+        oldest = min([*held, self._oldest_open])
         oldest -= _LEAD_SYMBOLS * self._slowest
         self._stream.forget_before(int(oldest * SAMPLES_PER_CHIP))
         self._settled = [attempt for attempt in self._settled if attempt.end > oldest]
-        self._in_stream = [reception for reception in self._in_stream if reception.end > oldest]
+        self._in_stream = {r: heard for r, heard in self._in_stream.items() if r.end > oldest}
+        self._second_look.forget_before(oldest)

@@ -14,21 +14,29 @@ from sdrlora.receiver.reception import Reception
 from sdrlora.receiver.slots import every_chirp
 
 _MOST_PREAMBLE = 40  # chirps; the track says little about earlier ones
+_ECHO_ROOM = 8  # samples
 _LEAST_ECHO = 0.005  # of the power; a twentieth of a chip of timing error leaks half as much
 
 
-def subtract(stream: History, reception: Reception) -> float:
-    """Returns the chip from which the stream has changed."""
+def subtract(stream: History, reception: Reception, heard: History) -> float:
+    """Returns the chip from which the stream has changed.
+
+    The gains are fitted on what was `heard`, which may be a view with less interference in it.
+    """
     track, first, symbols = reception.track, reception.opening.first, reception.decided.symbols
     track.update()
     earliest = -min(reception.opening.lock.preamble, _MOST_PREAMBLE) - 2
     slots = every_chirp(track.chips, earliest, first + len(symbols))
     values = np.concatenate([np.zeros(first - earliest), symbols[:-first], [0], symbols[-first:]])
     where = track.place(slots)
-    edges = where.start * SAMPLES_PER_CHIP - stream.start
-    samples = stream.view(stream.start, stream.end)
+    edges = where.start * SAMPLES_PER_CHIP
+    low, high = max(int(edges[0]) - _ECHO_ROOM, stream.start), int(edges[-1]) + _ECHO_ROOM
+    target = stream.view(low, high := min(high, stream.end))
+    samples = target if heard is stream else heard.read(low, high).copy()
     echoes = [late for late, share in reception.opening.echoes.items() if share > _LEAST_ECHO]
     for late in (0, *echoes):
-        path = edges + late * SAMPLES_PER_CHIP
+        path = edges - low + late * SAMPLES_PER_CHIP
         subtract_chirps(samples, path, values, where.cfo[:-1], slots.down[:-1], track.chips)
+    if heard is not stream:
+        target += samples - heard.read(low, high)
     return float(where.start[0])

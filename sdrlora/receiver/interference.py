@@ -1,0 +1,2 @@
+class Nuisances:
+    def note_cuts(self,*a): pass
