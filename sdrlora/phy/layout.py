@@ -57,16 +57,20 @@ class Layout:
 
     def encode(self, payload: bytes) -> Ints:
         """The data symbols. The last block is filled with zeros; chips fill it as they like."""
-        first, later = self.first_code, self.code
         header = np.array(self.header.nibbles()[: self.header_nibbles], np.int64)
         used = np.concatenate([header, pack_body(payload, self.header.crc)])
-        nibbles = np.pad(used, (0, first.rows + self.later_blocks * later.rows - len(used)))
+        room = self.first_code.rows + self.later_blocks * self.code.rows
+        return self.symbols_of(np.pad(used, (0, room - len(used))))
+
+    def symbols_of(self, nibbles: Ints) -> Ints:
+        """From every nibble of every block: the header's, the whitened body's and the padding."""
+        first, later = self.first_code, self.code
         opening = first.encode(nibbles[None, : first.rows])
         rest = later.encode(nibbles[first.rows :].reshape(-1, later.rows))
         return np.concatenate([opening.ravel(), rest.ravel()])
 
     def nibbles(self, symbols: Ints) -> Ints:
-        """The inverse, short of the body's whitening: every nibble of error-free data symbols."""
+        """The inverse, for error-free data symbols."""
         opening = self.first_code.decode(symbols[:FIRST_BLOCK_SYMBOLS])
         rest = self.code.decode(symbols[FIRST_BLOCK_SYMBOLS:].reshape(-1, self.code.size))
         return np.concatenate([opening, rest.ravel()])

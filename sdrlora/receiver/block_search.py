@@ -5,19 +5,21 @@ of its symbols, work out the other symbols, and add up all their scores. The blo
 among these unless nearly all of its symbols are lost in the noise.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations
 
 import numpy as np
 
-from sdrlora.arrays import Floats, Ints
+from sdrlora.arrays import Flags, Floats, Ints
 from sdrlora.kernels import search_blocks
 from sdrlora.phy.blocks import DATA_WORDS, BlockCode
+from sdrlora.receiver.erasures import fillings_nats
 from sdrlora.receiver.likelihood import log_sum
 
 # Values tried for each symbol, by code rate: some 4,000 blocks in all, or thoroughly 80,000.
 _WORDS_TRIED = {1: (5, 10), 2: (4, 9), 3: (3, 7), 4: (3, 6)}
+_DISTANCE = {1: 2, 2: 2, 3: 3, 4: 4}  # the fewest erasures that can leave a block open
 _SURE_NATS = 8.0  # evidence that a wrong block reaches once in 3,000
 _KEPT = 24
 RULED_OUT = np.float32(-1e4)
@@ -30,10 +32,20 @@ class Shortlist:
     code: BlockCode
     words: Ints  # (blocks, readings, code.size)
     scores: Floats  # (blocks, readings)
+    erased: Flags  # (blocks, code.size)
+    unseen: Floats  # the summed score of all the ways to fill what parity leaves open, or -inf
+
+    @property
+    def total(self) -> Floats:
+        return np.asarray(np.logaddexp(log_sum(self.scores), self.unseen))
 
     @property
     def log_posteriors(self) -> Floats:
-        return self.scores - log_sum(self.scores)[:, None]
+        return self.scores - self.total[:, None]
+
+    def fully_seen(self) -> "Shortlist":
+        """For a list in which each reading stands for all its fillings."""
+        return replace(self, unseen=np.full_like(self.unseen, -np.inf))
 
     @property
     def evidence(self) -> Floats:
@@ -47,13 +59,20 @@ def word_scores(code: BlockCode, scores: Floats) -> Floats:
     return np.asarray(np.take(scores.reshape(-1, code.size << code.sf), places, axis=1))
 
 
-def shortlist(code: BlockCode, by_word: Floats, thorough: bool = False) -> Shortlist:
+def shortlist(code: BlockCode, by_word: Floats, erased: Flags | None = None, thorough: bool = False) -> Shortlist:
     """With `thorough`, blocks that the usual search leaves in doubt get a far wider one."""
     sets, usual, wide = _information_sets(code.cr), *_WORDS_TRIED[code.cr]
-    found = Shortlist(code, *search_blocks(by_word, sets, min(usual, 1 << code.rows), _KEPT))
+    erased = np.zeros(by_word.shape[:2], bool) if erased is None else erased.reshape(-1, code.size)
+    words, scores = search_blocks(by_word, sets, min(usual, 1 << code.rows), _KEPT)
+    found = Shortlist(code, words, scores, erased, np.full(len(words), -np.inf, np.float32))
     if thorough and (doubtful := found.evidence < _SURE_NATS).any():
         words, scores = search_blocks(by_word[doubtful], sets, min(wide, 1 << code.rows), _KEPT)
         found.words[doubtful], found.scores[doubtful] = words, scores
+    for block in np.flatnonzero(erased.sum(axis=1) >= _DISTANCE[code.cr]).tolist():
+        if fillings := fillings_nats(code, gone := erased[block]):
+            kept = by_word[block, np.flatnonzero(~gone), found.words[block, 0, ~gone]].sum()
+            typical = log_sum(by_word[block, gone]) - code.rows * np.log(2)
+            found.unseen[block] = kept + typical.sum() + fillings
     return found
 
 

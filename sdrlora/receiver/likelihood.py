@@ -6,6 +6,7 @@ from sdrlora.arrays import Floats, Samples, power
 from sdrlora.kernels import score_bins
 
 _AMPLE = 20.0  # noise powers: enough to tell a symbol with certainty
+_OUTLIER = 1e-4  # the chance of that, for each chirp
 _TAIL_FROM = 4.0  # noise powers: where the heavy-tailed model parts from the Gaussian
 
 
@@ -23,6 +24,13 @@ def crowded_scores(bins: Samples, noise: Floats, level: float, prior: Samples | 
 def _surprise(distance: Floats) -> Floats:
     beyond = np.maximum(distance, _TAIL_FROM) / _TAIL_FROM
     return np.asarray(np.minimum(distance, _TAIL_FROM) + 2 * np.log(beyond))
+
+
+def allowing_outliers(scores: Floats) -> Floats:
+    """Any chirp's peak may have nothing to do with its symbol. So where parity fails among equally
+    clear chirps, all are equally suspect. A slight slope keeps the unlikely values in order."""
+    least = scores.max(axis=1, keepdims=True) + np.float32(np.log(_OUTLIER / scores.shape[1]))
+    return np.asarray(np.maximum(scores, least + np.float32(0.002) * (scores - least)))
 
 
 def assured(level: float, noise: float) -> float:

@@ -1,17 +1,22 @@
 """A run of a frame's chirps, demodulated where the track expects them."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from sdrlora.arrays import Floats, Ints, Samples
+from sdrlora.arrays import Flags, Floats, Ints, Samples
+from sdrlora.kernels import strongest
 from sdrlora.receiver.demodulate import demodulate
 from sdrlora.receiver.history import History
 from sdrlora.receiver.slots import Slots, whole_chirps
 from sdrlora.receiver.track import Track
 
 SNR_CEILING = 150.0  # in a bin; real transmitters follow no model more closely than this
+_FADED = 0.4  # of the level; a chirp half a bin off its track keeps this much
+_CLEAR_NATS = 6.0  # noise makes such a peak in one chirp of 400
+_DEEPEST = 1e-6  # of the level
 _FAINTEST_LEVEL = 1e-6  # of the noise; keeps ratios finite where digital silence meets a signal
 
 
@@ -52,6 +57,27 @@ class Chirps:
     @cached_property
     def snr(self) -> Floats:
         return self.level / self.noise
+
+    @cached_property
+    def faded(self) -> Flags:
+        """Chirps whose strongest bin is well short of the frame's level."""
+        return np.asarray(self._tops < _FADED * self.level)
+
+    @cached_property
+    def erased(self) -> Flags:
+        """Those with no clear peak, because they have faded or because something drowns them."""
+        drowned = self.floors > max(self.level / 2, 4 * middle(self.floors))
+        unclear = self._tops < (math.log(1 << self.sf) + _CLEAR_NATS) * self.own_noise
+        return np.asarray(unclear & (self.faded | drowned))
+
+    @cached_property
+    def own_noise(self) -> Floats:
+        """The floors, unsteadied. In digital silence, rounding errors are no signal."""
+        return np.asarray(np.maximum(self.floors, np.float32(_DEEPEST * self.level)))
+
+    @cached_property
+    def _tops(self) -> Floats:
+        return strongest(self.powers)[1]
 
     def peaks(self, symbols: Ints) -> Samples:
         return self.bins[self.slots.rows, symbols]

@@ -193,7 +193,7 @@ def _search(
     scores: Floats, code: BlockCode, known: Decisions, explicit: bool, thorough: bool
 ) -> _Reading:
     """The likeliest first block, among those that hold a header if any likely one does."""
-    readings = shortlist(code, word_scores(code, scores[len(known) :]), thorough)
+    readings = shortlist(code, word_scores(code, scores[len(known) :]), thorough=thorough)
     close = readings.scores[0] > readings.scores[0, 0] - _CHECKSUM_NATS
     headers = map(
         parse_header, code.to_nibbles(readings.words[0, close]).tolist() if explicit else []

@@ -15,7 +15,7 @@ from sdrlora.phy.layout import Layout
 from sdrlora.receiver.block_search import shortlist, word_scores
 from sdrlora.receiver.decide import choose, strongest_bins
 from sdrlora.receiver.history import History
-from sdrlora.receiver.likelihood import log_sum
+from sdrlora.receiver.likelihood import allowing_outliers, log_sum
 from sdrlora.receiver.measure import teach
 from sdrlora.receiver.observe import Decisions, middle, observe
 from sdrlora.receiver.opening import Opening
@@ -62,7 +62,8 @@ def read_payload(
             against_ldro += _against_ldro(scores, layout.ldro)
             if may_give_up and against_ldro > DECISIVE_LDRO_NATS:
                 return None
-            found = choose(shortlist(code, word_scores(code, scores)))
+            by_word = word_scores(code, allowing_outliers(scores))
+            found = choose(shortlist(code, by_word, chirps.erased[doubtful]))
             stretch.symbols[doubtful], stretch.trust[doubtful] = found.symbols, found.trust
         if opening.level < _STEADY_LEVEL * opening.noise:
             peaks += power(chirps.peaks(stretch.symbols)).tolist()

@@ -6,6 +6,7 @@ from sdrlora.arrays import Flags, Floats, Samples, power
 from sdrlora.kernels import crowded_rows, score_bins
 from sdrlora.receiver.coherence import predict_phases
 from sdrlora.receiver.demodulate import start_phases
+from sdrlora.receiver.fades import score_hidden, score_shrunk
 from sdrlora.receiver.likelihood import assured, crowded_scores
 from sdrlora.receiver.measure import BESIDE, beside_peaks, textbook_turn
 from sdrlora.receiver.observe import Chirps, Decisions, middle
@@ -16,7 +17,7 @@ _LEAST_ECHO = 0.02  # of the power; less is not worth combining
 
 def score_by_magnitude(chirps: Chirps, rows: Flags | slice = slice(None)) -> Floats:
     """Log-likelihood ratios, (chirps, 2^SF)."""
-    return _score(chirps.bins[rows], chirps.powers[rows], chirps.noise[rows], chirps.level, None)
+    return _score(chirps, rows, chirps.bins[rows], chirps.level, None)
 
 
 def score_with_pilots(chirps: Chirps, pilots: Decisions) -> Floats:
@@ -28,18 +29,24 @@ def score_with_pilots(chirps: Chirps, pilots: Decisions) -> Floats:
     phases = predict_phases(chirps, pilots, peaks)
     if phases is not None and phases.textbook:
         bins = bins * textbook_turn(np.arange(chips), chips)
-    return _score(
-        bins, chirps.powers, chirps.noise, level, None if phases is None else phases.expected
-    )
+    return _score(chirps, slice(None), bins, level, None if phases is None else phases.expected)
 
 
 def _score(
-    bins: Samples, powers: Floats, noise: Floats, level: float, prior: Samples | None
+    chirps: Chirps, rows: Flags | slice, bins: Samples, level: float, prior: Samples | None
 ) -> Floats:
+    powers, noise, faded = chirps.powers[rows], chirps.noise[rows], chirps.faded[rows]
     scores = score_bins(bins, noise, assured(level, middle(noise)), prior)
     if (crowded := crowded_rows(powers, noise, level)).any():
         some = None if prior is None else prior[crowded]
         scores[crowded] = crowded_scores(bins[crowded], noise[crowded], level, some)
+    if faded.any():
+        floors, erased = chirps.own_noise[rows], chirps.erased[rows]
+        if (hidden := faded & erased).any():
+            some = None if prior is None else prior[hidden]
+            scores[hidden] = score_hidden(bins[hidden], floors[hidden], some)
+        if (shrunk := faded & ~erased).any():
+            scores[shrunk] = score_shrunk(bins[shrunk], floors[shrunk])
     return scores
 
 

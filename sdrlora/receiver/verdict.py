@@ -1,0 +1,93 @@
+"""From a whole frame's scores to its symbols, and whether they can be called good."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrlora.arrays import Flags, Floats, Ints
+from sdrlora.frame import CrcStatus
+from sdrlora.phy.layout import FIRST_BLOCK_SYMBOLS, Layout
+from sdrlora.receiver.block_search import RULED_OUT, Shortlist, shortlist, word_scores
+from sdrlora.receiver.decide import choose
+from sdrlora.receiver.erasures import free_places
+from sdrlora.receiver.likelihood import allowing_outliers
+from sdrlora.receiver.observe import Decisions
+from sdrlora.receiver.repair import fill_erasures, ranks_passing_crc
+
+# With no CRC, the least probability of a payload that is called good. The scores are exact in white
+# noise, but only a guess at what damaged a frame.
+_IN_NOISE, _IF_DAMAGED = math.log(0.3), math.log(0.998)
+_LOST_BLOCK_NATS = -25.0  # evidence this low means that the signal was not there
+
+
+class Reading:
+    """The likely readings of every block of a frame. `scores` is (data symbols, 2^SF)."""
+
+    def __init__(self, layout: Layout, scores: Floats, erased: Flags) -> None:
+        self._layout, self._erased = layout, erased
+        self._scores = allowing_outliers(scores)
+        self._lists = self._shortlists(pinned=False)
+        ranks = ranks_passing_crc(layout, self._lists) if layout.header.crc else None
+        self.passed = ranks is not None
+        first, later = self._lists
+        self.decided = choose(first, 0 if ranks is None else ranks[:1])
+        self.decided += choose(later, 0 if ranks is None else ranks[1:])
+        if self.passed:
+            self.decided = Decisions.certain(self.decided.symbols)
+        rows = np.arange(len(scores))
+        self._lifted = (self._scores - scores)[rows, self.decided.symbols]
+
+    @property
+    def evidence(self) -> float:
+        """Of the blocks after the first, against noise."""
+        later = self._lists[1]
+        lifted = self._lifted[FIRST_BLOCK_SYMBOLS:].reshape(-1, later.code.size).sum(axis=1)
+        return float(np.maximum(later.evidence - lifted, 0).sum())
+
+    def verdict(self, damaged: bool) -> tuple[CrcStatus, Decisions]:
+        """`damaged`: whether more than noise has happened to the frame."""
+        layout = self._layout
+        if self.passed:
+            return "ok", self.decided
+        if not layout.header.crc:
+            present = min(each.evidence.min(initial=0) for each in self._lists) > _LOST_BLOCK_NATS
+            damaged = damaged or bool((self._lifted > 3).any())
+            sure = self._payload_posterior() > (_IF_DAMAGED if damaged else _IN_NOISE)
+            return "none" if present and sure else "bad", self.decided
+        if any(np.isfinite(each.unseen).any() for each in self._lists):
+            nibbles = fill_erasures(layout, self._shortlists(pinned=True))
+            if nibbles is not None:
+                return "ok", Decisions(layout.symbols_of(nibbles), 1.0 - self._erased)
+        return "bad", self.decided
+
+    def _payload_posterior(self) -> float:
+        """Readings that differ only in the padding give one payload."""
+        layout, total = self._layout, 0.0
+        left = layout.header_nibbles + layout.header.body_nibbles
+        for each in self._lists:
+            for nibbles, posteriors in zip(each.code.to_nibbles(each.words), each.log_posteriors, strict=True):
+                same = (nibbles[:, :left] == nibbles[0, :left]).all(axis=1)
+                total += float(np.logaddexp.reduce(posteriors[same]))
+                left = max(left - each.code.rows, 0)
+        return total
+
+    def _shortlists(self, pinned: bool) -> tuple[Shortlist, Shortlist]:
+        """With `pinned`, erased symbols say nothing, and those that parity leaves free are zero."""
+        layout, lists = self._layout, []
+        parts = slice(FIRST_BLOCK_SYMBOLS), slice(FIRST_BLOCK_SYMBOLS, None)
+        for code, part in zip((layout.first_code, layout.code), parts, strict=True):
+            by_word = word_scores(code, self._scores[part])
+            erased = self._erased[part].reshape(-1, code.size)
+            if pinned:
+                by_word[erased] = 0
+                for block, gone in enumerate(erased):
+                    by_word[block, free_places(code, gone), 1:] = RULED_OUT
+            if not lists and (count := layout.header_nibbles):  # it fixes each word's low bits
+                nibbles = np.zeros((1, code.rows), np.int64)
+                nibbles[0, :count] = layout.header.nibbles()
+                fixed = code.to_words(code.encode(nibbles))[..., None]
+                by_word[np.arange(1 << code.rows) % (1 << count) != fixed] = RULED_OUT
+            found = shortlist(code, by_word, erased, thorough=True)
+            lists.append(found.fully_seen() if pinned else found)
+        return lists[0], lists[1]
