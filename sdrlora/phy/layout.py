@@ -51,6 +51,11 @@ class Layout:
         return max(0, -(-left // self.code.rows))
 
     @property
+    def padding_nibbles(self) -> int:
+        room = self.first_code.rows + self.later_blocks * self.code.rows
+        return room - self.header_nibbles - self.header.body_nibbles
+
+    @property
     def symbol_count(self) -> int:
         """Data symbols, from the first block on."""
         return FIRST_BLOCK_SYMBOLS + self.later_blocks * self.code.size
@@ -59,8 +64,7 @@ class Layout:
         """The data symbols. The last block is filled with zeros; chips fill it as they like."""
         header = np.array(self.header.nibbles()[: self.header_nibbles], np.int64)
         used = np.concatenate([header, pack_body(payload, self.header.crc)])
-        room = self.first_code.rows + self.later_blocks * self.code.rows
-        return self.symbols_of(np.pad(used, (0, room - len(used))))
+        return self.symbols_of(np.pad(used, (0, self.padding_nibbles)))
 
     def symbols_of(self, nibbles: Ints) -> Ints:
         """From every nibble of every block: the header's, the whitened body's and the padding."""

@@ -36,8 +36,8 @@ class Channeliser:
         self._hop = self._size_out - 2 * _MARGIN
         self._means: list[complex] = []
         reach = int(_EDGE * self._size_out / SAMPLES_PER_CHIP)
-        response = _response(np.arange(-reach, reach) * SAMPLES_PER_CHIP / self._size_out)
-        self._weights = (response * (self._size_out / self._size_in) ** 0.5).astype(np.float32)
+        gains = response(np.arange(-reach, reach) * SAMPLES_PER_CHIP / self._size_out)
+        self._weights = (gains * (self._size_out / self._size_in) ** 0.5).astype(np.float32)
         self.block = math.floor(start / self._step / self._hop)
 
     @property
@@ -97,7 +97,7 @@ def _if_it_fits(spike: complex, samples: History) -> complex:
     return spike if abs(spike) ** 2 < 2 * np.vdot(latest, latest).real / _LATEST else 0j
 
 
-def _response(frequency: Floats) -> Floats:
+def response(frequency: Floats) -> Floats:
     """Flat, then a fall so smooth that the filter's tails are short. Frequency is in bandwidths."""
     fall = np.clip((_EDGE - np.abs(frequency)) / (_EDGE - _FLAT_TO), 0, 1)
     return np.asarray(fall - np.sin(2 * np.pi * fall) / (2 * np.pi))

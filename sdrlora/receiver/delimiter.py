@@ -27,6 +27,7 @@ MOST_READINGS = 8
 
 _PLAIN_POWERS = (0.35, 2.5)  # of the preamble's; a chirp that straddles its window keeps 0.64
 _PLAIN_NATS = 10.0  # noise makes such a peak in one row of 22,000
+_PLAIN_WIDTH = 0.05  # of the peak, in the next bin; a carrier 0.2 bandwidths off puts more there
 _PLAIN_REACH = 0.2  # of the bandwidth; a carrier further off has a rival half a bandwidth away
 
 _PHASE_CONFIDENCE = 3.0  # the preamble predicts the delimiter's phase to about 0.6 radians
@@ -34,6 +35,10 @@ SYNC_CEILING = 30.0  # on the SNR: until the carrier is known, chirps straddle t
 _RIVAL_NATS = 7.0
 # Nats that a reading must show. The surer the preamble, the fewer: the header is still to come.
 _MOST_NEEDED, _LEAST_NEEDED, _NEEDED_PER_SCORE = 3.0, -5.0, 0.3
+
+_GONE_NATS = -1.0  # the odds on a chirp having faded away, once the usual reading has failed
+_MOST_BAND_NATS = 300.0  # fading itself tilts the band
+_HOPELESS = -25.0
 
 
 class Reading(NamedTuple):
@@ -67,6 +72,7 @@ def plain_reading(powers: Floats, floors: Floats, words: SyncWords) -> Reading |
         and sync in words.by_symbols
         and not crowded_rows(powers[rows], floors[rows] + level / SYNC_CEILING, level).any()
         and not odd
+        and min(powers[3:6, 1].tolist()) < _PLAIN_WIDTH * level
         and abs(whole) < _PLAIN_REACH * chips
     )
     return Reading(symbol, whole, sync, math.inf) if plain else None
@@ -118,3 +124,35 @@ def likely_readings(
         whole, sync = int(carrier.whole[column]), words.symbols(int(best_words[row]))
         readings.append(Reading(_FIRST + row, whole, sync, float(evidence[row, column])))
     return readings
+
+
+def faded_readings(
+    powers: Floats, floors: Floats, words: SyncWords, sf: int, band_fits: Floats
+) -> list[Reading]:
+    """For a sure preamble, whose sync word and delimiter may have any level, or none.
+
+    Each symbol on which the delimiter could start gets its best reading, and the header is left to
+    choose. `band_fits` is what the preamble itself says for each of the carrier's whole bins.
+    """
+    carrier, level = carriers(sf), middle(powers[:WINDOW, 0])
+    noise = np.maximum(floors, powers.max(axis=1) / SYNC_CEILING + TINY)[:, None]
+    scores = np.logaddexp(powers / noise * 0.9 - math.log(10), _GONE_NATS)
+    # A chirp that is plainly there must be accounted for, as any symbol if as nothing else.
+    as_data = np.append(log_sum(scores[:_LAST]) - sf * math.log(2), np.zeros(SPAN - _LAST))
+    up, down = scores[:_LAST] - as_data[:_LAST, None], scores[_LAST:].take(carrier.bins, axis=1)
+    as_symbol = up.take(words.values, axis=1)
+    as_sync = words.score(as_symbol[_FIRST - 2 : -1], as_symbol[_FIRST - 1 :])
+    nats = min(WINDOW * level / (middle(floors) + TINY), _MOST_BAND_NATS)
+    as_delimiter = down[:-1] + down[1:] + carrier.prior + nats * (band_fits - band_fits.max())
+    evidence = as_delimiter.max(axis=1) + as_sync.max(axis=1) - as_data[_FIRST:-1] - as_data[_FIRST + 1 :]
+    totals = evidence + as_symbol[:, 0].cumsum()[_FIRST - 3 : -2]
+    order = np.argsort(-totals)[:MOST_READINGS]
+    return [
+        Reading(
+            _FIRST + row,
+            int(carrier.whole[as_delimiter[row].argmax()]),
+            words.symbols(int(as_sync[row].argmax())),
+            float(evidence[row]),
+        )
+        for row in order[(totals[order] > totals.max() - 2 * _RIVAL_NATS) & (evidence[order] > _HOPELESS)].tolist()
+    ]

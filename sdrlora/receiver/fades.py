@@ -11,15 +11,17 @@ from sdrlora.arrays import TINY, Floats, Samples, power
 from sdrlora.kernels import fft, ifft, score_bins
 
 _BARELY = 6.0  # the SNR in a bin that stands for every chirp too weak to show
+_FADES_THERE = 200.0  # the frame's SNR in a bin at which that is as likely as no chirp
 _MOST_NATS = 60.0  # beyond this, a track's small errors outweigh the noise in part of a chirp
 _PART_NATS = 5.0  # that choosing the best part of a whole chirp gains by chance
 
 
-def score_hidden(bins: Samples, floors: Floats, prior: Samples | None) -> Floats:
-    """Rows with no clear peak: as likely to hold a weak chirp as nothing at all."""
+def score_hidden(bins: Samples, floors: Floats, level: float, prior: Samples | None) -> Floats:
+    """Rows with no clear peak. The stronger the frame, the likelier that they hold nothing at all."""
     scaled = bins / np.sqrt(floors)[:, None]
     weak = score_bins(scaled, np.ones(len(bins), np.float32), _BARELY, prior)
-    return np.asarray(np.logaddexp(weak, np.float32(0)) - np.float32(math.log(2)))
+    odds = np.minimum(_FADES_THERE * floors / level, 4)[:, None]
+    return np.asarray(np.logaddexp(weak + np.log(odds), np.float32(0)) - np.log1p(odds))
 
 
 def score_shrunk(bins: Samples, floors: Floats) -> Floats:

@@ -10,15 +10,17 @@ from functools import lru_cache
 
 from sdrlora.channel import Channel
 from sdrlora.phy.header import Header
-from sdrlora.phy.layout import Layout, usual_ldro
+from sdrlora.phy.layout import Layout, first_code, usual_ldro
 from sdrlora.receiver.delimiter import SPAN
 from sdrlora.receiver.detect import Candidate
 from sdrlora.receiver.headerless import guess_layout
 from sdrlora.receiver.history import History
+from sdrlora.receiver.jump import find_jumps
 from sdrlora.receiver.opening import Opening, opening_stop, read_opening
 from sdrlora.receiver.payload import DECISIVE_LDRO_NATS, read_payload
 from sdrlora.receiver.reception import Reception, Waits, end_of
 from sdrlora.receiver.synchronise import Lock, synchronise
+from sdrlora.receiver.track import Track
 
 # Evidence against noise, in nats. An opening's includes the preamble, which was picked for
 # looking like one and brings about 15 even in noise.
@@ -26,6 +28,7 @@ _NO_PREAMBLE = -10.0
 _WORTH_READING = 28.0
 _SURELY_A_FRAME = 55.0
 
+_DRIFT_MATTERS = 0.002  # bins a symbol: SF9 and slower at 125 kHz
 _ODD_CLOCK = 20e-6  # more than most crystals are off
 
 _layout = lru_cache(maxsize=256)(Layout)  # senders repeat themselves
@@ -38,10 +41,28 @@ class Miss(Enum):
 
 
 def follow(stream: History, channel: Channel, candidate: Candidate) -> Waits[Reception | Miss]:
-    sf, explicit = candidate.sf, channel.implicit is None
-    yield candidate.start + (SPAN << sf)
-    locks = synchronise(stream, candidate, channel.bw, channel.sync_word)
+    yield candidate.start + (SPAN << candidate.sf)
+    outcomes: list[Reception | Miss] = [Miss.NO_FRAME]
+    for locks in synchronise(stream, candidate, channel.bw, channel.sync_word):
+        outcomes.append((yield from _follow_locks(stream, channel, candidate.sf, locks)))
+        if _merit(outcomes[-1]) > _merit_of_damaged:
+            break
+    return max(outcomes, key=_merit)
 
+
+_merit_of_damaged = 3
+
+
+def _merit(outcome: Reception | Miss) -> int:
+    if isinstance(outcome, Reception):
+        return 3 if outcome.crc == "bad" else 5
+    return {Miss.NO_FRAME: 0, Miss.BAD_HEADER: 1, Miss.LONG_INTERLEAVER: 4}[outcome]
+
+
+def _follow_locks(
+    stream: History, channel: Channel, sf: int, locks: list[Lock]
+) -> Waits[Reception | Miss]:
+    explicit = channel.implicit is None
     openings = []
     for lock in locks:
         for padded in _forms(sf, explicit):
@@ -62,6 +83,8 @@ def follow(stream: History, channel: Channel, candidate: Candidate) -> Waits[Rec
         return Miss.NO_FRAME
     if (header := openings[0].header) and header.long_interleaver:
         return Miss.LONG_INTERLEAVER
+    if mended := (yield from _read_across_jump(stream, channel, openings[0], None)):
+        return mended
     if channel.guess:
         return (yield from _read_headerless(stream, sf, openings[0].lock))
     return Miss.BAD_HEADER
@@ -97,17 +120,45 @@ def _read_on(stream: History, channel: Channel, openings: list[Opening]) -> Wait
     reception = yield from _read_either_ldro(stream, channel, best)
     if reception.crc != "bad" or reception.evidence < _SURELY_A_FRAME:
         return reception
+    if mended := (yield from _read_across_jump(stream, channel, best, reception.layout)):
+        return mended
     others = [each for each in openings[1:2] if each.header == best.header]
+    if best.track.drift_spread > _DRIFT_MATTERS:
+        others.insert(0, _on_track(stream, channel, best, best.lock.track.on_a_restless_carrier()))
     if abs(reception.track.clock_error) > _ODD_CLOCK:
         # Noise can start the track on a slope that slides every later symbol to its neighbour.
-        lock = replace(best.lock, track=best.lock.track.on_a_good_clock())
-        others.insert(0, read_opening(stream, lock, best.padded, channel.implicit is None))
+        others.insert(0, _on_track(stream, channel, best, best.lock.track.steadied()))
     for other in others:
         if _header_of(other, channel):
             again = yield from _read_either_ldro(stream, channel, other)
             if again.crc != "bad":
                 return again
     return reception
+
+
+def _on_track(stream: History, channel: Channel, opening: Opening, track: Track) -> Opening:
+    lock = replace(opening.lock, track=track)
+    return read_opening(stream, lock, opening.padded, channel.implicit is None)
+
+
+def _read_across_jump(
+    stream: History, channel: Channel, opening: Opening, layout: Layout | None
+) -> Waits[Reception | None]:
+    """If samples were lost, and only one way of making up for them gives a good frame."""
+    plans = [[first_code(opening.track.sf, opening.padded)]]
+    if layout:  # a jump can make the LDRO look wrong
+        ldros = (layout.ldro, not layout.ldro) if channel.ldro is None else (layout.ldro,)
+        layouts = [replace(layout, ldro=ldro) for ldro in ldros]
+        plans = [[each.first_code, *[each.code] * each.later_blocks] for each in layouts]
+    jumps = max((find_jumps(stream, opening, codes) for codes in plans), key=lambda j: j.blocks)
+    good: dict[bytes, Reception] = {}
+    for jump in jumps.likeliest:
+        again = _on_track(stream, channel, opening, opening.lock.track.jumped(jump))
+        if _header_of(again, channel):
+            reception = yield from _read_either_ldro(stream, channel, again)
+            if reception.crc == "ok" or (reception.crc == "none" and (jumps.blocks > 1 or not layout)):
+                good[reception.payload] = reception
+    return good.popitem()[1] if len(good) == 1 else None
 
 
 def _read_either_ldro(stream: History, channel: Channel, opening: Opening) -> Waits[Reception]:

@@ -15,7 +15,7 @@ from sdrlora.receiver.track import Track
 
 SNR_CEILING = 150.0  # in a bin; real transmitters follow no model more closely than this
 _FADED = 0.4  # of the level; a chirp half a bin off its track keeps this much
-_CLEAR_NATS = 6.0  # noise makes such a peak in one chirp of 400
+_CLEAR_NATS = 14.0  # noise makes such a peak in one chirp of a million
 _DEEPEST = 1e-6  # of the level
 _FAINTEST_LEVEL = 1e-6  # of the noise; keeps ratios finite where digital silence meets a signal
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,8 +43,12 @@ class PreambleFit:
         return delay, slip, self.fraction + self.drift * (elapsed - 0.5), self.drift
 
 
-def fit_preamble(candidate: Candidate, bw: float) -> list[PreambleFit]:
-    """The best fit; before it a steady sender's, if noise could explain the difference."""
+class Fits(NamedTuple):
+    likely: list[PreambleFit]  # the best; before it the steady one, if noise could explain the rest
+    steady: PreambleFit  # with an exact clock and no drift
+
+
+def fit_preamble(candidate: Candidate, bw: float) -> Fits:
     grid = _grid(candidate.sf, bw)
     snr = min(candidate.score / WINDOW, 100.0)
     # Magnitudes are limited, so that another frame's peak cannot take over.
@@ -67,12 +72,12 @@ def fit_preamble(candidate: Candidate, bw: float) -> list[PreambleFit]:
 
     best_score, best = fit(int(lines.argmax()), slice(None))
     if not (best.slope or best.drift):
-        return [best]
+        return Fits([best], best)
     level, still = len(grid.slopes) // 2 * len(_LAGS), len(grid.drifts) // 2
     score, steady = fit(
         level + int(lines[level : level + len(_LAGS)].argmax()), slice(still, still + 1)
     )
-    return [steady, best] if score > best_score - _DOUBT_NATS else [best]
+    return Fits([steady, best] if score > best_score - _DOUBT_NATS else [best], steady)
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,7 +44,7 @@ def _score(
         floors, erased = chirps.own_noise[rows], chirps.erased[rows]
         if (hidden := faded & erased).any():
             some = None if prior is None else prior[hidden]
-            scores[hidden] = score_hidden(bins[hidden], floors[hidden], some)
+            scores[hidden] = score_hidden(bins[hidden], floors[hidden], level, some)
         if (shrunk := faded & ~erased).any():
             scores[shrunk] = score_shrunk(bins[shrunk], floors[shrunk])
     return scores

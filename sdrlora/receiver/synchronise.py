@@ -6,15 +6,19 @@ What is left is two whole numbers: the symbol on which the delimiter starts, and
 bins. delimiter.py finds the likely pairs, and each goes on to the header.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
+from sdrlora.arrays import Floats, Samples
 from sdrlora.kernels.reference import WINDOW
 from sdrlora.phy.limits import MIN_PREAMBLE
+from sdrlora.receiver.centre import band_fits
 from sdrlora.receiver.delimiter import (
     MOST_READINGS,
     SYNC_CEILING,
     Reading,
+    faded_readings,
     likely_readings,
     plain_reading,
     search_slots,
@@ -22,11 +26,15 @@ from sdrlora.receiver.delimiter import (
 from sdrlora.receiver.demodulate import demodulate
 from sdrlora.receiver.detect import Candidate
 from sdrlora.receiver.history import History
-from sdrlora.receiver.hypotheses import SyncWords, sync_words
+from sdrlora.receiver.hypotheses import SyncWords, carriers, sync_words
 from sdrlora.receiver.preamble import PreambleFit, fit_preamble
 from sdrlora.receiver.track import Track
 
 _USUAL_PREAMBLE, _USUAL_PREAMBLE_NATS = 8, 4.0
+_SURE_SCORE = 35.0  # noise reaches this once in years
+# In bandwidths: the usual search covers the first, and beyond the second lies another channel.
+_IN_TUNE, _FURTHEST = 0.2, 0.57
+_OFF_TUNE_SHARE, _OFF_TUNE_NATS = 0.2, 8.0  # by which another band must fit the preamble better
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,32 +52,59 @@ class Lock:
 
 def synchronise(
     stream: History, candidate: Candidate, bw: float, wanted_sync_word: int | None
-) -> list[Lock]:
-    """The likely readings of a candidate, best first; none if no delimiter follows it."""
+) -> Iterator[list[Lock]]:
+    """The likely readings of a candidate, best first; none if no delimiter follows it.
+
+    A sure preamble has a second list for when those fail, which allows for deep fades.
+    """
     sf, locks = candidate.sf, list[Lock]()
-    fits, words = fit_preamble(candidate, bw), sync_words(sf, wanted_sync_word)
-    for fit in fits:
-        track = Track(sf, bw, *fit.at(0))
-        bins, powers, floors = demodulate(stream, track, search_slots(1 << sf), candidate.faint)
-        sure = len(fits) == 1 and not candidate.faint
-        if sure and (plain := plain_reading(powers, floors, words)):
-            return [_lock(candidate, bw, fit, words, plain)]
-        readings = likely_readings(bins, powers, floors, words, candidate)
-        locks += [_lock(candidate, bw, fit, words, reading) for reading in readings]
+    (fits, steady), words = fit_preamble(candidate, bw), sync_words(sf, wanted_sync_word)
+    centre, chirps = 0, _search(stream, candidate, bw, fits[0], 0)
+    if len(fits) == 1 and not candidate.faint and (plain := plain_reading(*chirps[1:], words)):
+        yield [_lock(candidate, bw, fits[0], words, plain, centre)]
+
+    if sure := candidate.score > _SURE_SCORE:
+        wholes, band = band_fits(stream, fits[-1])
+        margin = max(_OFF_TUNE_SHARE, _OFF_TUNE_NATS / candidate.score)
+        likeliest = int(wholes[band.argmax()])
+        if abs(likeliest) > _IN_TUNE * (1 << sf) and band[-wholes[0]] < 1 - margin:
+            if abs(centre := likeliest) > _FURTHEST * (1 << sf):
+                return  # a neighbour's frame
+            chirps = _search(stream, candidate, bw, fits[0], centre)
+    for index, fit in enumerate(fits):
+        chirps = _search(stream, candidate, bw, fit, centre) if index else chirps
+        readings = likely_readings(*chirps, words, candidate)
+        locks += [_lock(candidate, bw, fit, words, reading, centre) for reading in readings]
     if len(fits) > 1:
         locks.sort(key=lambda lock: -lock.evidence)
-    return locks[:MOST_READINGS]
+    yield [lock for lock in locks if abs(lock.track.cfo) < _FURTHEST * (1 << sf)][:MOST_READINGS]
+    if sure:
+        around = band[carriers(sf).whole + centre - wholes[0]]
+        if steady != fits[-1]:
+            chirps = _search(stream, candidate, bw, steady, centre)
+        readings = faded_readings(*chirps[1:], words, sf, around)
+        locks = [_lock(candidate, bw, steady, words, reading, centre) for reading in readings]
+        yield [replace(lock, track=lock.track.steadied(carrier_too=True)) for lock in locks]
+
+
+def _search(
+    stream: History, candidate: Candidate, bw: float, fit: PreambleFit, centre: int
+) -> tuple[Samples, Floats, Floats]:
+    delay, slip, cfo, drift = fit.at(0)
+    track = Track(candidate.sf, bw, delay + centre, slip, cfo + centre, drift)
+    return demodulate(stream, track, search_slots(track.chips), candidate.faint)
 
 
 def _lock(
-    candidate: Candidate, bw: float, fit: PreambleFit, words: SyncWords, reading: Reading
+    candidate: Candidate, bw: float, fit: PreambleFit, words: SyncWords, reading: Reading, centre: int
 ) -> Lock:
     delay, slip, cfo, drift = fit.at(reading.symbol)
+    whole = centre + reading.whole
     seen = round((delay - candidate.first) / (fit.chips + slip)) - 2
     skipped = _preamble_onset(candidate.lead, seen)
     return Lock(
-        Track(candidate.sf, bw, delay + reading.whole, slip, cfo + reading.whole, drift),
-        start=_preamble_start(candidate, delay, slip, seen, skipped) + reading.whole,
+        Track(candidate.sf, bw, delay + whole, slip, cfo + whole, drift),
+        start=_preamble_start(candidate, delay, slip, seen, skipped) + whole,
         preamble=seen - skipped,
         sync_word=words.by_symbols[reading.sync],
         sync=reading.sync,

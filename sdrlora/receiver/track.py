@@ -19,8 +19,10 @@ from sdrlora.receiver.slots import Slots
 CLOCK_SPREAD = 30e-6
 _GOOD_CLOCK_SPREAD = 6e-6
 DRIFT_SPREAD_HZ_S = 150.0
-_BEND_SPREAD_HZ_S = 8.0  # the change of drift at a knot
-_KNOT_SPACING_S, _KNOT_SPACING_SYMBOLS = 0.4, 24  # whichever is longer
+_STEADY_CARRIER = 15.0  # times less drift, where fast fading would pass for it
+# The change of drift at a knot in Hz/s; and the knots' spacing, in seconds or symbols if longer.
+_USUAL = 8.0, 0.4, 24
+_RESTLESS = 70.0, 0.12, 6  # an amplifier that warms its crystal as it sends
 _LONGEST_FRAME_SYMBOLS = 600
 
 _DELAY, _SLIP, _CFO, _DRIFT = range(4)  # the state; a bend for each knot follows
@@ -32,6 +34,13 @@ class Placement(NamedTuple):
     start: Floats
     cfo: Floats
     turns: Floats
+
+
+class Jump(NamedTuple):
+    """Samples were lost: from the chirp that starts at this time on, all come so much early."""
+
+    time: float
+    chips: float
 
 
 class Evidence(NamedTuple):
@@ -53,7 +62,8 @@ class Track:
         self, sf: int, bw: float, delay: float, slip: float, cfo: float, drift: float
     ) -> None:
         self.sf, self.chips = sf, 1 << sf
-        self._knots, self._prior = _prior(sf, bw)
+        self._bw, self.jump = bw, Jump(math.inf, 0.0)
+        self._knots, self._prior = _prior(sf, bw, restless=False)
         self.drift_spread = float(self._prior[_DRIFT]) ** -0.5  # of senders in general
         self._origin = delay, cfo  # kept out of the state, so that the equations are well scaled
         self._state = np.zeros(len(self._prior))
@@ -74,18 +84,33 @@ class Track:
     def clock_error(self) -> float:
         return self._symbol / self.chips - 1
 
-    def on_a_good_clock(self) -> "Track":
+    def steadied(self, carrier_too: bool = False) -> "Track":
         """A fresh track from the same place, that takes much more convincing of a clock error."""
         twin = self.copy()
         twin._prior = self._prior.copy()
         twin._prior[_SLIP] *= (CLOCK_SPREAD / _GOOD_CLOCK_SPREAD) ** 2
+        twin._prior[_DRIFT:] *= _STEADY_CARRIER**2 if carrier_too else 1
         twin._state = np.zeros(len(self._state))
         twin._set(0.0, 0.0, 0.0, 0.0)
         twin.forget()
         return twin
 
+    def on_a_restless_carrier(self) -> "Track":
+        """A fresh track from the same place, whose carrier may bend much and often."""
+        twin = self.copy()
+        twin._knots, twin._prior = _prior(self.sf, self._bw, restless=True)
+        twin._state = np.append(self._state[: _DRIFT + 1], np.zeros(len(twin._knots)))
+        twin._set(*twin._state.tolist())
+        twin.forget()
+        return twin
+
+    def jumped(self, jump: Jump) -> "Track":
+        twin = self.copy()
+        twin.jump = jump
+        return twin
+
     def start_of(self, time: float) -> float:
-        return self.delimiter + time * self._symbol
+        return self.delimiter + time * self._symbol - self.jump.chips * (time >= self.jump.time)
 
     def place(self, slots: Slots) -> Placement:
         pace = self._symbol / self.chips  # the carrier keeps the receiver's time, not the sender's
@@ -100,6 +125,8 @@ class Track:
             past = np.maximum(slots.times[:, None] + 0.5 - self._knots, 0)
             cfo += past @ self._state[_DRIFT + 1 :]
             turns += past**2 @ self._state[_DRIFT + 1 :] / 2
+        if self.jump.chips:
+            start -= self.jump.chips * (slots.times >= self.jump.time)
         return Placement(start, cfo, turns)
 
     def forget(self) -> None:
@@ -159,13 +186,14 @@ class Track:
 
 
 @lru_cache(maxsize=256)
-def _prior(sf: int, bw: float) -> tuple[Floats, Floats]:
+def _prior(sf: int, bw: float, restless: bool) -> tuple[Floats, Floats]:
     """The knots, and the precision of what is expected of each element of the state."""
     symbol_s = (1 << sf) / bw
-    spacing = min(max(_KNOT_SPACING_S / symbol_s, _KNOT_SPACING_SYMBOLS), _LONGEST_FRAME_SYMBOLS)
-    knots = np.arange(spacing / 2, _LONGEST_FRAME_SYMBOLS, spacing)
+    bend_hz_s, spacing_s, least_symbols = _RESTLESS if restless else _USUAL
+    spacing = min(max(spacing_s / symbol_s, least_symbols), _LONGEST_FRAME_SYMBOLS)
+    knots = np.arange(0 if restless else spacing / 2, _LONGEST_FRAME_SYMBOLS, spacing)
     # Beyond these, a chirp would smear within itself; only the narrowest bandwidths get there.
     drift = min(DRIFT_SPREAD_HZ_S * symbol_s**2, 0.2)
-    bend = min(_BEND_SPREAD_HZ_S * symbol_s**2, 0.02)
+    bend = min(bend_hz_s * symbol_s**2, 0.05 if restless else 0.02)
     spreads = [1.0, CLOCK_SPREAD * (1 << sf), 1.0, drift, *[bend] * len(knots)]
     return knots, 1 / np.array(spreads) ** 2

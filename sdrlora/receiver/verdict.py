@@ -18,6 +18,7 @@ from sdrlora.receiver.repair import fill_erasures, ranks_passing_crc
 # With no CRC, the least probability of a payload that is called good. The scores are exact in white
 # noise, but only a guess at what damaged a frame.
 _IN_NOISE, _IF_DAMAGED = math.log(0.3), math.log(0.998)
+_OVERRULED = 3.0  # nats that a symbol owes to the chance of an outlier
 _LOST_BLOCK_NATS = -25.0  # evidence this low means that the signal was not there
 
 
@@ -29,14 +30,20 @@ class Reading:
         self._scores = allowing_outliers(scores)
         self._lists = self._shortlists(pinned=False)
         ranks = ranks_passing_crc(layout, self._lists) if layout.header.crc else None
-        self.passed = ranks is not None
         first, later = self._lists
         self.decided = choose(first, 0 if ranks is None else ranks[:1])
         self.decided += choose(later, 0 if ranks is None else ranks[1:])
+        self._lifted = (self._scores - scores)[np.arange(len(scores)), self.decided.symbols]
+        self.passed = ranks is not None and not self._overrules_unchecked()
         if self.passed:
             self.decided = Decisions.certain(self.decided.symbols)
-        rows = np.arange(len(scores))
-        self._lifted = (self._scores - scores)[rows, self.decided.symbols]
+
+    def _overrules_unchecked(self) -> bool:
+        """Whether a clear peak was overruled, by parity with none to spare, beside the CRC's own
+        bits. If a second symbol is wrong there, the CRC misses it as often as once in 16."""
+        code = self._layout.code
+        with_crc = 1 + (self._layout.padding_nibbles + 4 > code.rows)
+        return code.cr < 3 and bool((self._lifted[-with_crc * code.size :] > _OVERRULED).any())
 
     @property
     def evidence(self) -> float:
@@ -52,7 +59,7 @@ class Reading:
             return "ok", self.decided
         if not layout.header.crc:
             present = min(each.evidence.min(initial=0) for each in self._lists) > _LOST_BLOCK_NATS
-            damaged = damaged or bool((self._lifted > 3).any())
+            damaged = damaged or bool((self._lifted > _OVERRULED).any())
             sure = self._payload_posterior() > (_IF_DAMAGED if damaged else _IN_NOISE)
             return "none" if present and sure else "bad", self.decided
         if any(np.isfinite(each.unseen).any() for each in self._lists):

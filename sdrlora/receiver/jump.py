@@ -1,0 +1,101 @@
+"""Find where a radio lost samples without saying so, and how many.
+
+After the loss every chirp comes early, and reads as its symbol plus the chips that were lost. The
+peaks are highest at about the right delay, and sharpest at its right fraction. Parity settles the
+whole chips, and the chirp at which the jump lies.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrlora.arrays import Ints
+from sdrlora.kernels import strongest
+from sdrlora.phy.blocks import BlockCode
+from sdrlora.receiver.decide import strongest_bins
+from sdrlora.receiver.history import History
+from sdrlora.receiver.measure import teach
+from sdrlora.receiver.observe import Decisions, observe
+from sdrlora.receiver.opening import Opening
+from sdrlora.receiver.slots import chirp_time
+from sdrlora.receiver.track import Jump, Track
+
+_LEAST_SNR = 25.0  # in a bin: strongest bins must be right
+_BLOCKS = 4  # that have a say, from the first that is no codeword on
+_COARSE = np.arange(-4, 4) / 8  # symbols
+_FINE = np.array([0, 0.25, 0.5, 0.75])  # chips
+_REACH = 1 / 6  # symbols to each side of the coarse delay
+_MOST_SYMBOLS = 2  # lost whole
+_STILL_THERE = 0.25  # of the frame's level, on average, after the jump
+MOST_JUMPS = 8
+
+
+class Jumps(NamedTuple):
+    likeliest: list[Jump]  # all of which parity likes equally
+    blocks: int  # that became codewords
+
+
+def find_jumps(stream: History, opening: Opening, codes: Sequence[BlockCode]) -> Jumps:
+    """`codes` has one for each block of the frame, as far as that is known."""
+    none = Jumps([], 0)
+    if opening.level < _LEAST_SNR * opening.noise:
+        return none
+    track, first, codes = _first_broken_block(stream, opening, codes)
+    if not codes:
+        return none
+    stop = first + sum(code.size for code in codes)
+
+    def look(early: float, first: int, stop: int) -> tuple[Ints, float]:
+        shifted = track.jumped(Jump(-1000, early))
+        values, peaks = strongest(observe(stream, shifted, first, stop, opening.level, False).powers)
+        return values, float(np.sqrt(peaks).mean()) ** 2
+
+    # The jump lies within the first of these blocks, so only what follows is surely past it.
+    past = min(first + codes[0].size, stop - 3), stop
+    early = max(_COARSE * track.chips + 0.0, key=lambda chips: look(chips, *past)[1] + look(chips + 0.5, *past)[1])
+    level, early = max((look(early + part, *past)[1], early + part) for part in _FINE)
+    if level < _STILL_THERE * opening.level:
+        return none
+    before = look(0, first, stop)[0]
+    after = look(early, first - _MOST_SYMBOLS, stop)[0]
+    reach = int(_REACH * track.chips)
+    more = np.arange(-reach, reach + 1)
+
+    found: dict[bytes, tuple[int, Jump]] = {}
+    for lost in range(_MOST_SYMBOLS + 1 if len(codes) > 1 else 1):
+        later = (after[_MOST_SYMBOLS - lost :][: len(before)] - more[:, None]) % track.chips
+        for at in range(codes[0].size):
+            symbols = np.where(np.arange(len(before)) < at, before, later)
+            votes = _codewords(codes, symbols)
+            for best in np.flatnonzero(votes >= max(votes.max(), 1)).tolist():
+                jump = Jump(chirp_time(track.chips, first + at), early + float(more[best]) + lost * track.chips)
+                found.setdefault(symbols[best].tobytes(), (int(votes[best]), jump))
+    most = max((votes for votes, _ in found.values()), default=0)
+    likeliest = [jump for votes, jump in found.values() if votes == most]
+    if 2 * most < len(codes) or any(abs(jump.chips) < 0.6 for jump in likeliest):
+        return none  # or nothing jumped
+    return Jumps(likeliest, most) if len(likeliest) <= MOST_JUMPS else none
+
+
+def _first_broken_block(
+    stream: History, opening: Opening, codes: Sequence[BlockCode]
+) -> tuple[Track, int, Sequence[BlockCode]]:
+    """The track of all that precedes it, its first chirp, and the codes from it on."""
+    track, first = opening.lock.track.copy(), opening.first + len(opening.known)
+    teach(track, observe(stream, track, opening.first, first, opening.level, False), opening.known)
+    for index, code in enumerate(codes):
+        track.update()
+        chirps = observe(stream, track, first, first + code.size, opening.level, False)
+        symbols, codewords = strongest_bins(chirps, code)
+        if not codewords[0]:
+            return track, first, codes[index : index + _BLOCKS]
+        teach(track, chirps, Decisions.certain(symbols))
+        first += code.size
+    return track, first, []
+
+
+def _codewords(codes: Sequence[BlockCode], symbols: Ints) -> Ints:
+    """How many blocks of each row are codewords."""
+    parts = np.split(symbols, np.cumsum([code.size for code in codes[:-1]], dtype=int), axis=1)
+    return np.asarray(sum(code.is_codeword(part).astype(int) for code, part in zip(codes, parts, strict=True)))
