@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
         receiver = Receiver(
             stream.rate, center=stream.center, start=stream.start, channels=stream.channels
         )
-        summary = Summary(replayed or stream, receiver)
+        summary = Summary(replayed or stream, receiver, ppm=None if replayed else args.ppm or 0.0)
         with (
             Recorder(args, stream, replayed) as recorder,
             open_outputs(args, live=stream.live) as emit,

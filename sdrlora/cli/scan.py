@@ -6,6 +6,7 @@ from sdrlora.cli import networks, options, values
 from sdrlora.cli.console import counted, say
 from sdrlora.cli.hints import sample_fault
 from sdrlora.cli.radio_options import add_radio_flags
+from sdrlora.cli.remarks import interference
 from sdrlora.cli.scan_band import open_band
 from sdrlora.cli.sinks import add_output_flags, open_outputs
 from sdrlora.cli.stopping import INTERRUPTED, stop_on_signals
@@ -49,6 +50,8 @@ def run(args: argparse.Namespace) -> int:
     say(f"{frames} on {counted(len(links), 'link')}" + f", and {damaged:,} damaged" * bool(damaged))
     for link in links:
         say(f"  {_describe(link)}: {band.command} {_flags(link, source)}")
+    for remark in interference(scanner.tally, source.center):
+        say(f"  {remark}")
     if scanner.tally.unsupported:
         say("  seen but unsupported: frames with the long interleaver of SX128x and LR11xx chips")
     if not links:

@@ -8,6 +8,7 @@ import numpy as np
 
 from sdrlora.arrays import Samples
 from sdrlora.cli.console import counted, progress, say
+from sdrlora.cli.remarks import Mistuning, interference
 from sdrlora.frame import Frame
 from sdrlora.receiver import Receiver
 from sdrlora.recordings import Recording
@@ -62,12 +63,13 @@ class Loudest:
 
 
 class Summary:
-    def __init__(self, source: Source, receiver: Receiver, name: str | None = None) -> None:
+    def __init__(self, source: Source, receiver: Receiver, name: str | None = None, ppm: float | None = None) -> None:
         self.samples = 0
         self._source, self._receiver = source, receiver
         self._prefix = f"{name}: " if name else ""
         self._crcs: Counter[str] = Counter()
         self._unsupported = 0
+        self._tuning = Mistuning(ppm)
         self.loudest = Loudest()  # fed until a frame decodes
 
     @property
@@ -84,6 +86,7 @@ class Summary:
 
     def count(self, frame: Frame) -> None:
         self._crcs[frame.crc] += 1
+        self._tuning.count(frame)
         if self.decoded:
             self.loudest = Loudest()
 
@@ -93,6 +96,10 @@ class Summary:
         parts = [f"{self._crcs[crc]:,} {label}" for crc, label in labels.items() if self._crcs[crc]]
         frames = counted(self._crcs.total(), "frame") + (f" ({', '.join(parts)})" if parts else "")
         say(f"{self._prefix}{frames} in {self.samples / self._source.rate:,.2f} s of signal")
+        places = {(each.freq_hz, each.offset_hz) for each in self._receiver.channels}
+        band = interference(self._receiver.tally, self._source.center)
+        for remark in (*band, *self._tuning.advice(len(places))):
+            say(f"  {remark}")
         if not self.decoded:
             from sdrlora.cli.hints import hints
 

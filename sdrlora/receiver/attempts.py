@@ -66,7 +66,8 @@ class Attempt:
         """Whether this is the same preamble as it looked before interference was clipped."""
         known = self.candidate
         same = candidate.continues(known) and candidate.near(known)
-        return same and candidate.score > _CLEARER * known.score
+        clearer = candidate.score > _CLEARER * known.score and candidate.level > known.level / 4
+        return candidate.clipped and same and clearer
 
     def is_made_of(self, frame: Reception) -> bool:
         """Whether this is a chance meeting of that frame's own symbols at one lag."""
@@ -115,6 +116,6 @@ class Attempt:
         apart = abs(this.track.delimiter - that.track.delimiter) / (1 << sf)
         faint = this.level < _GHOST * that.level
         if failed or that.crc == "bad":
-            return failed and apart < (WINDOW if faint else 1.5)
+            return failed and (earlier.is_beside(self.candidate) if faint else apart < 1.5)
         vouched_for = this.crc == "ok" and len(this.payload) > 2  # up to 2 bytes, it is only a copy
         return apart < 1.5 and (this.payload == that.payload or (faint and not vouched_for))

@@ -6,12 +6,13 @@ from datetime import datetime
 
 from sdrlora.channel import Channel
 from sdrlora.frame import Frame
-from sdrlora.receiver.channelise import Channeliser
+from sdrlora.receiver.channelise import SAMPLES_PER_CHIP, Channeliser
 from sdrlora.receiver.intake import Intake
+from sdrlora.receiver.interference import Survey
 from sdrlora.receiver.listener import Listener
 from sdrlora.receiver.report import Reporter
 from sdrlora.receiver.sweep import sweep
-from sdrlora.receiver.tally import Tally
+from sdrlora.receiver.tally import Tally, survey_in
 
 CORES = min(os.cpu_count() or 1, 4)  # beyond these, the work that is not shared prevails
 
@@ -27,9 +28,10 @@ class Feed:
 
 
 class Bank:
-    def __init__(self, feed: Feed, bw: float, tally: Tally, trace: bool = False) -> None:
+    def __init__(self, feed: Feed, bw: float, tally: Tally, trace: bool = False, surveyed: bool = True) -> None:
         self.listeners: dict[Channel, Listener] = {}
         self._feed, self._tally, self._trace = feed, tally, trace
+        self._surveyed = surveyed  # whether the tally is told of its channels' interference
         self._channeliser = Channeliser(feed.rate, bw, feed.intake.samples.end)
 
     @property
@@ -45,7 +47,10 @@ class Bank:
         reporter = Reporter(
             channel, feed.rate, feed.center, feed.start, mixed_hz, feed.intake, self._trace
         )
-        listener = Listener(channel, reporter, self._tally, source.next_output)
+        survey = Survey(mixed_hz, channel.bw * SAMPLES_PER_CHIP, channel.bw)
+        if self._surveyed:
+            survey = survey_in(self._tally, channel, survey)
+        listener = Listener(channel, reporter, self._tally, survey, source.next_output)
         self.listeners[channel] = listener
         if since is None:
             return []

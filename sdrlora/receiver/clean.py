@@ -6,40 +6,46 @@ tick, because only what follows tells a burst from the start of a frame.
 
 from sdrlora.arrays import Samples
 from sdrlora.receiver.history import History
-from sdrlora.receiver.interference import Nuisances
+from sdrlora.receiver.interference import Survey
 from sdrlora.receiver.signs import LONG_WINDOW, Signs, signs_of
 
-_GRID = LONG_WINDOW // 2  # fixed in the stream, so that the result does not depend on its start
-_LEAST_SPAN = 5 * LONG_WINDOW  # enough for a chirp at SF12 to have swept the band
+_LEAST_WINDOWS = 5  # excised at once: enough for a chirp at SF12 to have swept the band
 
 
 class Cleaner:
-    def __init__(self, start: int, fastest_sf: int, found: Nuisances) -> None:
+    window = LONG_WINDOW
+
+    def __init__(self, start: int, fastest_sf: int, survey: Survey) -> None:
         self._raw, self._done = History(start), start
-        self._sf, self._found = fastest_sf, found
+        self._sf, self._survey = fastest_sf, survey
         self._wary = False  # something was cut last time
 
     def clean(self, fresh: Samples, final: bool) -> tuple[Samples, Signs]:
         """The samples that follow on from the last call's, and the signs left in them."""
         raw, first = self._raw, self._done
-        raw.forget_before(first - _LEAST_SPAN)
+        raw.forget_before(first - _LEAST_WINDOWS * self.window)
         raw.append(fresh)
         signs = signs_of(raw.read(min(first, raw.end - LONG_WINDOW), raw.end))
-        if not (signs.bursty or signs.narrow or self._wary):
-            self._done = raw.end
-            return raw.view(first, raw.end), signs
-        return self._excise(signs, final)
+        if signs.bursty or signs.narrow or self._wary:
+            samples, signs = self._with_context(signs, final)
+        else:
+            samples = raw.view(first, raw.end)
+        self._done += len(samples)
+        self._survey.samples += len(samples)
+        return samples, signs
 
-    def _excise(self, signs: Signs, final: bool) -> tuple[Samples, Signs]:
+    def _with_context(self, signs: Signs, final: bool) -> tuple[Samples, Signs]:
+        raw, first, window = self._raw, self._done, self.window
+        grid = window // 2  # fixed in the stream, so that the result does not depend on its start
+        end = (raw.end + final * (window + grid)) // grid * grid
+        if (stop := min(end - window, raw.end)) <= first:
+            return raw.view(first, first), Signs()
+        origin = min(first // grid * grid - window, end - _LEAST_WINDOWS * window)
+        wanted = slice(first - origin, stop - origin)
+        samples, signs, self._wary = self._excise(raw.read(origin, end), signs, wanted)
+        return samples, signs
+
+    def _excise(self, samples: Samples, signs: Signs, wanted: slice) -> tuple[Samples, Signs, bool]:
         from sdrlora.receiver.excise import excise  # a quiet band's start-up is spared it
 
-        raw, first = self._raw, self._done
-        end = (raw.end + final * (LONG_WINDOW + _GRID)) // _GRID * _GRID
-        if (stop := min(end - LONG_WINDOW, raw.end)) <= first:
-            return raw.view(first, first), Signs()
-        origin = min(first // _GRID * _GRID - LONG_WINDOW, end - _LEAST_SPAN)
-        samples, cuts, signs = excise(raw.read(origin, end), signs, self._sf)
-        self._done, self._wary = stop, bool(cuts)
-        if cuts:
-            self._found.note_cuts(cuts, samples, first - origin, stop - origin)
-        return samples[first - origin : stop - origin], signs
+        return excise(samples, signs, wanted, self._sf, self._survey)

@@ -63,6 +63,14 @@ def clip(stream: History, first: int, blocks: int, spared: Spared) -> Samples:
     return out.ravel()
 
 
+def loud_blocks(stream: History, first: int, stop: int) -> Floats:
+    """The power over the noise, less that, of the blocks which stand out."""
+    blocks = max((stop - first) // BLOCK, 1)
+    cells = _trial(stream.read(stop - blocks * BLOCK - _MARGIN, stop + _MARGIN), Window(64))
+    excess = cells.mean(axis=1) / _floor(cells).min() - 1
+    return np.asarray(excess[excess > 1] * 2 / 3)  # cells inside the bandwidth hold it all
+
+
 def _trial(samples: Samples, window: Window) -> Floats:
     """Each block's cells inside the bandwidth, from windows that lie end to end."""
     powers = Spectrogram(samples[_MARGIN:-_MARGIN], window._replace(overlap=1)).powers

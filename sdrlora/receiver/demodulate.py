@@ -33,8 +33,9 @@ def demodulate(
     """
     where, filters = track.place(slots), _filters(track.sf, faint)
     starts = where.start * SAMPLES_PER_CHIP
-    first = int(starts[0]) - 1
-    span = stream.read(first, int(starts[-1]) + 2 + filters.shape[1])
+    low, high = (starts.min(), starts.max()) if track.jump.chips else (starts[0], starts[-1])
+    first = int(low) - 1
+    span = stream.read(first, int(high) + 2 + filters.shape[1])
     starts -= first
     return correlate(
         span, starts, where.cfo, where.turns, slots.down, filters, start_phases(track.sf)

@@ -52,6 +52,7 @@ class Candidate:
     first: float  # the start of the first window that saw it,
     lead: list[float]  # with that window's peak powers over the noise,
     last: float  # and the start of the last
+    clipped: bool = False  # found where interference had been clipped
 
     @property
     def faint(self) -> bool:

@@ -45,7 +45,7 @@ def follow(stream: History, channel: Channel, candidate: Candidate) -> Waits[Rec
     outcomes: list[Reception | Miss] = [Miss.NO_FRAME]
     for locks in synchronise(stream, candidate, channel.bw, channel.sync_word):
         outcomes.append((yield from _follow_locks(stream, channel, candidate.sf, locks)))
-        if _merit(outcomes[-1]) > _merit_of_damaged:
+        if _merit(last := outcomes[-1]) > _merit_of_damaged or getattr(last,'overlapped',0):
             break
     return max(outcomes, key=_merit)
 
@@ -83,7 +83,7 @@ def _follow_locks(
         return Miss.NO_FRAME
     if (header := openings[0].header) and header.long_interleaver:
         return Miss.LONG_INTERLEAVER
-    if mended := (yield from _read_across_jump(stream, channel, openings[0], None)):
+    if not openings[0].overlapped and (mended := (yield from _read_across_jump(stream, channel, openings[0], None))):
         return mended
     if channel.guess:
         return (yield from _read_headerless(stream, sf, openings[0].lock))
@@ -120,7 +120,7 @@ def _read_on(stream: History, channel: Channel, openings: list[Opening]) -> Wait
     reception = yield from _read_either_ldro(stream, channel, best)
     if reception.crc != "bad" or reception.evidence < _SURELY_A_FRAME:
         return reception
-    if mended := (yield from _read_across_jump(stream, channel, best, reception.layout)):
+    if not reception.overlapped and (mended := (yield from _read_across_jump(stream, channel, best, reception.layout))):
         return mended
     others = [each for each in openings[1:2] if each.header == best.header]
     if best.track.drift_spread > _DRIFT_MATTERS:

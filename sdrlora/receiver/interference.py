@@ -1,2 +1,106 @@
-class Nuisances:
-    def note_cuts(self,*a): pass
+"""Keep count of what stood out in a stretch of the band, to tell the user."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from sdrlora.arrays import TINY, Floats
+
+Kind = Literal["carrier", "narrow", "hopping", "bursts", "other"]
+
+_SLOTS = 128  # across the samples' width, in which narrow signals are counted
+_ON, _POWER, _PLACE, _WIDTH = range(4)  # sums over time: of 1, and of the others times the power
+_WORTH_SAYING = 0.1  # of the noise, on average over all the time
+_LEAST_DB = 3.0  # while it is on
+_STEADY = 0.3  # of the time, on one frequency
+_PURE = 0.002  # of the bandwidth: a tone's width as the long window sees it
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    """Something that stood out of the noise, and was not a wanted frame."""
+
+    # "carrier" and "narrow" keep to a frequency, and "hopping" is all the narrow signals that do
+    # not. "bursts" are too short to be frames. "other" is the rest: LoRa not asked for, and so on.
+    kind: Kind
+    offset_hz: float  # its middle, from the stream's centre
+    width_hz: float
+    inr_db: float  # while it is on, over the noise inside a channel's bandwidth
+    share: float  # of the time
+
+
+class Survey:
+    """Of `rate` samples a second around `offset_hz`. Powers are over the noise in a sample.
+
+    Times are in samples, and frequencies in turns a sample.
+    """
+
+    def __init__(self, offset_hz: float, rate: float, bw: float) -> None:
+        self.samples = 0
+        self._offset_hz, self._rate, self._bw = offset_hz, rate, bw
+        self._wide: dict[Kind, Floats] = {"bursts": np.zeros(2), "other": np.zeros(2)}
+        self._narrow = np.zeros((4, 1 + _SLOTS))
+
+    def add(self, other: "Survey") -> None:
+        self.samples += other.samples
+        self._narrow += other._narrow
+        for kind, sums in self._wide.items():
+            sums += other._wide[kind]
+
+    def emptied(self) -> "Survey":
+        return Survey(self._offset_hz, self._rate, self._bw)
+
+    def clear(self) -> None:
+        self.__dict__.update(self.emptied().__dict__)
+
+    def note_wide(self, kind: Kind, each: int, powers: Floats) -> None:
+        """Moments of `each` samples."""
+        self._wide[kind] += each * len(powers), each * float(powers.sum(dtype=np.float64))
+
+    def note_narrow(self, each: int, powers: Floats, places: Floats, widths: Floats) -> None:
+        slots = np.rint((places + 0.5) * _SLOTS).astype(int)
+        for sums, values in zip(self._narrow, (None, powers, powers * places, powers * widths), strict=True):
+            sums += each * np.bincount(slots, values, len(sums))
+
+    def disturbances(self) -> list[Disturbance]:
+        found = [self._described(kind, on, power, 0, self._bw / self._rate) for kind, (on, power) in self._wide.items()]
+        left = self._narrow.copy()
+        while (together := np.convolve(left[_ON], np.ones(3), "same")).max() > _STEADY * self.samples:
+            slot = int(np.where(together > _STEADY * self.samples, left[_POWER], -1).argmax())
+            found.append(self._one_place(left[:, max(slot - 1, 0) : slot + 2].sum(axis=1)))
+            left[:, max(slot - 1, 0) : slot + 2] = 0
+        if left[_ON].any():
+            low, high = np.searchsorted(left[_POWER].cumsum(), left[_POWER].sum() * np.array([0.02, 0.98]))
+            sums, middle = left.sum(axis=1), (low + high) / 2 / _SLOTS - 0.5
+            hopping = self._described("hopping", sums[_ON], sums[_POWER], middle, (high - low) / _SLOTS)
+            found.append(hopping if high - low > 2 else self._one_place(sums))
+        return [each for each in found if each]
+
+    def _one_place(self, sums: Floats) -> Disturbance | None:
+        on, power, place, width = sums.tolist()
+        pure = width / power * self._rate < _PURE * self._bw
+        return self._described("carrier" if pure else "narrow", on, power, place / power, width / power)
+
+    def _described(self, kind: Kind, on: float, power: float, place: float, width: float) -> Disturbance | None:
+        power *= self._rate / self._bw
+        inr_db = 10 * math.log10(power / (on + TINY) + TINY)
+        if not (power > _WORTH_SAYING * self.samples > 0 and inr_db > _LEAST_DB):
+            return None
+        offset_hz, share = self._offset_hz + place * self._rate, min(on / self.samples, 1.0)
+        return Disturbance(kind, float(offset_hz), float(width * self._rate), inr_db, float(share))
+
+
+def merged(found: list[Disturbance]) -> list[Disturbance]:
+    """Worst first, and each once, though channels overlap and a spark reaches them all."""
+    kept: list[Disturbance] = []
+    for each in sorted(found, key=lambda each: -each.inr_db - 10 * math.log10(each.share)):
+        if not any(_are_one(each, other) for other in kept):
+            kept.append(each)
+    return kept
+
+
+def _are_one(one: Disturbance, other: Disturbance) -> bool:
+    near = abs(one.offset_hz - other.offset_hz) < max(one.width_hz, other.width_hz)
+    return one.kind == other.kind and (near or one.kind == "bursts")

@@ -9,12 +9,14 @@ from sdrlora.kernels.reference import WINDOW
 from sdrlora.receiver.attempts import Attempt
 from sdrlora.receiver.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.clean import Cleaner
-from sdrlora.receiver.clip import ClippedView, Spared
-from sdrlora.receiver.interference import Nuisances
+from sdrlora.receiver.clip import BLOCK, ClippedView, Spared, loud_blocks
+from sdrlora.receiver.interference import Survey
 from sdrlora.receiver.detect import Candidate, Detector
 from sdrlora.receiver.follow import Miss, follow
 from sdrlora.receiver.history import History
+from sdrlora.receiver.onset import recounted
 from sdrlora.receiver.reception import Reception
+from sdrlora.receiver.repeats import Prospect
 from sdrlora.receiver.report import Reporter
 from sdrlora.receiver.second_look import SecondLook, Stretch
 from sdrlora.receiver.subtract import subtract
@@ -25,22 +27,25 @@ _MOST_ATTEMPTS = 64  # under way at once
 _MOST_TRIES = 5  # for one candidate
 _PATIENCE_SYMBOLS = 900  # of the slowest SF: longer than any frame
 
+_TAIL_SYMBOLS = 10  # two blocks at 4/5
 _LEAD_SYMBOLS = 16  # kept before the oldest thing in hand, for its preamble and for searching again
 _TIDY_CHIPS = 1 << 14  # between one forgetting and the next
 
 # The detector sees some 3 dB further than a 4/5 frame decodes. So only a frame that raises the
 # noise by more than that has to be subtracted for what lies under it to be found.
 _HIDES = 1.25
+_ALIKE = 0.6  # a peak between two samples can seem this much weaker than one on a sample
 _MAY_BE_THE_CAUSE = 0.05  # a frame with this share of a stretch's power is waited for
 _LEFT_IN = 2.0  # the loudest part of a weak frame and its noise, over their mean
 _MASKS = 0.15  # once it is subtracted: less than this, and a second search would find nothing new
 
 
 class Listener:
-    def __init__(self, channel: Channel, reporter: Reporter, tally: Tally, start: int) -> None:
+    def __init__(self, channel: Channel, reporter: Reporter, tally: Tally, survey: Survey, start: int) -> None:
         self._channel, self._reporter, self._tally = channel, reporter, tally
         self._stream = History(start)
-        self._cleaner = Cleaner(start, min(channel.sfs), Nuisances())
+        self._cleaner = Cleaner(start, min(channel.sfs), survey)
+        self._survey = survey
         self.detectors = [Detector(self._stream, sf, start) for sf in channel.sfs]
         self._second_look = SecondLook(self._stream, channel.sfs)
         self._slowest = 1 << max(channel.sfs)
@@ -54,6 +59,11 @@ class Listener:
     def busy(self) -> bool:
         searches = (*self.detectors, self._second_look)
         return bool(self._running or self._failed) or any(each.busy for each in searches)
+
+    @property
+    def prospects(self) -> list[Prospect]:
+        """The preambles in hand, which may yet be reported as frames."""
+        return [self._reporter.prospect(each.candidate) for each in (*self._running, *self._failed)]
 
     def hear(self, samples: Samples, final: bool = False) -> list[Frame]:
         return self.take_in(samples, final) + self.search(final)
@@ -69,11 +79,15 @@ class Listener:
 
     def search(self, final: bool) -> list[Frame]:
         now, frames = self._now(final), []
-        while self._find(final):
-            self._uncover()
-            frames += self._advance_all(now)
-        if self._failed:
-            frames += self._give_up(now)
+        searching = True
+        while searching:
+            while self._find(final):
+                self._uncover()
+                frames += self._advance_all(now)
+            given_up = self._give_up(now) if self._failed else []
+            frames += given_up
+            if searching := any(frame.crc != "bad" for frame in given_up):  # and so subtracted
+                frames += self._advance_all(now)
         if not final and now >= self._next_tidying:
             self._next_tidying = now + _TIDY_CHIPS
             self._forget()
@@ -82,14 +96,14 @@ class Listener:
     def _find(self, final: bool) -> bool:
         """Whether there is anything new to follow."""
         found = [each for detector in self.detectors for each in detector.search(final)]
-        if clipped := not found and self._second_look.busy:
+        if not found and self._second_look.busy:
             found = self._look_under_interference(final)
         for candidate in sorted(found, key=lambda candidate: -candidate.level):
-            self._consider(candidate, clipped)
+            self._consider(candidate)
         spoilt = [each for each in self._failed if self._is_worth_clipping(each)]
         for attempt in spoilt:
             self._failed.remove(attempt)
-            self._begin(attempt.candidate, True, attempt.tries)
+            self._begin(attempt.candidate, attempt.tries, clipped=True)
         return bool(found or spoilt)
 
     def _look_under_interference(self, final: bool) -> list[Candidate]:
@@ -101,7 +115,9 @@ class Listener:
             causes = (each for each in self._running if each.candidate.level > loud)
             if searched < end or any(each.overlaps(start, end) for each in causes):
                 break
-            if look.examine(self._is_left_in):
+            if stretch := look.examine(self._is_left_in):
+                if not self._is_a_frame(stretch):
+                    self._survey.note_wide("other", BLOCK, loud_blocks(self._stream, *stretch[:2]))
                 found = look.search(final)
         return found or look.search(final)
 
@@ -110,6 +126,12 @@ class Listener:
         start, end = stretch.chips
         there = (each for each in self._in_stream if each.start < end and start < each.end)
         return any(stretch.power < _LEFT_IN * each.power * (1 + 1 / each.snr) for each in there)
+
+    def _is_a_frame(self, stretch: Stretch) -> bool:
+        """Whether it is a frame that failed, or what subtracting a very strong one has left."""
+        frames = (a for a in (*self._failed, *self._settled) if a.outcome is not Miss.NO_FRAME)
+        there = (each.candidate for each in frames if each.overlaps(*stretch.chips))
+        return any(each.level > _MAY_BE_THE_CAUSE * stretch.power for each in there)
 
     def _is_worth_clipping(self, failed: Attempt) -> bool:
         """One that showed no frame at all is left for the second look to find again."""
@@ -124,10 +146,12 @@ class Listener:
         return math.inf if final else self._stream.end / SAMPLES_PER_CHIP
 
     def _advance_all(self, now: float) -> list[Frame]:
-        """Strongest first: once it is subtracted, the others are easier."""
+        """Strongest first: once it is subtracted, the others are easier. Then the earliest."""
         frames = []
         while due := [a for a in self._running if self._is_due(a, now)]:
-            frames += self._advance(max(due, key=lambda a: a.candidate.level), now)
+            least = _ALIKE * max(each.candidate.level for each in due)
+            strongest = (each for each in due if each.candidate.level >= least)
+            frames += self._advance(min(strongest, key=lambda each: each.candidate.start), now)
         return frames
 
     def _is_due(self, attempt: Attempt, now: float) -> bool:
@@ -135,25 +159,25 @@ class Listener:
             return attempt.wake <= now
         return not any(other.buries(attempt) for other in self._running)
 
-    def _consider(self, candidate: Candidate, clipped: bool) -> None:
-        for attempts in (self._running, self._failed) if clipped else ():
+    def _consider(self, candidate: Candidate) -> None:
+        for attempts in (self._running, self._failed) if candidate.clipped else ():
             attempts[:] = [each for each in attempts if not each.is_dimmer_sight_of(candidate)]
         known = (*self._running, *self._failed, *self._settled)
         if any(each.explains(candidate) for each in known):
             return
-        self._begin(candidate, clipped)
+        self._begin(candidate)
         newest = self._running[-1]
         for sidelobe in [a for a in self._running if a.begun and newest.buries(a)]:
             if sidelobe.is_beside(candidate):
                 # It ended first, and would read the same frame badly.
                 self._running.remove(sidelobe)
-                self._begin(sidelobe.candidate, sidelobe.heard is not self._stream, sidelobe.tries)
+                self._begin(sidelobe.candidate, sidelobe.tries)
         if len(self._running) > _MOST_ATTEMPTS:
             self._running.remove(min(self._running, key=lambda attempt: attempt.candidate.score))
 
-    def _begin(self, candidate: Candidate, clipped: bool, tries: int = 1) -> None:
+    def _begin(self, candidate: Candidate, tries: int = 1, clipped: bool = False) -> None:
         heard = self._stream
-        if clipped:
+        if clipped or candidate.clipped:
             start = int((candidate.start - (WINDOW << candidate.sf)) * SAMPLES_PER_CHIP)
             heard = ClippedView(heard, start, Spared(candidate.sf, candidate.level))
         steps = follow(heard, self._channel, candidate)
@@ -168,22 +192,24 @@ class Listener:
         except StopIteration as finished:
             outcome = attempt.outcome = finished.value
         self._running.remove(attempt)
-        if not isinstance(outcome, Reception) or outcome.crc == "bad":
+        if not isinstance(outcome, Reception) or outcome.crc == "bad" or self._is_hasty(outcome):
             self._failed.append(attempt)
             if attempt.stale:
                 self._retry(attempt)
             return []
-        frames = self._settle(attempt)
-        if frames is None:
-            return []
-        self._in_stream[outcome] = attempt.heard
-        self._uncover()
-        return frames
+        return self._settle(attempt)
+
+    def _is_hasty(self, reception: Reception) -> bool:
+        """The CRC is weak on a frame's last bytes. If they were hard to read, and a stronger frame
+        over them is still to be subtracted, they are better read again after that."""
+        tail = reception.end - (_TAIL_SYMBOLS << reception.track.sf), reception.end
+        stronger = (each for each in self._running if each.candidate.level > reception.level)
+        return reception.overlapped and any(each.overlaps(*tail) for each in stronger)
 
     def _retry(self, attempt: Attempt) -> None:
         if attempt.tries < _MOST_TRIES:
             self._failed.remove(attempt)
-            self._begin(attempt.candidate, attempt.heard is not self._stream, attempt.tries + 1)
+            self._begin(attempt.candidate, attempt.tries + 1)
 
     def _uncover(self) -> None:
         """Subtract each frame that may hide another, or that is known to overlap one."""
@@ -220,20 +246,29 @@ class Listener:
         frames: list[Frame] = []
         searched = self._oldest_open
         for attempt in sorted(self._failed, key=lambda a: -a.candidate.level):
+            if attempt not in self._failed:  # a frame that was settled just now has given it hope
+                continue
             start, end = attempt.candidate.start, attempt.end
             hopeful = searched < end or any(a.overlaps(start, end) for a in self._running)
             if not hopeful or now - start > _PATIENCE_SYMBOLS * self._slowest:
                 self._failed.remove(attempt)
-                frames += self._settle(attempt) or []
+                frames += self._settle(attempt)
         return frames
 
-    def _settle(self, attempt: Attempt) -> list[Frame] | None:
-        """Report or count the outcome. None if it is only a second sight of another frame."""
+    def _settle(self, attempt: Attempt) -> list[Frame]:
+        """Report or count the outcome, unless it is only a second sight of another frame."""
         ghost = any(attempt.is_ghost_of(other) for other in self._settled)
         self._settled.append(attempt)
-        outcome = attempt.outcome
         if ghost:
-            return None
+            return []
+        frames = self._report(attempt)
+        if isinstance(outcome := attempt.outcome, Reception) and outcome.crc != "bad":
+            self._in_stream[outcome] = attempt.heard
+            self._uncover()
+        return frames
+
+    def _report(self, attempt: Attempt) -> list[Frame]:
+        outcome = attempt.outcome
         if not isinstance(outcome, Reception):
             self._tally.bad_headers += outcome is Miss.BAD_HEADER
             self._tally.unsupported += outcome is Miss.LONG_INTERLEAVER
@@ -241,7 +276,15 @@ class Listener:
         if self._channel.sync_word not in (None, word := outcome.opening.lock.sync_word):
             self._tally.other_sync_words[word] += 1
             return []
-        return [self._reporter.frame(outcome, attempt.heard)]
+        return [self._reporter.frame(self._with_true_start(outcome, attempt.heard), attempt.heard)]
+
+    def _with_true_start(self, reception: Reception, heard: History) -> Reception:
+        settled = (each.outcome for each in self._settled)
+        before = [each for each in settled if isinstance(each, Reception) and each.runs_into(reception)]
+        for each in before:
+            if each in self._in_stream:
+                subtract(self._stream, each, self._in_stream.pop(each))
+        return recounted(heard, reception) if before else reception
 
     def _forget(self) -> None:
         held = [attempt.candidate.start for attempt in (*self._running, *self._failed)]

@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from sdrlora.arrays import Flags, Floats, Ints, Samples
-from sdrlora.kernels import strongest
+from sdrlora.kernels import crowded_rows, strongest
 from sdrlora.receiver.demodulate import demodulate
 from sdrlora.receiver.history import History
 from sdrlora.receiver.slots import Slots, whole_chirps
 from sdrlora.receiver.track import Track
 
 SNR_CEILING = 150.0  # in a bin; real transmitters follow no model more closely than this
+_OVERLAPPED = 3  # crowded chirps; noise makes one in some hundreds
 _FADED = 0.4  # of the level; a chirp half a bin off its track keeps this much
 _CLEAR_NATS = 14.0  # noise makes such a peak in one chirp of a million
 _DEEPEST = 1e-6  # of the level
@@ -57,6 +58,16 @@ class Chirps:
     @cached_property
     def snr(self) -> Floats:
         return self.level / self.noise
+
+    @cached_property
+    def crowded(self) -> Flags:
+        """Chirps in which other frames have peaks too."""
+        return crowded_rows(self.powers, self.noise, self.level)
+
+    @property
+    def overlapped(self) -> bool:
+        """Whether other frames are enough to explain a failure. Subtracting them may mend it."""
+        return bool(np.count_nonzero(self.crowded) >= _OVERLAPPED)
 
     @cached_property
     def faded(self) -> Flags:

@@ -48,6 +48,7 @@ class Opening:
     noise: float  # in a bin, under the preamble
     echoes: dict[int, float]  # the power that comes so many chips late, over that of the peaks
     evidence: float  # nats, against noise
+    overlapped: bool  # by other frames, if it was in doubt
 
     @property
     def spread(self) -> float:
@@ -105,6 +106,7 @@ def read_opening(stream: History, lock: Lock, padded: bool, explicit: bool) -> O
         noise,
         echoes,
         evidence,
+        not clean and chirps.overlapped,
     )
 
 

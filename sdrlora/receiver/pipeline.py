@@ -14,8 +14,7 @@ from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.phy.limits import check_rate
 from sdrlora.receiver.bank import Bank, Feed
-from sdrlora.receiver.listener import Listener
-from sdrlora.receiver.repeats import Prospect, Repeats
+from sdrlora.receiver.repeats import Repeats
 from sdrlora.receiver.ticking import Ticking
 from sdrlora.units import format_hz
 
@@ -58,14 +57,8 @@ class Receiver(Ticking):
         self._intake.samples.forget_before(min(bank.next_input for bank in banks))
         if len(self._heard) > 1:
             listeners = (each for bank in banks for each in bank.listeners.values() if not final)
-            frames = self._repeats.drop(frames, (p for each in listeners for p in _prospects(each)))
+            frames = self._repeats.drop(frames, (p for each in listeners for p in each.prospects))
         return sorted(frames, key=lambda frame: frame.end_s)
-
-
-def _prospects(listener: Listener) -> list[Prospect]:
-    """The preambles in hand, which may yet be reported as frames."""
-    in_hand = (*listener._running, *listener._failed)
-    return [listener._reporter.prospect(attempt.candidate) for attempt in in_hand]
 
 
 def _heard(channel: Channel, rate: float, center: float | None) -> list[Channel]:

@@ -30,6 +30,7 @@ class Reception:
     level: float
     evidence: float  # nats, against noise
     against_ldro: float = -math.inf  # nats that the symbols showed against the layout's LDRO
+    overlapped: bool = False  # by other frames, if it was in doubt
 
     @property
     def power(self) -> float:
@@ -47,6 +48,10 @@ class Reception:
     @cached_property
     def end(self) -> float:
         return end_of(self.track, self.opening.first + len(self.decided))
+
+    def runs_into(self, later: "Reception") -> bool:
+        """Whether this frame's symbols may have been counted into the other's preamble."""
+        return self.track.sf == later.track.sf and self.start < later.start < self.end
 
 
 def end_of(track: Track, stop: int) -> float:

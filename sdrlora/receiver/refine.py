@@ -30,7 +30,10 @@ def decode_coherently(
     track.update()
     for _ in range(_PASSES):
         chirps = observe(stream, track, opening.first, stop, decided, opening.lock.faint)
-        reading = Reading(layout, score_with_pilots(chirps, decided)[data], chirps.erased[data])
+        spoilt = (chirps.faded | chirps.erased | chirps.crowded)[data].any()
+        damaged = bool(spoilt and chirps.snr.max() > _NOISE_ALONE)
+        scores = score_with_pilots(chirps, decided)[data]
+        reading = Reading(layout, scores, chirps.erased[data], damaged)
         before, decided = decided, known + reading.decided
         track.forget()
         teach(track, chirps, decided)
@@ -38,10 +41,9 @@ def decode_coherently(
         if reading.passed or (track.update() < _SETTLED and agreed.all()):
             break
 
-    damaged = (chirps.faded | chirps.erased)[data].any() and chirps.snr.max() > _NOISE_ALONE
-    crc, symbols = reading.verdict(bool(damaged))
+    crc, symbols = reading.verdict()
     payload, _ = layout.unpack(symbols.symbols)
     evidence = opening.evidence + reading.evidence
     return Reception(
-        opening, layout, track, known + symbols, payload, crc, chirps.level, evidence, against_ldro
+        opening, layout, track, known + symbols, payload, crc, chirps.level, evidence, against_ldro, chirps.overlapped
     )

@@ -19,7 +19,7 @@ from sdrlora.receiver.erasures import Span, open_patterns
 
 _MOST_READINGS = 48
 _LEAST_LOG_POSTERIOR = -6.0  # a reading this unlikely is right 160 times in 161 if its CRC holds
-_RIVAL_NATS = 5.0
+RIVAL_NATS = 5.0
 _LEAST_CHECK_BITS = 4  # of the CRC's 16, that filling erasures must leave over
 _WRONG_FILLING = 1e-3  # the chance that is tolerated, after those bits have had their say
 
@@ -36,14 +36,14 @@ class _Block(NamedTuple):
         return np.asarray(np.bitwise_xor.reduce(self.effects, axis=1))
 
 
-def ranks_passing_crc(layout: Layout, shortlists: Sequence[Shortlist]) -> Ints | None:
+def ranks_passing_crc(layout: Layout, shortlists: Sequence[Shortlist], margin: float = RIVAL_NATS) -> Ints | None:
     """Which entry of each block's shortlist to take, or None if no likely reading passes."""
     blocks, syndrome = _blocks(layout, shortlists)
     ranks, _, syndromes = _likely_readings(blocks, syndrome)
     if not len(passing := np.flatnonzero(syndromes == 0)):
         return None
     for rank, block in zip(ranks[passing[0]], blocks, strict=True):
-        effects, terms, least = block.effects, block.terms, block.posteriors[rank] - _RIVAL_NATS
+        effects, terms, least = block.effects, block.terms, block.posteriors[rank] - margin
         missed = (terms == terms[rank]) & (effects != effects[rank]).any(axis=1)
         if (block.posteriors[missed] > least).any():
             return None

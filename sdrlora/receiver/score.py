@@ -40,7 +40,7 @@ def _score(
     if (crowded := crowded_rows(powers, noise, level)).any():
         some = None if prior is None else prior[crowded]
         scores[crowded] = crowded_scores(bins[crowded], noise[crowded], level, some)
-    if faded.any():
+    if faded.any() and not chirps.overlapped:  # another frame's peak can cancel this one's
         floors, erased = chirps.own_noise[rows], chirps.erased[rows]
         if (hidden := faded & erased).any():
             some = None if prior is None else prior[hidden]

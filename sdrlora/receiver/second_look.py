@@ -102,7 +102,7 @@ class SecondLook:
                 del self._detectors[sf]
         self._clipped.forget_before(self._clipped.end - 2 * _reach(max(self._sfs)))
         near = (each for each in found if self.is_noisy(each.first, each.last + (WINDOW << each.sf)))
-        return [replace(each, level=self._true_level(each)) for each in near]
+        return [replace(each, level=self._true_level(each), clipped=True) for each in near]
 
     def _copy_to(self, stop: int) -> None:
         if self._clipped.end < stop:

@@ -5,6 +5,8 @@ it best, which follows fading, phase noise and any sender's way with phase. Each
 out in the same way: chirps a whole chip apart are orthogonal, so the fits leave each other alone.
 """
 
+from itertools import product
+
 import numpy as np
 
 from sdrlora.kernels import subtract_chirps
@@ -12,6 +14,7 @@ from sdrlora.receiver.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.history import History
 from sdrlora.receiver.reception import Reception
 from sdrlora.receiver.slots import every_chirp
+from sdrlora.receiver.track import Jump
 
 _MOST_PREAMBLE = 40  # chirps; the track says little about earlier ones
 _ECHO_ROOM = 8  # samples
@@ -28,15 +31,20 @@ def subtract(stream: History, reception: Reception, heard: History) -> float:
     earliest = -min(reception.opening.lock.preamble, _MOST_PREAMBLE) - 2
     slots = every_chirp(track.chips, earliest, first + len(symbols))
     values = np.concatenate([np.zeros(first - earliest), symbols[:-first], [0], symbols[-first:]])
-    where = track.place(slots)
-    edges = where.start * SAMPLES_PER_CHIP
-    low, high = max(int(edges[0]) - _ECHO_ROOM, stream.start), int(edges[-1]) + _ECHO_ROOM
-    target = stream.view(low, high := min(high, stream.end))
+    where = track.jumped(Jump()).place(slots)
+    edges, jump = where.start * SAMPLES_PER_CHIP, track.jump.chips * SAMPLES_PER_CHIP
+    low = max(int(edges[0]) - _ECHO_ROOM, stream.start)
+    high = min(int(edges[-1] - min(jump, 0)) + _ECHO_ROOM, stream.end)
+    target = stream.view(low, high)
     samples = target if heard is stream else heard.read(low, high).copy()
     echoes = [late for late, share in reception.opening.echoes.items() if share > _LEAST_ECHO]
-    for late in (0, *echoes):
-        path = edges - low + late * SAMPLES_PER_CHIP
-        subtract_chirps(samples, path, values, where.cfo[:-1], slots.down[:-1], track.chips)
+    runs = [(0, len(values), low)]  # of chirps, and where their edges are counted from
+    if jump:
+        at = int(np.searchsorted(slots.times, track.jump.time))
+        runs = [(0, at, low), (at, len(values), low + jump)]
+    for (begin, end, origin), late in product(runs, (0, *echoes)):
+        path, run = edges[begin : end + 1] - origin + late * SAMPLES_PER_CHIP, slice(begin, end)
+        subtract_chirps(samples, path, values[run], where.cfo[run], slots.down[run], track.chips)
     if heard is not stream:
         target += samples - heard.read(low, high)
     return float(where.start[0])

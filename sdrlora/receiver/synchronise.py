@@ -6,7 +6,7 @@ What is left is two whole numbers: the symbol on which the delimiter starts, and
 bins. delimiter.py finds the likely pairs, and each goes on to the header.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
@@ -30,7 +30,7 @@ from sdrlora.receiver.hypotheses import SyncWords, carriers, sync_words
 from sdrlora.receiver.preamble import PreambleFit, fit_preamble
 from sdrlora.receiver.track import Track
 
-_USUAL_PREAMBLE, _USUAL_PREAMBLE_NATS = 8, 4.0
+USUAL_PREAMBLE, USUAL_PREAMBLE_NATS = 8, 4.0
 _SURE_SCORE = 35.0  # noise reaches this once in years
 # In bandwidths: the usual search covers the first, and beyond the second lies another channel.
 _IN_TUNE, _FURTHEST = 0.2, 0.57
@@ -77,14 +77,19 @@ def synchronise(
         locks += [_lock(candidate, bw, fit, words, reading, centre) for reading in readings]
     if len(fits) > 1:
         locks.sort(key=lambda lock: -lock.evidence)
-    yield [lock for lock in locks if abs(lock.track.cfo) < _FURTHEST * (1 << sf)][:MOST_READINGS]
+    yield _in_this_channel(locks)
     if sure:
         around = band[carriers(sf).whole + centre - wholes[0]]
         if steady != fits[-1]:
             chirps = _search(stream, candidate, bw, steady, centre)
         readings = faded_readings(*chirps[1:], words, sf, around)
         locks = [_lock(candidate, bw, steady, words, reading, centre) for reading in readings]
-        yield [replace(lock, track=lock.track.steadied(carrier_too=True)) for lock in locks]
+        yield _in_this_channel(replace(each, track=each.track.steadied(carrier_too=True)) for each in locks)
+
+
+def _in_this_channel(locks: Iterable[Lock]) -> list[Lock]:
+    near = [lock for lock in locks if abs(lock.track.cfo) < _FURTHEST * lock.track.chips]
+    return near[:MOST_READINGS]
 
 
 def _search(
@@ -119,8 +124,8 @@ def _preamble_onset(lead: list[float], seen: int) -> int:
     # Below half the amplitude a chirp is likelier absent; no single chirp counts for very much.
     absent = [min(snr, SYNC_CEILING) * (1 - 2 * (each / snr) ** 0.5) + 2 for each in lead[:5]]
     scores = {-2: -1.0, -1: -0.5, 0: 0.0} | dict(enumerate(accumulate(absent), 1))
-    if seen - _USUAL_PREAMBLE in scores:
-        scores[seen - _USUAL_PREAMBLE] += _USUAL_PREAMBLE_NATS
+    if seen - USUAL_PREAMBLE in scores:
+        scores[seen - USUAL_PREAMBLE] += USUAL_PREAMBLE_NATS
     return min(max(scores, key=scores.__getitem__), seen - MIN_PREAMBLE)
 
 

@@ -3,18 +3,35 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from sdrlora.channel import Channel
+from sdrlora.receiver.interference import Disturbance, Survey, merged
+
 
 @dataclass
 class Tally:
     bad_headers: int = 0  # a preamble and a delimiter, but no header that passed its checksum
     unsupported: int = 0  # frames with the long interleaver of SX128x and LR11xx chips
     other_sync_words: Counter[int] = field(default_factory=Counter)  # frames left out, by word
+    _surveys: dict[Channel | None, Survey] = field(default_factory=dict, compare=False, repr=False)
+
+    def interference(self) -> list[Disturbance]:
+        """What stood out of the noise besides the frames, the worst first."""
+        return merged([each for survey in self._surveys.values() for each in survey.disturbances()])
 
     def add(self, other: "Tally") -> None:
         self.bad_headers += other.bad_headers
         self.unsupported += other.unsupported
         self.other_sync_words += other.other_sync_words
+        for channel, survey in other._surveys.items():
+            survey_in(self, channel, survey.emptied()).add(survey)
 
     def clear(self) -> None:
         self.bad_headers = self.unsupported = 0
         self.other_sync_words.clear()
+        for survey in self._surveys.values():
+            survey.clear()
+
+
+def survey_in(tally: Tally, channel: Channel | None, new: Survey) -> Survey:
+    """Where to count a channel's interference, or the whole band's: `new`, the first time."""
+    return tally._surveys.setdefault(channel, new)

@@ -39,8 +39,8 @@ class Placement(NamedTuple):
 class Jump(NamedTuple):
     """Samples were lost: from the chirp that starts at this time on, all come so much early."""
 
-    time: float
-    chips: float
+    time: float = math.inf
+    chips: float = 0.0
 
 
 class Evidence(NamedTuple):
@@ -62,7 +62,7 @@ class Track:
         self, sf: int, bw: float, delay: float, slip: float, cfo: float, drift: float
     ) -> None:
         self.sf, self.chips = sf, 1 << sf
-        self._bw, self.jump = bw, Jump(math.inf, 0.0)
+        self._bw, self.jump = bw, Jump()
         self._knots, self._prior = _prior(sf, bw, restless=False)
         self.drift_spread = float(self._prior[_DRIFT]) ** -0.5  # of senders in general
         self._origin = delay, cfo  # kept out of the state, so that the equations are well scaled

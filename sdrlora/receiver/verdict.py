@@ -13,23 +13,28 @@ from sdrlora.receiver.decide import choose
 from sdrlora.receiver.erasures import free_places
 from sdrlora.receiver.likelihood import allowing_outliers
 from sdrlora.receiver.observe import Decisions
-from sdrlora.receiver.repair import fill_erasures, ranks_passing_crc
+from sdrlora.receiver.repair import RIVAL_NATS, fill_erasures, ranks_passing_crc
 
 # With no CRC, the least probability of a payload that is called good. The scores are exact in white
 # noise, but only a guess at what damaged a frame.
 _IN_NOISE, _IF_DAMAGED = math.log(0.3), math.log(0.998)
+_RIVAL_IF_DAMAGED = 7.0  # nats, for the same reason, to another reading that passes the CRC
 _OVERRULED = 3.0  # nats that a symbol owes to the chance of an outlier
 _LOST_BLOCK_NATS = -25.0  # evidence this low means that the signal was not there
 
 
 class Reading:
-    """The likely readings of every block of a frame. `scores` is (data symbols, 2^SF)."""
+    """The likely readings of every block of a frame. `scores` is (data symbols, 2^SF).
 
-    def __init__(self, layout: Layout, scores: Floats, erased: Flags) -> None:
-        self._layout, self._erased = layout, erased
+    `damaged` says whether more than noise has happened to the frame.
+    """
+
+    def __init__(self, layout: Layout, scores: Floats, erased: Flags, damaged: bool) -> None:
+        self._layout, self._erased, self._damaged = layout, erased, damaged
         self._scores = allowing_outliers(scores)
         self._lists = self._shortlists(pinned=False)
-        ranks = ranks_passing_crc(layout, self._lists) if layout.header.crc else None
+        margin = _RIVAL_IF_DAMAGED if damaged else RIVAL_NATS
+        ranks = ranks_passing_crc(layout, self._lists, margin) if layout.header.crc else None
         first, later = self._lists
         self.decided = choose(first, 0 if ranks is None else ranks[:1])
         self.decided += choose(later, 0 if ranks is None else ranks[1:])
@@ -52,14 +57,14 @@ class Reading:
         lifted = self._lifted[FIRST_BLOCK_SYMBOLS:].reshape(-1, later.code.size).sum(axis=1)
         return float(np.maximum(later.evidence - lifted, 0).sum())
 
-    def verdict(self, damaged: bool) -> tuple[CrcStatus, Decisions]:
-        """`damaged`: whether more than noise has happened to the frame."""
+    def verdict(self) -> tuple[CrcStatus, Decisions]:
         layout = self._layout
         if self.passed:
             return "ok", self.decided
         if not layout.header.crc:
-            present = min(each.evidence.min(initial=0) for each in self._lists) > _LOST_BLOCK_NATS
-            damaged = damaged or bool((self._lifted > _OVERRULED).any())
+            evidence = np.concatenate([each.evidence for each in self._lists])
+            present = evidence.min() > _LOST_BLOCK_NATS and evidence.sum() > 0
+            damaged = self._damaged or bool((self._lifted > _OVERRULED).any())
             sure = self._payload_posterior() > (_IF_DAMAGED if damaged else _IN_NOISE)
             return "none" if present and sure else "bad", self.decided
         if any(np.isfinite(each.unseen).any() for each in self._lists):

@@ -17,16 +17,21 @@ from sdrlora.frame import Frame
 from sdrlora.phy.bandwidths import AT_2_4_GHZ, NARROW, heard_bandwidths
 from sdrlora.phy.limits import check_bandwidth, check_rate, check_sf, suits_rate
 from sdrlora.receiver.bank import Bank, Feed
+from sdrlora.receiver.history import History
+from sdrlora.receiver.interference import Survey
+from sdrlora.receiver.tally import survey_in
 from sdrlora.receiver.ticking import Ticking
 from sdrlora.scanning.links import Links
 from sdrlora.scanning.lookout import Lookout, Sighting
 from sdrlora.scanning.sightings import Sieve
+from sdrlora.scanning.whiten import Whitener
 from sdrlora.units import format_hz
 
 MAX_RATE = 32e6  # the lookouts take about 50 MB for each MS/s
 _USUAL_BANDWIDTHS = (62.5e3, 125e3, 250e3, 500e3)
 _NARROW_WITHIN = 33  # a narrow bandwidth is searched by default if the band is at most this many
 _MOST_WINDOW_SAMPLES = 1 << 22
+_QUOTED_BW = 125e3  # interference is measured against the noise in this
 
 _GRID = 1 / 3  # of a bandwidth
 _REACH = 0.22  # of a bandwidth to each side, within which a listener loses next to nothing
@@ -70,9 +75,9 @@ class Scanner(Ticking):
         self._begin_at(0)
 
     def _listen_to(self, feed: Feed) -> None:
-        sample = feed.intake.samples.end
+        sample = self._taken = feed.intake.samples.end
         bandwidths = dict.fromkeys(bw for bw, _ in self._pairs)
-        self._banks = {bw: Bank(feed, bw, self.tally) for bw in bandwidths}
+        self._banks = {bw: Bank(feed, bw, self.tally, surveyed=False) for bw in bandwidths}
         self._watches = {
             channel: watch
             for channel, watch in self._watches.items()
@@ -80,6 +85,8 @@ class Scanner(Ticking):
         }
         for channel in self._watches:
             self._banks[channel.bw].add(channel)
+        survey = survey_in(self.tally, None, Survey(0.0, self.rate, min(self.rate, _QUOTED_BW)))
+        self._whitener, self._whitened = Whitener(self.rate, sample, survey), History(sample)
         self._lookouts = [
             Lookout(self.rate, bw, sf, inverted, sample)
             for bw, sf in self._pairs
@@ -88,8 +95,11 @@ class Scanner(Ticking):
 
     def _tick(self, final: bool) -> list[Frame]:
         samples, frames = self._intake.samples, []
+        fresh = samples.view(self._taken, samples.end)
+        self._taken = samples.end
+        self._whitened.append(self._whitener.clean(fresh, final)[0])
         for lookout in self._lookouts:
-            for sighting in lookout.look(samples, final):
+            for sighting in lookout.look(self._whitened, final):
                 frames += self._follow_up(sighting)
         for bank in self._banks.values():
             frames += bank.tick(final)
@@ -98,6 +108,7 @@ class Scanner(Ticking):
             if samples.end > self._watches[channel].until:
                 self._drop(channel)
         oldest = min(lookout.next_sample for lookout in self._lookouts)
+        self._whitened.forget_before(oldest - 1)
         samples.forget_before(oldest - 2 * self._look_back)
 
         frames = self._sieve.sift(frames, math.inf if final else samples.end / self.rate, busy)
