@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from sdrlora.arrays import Samples
-from sdrlora.sim import TWO_TAP, Burst, record, rice
+from sdrlora.sim import TWO_TAP, Burst, Interference, record, rice
 from sdrlora.transmitter import Transmission
 
 # The receiver is a cheap one: 8 bits, a spike at the centre, and I and Q not quite matched.
@@ -29,6 +29,7 @@ class Scene:
     center_hz: float
     seconds: float
     bursts: list[Burst]
+    interference: tuple[Interference, ...] = ()
 
 
 def sent(text, start_s, snr_db, crystal_ppm, *, offset_hz=0.0, channel=None, **settings) -> Burst:
@@ -97,6 +98,24 @@ SCENES = {
             sent("125 kHz, second", 0.2217, 12, 3.8, offset_hz=-300e3, sf=7),
         ],
     ),
+    "interference": Scene(
+        "Frames at 0 dB SNR under a carrier at 868.112 MHz, impulses and an on-off keyed burst",
+        250e3,
+        868.1e6,
+        0.54,
+        [
+            sent("Under a carrier", 0.0317, 0, 5.3, sf=7),
+            sent("Through sparks", 0.1042, 0, -3.8, sf=8),
+            sent("Past a doorbell", 0.2236, 0, 7.1, sf=9),
+            sent("Still heard", 0.4558, 0, -6.4, sf=7),
+        ],
+        (
+            Interference("carrier", 25, offset_hz=12e3),
+            # Stronger impulses would leave the noise under one step of the converter.
+            Interference("impulses", 27),
+            Interference("ook", 25, offset_hz=-31e3, start_s=0.29, on_s=0.06, every_s=math.inf),
+        ),
+    ),
 }
 
 
@@ -122,7 +141,10 @@ def annotation(burst: Burst, scene: Scene) -> dict[str, object]:
 
 def write(folder: Path, name: str, scene: Scene) -> None:
     seed = int.from_bytes(name.encode(), "little")
-    data = digitise(record(scene.bursts, scene.rate, seconds=scene.seconds, seed=seed))
+    samples = record(
+        scene.bursts, scene.rate, seconds=scene.seconds, interference=scene.interference, seed=seed
+    )
+    data = digitise(samples)
     metadata = {
         "global": {
             "core:datatype": "ci8",

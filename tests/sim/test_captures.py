@@ -1,5 +1,6 @@
 import json
 import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +46,22 @@ def test_the_script_makes_the_capture_again(name, tmp_path):
     SCRIPT["write"](tmp_path, name, SCRIPT["SCENES"][name])
     made, kept = (np.fromfile(at / f"{name}.sigmf-data", np.int8) for at in (tmp_path, CAPTURES))
     assert np.abs(made.astype(int) - kept).max() <= 1  # processors round sines differently
+
+
+def test_the_carrier_is_where_and_as_strong_as_the_readme_says():
+    samples = np.fromfile(CAPTURES / "interference.sigmf-data", np.int8).astype(float).view(complex)
+    tone = np.exp(2j * np.pi * 12e3 / 250e3 * np.arange(len(samples)))
+    carrier = np.vdot(tone, samples) / len(samples)
+    rest = (samples - carrier * tone)[:7000]  # before the first frame
+    noise = np.median(np.abs(rest) ** 2) / np.log(2)  # the median passes over impulses
+    assert 10 * np.log10(abs(carrier) ** 2 / (noise / 2)) == pytest.approx(25, abs=0.7)
+
+
+def test_the_frames_under_interference_decode_without_it(tmp_path):
+    scene = replace(SCRIPT["SCENES"]["interference"], interference=())
+    SCRIPT["write"](tmp_path, "interference", scene)
+    heard = {(f.payload, f.crc) for f in sdrlora.decode(tmp_path / "interference.sigmf-meta")}
+    assert heard == {(burst.transmission.payload, "ok") for burst in scene.bursts}
 
 
 def test_the_captures_are_small():
