@@ -63,7 +63,9 @@ class Loudest:
 
 
 class Summary:
-    def __init__(self, source: Source, receiver: Receiver, name: str | None = None, ppm: float | None = None) -> None:
+    def __init__(
+        self, source: Source, receiver: Receiver, name: str | None = None, ppm: float | None = None
+    ) -> None:
         self.samples = 0
         self._source, self._receiver = source, receiver
         self._prefix = f"{name}: " if name else ""

@@ -3,8 +3,8 @@
 #include "calls.h"
 
 #include "bands.h"
+#include "cells.h"
 #include "chirps.h"
-#include "glance.h"
 #include "peaks.h"
 #include "search.h"
 
@@ -113,11 +113,57 @@ static PyObject *py_pick_bands(PyObject *self, PyObject *args) {
 
 static PyObject *py_envelope(PyObject *self, PyObject *args) {
     PyObject *o[2];
-    if (!PyArg_ParseTuple(args, "OO", o, o + 1)) return NULL;
+    unsigned size;
+    if (!PyArg_ParseTuple(args, "OIO", o, &size, o + 1)) return NULL;
     Call call = {0};
     Array samples = input(&call, o[0], "Zf");
-    float *cells = vector_out(&call, o[1], "f", samples.columns / LANES);
-    if (require(&call, samples.rows == 1)) envelope(ROW(Complex, samples, 0), samples.columns / LANES, cells);
+    size_t count = size ? samples.columns / size : 0;
+    float *cells = vector_out(&call, o[1], "f", count);
+    if (require(&call, samples.rows == 1 && (size == LANES || size % (4 * LANES) == 0))) {
+        if (size == LANES) envelope(ROW(Complex, samples, 0), count, cells);
+        else coarse_envelope(ROW(Complex, samples, 0), count, size, cells);
+    }
+    return finish(&call) ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *py_short_spectra(PyObject *self, PyObject *args) {
+    PyObject *o[5];
+    if (!PyArg_ParseTuple(args, "OOOOO", o, o + 1, o + 2, o + 3, o + 4)) return NULL;
+    Call call = {0};
+    Array in = input(&call, o[1], "Zf"), spectra = output(&call, o[3], "Zf"), powers = output(&call, o[4], "f");
+    const Complex *window = vector(&call, o[2], "Zf", in.columns);
+    const Plan *plan = plan_in(&call, o[0], in.columns);
+    Lanes *work = scratch(&call, work_bytes(in.columns));
+    if (require(&call, spectra.rows == in.rows && spectra.columns == in.columns && powers.rows == in.rows &&
+                           powers.columns == in.columns)) {
+        Py_BEGIN_ALLOW_THREADS
+        for (size_t i = 0; i < in.rows; i++)
+            power_spectrum(plan, ROW(Complex, in, i), window, ROW(Complex, spectra, i), ROW(float, powers, i), work);
+        Py_END_ALLOW_THREADS
+    }
+    return finish(&call) ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *py_overlap_add(PyObject *self, PyObject *args) {
+    PyObject *o[4];
+    unsigned hop;
+    if (!PyArg_ParseTuple(args, "OOOIO", o, o + 1, o + 2, &hop, o + 3)) return NULL;
+    Call call = {0};
+    Array spectra = input(&call, o[1], "Zf");
+    size_t size = spectra.columns, edge = size - hop, count = spectra.rows * hop - edge;
+    const Complex *window = vector(&call, o[2], "Zf", size);
+    const Plan *plan = plan_in(&call, o[0], size);
+    Complex *out = vector_out(&call, o[3], "Zf", count);
+    Lanes *work = scratch(&call, work_bytes(size) + size * sizeof(Complex));
+    if (require(&call, hop && hop % LANES == 0 && size % hop == 0)) {
+        Complex *row = (Complex *)(work + at(size / LANES));
+        Py_BEGIN_ALLOW_THREADS
+        for (size_t i = 0; i < spectra.rows; i++) {
+            trimmed_ifft(plan, ROW(Complex, spectra, i), 0, row, work);
+            add_row(row, window, size, hop, (ptrdiff_t)(i * hop) - (ptrdiff_t)edge, out, count);
+        }
+        Py_END_ALLOW_THREADS
+    }
     return finish(&call) ? Py_NewRef(Py_None) : NULL;
 }
 
@@ -137,7 +183,8 @@ static PyObject *py_glance(PyObject *self, PyObject *args) {
         envelope(ROW(Complex, samples, 0), count, cells);
         const Complex *loudest = ROW(Complex, samples, 0) + LANES * loudest_pair(cells, count, size / 2 / LANES);
         signs[0] = peak_over_mean(cells, count);
-        signs[1] = spectral_peak(plan, loudest, ROW(Complex, window, 0), spectrum, work);
+        power_spectrum(plan, loudest, ROW(Complex, window, 0), spectrum, (float *)work, work);
+        signs[1] = peak_over_mean((float *)work, size);
         spectral_kurtosis(short_plan, loudest, size, shorter, (float *)spectrum, work, signs + 2, signs + 3);
     }
     return finish(&call) ? Py_BuildValue("ffff", signs[0], signs[1], signs[2], signs[3]) : NULL;
@@ -418,7 +465,7 @@ static PyObject *py_trace_lines(PyObject *self, PyObject *args) {
 }
 
 /* Raised with every change to the calls, here and in native.py. */
-static PyObject *py_revision(PyObject *self, PyObject *unused) { return PyLong_FromLong(4); }
+static PyObject *py_revision(PyObject *self, PyObject *unused) { return PyLong_FromLong(5); }
 
 static PyMethodDef methods[] = {
     {"revision", py_revision, METH_NOARGS, NULL},
@@ -427,6 +474,8 @@ static PyMethodDef methods[] = {
     {"convolve", py_convolve, METH_VARARGS, NULL},
     {"pick_bands", py_pick_bands, METH_VARARGS, NULL},
     {"envelope", py_envelope, METH_VARARGS, NULL},
+    {"short_spectra", py_short_spectra, METH_VARARGS, NULL},
+    {"overlap_add", py_overlap_add, METH_VARARGS, NULL},
     {"glance", py_glance, METH_VARARGS, NULL},
     {"find_preambles", py_find_preambles, METH_VARARGS, NULL},
     {"take_looks", py_take_looks, METH_VARARGS, NULL},

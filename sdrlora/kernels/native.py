@@ -16,7 +16,7 @@ else:
         from sdrlora.kernels import compiled_avx512 as compiled
     except ImportError:
         from sdrlora.kernels import compiled
-if not hasattr(compiled, "revision") or compiled.revision() != 4:
+if not hasattr(compiled, "revision") or compiled.revision() != 5:
     raise ImportError("the kernels were built from other sources; install sdrlora again")
 
 subtract_chirps = compiled.subtract_chirps
@@ -94,10 +94,25 @@ def cut_bands(
     return compiled.pick_bands(plan, size, samples, origin, starts, *band, rows, back, margin)
 
 
-def envelope(samples: Samples) -> Floats:
-    cells = np.empty(len(samples) // reference.ENVELOPE_CELL, np.float32)
-    compiled.envelope(samples, cells)
+def envelope(samples: Samples, size: int) -> Floats:
+    cells = np.empty(len(samples) // size, np.float32)
+    compiled.envelope(samples, size, cells)
     return cells
+
+
+def short_spectra(rows: Samples, window: Samples) -> tuple[Samples, Floats]:
+    if (plan := _plan(len(window))) is None:
+        return reference.short_spectra(rows, window)
+    spectra, powers = np.empty(rows.shape, np.complex64), np.empty(rows.shape, np.float32)
+    compiled.short_spectra(plan, rows, window, spectra, powers)
+    return spectra, powers
+
+
+def overlap_add(spectra: Samples, window: Samples, hop: int, out: Samples) -> None:
+    if (plan := _plan(len(window))) is None:
+        reference.overlap_add(spectra, window, hop, out)
+    else:
+        compiled.overlap_add(plan, spectra, window, hop, out)
 
 
 def glance(samples: Samples, long: Samples, short: Samples) -> tuple[float, float, float, float]:

@@ -105,10 +105,25 @@ def cut_bands(
     return total
 
 
-def envelope(samples: Samples) -> Floats:
-    """The mean power of each whole cell of ENVELOPE_CELL samples."""
-    whole = samples[: len(samples) // ENVELOPE_CELL * ENVELOPE_CELL]
-    return np.asarray(power(whole).reshape(-1, ENVELOPE_CELL).mean(axis=1))
+def envelope(samples: Samples, size: int) -> Floats:
+    """The mean power of each whole cell of `size` samples: ENVELOPE_CELL, or a multiple of 32."""
+    cells = samples[: len(samples) // size * size].view(np.float32).reshape(-1, 2 * size)
+    with np.errstate(all="ignore"):
+        return np.asarray(np.vecdot(cells, cells) / size)
+
+
+def short_spectra(rows: Samples, window: Samples) -> tuple[Samples, Floats]:
+    """The spectrum of each row under the window, and its powers."""
+    spectra = fft(rows * window)
+    return spectra, power(spectra)
+
+
+def overlap_add(spectra: Samples, window: Samples, hop: int, out: Samples) -> None:
+    """The way back, for rows `hop` apart. `out` takes the samples that the most rows cover."""
+    parts = (ifft(spectra) * window).reshape(len(spectra), -1, hop)
+    overlap = parts.shape[1]
+    first, *others = (parts[overlap - 1 - n : len(parts) - n, n] for n in range(overlap))
+    out.reshape(-1, hop)[:] = sum(others, first)
 
 
 def glance(samples: Samples, long: Samples, short: Samples) -> tuple[float, float, float, float]:
@@ -118,7 +133,7 @@ def glance(samples: Samples, long: Samples, short: Samples) -> tuple[float, floa
     its spectrum's peak over its mean; the kurtosis, 1 for noise, of its spectra in the window
     `short`, inside the bandwidth; and their mean power there.
     """
-    cells, half = envelope(samples), len(long) // 2
+    cells, half = envelope(samples, ENVELOPE_CELL), len(long) // 2
     halves = cells[: len(samples) // half * half // ENVELOPE_CELL]
     halves = halves.reshape(-1, half // ENVELOPE_CELL).sum(axis=1)
     loudest = samples[int((halves[:-1] + halves[1:]).argmax()) * half :][: len(long)]

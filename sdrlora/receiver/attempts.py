@@ -14,7 +14,7 @@ from sdrlora.receiver.slots import whole_chirps
 
 _OPENING_SYMBOLS = 26  # from a candidate's start to the end of its header, at most
 _BURIED_SCORE = 40.0  # no frame decodes whose preamble scores less
-_CLEARER = 1.3
+_CLEARER = 1.3  # in score; clipping alone changes it by a tenth
 
 # Powers, as shares of a stronger frame's.
 _BURIED = 1 / 8
@@ -43,6 +43,11 @@ class Attempt:
     @property
     def begun(self) -> bool:
         return self.wake > -math.inf
+
+    @property
+    def good(self) -> Reception | None:
+        outcome = self.outcome
+        return outcome if isinstance(outcome, Reception) and outcome.crc != "bad" else None
 
     def overlaps(self, start: float, end: float) -> bool:
         return self.candidate.start < end and start < self.end

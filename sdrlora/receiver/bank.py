@@ -28,7 +28,9 @@ class Feed:
 
 
 class Bank:
-    def __init__(self, feed: Feed, bw: float, tally: Tally, trace: bool = False, surveyed: bool = True) -> None:
+    def __init__(
+        self, feed: Feed, bw: float, tally: Tally, trace: bool = False, surveyed: bool = True
+    ) -> None:
         self.listeners: dict[Channel, Listener] = {}
         self._feed, self._tally, self._trace = feed, tally, trace
         self._surveyed = surveyed  # whether the tally is told of its channels' interference

@@ -59,7 +59,9 @@ def word_scores(code: BlockCode, scores: Floats) -> Floats:
     return np.asarray(np.take(scores.reshape(-1, code.size << code.sf), places, axis=1))
 
 
-def shortlist(code: BlockCode, by_word: Floats, erased: Flags | None = None, thorough: bool = False) -> Shortlist:
+def shortlist(
+    code: BlockCode, by_word: Floats, erased: Flags | None = None, thorough: bool = False
+) -> Shortlist:
     """With `thorough`, blocks that the usual search leaves in doubt get a far wider one."""
     sets, usual, wide = _information_sets(code.cr), *_WORDS_TRIED[code.cr]
     erased = np.zeros(by_word.shape[:2], bool) if erased is None else erased.reshape(-1, code.size)

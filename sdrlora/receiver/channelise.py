@@ -13,7 +13,7 @@ from operator import attrgetter
 import numpy as np
 
 from sdrlora.arrays import Floats, Samples
-from sdrlora.kernels import cut_bands
+from sdrlora.kernels import cut_bands, envelope
 from sdrlora.receiver.history import History
 
 # The least that holds a chirp whose carrier is off by the quarter bandwidth that chips tolerate.
@@ -94,7 +94,7 @@ class Channeliser:
 def _if_it_fits(spike: complex, samples: History) -> complex:
     """No spike outweighs the samples that it is part of: such a one is left from a louder time."""
     latest = samples.read(samples.end - _LATEST, samples.end)
-    return spike if abs(spike) ** 2 < 2 * np.vdot(latest, latest).real / _LATEST else 0j
+    return spike if abs(spike) ** 2 < 2 * envelope(latest, _LATEST).item() else 0j
 
 
 def response(frequency: Floats) -> Floats:

@@ -21,18 +21,31 @@ class Cleaner:
         self._wary = False  # something was cut last time
 
     def clean(self, fresh: Samples, final: bool) -> tuple[Samples, Signs]:
-        """The samples that follow on from the last call's, and the signs left in them."""
+        """The samples that follow on from the last call's, and the signs left in them.
+
+        `fresh` is kept, and may be overwritten.
+        """
         raw, first = self._raw, self._done
-        raw.forget_before(first - _LEAST_WINDOWS * self.window)
+        context, fresh = _LEAST_WINDOWS * self.window, fresh.ravel()
+        if first == raw.end and len(fresh) >= context:
+            if not self._is_dirty(signs := signs_of(fresh)):
+                raw.adopt(fresh)
+                return self._passed_on(fresh), signs
+        raw.forget_before(first - context)
         raw.append(fresh)
         signs = signs_of(raw.read(min(first, raw.end - LONG_WINDOW), raw.end))
-        if signs.bursty or signs.narrow or self._wary:
-            samples, signs = self._with_context(signs, final)
-        else:
-            samples = raw.view(first, raw.end)
+        if not self._is_dirty(signs):
+            return self._passed_on(raw.view(first, raw.end)), signs
+        samples, signs = self._with_context(signs, final)
+        return self._passed_on(samples), signs
+
+    def _is_dirty(self, signs: Signs) -> bool:
+        return signs.bursty or signs.narrow or self._wary
+
+    def _passed_on(self, samples: Samples) -> Samples:
         self._done += len(samples)
         self._survey.samples += len(samples)
-        return samples, signs
+        return samples
 
     def _with_context(self, signs: Signs, final: bool) -> tuple[Samples, Signs]:
         raw, first, window = self._raw, self._done, self.window

@@ -5,13 +5,17 @@ measured or subtracted, though. So this is never done to the stream itself, only
 and a view that is made for one frame spares the cells which that frame could fill.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from sdrlora.arrays import TINY, Floats, Samples
+from sdrlora.kernels.reference import WINDOW
+from sdrlora.receiver.channelise import SAMPLES_PER_CHIP
+from sdrlora.receiver.detect import Candidate
 from sdrlora.receiver.history import History
-from sdrlora.receiver.tilings import Spectrogram, Window, in_band
+from sdrlora.receiver.tilings import Spectrogram, Window
 
 BLOCK = 2048  # samples that share a noise floor, and a choice of window
 _FAST = 1 / 288  # turns a sample squared: a chirp at SF7. Windows that follow it gain a decibel
@@ -43,63 +47,68 @@ def clip(stream: History, first: int, blocks: int, spared: Spared) -> Samples:
     for at in range(0, blocks, _MOST_BLOCKS):
         part, start = out[at : at + _MOST_BLOCKS], first + at * BLOCK
         samples = stream.read(start - _MARGIN, start + part.size + _MARGIN)
-        trials = [_trial(samples, window) for window in _WINDOWS]
-        floors = np.min([_floor(each) for each in trials], axis=0)
-        clear = [
-            (each < _CLEAR * floors[:, None] + spared.in_a_cell(window.size)).mean(axis=1)
-            for each, window in zip(trials, _WINDOWS, strict=True)
-        ]
-        best = np.argmax(clear, axis=0)
+        trials = np.array([_trial(samples, window) for window in _WINDOWS])
+        floors = _floor(trials.reshape(-1, trials.shape[2])).reshape(len(trials), -1).min(axis=0)
+        own = np.array([spared.in_a_cell(window.size) for window in _WINDOWS], np.float32)
+        ceilings = _CLEAR * floors + own[:, None]
+        best = np.count_nonzero(trials < ceilings[..., None], axis=2).argmax(axis=0)
         changes = (np.flatnonzero(np.diff(best)) + 1).tolist()
         for low, high in zip([0, *changes], [*changes, len(part)], strict=True):
             window, floor = _WINDOWS[best[low]], floors[low:high]
-            span = samples[_MARGIN + low * BLOCK - window.edge :]
-            cells = Spectrogram(span[: (high - low) * BLOCK + 2 * window.edge], window)
-            middles = np.arange(len(cells.powers)) * window.hop + window.size // 2 - window.edge
-            floor = floor.take(middles // BLOCK, mode="clip")[:, None]
-            limited = _limited(cells.powers, floor, spared.in_a_cell(window.size))
-            weighed = cells.weighed(np.sqrt(limited / (cells.powers + np.float32(TINY))))
-            part[low:high] = weighed.reshape(-1, BLOCK)
+            span = samples[_MARGIN + low * BLOCK - window.edge :][
+                : (high - low) * BLOCK + 2 * window.edge
+            ]
+            clipped = _clipped(span, window, floor, spared.in_a_cell(window.size))
+            part[low:high] = clipped.reshape(-1, BLOCK)
     return out.ravel()
 
 
-def loud_blocks(stream: History, first: int, stop: int) -> Floats:
-    """The power over the noise, less that, of the blocks which stand out."""
-    blocks = max((stop - first) // BLOCK, 1)
+def _clipped(samples: Samples, window: Window, floors: Floats, own: float) -> Samples:
+    """Whole blocks with a window's edge on each side, each block's noise, and a frame's cells."""
+    cells, out = Spectrogram(samples, window), np.empty_like(samples)
+    middles = np.arange(len(cells.powers)) * window.hop + window.size // 2 - window.edge
+    floor = floors.take(middles // BLOCK, mode="clip")
+    ceiling = np.maximum(_PEAK * floor, _HEADROOM * own + _PEAK / 2 * floor)
+    kept = np.maximum(own - _CLEAR * floor, 0) if own else _CLIPPED_TO * floor
+    places = np.flatnonzero(cells.powers > ceiling[:, None])
+    cells.weigh(places, np.sqrt(kept[places // window.size] / cells.powers.take(places)), out)
+    return out[window.edge : -window.edge]
+
+
+def excess(stream: History, first: int, stop: int) -> Floats:
+    """For each block up to `stop`, the power that is not noise, over the noise in the bandwidth."""
+    blocks = max(-(-(stop - first) // BLOCK), 1)
     cells = _trial(stream.read(stop - blocks * BLOCK - _MARGIN, stop + _MARGIN), Window(64))
-    excess = cells.mean(axis=1) / _floor(cells).min() - 1
-    return np.asarray(excess[excess > 1] * 2 / 3)  # cells inside the bandwidth hold it all
+    return np.asarray(cells.mean(axis=1) / _floor(cells) - 1)
 
 
 def _trial(samples: Samples, window: Window) -> Floats:
     """Each block's cells inside the bandwidth, from windows that lie end to end."""
     powers = Spectrogram(samples[_MARGIN:-_MARGIN], window._replace(overlap=1)).powers
-    edge = window.size * 11 // 32
-    return np.hstack([powers[:, :edge], powers[:, -edge:]]).reshape(-1, BLOCK * 11 // 16)
+    beyond = window.size * 5 // 32
+    return powers[:, beyond:-beyond].reshape(-1, BLOCK * 11 // 16)
 
 
 def _floor(cells: Floats) -> Floats:
-    """The noise in each block. A low quantile gives it, once the share of clear cells is known."""
-    low, clear = np.sort(cells)[:, int(_LOW * cells.shape[1])], 1.0
-    for _ in range(4):
-        floor = low / -np.log1p(-_LOW / clear)
-        below = np.count_nonzero(cells < _CLEAR * floor[:, None], axis=1) / cells.shape[1]
-        clear = np.clip(below / -np.expm1(-_CLEAR), 2 * _LOW, 1).astype(np.float32)
-    return np.asarray(floor + TINY, np.float32)
-
-
-def _limited(powers: Floats, floor: Floats, own: float) -> Floats:
-    ceiling = np.maximum(_PEAK * floor, _HEADROOM * own + _PEAK / 2 * floor)
-    kept = np.maximum(own - 3 * floor, 0) if own else _CLIPPED_TO * floor
-    return np.where(powers > ceiling, kept, powers)
+    """The noise in each row. A low quantile gives it, once the share of clear cells is known."""
+    ranked, floors = np.sort(cells), []
+    for row in ranked:
+        low, clear = float(row[int(_LOW * len(row))]), 1.0
+        for _ in range(4):
+            floor = low / -math.log1p(-_LOW / clear)
+            below = int(row.searchsorted(np.float32(_CLEAR * floor))) / len(row)
+            clear = min(max(below / -math.expm1(-_CLEAR), 2 * _LOW), 1)
+        floors.append(floor + TINY)
+    return np.array(floors, np.float32)
 
 
 class ClippedView(History):
     """The stream as one frame should see it, worked out as far as it is read."""
 
-    def __init__(self, stream: History, start: int, spared: Spared) -> None:
-        super().__init__(start)
-        self._stream, self._spared = stream, spared
+    def __init__(self, stream: History, candidate: Candidate) -> None:
+        start = min(candidate.first, candidate.start - (WINDOW << candidate.sf))
+        super().__init__(max(int(start * SAMPLES_PER_CHIP), stream.start))
+        self._stream, self._spared = stream, Spared(candidate.sf, candidate.level)
 
     def read(self, first: int, stop: int) -> Samples:
         if self.end < min(stop, self._stream.end):

@@ -1,58 +1,55 @@
 """Cells of a tiling that are to be weighed down: what that would gain, and what they hold."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from sdrlora.arrays import TINY, Flags, Floats
+from sdrlora.arrays import TINY, Floats, Ints, Samples
 from sdrlora.receiver.interference import Survey
-from sdrlora.receiver.tilings import Tiling, in_band
+from sdrlora.receiver.tilings import Tiling, passed
 
 _ONE_SIGNAL = 16  # bins between cut cells that still belong together
-_SKIRTS = 0.003  # of a row's strongest signal; less is likely its own splatter
+_SKIRTS = 0.003  # of the strongest signal; less is likely its own splatter
 
 
-class Cut(NamedTuple):
-    tiling: Tiling
-    spoilt: Flags  # (rows, columns)
-    background: Floats  # (rows, 1): the power of a cell without the interference
-    narrow: bool  # in frequency, and not in time
+class Cut:
+    """`places` are flat and rising. `background` is each row's power in a cell without them."""
+
+    def __init__(self, tiling: Tiling, places: Ints, background: Floats, narrow: bool) -> None:
+        self.tiling, self.background, self.narrow = tiling, background, narrow
+        self._places, self._powers = places, tiling.powers.take(places)
+        self._rows, self._columns = np.divmod(places, tiling.powers.shape[1])
+        self._excess = np.maximum(self._powers / background.take(self._rows), 1)
 
     def gain(self) -> float:
-        """In the SNR of a weak frame, which loses its share of the spoilt cells too."""
-        powers, share = self.tiling.powers, in_band(self.spoilt.shape[1])
-        spoilt = self.spoilt.astype(np.float32)
-        before = powers @ share / self.background[:, 0]
-        after = (powers - powers * spoilt) @ share / self.background[:, 0]
-        kept = 1 - float((spoilt @ share).mean())
-        return float(before.sum()) * kept**2 / (float(after.sum()) + TINY)
+        """In the SNR of a weak frame, which loses its share of these cells too."""
+        powers, rows = self.tiling.powers, len(self.background)
+        shares = passed(powers.shape[1])
+        theirs = shares.take(self._columns)
+        kept = 1 - float(theirs.sum()) / rows
+        before = float((powers.dot(shares) / self.background).sum())
+        return (
+            before * kept**2 / max(before - float(self._excess.dot(theirs)), rows * kept / 2, TINY)
+        )
 
-    def weights(self) -> Floats:
+    def apply(self, samples: Samples) -> None:
+        """To the tiling's own samples, in place."""
+        self.tiling.weigh(self._places, self._weights(), samples)
+
+    def _weights(self) -> Floats:
         """As a matched filter would have them: each cell over its power."""
-        weights, places = np.ones(self.spoilt.shape, np.float32), np.flatnonzero(self.spoilt)
-        background = self.background[places // weights.shape[1], 0]
-        weights.ravel()[places] = background / np.maximum(self.tiling.powers.take(places), background)
-        return weights
+        return 1 / self._excess
 
     def report(self, survey: Survey, first: int, stop: int, noise: float) -> None:
         """The rows whose middles lie from `first` to `stop`, among the tiling's samples."""
-        hop, columns = self.tiling.hop, self.spoilt.shape[1]
-        rows = slice(*(max(-(-(end - self.tiling.size // 2) // hop), 0) for end in (first, stop)))
-        if not len(places := np.flatnonzero(self.spoilt[rows])):
+        hop, width = self.tiling.hop, self.tiling.powers.shape[1]
+        ends = [-(-(end - self.tiling.size // 2) // hop) for end in (first, stop)]
+        if (part := slice(*self._rows.searchsorted(ends))).start == part.stop:
             return
-        powers = self.tiling.powers[rows].take(places).astype(np.float64) / (noise * columns)
-        row, column = np.divmod(places, columns)
+        powers = self._powers[part] / np.float64(noise * width)
         if not self.narrow:
-            powers = np.bincount(row, powers)
-            survey.note_wide("bursts", hop, powers[powers > 0.1 * np.median(powers[powers > 0])])
+            powers = np.bincount(self._rows[part], powers) if width > 1 else powers
+            survey.note_wide("bursts", hop, powers[powers > max(_SKIRTS * powers.max(), 1)])
             return
-        turns = (column / columns + 0.5) % 1 - 0.5
-        order = np.argsort(row + turns / 2)
-        row, turns, powers = row[order], turns[order], powers[order]
-        starts = np.flatnonzero(np.diff(row + turns / 2, prepend=-1) > _ONE_SIGNAL / columns / 2)
-        total, place, square = (np.add.reduceat(powers * turns**n, starts) for n in range(3))
-        strongest = np.zeros(row[-1] + 1)
-        np.maximum.at(strongest, row[starts], total)
-        own = total > _SKIRTS * strongest[row[starts]]
-        total, place, square = total[own], place[own] / total[own], square[own] / total[own]
-        survey.note_narrow(hop, total, place, 4 * np.sqrt(np.maximum(square - place**2, 0)))
+        places, turns = self._places[part], self._columns[part] / width - 0.5
+        starts = np.append(0, (places[1:] - places[:-1] > _ONE_SIGNAL).nonzero()[0] + 1)
+        moments = np.add.reduceat([powers, powers * turns, powers * turns**2], starts, axis=1)
+        survey.note_narrow(hop, moments[:, moments[0] > _SKIRTS * moments[0].max()])

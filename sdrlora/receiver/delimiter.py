@@ -144,7 +144,9 @@ def faded_readings(
     as_sync = words.score(as_symbol[_FIRST - 2 : -1], as_symbol[_FIRST - 1 :])
     nats = min(WINDOW * level / (middle(floors) + TINY), _MOST_BAND_NATS)
     as_delimiter = down[:-1] + down[1:] + carrier.prior + nats * (band_fits - band_fits.max())
-    evidence = as_delimiter.max(axis=1) + as_sync.max(axis=1) - as_data[_FIRST:-1] - as_data[_FIRST + 1 :]
+    evidence = (
+        as_delimiter.max(axis=1) + as_sync.max(axis=1) - as_data[_FIRST:-1] - as_data[_FIRST + 1 :]
+    )
     totals = evidence + as_symbol[:, 0].cumsum()[_FIRST - 3 : -2]
     order = np.argsort(-totals)[:MOST_READINGS]
     return [
@@ -154,5 +156,7 @@ def faded_readings(
             words.symbols(int(as_sync[row].argmax())),
             float(evidence[row]),
         )
-        for row in order[(totals[order] > totals.max() - 2 * _RIVAL_NATS) & (evidence[order] > _HOPELESS)].tolist()
+        for row in order[
+            (totals[order] > totals.max() - 2 * _RIVAL_NATS) & (evidence[order] > _HOPELESS)
+        ].tolist()
     ]

@@ -80,7 +80,7 @@ class Detector:
         self.sf = sf
         self._stream = stream
         self._length = int(SAMPLES_PER_CHIP * (1 << sf))
-        self._open: list[Candidate] = []  # preambles that may still be running
+        self.open: list[Candidate] = []  # preambles that may still be running
         blocks = max(_RING_SAMPLES // (_HOP * self._length), 2)
         self._rows = Rows(blocks * _HOP, self._length, self._length, THRESHOLDS)
         # A carrier error can move a peak before the start.
@@ -95,12 +95,8 @@ class Detector:
         return self._rows.next - (WINDOW - 1) << self.sf
 
     @property
-    def busy(self) -> bool:
-        return bool(self._open)
-
-    @property
     def oldest_open(self) -> float:
-        return min([self.searched_to, *(candidate.start for candidate in self._open)])
+        return min([self.searched_to, *(candidate.start for candidate in self.open)])
 
     def rewind(self, chip: float) -> None:
         """Search again from here on: the stream has changed."""
@@ -128,11 +124,11 @@ class Detector:
         """Look through what is new, and return the preambles that have ended."""
         while look := self.next_look(final):
             self.note(look, *take_looks([look], THRESHOLDS)[0])
-        if not self._open:
+        if not self.open:
             return []
         horizon = self.searched_to - 1.5 * (1 << self.sf)
-        ended = [candidate for candidate in self._open if final or candidate.last < horizon]
-        self._open = [candidate for candidate in self._open if candidate not in ended]
+        ended = [candidate for candidate in self.open if final or candidate.last < horizon]
+        self.open = [candidate for candidate in self.open if candidate not in ended]
         return ended
 
     def _sightings(self, places: Ints, scores: Floats) -> list[Candidate]:
@@ -176,18 +172,18 @@ class Detector:
         return Candidate(self.sf, start, best, level, patch, first_chip, lead, last_chip)
 
     def _merge(self, new: Candidate) -> None:
-        if (old := next((each for each in self._open[::-1] if each.continues(new)), None)) is None:
-            self._open.append(new)
+        if (old := next((each for each in self.open[::-1] if each.continues(new)), None)) is None:
+            self.open.append(new)
             return
         early = old if old.first <= new.first and old.level > new.level * _STRAY else new
         new = replace(new, first=early.first, lead=early.lead, last=max(old.last, new.last))
         if new.score > 0.85 * old.score:
-            self._open.remove(old)
+            self.open.remove(old)
         elif new.near(old):
-            self._open.remove(old)
+            self.open.remove(old)
             new = replace(old, first=new.first, lead=new.lead, last=new.last)
         # Otherwise it is a long preamble fading, or chance after the end of one: follow both.
-        self._open.append(new)
+        self.open.append(new)
 
 
 @cache

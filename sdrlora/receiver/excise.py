@@ -7,14 +7,16 @@ cutting the lesser one would spread it: a hole in a carrier is an impulse, and a
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
-from sdrlora.arrays import TINY, Floats, Samples
+from sdrlora.arrays import TINY, Floats, Ints, Samples
 from sdrlora.receiver.cuts import Cut
 from sdrlora.receiver.interference import Survey
+from sdrlora.receiver.observe import middle
 from sdrlora.receiver.signs import LONG_WINDOW, NARROW_PEAK, Signs, signs_of
-from sdrlora.receiver.tilings import Envelope, Spectrogram, Window, widened
+from sdrlora.receiver.tilings import Envelope, Spectrogram, Window, inside, with_neighbours
 
 _ROUNDS = 4
 _WORTH_IT = 1.05  # the gain in SNR, 0.2 dB, below which samples are left as they are
@@ -25,12 +27,11 @@ _BURST_PEAK = 5.0  # noise reaches this in one cell of 10^8, and overlapping fra
 _BURST_WINDOWS = (Window(32), Window(128))  # for bursts that leave part of the band clear
 _BUSY = 0.03  # of the time; blanking less than this costs too little to seek a better way
 
-_GROUP = 8  # bins; their flags fill one 64-bit word
+_GROUP = 8  # bins
 _MEAN = np.full(_GROUP, 1 / _GROUP, np.float32)
-_INSIDE = np.arange(-(LONG_WINDOW // _GROUP // 3), LONG_WINDOW // _GROUP // 3)  # the bandwidth
 _SWEPT = 0.4  # of the band: the least that a frame sweeps in the samples given
 _HILL = 1.5  # over the highest that most groups reach; three times the noise, where that is all
-_SKIRT_BINS = 2  # beside a peak, where a Hann window still leaks more than noise
+_SKIRT = 2.0  # on a hill, the cells that hold this much more than the rest of their row
 
 
 def excise(
@@ -57,33 +58,36 @@ def excise(
         if max(gains, default=0) < _WORTH_IT:
             break
         best = offers[gains.index(max(gains))]
-        edge = best.tiling.edge
-        inner[edge : len(inner) - edge] = best.tiling.weighed(best.weights())
+        best.apply(inner)
         cuts.append((best, spent))
-        spent += edge * best.narrow
+        spent += best.tiling.edge * best.narrow
         signs = signs_of(samples[min(wanted.start, wanted.stop - LONG_WINDOW) : wanted.stop])
 
+    noise = min((_typical(cut.background) for cut, _ in cuts), default=0)
     for cut, origin in {cut.narrow: (cut, origin) for cut, origin in reversed(cuts)}.values():
-        noise = min(float(np.median(each.background)) for each, _ in cuts)
         cut.report(survey, wanted.start - origin, wanted.stop - origin, noise)
     return samples[wanted], signs, bool(cuts)
+
+
+def _typical(background: Floats) -> float:
+    return middle(background[:: 1 + len(background) // 16])
 
 
 def _bursts(samples: Samples, sf: int, thorough: bool) -> list[Cut]:
     envelope = Envelope(samples)
     level = _steady_level(envelope.powers, sf)
-    background = np.repeat(level, _BLOCK // envelope.hop)[:, None]
-    loud = envelope.powers > _BURST_PEAK * background
-    if not (count := np.count_nonzero(loud)):
+    background = level.repeat(_BLOCK // envelope.hop)
+    loud = envelope.powers[:, 0] > _BURST_PEAK * background
+    if not len(places := loud.nonzero()[0]):
         return []
-    cuts = [Cut(envelope, widened(loud.T, 1).T, background, narrow=False)]
-    for window in _BURST_WINDOWS if thorough and count > _BUSY * loud.size else ():
+    cuts = [Cut(envelope, with_neighbours(places, 1, len(loud)), background, narrow=False)]
+    for window in _BURST_WINDOWS if thorough and len(places) > _BUSY * len(loud) else ():
         cells = Spectrogram(samples, window)
-        background = np.repeat(level, _BLOCK // cells.hop)[1:, None]
+        background = level.repeat(_BLOCK // cells.hop)[1:]
         halves = loud.reshape(-1, cells.hop // envelope.hop).any(axis=1)
-        during = (halves[1:] | halves[:-1])[:, None]
-        spoilt = widened(cells.powers > _BURST_PEAK * background, 1) & during
-        cuts.append(Cut(cells, spoilt, background, narrow=False))
+        ceiling = np.where(halves[1:] | halves[:-1], _BURST_PEAK * background, np.inf)
+        places = np.flatnonzero(cells.powers > ceiling[:, None])
+        cuts.append(Cut(cells, with_neighbours(places, 1, cells.powers.size), background, False))
     return cuts
 
 
@@ -96,23 +100,31 @@ def _steady_level(powers: Floats, sf: int) -> Floats:
     blocks = np.sort(powers.reshape(-1, _BLOCK // Envelope.hop))
     medians = blocks[:, blocks.shape[1] // 2]
     longest = min(_BURST_BLOCKS, 1 << sf - 5)
-    reach = longest * 3 // 2
-    around = np.arange(len(medians))[:, None] + np.arange(-reach, reach + 1)
-    return np.asarray(np.sort(medians.take(around, mode="clip"))[:, -longest - 1] + TINY)
+    nearby = medians.take(_nearby(len(medians), longest * 3 // 2), mode="clip")
+    nearby.sort()
+    return np.asarray(nearby[:, -longest - 1] + TINY)
+
+
+@lru_cache(maxsize=32)
+def _nearby(count: int, reach: int) -> Ints:
+    return np.arange(count)[:, None] + np.arange(-reach, reach + 1)
 
 
 def _peaks(samples: Samples) -> Cut:
     """Each peak goes with its hill: the groups of bins beside it that no frame accounts for."""
     cells = Spectrogram(samples, Window(LONG_WINDOW))
-    powers = cells.powers
-    groups = (powers.reshape(-1, _GROUP) @ _MEAN).reshape(len(powers), -1)
-    highest = np.sort(groups.max(axis=0)[_INSIDE])
+    bins = cells.powers.reshape(-1, _GROUP)
+    groups = bins.dot(_MEAN).reshape(len(cells.powers), -1)
+    highest = np.sort(groups.max(axis=0)[inside(groups.shape[1])])
     ceiling = _HILL * highest[-int(_SWEPT * len(highest))]
-    rest = np.minimum(groups, ceiling).mean(axis=1, keepdims=True) + np.float32(TINY)
-    peaks = powers > NARROW_PEAK * np.maximum(rest, ceiling / _GROUP)
-    high = groups > ceiling
-    hills = np.cumsum(~high).reshape(high.shape)
-    crowned = np.zeros(hills[-1, -1] + 1, bool)
-    crowned[hills[high & (peaks.view(np.uint64) > 0)]] = True
-    spoilt = np.repeat(high & crowned[hills], _GROUP, axis=1) & (powers > rest)
-    return Cut(cells, spoilt | widened(peaks, _SKIRT_BINS), rest, narrow=True)
+    rest = np.minimum(groups, ceiling).sum(axis=1) / groups.shape[1] + np.float32(TINY)
+
+    high = np.flatnonzero(groups > ceiling)
+    powers, floor = bins[high], rest[high // groups.shape[1], None]
+    peaks = powers > NARROW_PEAK * np.maximum(floor, ceiling / _GROUP)
+    hills = high - np.arange(len(high))  # neighbours get the same number
+    crowned = np.zeros(len(bins), bool)
+    crowned[hills[peaks.any(axis=1)]] = True
+    spoilt = crowned[hills, None] & (powers > _SKIRT * floor)
+    places = with_neighbours((high[:, None] * _GROUP + np.arange(_GROUP))[spoilt], 1, bins.size)
+    return Cut(cells, places, rest, narrow=True)

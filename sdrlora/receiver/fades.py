@@ -3,8 +3,6 @@
 Held to the frame's level, such a chirp would let noise choose its value, and sound sure of it.
 """
 
-import math
-
 import numpy as np
 
 from sdrlora.arrays import TINY, Floats, Samples, power
@@ -38,4 +36,6 @@ def score_shrunk(bins: Samples, floors: Floats) -> Floats:
     kept = (time > cut) == is_end
     snrs = power(fft(tones * kept)) / (floors * kept.mean(axis=1, dtype=np.float32))[:, None]
     top = snrs.max(axis=1, keepdims=True) + np.float32(TINY)
-    return np.asarray(snrs * np.minimum(_MOST_NATS / top, 0.9) - np.log(np.minimum(top, _MOST_NATS) + 1))
+    return np.asarray(
+        snrs * np.minimum(_MOST_NATS / top, 0.9) - np.log(np.minimum(top, _MOST_NATS) + 1)
+    )

@@ -34,6 +34,11 @@ class History:
         """Rows, if there are several, follow one another."""
         self._grow(samples.size).reshape(samples.shape)[:] = samples
 
+    def adopt(self, samples: Samples) -> None:
+        """Append without a copy, and forget all that came before. They may later be overwritten."""
+        self._buffer, self._base, self.start = samples, self.end, self.end
+        self.end += len(samples)
+
     @contextmanager
     def borrowing(self, block: Samples, first: int) -> Iterator[None]:
         """Read from `block`, which starts at index `first` and covers all that is held.

@@ -15,7 +15,7 @@ _ON, _POWER, _PLACE, _WIDTH = range(4)  # sums over time: of 1, and of the other
 _WORTH_SAYING = 0.1  # of the noise, on average over all the time
 _LEAST_DB = 3.0  # while it is on
 _STEADY = 0.3  # of the time, on one frequency
-_PURE = 0.002  # of the bandwidth: a tone's width as the long window sees it
+_PURE = 0.004  # of the bandwidth: a tone's width as the long window sees it
 
 
 @dataclass(frozen=True)
@@ -59,31 +59,46 @@ class Survey:
         """Moments of `each` samples."""
         self._wide[kind] += each * len(powers), each * float(powers.sum(dtype=np.float64))
 
-    def note_narrow(self, each: int, powers: Floats, places: Floats, widths: Floats) -> None:
-        slots = np.rint((places + 0.5) * _SLOTS).astype(int)
-        for sums, values in zip(self._narrow, (None, powers, powers * places, powers * widths), strict=True):
-            sums += each * np.bincount(slots, values, len(sums))
+    def note_narrow(self, each: int, moments: Floats) -> None:
+        """Signals that last `each` samples: (3, signals), their power times frequency^0, 1, 2."""
+        power, place = moments[0], moments[1] / moments[0]
+        width = 4 * np.sqrt(np.abs(moments[2] / power - place**2))
+        sums = np.array([power**0, power, moments[1], power * width]).T
+        np.add.at(self._narrow.T, ((place + 0.5) * _SLOTS + 0.5).astype(int), each * sums)
 
     def disturbances(self) -> list[Disturbance]:
-        found = [self._described(kind, on, power, 0, self._bw / self._rate) for kind, (on, power) in self._wide.items()]
+        found = [
+            self._described(kind, on, power, 0, self._bw / self._rate)
+            for kind, (on, power) in self._wide.items()
+        ]
         left = self._narrow.copy()
-        while (together := np.convolve(left[_ON], np.ones(3), "same")).max() > _STEADY * self.samples:
+        while (
+            together := np.convolve(left[_ON], np.ones(3), "same")
+        ).max() > _STEADY * self.samples:
             slot = int(np.where(together > _STEADY * self.samples, left[_POWER], -1).argmax())
             found.append(self._one_place(left[:, max(slot - 1, 0) : slot + 2].sum(axis=1)))
             left[:, max(slot - 1, 0) : slot + 2] = 0
         if left[_ON].any():
-            low, high = np.searchsorted(left[_POWER].cumsum(), left[_POWER].sum() * np.array([0.02, 0.98]))
+            low, high = np.searchsorted(
+                left[_POWER].cumsum(), left[_POWER].sum() * np.array([0.02, 0.98])
+            )
             sums, middle = left.sum(axis=1), (low + high) / 2 / _SLOTS - 0.5
-            hopping = self._described("hopping", sums[_ON], sums[_POWER], middle, (high - low) / _SLOTS)
+            hopping = self._described(
+                "hopping", sums[_ON], sums[_POWER], middle, (high - low) / _SLOTS
+            )
             found.append(hopping if high - low > 2 else self._one_place(sums))
         return [each for each in found if each]
 
     def _one_place(self, sums: Floats) -> Disturbance | None:
         on, power, place, width = sums.tolist()
         pure = width / power * self._rate < _PURE * self._bw
-        return self._described("carrier" if pure else "narrow", on, power, place / power, width / power)
+        return self._described(
+            "carrier" if pure else "narrow", on, power, place / power, width / power
+        )
 
-    def _described(self, kind: Kind, on: float, power: float, place: float, width: float) -> Disturbance | None:
+    def _described(
+        self, kind: Kind, on: float, power: float, place: float, width: float
+    ) -> Disturbance | None:
         power *= self._rate / self._bw
         inr_db = 10 * math.log10(power / (on + TINY) + TINY)
         if not (power > _WORTH_SAYING * self.samples > 0 and inr_db > _LEAST_DB):

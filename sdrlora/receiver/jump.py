@@ -48,12 +48,17 @@ def find_jumps(stream: History, opening: Opening, codes: Sequence[BlockCode]) ->
 
     def look(early: float, first: int, stop: int) -> tuple[Ints, float]:
         shifted = track.jumped(Jump(-1000, early))
-        values, peaks = strongest(observe(stream, shifted, first, stop, opening.level, False).powers)
+        values, peaks = strongest(
+            observe(stream, shifted, first, stop, opening.level, False).powers
+        )
         return values, float(np.sqrt(peaks).mean()) ** 2
 
     # The jump lies within the first of these blocks, so only what follows is surely past it.
     past = min(first + codes[0].size, stop - 3), stop
-    early = max(_COARSE * track.chips + 0.0, key=lambda chips: look(chips, *past)[1] + look(chips + 0.5, *past)[1])
+    early = max(
+        _COARSE * track.chips + 0.0,
+        key=lambda chips: look(chips, *past)[1] + look(chips + 0.5, *past)[1],
+    )
     level, early = max((look(early + part, *past)[1], early + part) for part in _FINE)
     if level < _STILL_THERE * opening.level:
         return none
@@ -69,7 +74,10 @@ def find_jumps(stream: History, opening: Opening, codes: Sequence[BlockCode]) ->
             symbols = np.where(np.arange(len(before)) < at, before, later)
             votes = _codewords(codes, symbols)
             for best in np.flatnonzero(votes >= max(votes.max(), 1)).tolist():
-                jump = Jump(chirp_time(track.chips, first + at), early + float(more[best]) + lost * track.chips)
+                jump = Jump(
+                    chirp_time(track.chips, first + at),
+                    early + float(more[best]) + lost * track.chips,
+                )
                 found.setdefault(symbols[best].tobytes(), (int(votes[best]), jump))
     most = max((votes for votes, _ in found.values()), default=0)
     likeliest = [jump for votes, jump in found.values() if votes == most]
@@ -98,4 +106,6 @@ def _first_broken_block(
 def _codewords(codes: Sequence[BlockCode], symbols: Ints) -> Ints:
     """How many blocks of each row are codewords."""
     parts = np.split(symbols, np.cumsum([code.size for code in codes[:-1]], dtype=int), axis=1)
-    return np.asarray(sum(code.is_codeword(part).astype(int) for code, part in zip(codes, parts, strict=True)))
+    return np.asarray(
+        sum(code.is_codeword(part).astype(int) for code, part in zip(codes, parts, strict=True))
+    )

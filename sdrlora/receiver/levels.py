@@ -12,6 +12,7 @@ from collections import deque
 import numpy as np
 
 from sdrlora.arrays import Floats, Samples
+from sdrlora.kernels import envelope
 
 _CELL = 64  # samples whose median is the level; a run of under half as many is a glitch
 _CHUNK = 2 * _CELL  # samples whose mean power is enough for a first look
@@ -53,21 +54,21 @@ class Leveller:
 
     def _is_steady(self, samples: Samples, scaled: Samples) -> bool:
         """The quick look: one pass over the samples, and two more where the level moves 33 dB."""
-        chunks = _chunks(scaled)
-        with np.errstate(all="ignore"):
-            energies = np.vecdot(chunks, chunks)
-        if not energies.all():
-            if _chunks(samples)[energies == 0].any():  # too small to be squared
+        powers = envelope(scaled, _CHUNK)
+        if not (least := powers.min()):
+            if _chunks(samples)[powers == 0].any():  # too small to be squared
                 return False
-            if not len(energies := energies[energies != 0]):
+            if not len(powers := powers[powers != 0]):
                 return True
-        peak = math.sqrt(energies.max())  # at most
-        lowest = min(math.sqrt(energies.min() / _CHUNK), self._level)
+            least = powers.min()
+        peak = math.sqrt(float(powers.max()) * _CHUNK)  # at most
+        lowest = min(math.sqrt(least), self._level)
         if not peak < _GLITCH * lowest:
+            chunks = _chunks(scaled)
             peak = math.sqrt(2) * max(float(chunks.max()), -float(chunks.min()))
         steady = peak < _GLITCH * lowest and self._level < _GLITCH * lowest
         if steady := steady and lowest > 2.0**-_SAFE_BITS and peak < 2.0**_SAFE_BITS:
-            self._level = math.sqrt(energies[-1] / _CHUNK)
+            self._level = math.sqrt(powers[-1])
         return steady
 
     def _look_closely(self, samples: Samples, count: int, first: int) -> None:

@@ -6,12 +6,16 @@ Otherwise refine.py takes the whole frame again, on the finished track.
 """
 
 import math
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from sdrlora.arrays import Floats, power
+from sdrlora.channel import Channel
 from sdrlora.frame import CrcStatus
-from sdrlora.phy.layout import Layout
+from sdrlora.phy.header import Header
+from sdrlora.phy.layout import Layout, usual_ldro
 from sdrlora.receiver.block_search import shortlist, word_scores
 from sdrlora.receiver.decide import choose, strongest_bins
 from sdrlora.receiver.history import History
@@ -20,7 +24,6 @@ from sdrlora.receiver.measure import teach
 from sdrlora.receiver.observe import Decisions, middle, observe
 from sdrlora.receiver.opening import Opening
 from sdrlora.receiver.reception import Reception, Waits, end_of
-from sdrlora.receiver.refine import decode_coherently
 from sdrlora.receiver.score import score_by_magnitude
 from sdrlora.receiver.track import Track
 
@@ -29,7 +32,32 @@ _HASTY_TOLERANCE = 0.3  # a strong frame can bear this, so try it before measuri
 _STRETCH_CHIPS = 1 << 18  # bounds the memory and the time of one step
 _SURE = 0.999  # of every symbol; with the CRC, that leaves nothing for a coherent pass to add
 _STEADY_LEVEL = 100.0  # noise powers; above this the known chirps alone give the level to 0.2 dB
-DECISIVE_LDRO_NATS = 8.0  # six symbols in a row on every fourth value, or three off it
+_DECISIVE_LDRO_NATS = 8.0  # six symbols in a row on every fourth value, or three off it
+_WORTH_READING = 28.0  # nats of an opening's evidence, of which noise brings about 15
+
+_layout = lru_cache(maxsize=256)(Layout)  # senders repeat themselves
+
+
+def header_of(opening: Opening, channel: Channel) -> Header | None:
+    """None if there is no point in reading on."""
+    header = channel.implicit or opening.header
+    readable = header and not header.long_interleaver and opening.evidence > _WORTH_READING
+    return header if readable else None
+
+
+def read_either_ldro(stream: History, channel: Channel, opening: Opening) -> Waits[Reception]:
+    """LDRO is not signalled. Try the usual rule, and the other way if the symbols say so."""
+    sf, header, unknown = opening.track.sf, channel.implicit or opening.header, channel.ldro is None
+    ldro = usual_ldro(sf, channel.bw) if channel.ldro is None else channel.ldro
+    layout = _layout(sf, header, channel.implicit is not None, ldro, opening.padded)
+    usual = yield from read_payload(stream, opening, layout, may_give_up=unknown)
+    if usual and not (unknown and usual.against_ldro > -_DECISIVE_LDRO_NATS and usual.crc == "bad"):
+        return usual
+    other = yield from read_payload(stream, opening, replace(layout, ldro=not ldro), False)
+    if not usual and other and other.crc == "bad":
+        usual = yield from read_payload(stream, opening, layout, False)
+    tried = [each for each in (usual, other) if each]
+    return max(tried, key=lambda each: (each.crc != "bad", -each.against_ldro))
 
 
 def read_payload(
@@ -60,7 +88,7 @@ def read_payload(
             clean, doubtful = False, np.repeat(~codewords, code.size)
             scores = score_by_magnitude(chirps, doubtful)
             against_ldro += _against_ldro(scores, layout.ldro)
-            if may_give_up and against_ldro > DECISIVE_LDRO_NATS:
+            if may_give_up and against_ldro > _DECISIVE_LDRO_NATS:
                 return None
             by_word = word_scores(code, allowing_outliers(scores))
             found = choose(shortlist(code, by_word, chirps.erased[doubtful]))
@@ -78,6 +106,8 @@ def read_payload(
             if len(peaks) > len(opening.known):
                 level = max(middle(np.array(peaks)) - opening.noise / 2, level / 2)
             return Reception(opening, layout, track, decided, payload, crc, level, opening.evidence)
+    from sdrlora.receiver.refine import decode_coherently  # strong frames' start-up is spared it
+
     return decode_coherently(stream, opening, layout, track, decided, against_ldro)
 
 

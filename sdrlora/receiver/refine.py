@@ -1,7 +1,5 @@
 """Decode a doubtful frame again and again, each time with the last decisions as pilots."""
 
-import numpy as np
-
 from sdrlora.phy.layout import Layout
 from sdrlora.receiver.history import History
 from sdrlora.receiver.measure import teach
@@ -45,5 +43,14 @@ def decode_coherently(
     payload, _ = layout.unpack(symbols.symbols)
     evidence = opening.evidence + reading.evidence
     return Reception(
-        opening, layout, track, known + symbols, payload, crc, chirps.level, evidence, against_ldro, chirps.overlapped
+        opening,
+        layout,
+        track,
+        known + symbols,
+        payload,
+        crc,
+        chirps.level,
+        evidence,
+        against_ldro,
+        chirps.overlapped,
     )

@@ -27,7 +27,9 @@ _WRONG_FILLING = 1e-3  # the chance that is tolerated, after those bits have had
 class _Block(NamedTuple):
     nibbles: Ints  # (readings, rows)
     posteriors: Floats  # of each reading, in nats
-    effects: Ints  # (readings, rows): on the syndrome, of each nibble's change from the best reading
+    effects: (
+        Ints  # (readings, rows): on the syndrome, of each nibble's change from the best reading
+    )
     open: dict[tuple[int, int], int]  # the same, by place and pattern, of what erasures leave open
     unseen: float  # nats: the posterior of all the ways to fill those
 
@@ -36,7 +38,9 @@ class _Block(NamedTuple):
         return np.asarray(np.bitwise_xor.reduce(self.effects, axis=1))
 
 
-def ranks_passing_crc(layout: Layout, shortlists: Sequence[Shortlist], margin: float = RIVAL_NATS) -> Ints | None:
+def ranks_passing_crc(
+    layout: Layout, shortlists: Sequence[Shortlist], margin: float = RIVAL_NATS
+) -> Ints | None:
     """Which entry of each block's shortlist to take, or None if no likely reading passes."""
     blocks, syndrome = _blocks(layout, shortlists)
     ranks, _, syndromes = _likely_readings(blocks, syndrome)

@@ -84,7 +84,9 @@ def synchronise(
             chirps = _search(stream, candidate, bw, steady, centre)
         readings = faded_readings(*chirps[1:], words, sf, around)
         locks = [_lock(candidate, bw, steady, words, reading, centre) for reading in readings]
-        yield _in_this_channel(replace(each, track=each.track.steadied(carrier_too=True)) for each in locks)
+        yield _in_this_channel(
+            replace(each, track=each.track.steadied(carrier_too=True)) for each in locks
+        )
 
 
 def _in_this_channel(locks: Iterable[Lock]) -> list[Lock]:
@@ -101,7 +103,12 @@ def _search(
 
 
 def _lock(
-    candidate: Candidate, bw: float, fit: PreambleFit, words: SyncWords, reading: Reading, centre: int
+    candidate: Candidate,
+    bw: float,
+    fit: PreambleFit,
+    words: SyncWords,
+    reading: Reading,
+    centre: int,
 ) -> Lock:
     delay, slip, cfo, drift = fit.at(reading.symbol)
     whole = centre + reading.whole

@@ -1,4 +1,4 @@
-"""Cut samples into cells of time and frequency, weigh each cell, and put them together again.
+"""Cut samples into cells of time and frequency, weigh some cells, and put them together again.
 
 An interferer does least harm in the tiling where it fills the fewest cells: long windows for a
 carrier, short ones for a fast chirp, and no window at all for an impulse.
@@ -9,25 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrlora.arrays import Flags, Floats, Samples, phasors, power
-from sdrlora.kernels import envelope, ifft, weighted_fft
+from sdrlora.arrays import Floats, Ints, Samples, phasors, power
+from sdrlora.kernels import envelope, overlap_add, short_spectra
 from sdrlora.kernels.reference import ENVELOPE_CELL
 from sdrlora.receiver.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.signs import hann
 
 
 class Envelope:
-    """Cells of a few samples each, as wide as the band."""
+    """Cells of a few samples each, as wide as the band. `powers` is (cells, 1)."""
 
     size = hop = ENVELOPE_CELL
     edge = 0
 
     def __init__(self, samples: Samples) -> None:
-        self._samples = samples
-        self.powers: Floats = envelope(samples)[:, None]  # (cells, 1)
+        self.powers: Floats = envelope(samples, ENVELOPE_CELL)[:, None]
 
-    def weighed(self, weights: Floats) -> Samples:
-        return (self._samples.reshape(len(weights), -1) * weights).ravel()
+    def weigh(self, places: Ints, weights: Floats, samples: Samples) -> None:
+        samples.reshape(-1, ENVELOPE_CELL)[places] *= weights[:, None]
 
 
 class Window(NamedTuple):
@@ -48,48 +47,51 @@ class Window(NamedTuple):
 
 
 class Spectrogram:
-    """`powers` is (rows, size) in FFT order. White noise has its own power in each cell."""
+    """`powers` is (rows, size), in rising order of frequency. White noise has its own in a cell."""
 
     def __init__(self, samples: Samples, window: Window) -> None:
         self.size, self.hop, self.edge = window.size, window.hop, window.edge
         shape = (len(samples) - self.edge) // self.hop, self.size
         rows = np.ndarray(shape, samples.dtype, samples, 0, (self.hop * 8, 8))
-        self._window, self._cells = window, np.empty(shape, np.complex64)
-        weighted_fft(rows, _analysis(window), self._cells)
-        self.powers = power(self._cells)
+        self._window = window
+        self._cells, self.powers = short_spectra(rows, _analysis(window))
 
-    def weighed(self, weights: Floats) -> Samples:
-        """The samples less their edges, with each cell multiplied by its weight."""
-        rows = ifft(self._cells * weights)
-        rows *= _synthesis(self._window)
-        parts = rows.reshape(len(rows), -1, self.hop)
-        overlap = parts.shape[1]
-        first, *others = (parts[overlap - 1 - n : len(rows) - n, n] for n in range(overlap))
-        return np.asarray(sum(others, first)).ravel()
+    def weigh(self, places: Ints, weights: Floats, samples: Samples) -> None:
+        """Multiply the cells at these flat `places`, and rewrite `samples` but for their edges."""
+        self._cells.ravel()[places] *= weights
+        inner = samples[self.edge : len(samples) - self.edge]
+        overlap_add(self._cells, _synthesis(self._window), self.hop, inner)
 
 
 Tiling = Envelope | Spectrogram
 
 
-def widened(flags: Flags, by: int) -> Flags:
-    """Along each row, which wraps round."""
-    wide = np.hstack([flags[:, -by:], flags, flags[:, :by]])
-    for _ in range(by):
-        wide = wide[:, :-2] | wide[:, 1:-1] | wide[:, 2:]
-    return wide
+def with_neighbours(places: Ints, reach: int, count: int) -> Ints:
+    """Rising flat places among `count` cells, with those on each side."""
+    flags = np.zeros(count + 2 * reach, bool)
+    flags[places[:, None] + np.arange(2 * reach + 1)] = True
+    return flags[reach:-reach].nonzero()[0]
+
+
+def inside(columns: int) -> slice:
+    """The columns within a channel's bandwidth."""
+    return slice(beyond := columns // 6, columns - beyond)
 
 
 @cache
-def in_band(columns: int) -> Floats:
+def passed(columns: int) -> Floats:
     """Each column's share in what a matched filter lets through."""
-    beyond = np.maximum(np.abs(np.fft.fftfreq(columns)) * SAMPLES_PER_CHIP - 0.5, 0)
+    bandwidths = (np.arange(columns) - columns // 2) / columns * SAMPLES_PER_CHIP
+    beyond = np.maximum(np.abs(bandwidths) - 0.5, 0)
     response = 1 / (1 + (beyond / 0.03) ** 2)  # the skirts of a chirp's spectrum at SF7
     return np.asarray(response / response.sum(), np.float32)
 
 
 @cache
 def _analysis(window: Window) -> Samples:
-    return hann(window.size) * phasors(-window.slope / 2 * np.arange(-(half := window.size // 2), half) ** 2)
+    """Half a turn a sample puts the bins in rising order."""
+    time = np.arange(window.size) - window.size // 2
+    return hann(window.size) * phasors(time / 2 - window.slope / 2 * time**2)
 
 
 @cache

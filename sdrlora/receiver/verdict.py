@@ -1,11 +1,10 @@
 """From a whole frame's scores to its symbols, and whether they can be called good."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from sdrlora.arrays import Flags, Floats, Ints
+from sdrlora.arrays import Flags, Floats
 from sdrlora.frame import CrcStatus
 from sdrlora.phy.layout import FIRST_BLOCK_SYMBOLS, Layout
 from sdrlora.receiver.block_search import RULED_OUT, Shortlist, shortlist, word_scores
@@ -78,7 +77,9 @@ class Reading:
         layout, total = self._layout, 0.0
         left = layout.header_nibbles + layout.header.body_nibbles
         for each in self._lists:
-            for nibbles, posteriors in zip(each.code.to_nibbles(each.words), each.log_posteriors, strict=True):
+            for nibbles, posteriors in zip(
+                each.code.to_nibbles(each.words), each.log_posteriors, strict=True
+            ):
                 same = (nibbles[:, :left] == nibbles[0, :left]).all(axis=1)
                 total += float(np.logaddexp.reduce(posteriors[same]))
                 left = max(left - each.code.rows, 0)

@@ -17,18 +17,18 @@ from sdrlora.receiver.signs import LONG_WINDOW, Signs
 from sdrlora.receiver.tilings import Spectrogram, Window
 
 _WINDOW_S = 0.008  # about a channel's own long window
-_PEAK = 8.0  # noise powers, which noise reaches in one cell of 3,000
+_PEAK = 10.0  # noise powers, which noise reaches in one cell of 22,000
 _DEEPEST = 1e-6  # of the mean; in digital silence, all below this is leakage and rounding
 _SOME = 7  # every seventh bin is plenty for a median
 
 
 class _Clip(Cut):
     def gain(self) -> float:
-        limited = np.minimum(self.tiling.powers, _PEAK * self.background)
-        return float((self.tiling.powers / self.background).sum() / ((limited / self.background).sum() + TINY))
+        """As if all that is clipped lay in the channel of the frame that is sought."""
+        return 1 + float(self._excess.sum()) / len(self.background) / LONG_WINDOW
 
-    def weights(self) -> Floats:
-        return np.asarray(np.sqrt(super().weights()))
+    def _weights(self) -> Floats:
+        return np.asarray(self._excess**-0.5)
 
 
 class Whitener(Cleaner):
@@ -42,6 +42,8 @@ class Whitener(Cleaner):
     def _peaks(self, samples: Samples) -> Cut:
         cells = Spectrogram(samples, Window(self.window))
         some = np.sort(cells.powers[:, ::_SOME])
-        floor = some[:, some.shape[1] // 2, None] / np.float32(math.log(2))
-        floor += _DEEPEST * cells.powers.mean(axis=1, keepdims=True) + np.float32(TINY)
-        return _Clip(cells, cells.powers > _PEAK * floor, floor, narrow=True)
+        floor = some[:, some.shape[1] // 2] / np.float32(math.log(2))
+        floor += _DEEPEST * cells.powers.mean(axis=1) + np.float32(TINY)
+        return _Clip(
+            cells, np.flatnonzero(cells.powers > _PEAK * floor[:, None]), floor, narrow=True
+        )

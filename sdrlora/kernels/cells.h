@@ -1,4 +1,4 @@
-/* Quick signs of interference. reference.py defines them. A cell of the envelope is LANES samples. */
+/* Cells of time and frequency, and the signs of interference in them. reference.py defines these. */
 #pragma once
 #include "fft.h"
 
@@ -15,6 +15,7 @@ INLINE Reals squares_in(const Complex *cell) {
     return low * low + high * high;
 }
 
+/* In cells of LANES samples. */
 static void envelope(const Complex *samples, size_t count, float *cells) {
     size_t i = 0;
     for (; i + LANES <= count; i += LANES) {
@@ -54,14 +55,11 @@ static float peak_over_mean(const float *values, size_t count) {
     return peak / (sum / count + TINY);
 }
 
-static float spectral_peak(
-    const Plan *plan, const Complex *samples, const Complex *window, Complex *spectrum, Lanes *work
+static void power_spectrum(
+    const Plan *plan, const Complex *samples, const Complex *window, Complex *spectrum, float *powers, Lanes *work
 ) {
-    size_t n = plan->height * LANES;
-    float *powers = (float *)work;
     fft(plan, samples, window, spectrum, spectrum, work);
-    for (size_t i = 0; i < n; i += LANES) store_reals(powers + i, power(load(spectrum + i)));
-    return peak_over_mean(powers, n);
+    for (size_t i = 0; i < plan->height * LANES; i += LANES) store_reals(powers + i, power(load(spectrum + i)));
 }
 
 /* The kurtosis of `n` samples' short spectra, and their mean power. `powers` has room for `n`. */
@@ -85,4 +83,22 @@ static void spectral_kurtosis(
         squares += scaled * scaled;
     }
     *kurtosis = total(squares) / count / 2;
+}
+
+/* The envelope in cells of `size` samples, a multiple of 4 LANES. */
+static void coarse_envelope(const Complex *samples, size_t count, size_t size, float *cells) {
+    for (size_t cell = 0; cell < count; cell++, samples += size) {
+        Reals sums[4] = {0};
+        for (size_t i = 0; i < size; i += 4 * LANES)
+            UNROLLED for (int n = 0; n < 4; n++) sums[n] += squares_in(samples + i + n * LANES);
+        cells[cell] = total(sums[0] + sums[1] + (sums[2] + sums[3])) / size;
+    }
+}
+
+/* Adds a row, which begins at `first`, to the `count` samples of `out`. Its last `hop` are new. */
+static void add_row(const Complex *row, const Complex *window, size_t size, size_t hop, ptrdiff_t first, Complex *out, size_t count) {
+    for (size_t i = first < 0 ? -first : 0; i < size && first + i < count; i += LANES) {
+        Lanes these = mul(load(row + i), load(window + i));
+        store(out + first + i, i < size - hop ? add(these, load(out + first + i)) : these);
+    }
 }
