@@ -10,6 +10,13 @@ INLINE Reals pair_sums(Reals a, Reals b) {
     return PICK(a, b, 0, 2, 8, 10, 4, 6, 12, 14) + PICK(a, b, 1, 3, 9, 11, 5, 7, 13, 15);
 }
 
+/* The mean of each of LANES vectors. */
+INLINE Reals means_of(const Reals *x) {
+    Reals a = pair_sums(pair_sums(x[0], x[1]), pair_sums(x[2], x[3]));
+    Reals b = pair_sums(pair_sums(x[4], x[5]), pair_sums(x[6], x[7]));
+    return (PICK(a, b, 0, 1, 2, 3, 8, 9, 10, 11) + PICK(a, b, 4, 5, 6, 7, 12, 13, 14, 15)) * (1.f / LANES);
+}
+
 INLINE Reals squares_in(const Complex *cell) {
     Reals low = load_reals(&cell->re), high = load_reals(&cell->re + LANES);
     return low * low + high * high;
@@ -21,10 +28,7 @@ static void envelope(const Complex *samples, size_t count, float *cells) {
     for (; i + LANES <= count; i += LANES) {
         Reals x[LANES];
         UNROLLED for (int n = 0; n < LANES; n++) x[n] = squares_in(samples + (i + n) * LANES);
-        Reals a = pair_sums(pair_sums(x[0], x[1]), pair_sums(x[2], x[3]));
-        Reals b = pair_sums(pair_sums(x[4], x[5]), pair_sums(x[6], x[7]));
-        Reals sums = PICK(a, b, 0, 1, 2, 3, 8, 9, 10, 11) + PICK(a, b, 4, 5, 6, 7, 12, 13, 14, 15);
-        store_reals(cells + i, sums * (1.f / LANES));
+        store_reals(cells + i, means_of(x));
     }
     for (; i < count; i++) cells[i] = total(squares_in(samples + i * LANES)) / LANES;
 }

@@ -5,6 +5,7 @@
 #include "bands.h"
 #include "cells.h"
 #include "chirps.h"
+#include "outliers.h"
 #include "peaks.h"
 #include "search.h"
 
@@ -165,6 +166,39 @@ static PyObject *py_overlap_add(PyObject *self, PyObject *args) {
         Py_END_ALLOW_THREADS
     }
     return finish(&call) ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *py_find_bursts(PyObject *self, PyObject *args) {
+    PyObject *o[3];
+    unsigned char longest;
+    float peak;
+    if (!PyArg_ParseTuple(args, "ObfOO", o, &longest, &peak, o + 1, o + 2)) return NULL;
+    Call call = {0};
+    Array cells = input(&call, o[0], "f");
+    size_t blocks = cells.columns / BLOCK_CELLS, found = 0;
+    float *levels = vector_out(&call, o[1], "f", blocks);
+    int32_t *places = vector_out(&call, o[2], "i", blocks * BLOCK_CELLS);
+    float *medians = scratch(&call, (blocks + LANES + 2 * MOST_REACH) * sizeof(float));
+    if (require(&call, cells.rows == 1 && blocks && longest * 3 / 2 <= MOST_REACH))
+        found = find_bursts(ROW(float, cells, 0), blocks, longest, peak, levels, places, medians);
+    return finish(&call) ? PyLong_FromSize_t(found) : NULL;
+}
+
+static PyObject *py_find_peaks(PyObject *self, PyObject *args) {
+    PyObject *o[3];
+    PeakRule rule;
+    if (!PyArg_ParseTuple(args, "O(ffff)OO", o, &rule.swept, &rule.hill, &rule.peak, &rule.skirt, o + 1, o + 2))
+        return NULL;
+    Call call = {0};
+    Array powers = input(&call, o[0], "f");
+    size_t width = powers.columns / LANES, found = 0;
+    float *rests = vector_out(&call, o[1], "f", powers.rows);
+    int32_t *places = vector_out(&call, o[2], "i", powers.rows * powers.columns);
+    float *groups = scratch(&call, (powers.rows + 1) * width * sizeof(float));
+    if (require(&call, powers.rows && width && powers.columns % (LANES * LANES) == 0 &&
+                           powers.stride == (ptrdiff_t)(powers.columns * sizeof(float))))
+        found = find_peaks(ROW(float, powers, 0), powers.rows, width, rule, rests, places, groups);
+    return finish(&call) ? PyLong_FromSize_t(found) : NULL;
 }
 
 static PyObject *py_glance(PyObject *self, PyObject *args) {
@@ -465,7 +499,7 @@ static PyObject *py_trace_lines(PyObject *self, PyObject *args) {
 }
 
 /* Raised with every change to the calls, here and in native.py. */
-static PyObject *py_revision(PyObject *self, PyObject *unused) { return PyLong_FromLong(5); }
+static PyObject *py_revision(PyObject *self, PyObject *unused) { return PyLong_FromLong(6); }
 
 static PyMethodDef methods[] = {
     {"revision", py_revision, METH_NOARGS, NULL},
@@ -476,6 +510,8 @@ static PyMethodDef methods[] = {
     {"envelope", py_envelope, METH_VARARGS, NULL},
     {"short_spectra", py_short_spectra, METH_VARARGS, NULL},
     {"overlap_add", py_overlap_add, METH_VARARGS, NULL},
+    {"find_bursts", py_find_bursts, METH_VARARGS, NULL},
+    {"find_peaks", py_find_peaks, METH_VARARGS, NULL},
     {"glance", py_glance, METH_VARARGS, NULL},
     {"find_preambles", py_find_preambles, METH_VARARGS, NULL},
     {"take_looks", py_take_looks, METH_VARARGS, NULL},

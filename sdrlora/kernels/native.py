@@ -7,7 +7,7 @@ import numpy as np
 
 from sdrlora.arrays import Flags, Floats, Ints, Samples
 from sdrlora.kernels import reference
-from sdrlora.kernels.reference import Look, Thresholds
+from sdrlora.kernels.reference import Look, PeakRule, Thresholds
 
 if TYPE_CHECKING:
     from sdrlora.kernels import compiled
@@ -16,7 +16,7 @@ else:
         from sdrlora.kernels import compiled_avx512 as compiled
     except ImportError:
         from sdrlora.kernels import compiled
-if not hasattr(compiled, "revision") or compiled.revision() != 5:
+if not hasattr(compiled, "revision") or compiled.revision() != 6:
     raise ImportError("the kernels were built from other sources; install sdrlora again")
 
 subtract_chirps = compiled.subtract_chirps
@@ -113,6 +113,19 @@ def overlap_add(spectra: Samples, window: Samples, hop: int, out: Samples) -> No
         reference.overlap_add(spectra, window, hop, out)
     else:
         compiled.overlap_add(plan, spectra, window, hop, out)
+
+
+def find_bursts(cells: Floats, longest: int, peak: float) -> tuple[Ints, Floats]:
+    levels = np.empty(len(cells) // reference.BLOCK_CELLS, np.float32)
+    places = np.empty(len(cells), np.int32)
+    found = compiled.find_bursts(cells, longest, peak, levels, places)
+    return places[:found].astype(np.intp), levels
+
+
+def find_peaks(powers: Floats, rule: PeakRule) -> tuple[Ints, Floats]:
+    rests, places = np.empty(len(powers), np.float32), np.empty(powers.size, np.int32)
+    found = compiled.find_peaks(powers, rule, rests, places)
+    return places[:found].astype(np.intp), rests
 
 
 def glance(samples: Samples, long: Samples, short: Samples) -> tuple[float, float, float, float]:

@@ -10,6 +10,8 @@ from sdrlora.phy.chirps import chirp_turns
 
 WINDOW = 8  # symbols that the detector sums: the usual preamble
 ENVELOPE_CELL = 8  # samples: about as long as the channel filter makes an impulse
+BLOCK_CELLS = 32  # of the envelope, that share a level
+_GROUP = 8  # bins of a long window, whose mean is steady enough to compare
 GLANCE_WINDOW = 64  # samples: short enough for a chirp at SF7 to leave half of the bins clear
 _TOP_LEVEL = 31  # so that the sum of a window fits a byte
 _PAIR_TO_NOISE = np.float32(np.exp(np.euler_gamma - 1))  # for the sum of two exponential variables
@@ -24,6 +26,13 @@ class Thresholds(NamedTuple):
     look: float  # the first sum must pass this,
     in_phase: float  # and then either the sum in phase this,
     in_power: float  # or the sum of evened powers this
+
+
+class PeakRule(NamedTuple):
+    swept: float  # the share of the band whose highest power a frame is sure to set
+    hill: float  # times that, which a hill's groups pass
+    peak: float  # times the rest of its row, which one bin of a hill must pass,
+    skirt: float  # and which the others pass to be cut with it
 
 
 class Look(NamedTuple):
@@ -124,6 +133,49 @@ def overlap_add(spectra: Samples, window: Samples, hop: int, out: Samples) -> No
     overlap = parts.shape[1]
     first, *others = (parts[overlap - 1 - n : len(parts) - n, n] for n in range(overlap))
     out.reshape(-1, hop)[:] = sum(others, first)
+
+
+def with_neighbours(places: Ints, count: int) -> Ints:
+    """Places among `count` and those beside them, in rising order."""
+    flags = np.zeros(count + 2, bool)
+    flags[places[:, None] + np.arange(3)] = True
+    return flags[1:-1].nonzero()[0]
+
+
+def find_bursts(cells: Floats, longest: int, peak: float) -> tuple[Ints, Floats]:
+    """The envelope's cells that pass `peak` times their block's level, and those levels.
+
+    A block's level is the median that more than `longest` of the blocks around it reach. Those
+    need not be neighbours, because a frame far off tune leaves its channel once a symbol.
+    """
+    blocks = cells.reshape(-1, BLOCK_CELLS)
+    medians, reach = np.sort(blocks)[:, BLOCK_CELLS // 2], longest * 3 // 2
+    around = medians.take(
+        np.arange(len(blocks))[:, None] + np.arange(-reach, reach + 1), mode="clip"
+    )
+    levels = np.sort(around)[:, -longest - 1] + np.float32(TINY)
+    return with_neighbours(np.flatnonzero(blocks > peak * levels[:, None]), len(cells)), levels
+
+
+def find_peaks(powers: Floats, rule: PeakRule) -> tuple[Ints, Floats]:
+    """A channel's spectrogram's narrow peaks with their hills, and the rest of each row's power.
+
+    A hill is a run of groups of bins that stand above what most of the band reaches in any row.
+    """
+    bins = powers.reshape(-1, _GROUP)
+    groups = bins.dot(np.full(_GROUP, 1 / _GROUP, np.float32)).reshape(len(powers), -1)
+    width = groups.shape[1]
+    highest = np.sort(groups.max(axis=0)[width // 6 : width - width // 6])
+    ceiling = rule.hill * highest[-int(rule.swept * len(highest))]
+    rests = np.minimum(groups, ceiling).mean(axis=1) + np.float32(TINY)
+
+    high = np.flatnonzero(groups > ceiling)
+    cells, rest = bins[high], rests[high // width, None]
+    hills = high - np.arange(len(high))  # neighbours get the same number
+    crowned = np.zeros(len(bins), bool)
+    crowned[hills[(cells > rule.peak * np.maximum(rest, ceiling / _GROUP)).any(axis=1)]] = True
+    cut = crowned[hills, None] & (cells > rule.skirt * rest)
+    return with_neighbours((high[:, None] * _GROUP + np.arange(_GROUP))[cut], powers.size), rests
 
 
 def glance(samples: Samples, long: Samples, short: Samples) -> tuple[float, float, float, float]:

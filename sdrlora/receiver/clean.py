@@ -1,4 +1,4 @@
-"""The stage between a channel's filter and its listener: glance at each tick, and excise if need be.
+"""Between a channel's filter and its detectors: glance at each tick, and excise if need be.
 
 A quiet band passes straight through. Otherwise the last 11 to 16 ms (at 125 kHz) wait for the next
 tick, because only what follows tells a burst from the start of a frame.
@@ -27,10 +27,10 @@ class Cleaner:
         """
         raw, first = self._raw, self._done
         context, fresh = _LEAST_WINDOWS * self.window, fresh.ravel()
-        if first == raw.end and len(fresh) >= context:
-            if not self._is_dirty(signs := signs_of(fresh)):
-                raw.adopt(fresh)
-                return self._passed_on(fresh), signs
+        whole = first == raw.end and len(fresh) >= context  # then it need not be copied
+        if whole and not self._is_dirty(signs := signs_of(fresh)):
+            raw.adopt(fresh)
+            return self._passed_on(fresh), signs
         raw.forget_before(first - context)
         raw.append(fresh)
         signs = signs_of(raw.read(min(first, raw.end - LONG_WINDOW), raw.end))

@@ -38,18 +38,20 @@ class Cut:
         """As a matched filter would have them: each cell over its power."""
         return 1 / self._excess
 
-    def report(self, survey: Survey, first: int, stop: int, noise: float) -> None:
+    def report(self, survey: Survey, first: int, stop: int, noise: float, weight: int) -> None:
         """The rows whose middles lie from `first` to `stop`, among the tiling's samples."""
         hop, width = self.tiling.hop, self.tiling.powers.shape[1]
         ends = [-(-(end - self.tiling.size // 2) // hop) for end in (first, stop)]
         if (part := slice(*self._rows.searchsorted(ends))).start == part.stop:
             return
-        powers = self._powers[part] / np.float64(noise * width)
+        powers: Floats = self._powers[part] / np.float64(noise * width)
         if not self.narrow:
             powers = np.bincount(self._rows[part], powers) if width > 1 else powers
-            survey.note_wide("bursts", hop, powers[powers > max(_SKIRTS * powers.max(), 1)])
+            survey.note_wide(
+                "bursts", hop * weight, powers[powers > max(_SKIRTS * powers.max(), 1)]
+            )
             return
         places, turns = self._places[part], self._columns[part] / width - 0.5
         starts = np.append(0, (places[1:] - places[:-1] > _ONE_SIGNAL).nonzero()[0] + 1)
         moments = np.add.reduceat([powers, powers * turns, powers * turns**2], starts, axis=1)
-        survey.note_narrow(hop, moments[:, moments[0] > _SKIRTS * moments[0].max()])
+        survey.note_narrow(hop * weight, moments[:, moments[0] > _SKIRTS * moments[0].max()])

@@ -15,8 +15,8 @@ _PART_NATS = 5.0  # that choosing the best part of a whole chirp gains by chance
 
 
 def score_hidden(bins: Samples, floors: Floats, level: float, prior: Samples | None) -> Floats:
-    """Rows with no clear peak. The stronger the frame, the likelier that they hold nothing at all."""
-    scaled = bins / np.sqrt(floors)[:, None]
+    """Rows with no clear peak. The stronger the frame, the likelier that they hold nothing."""
+    scaled = np.asarray(bins / np.sqrt(floors)[:, None], np.complex64)
     weak = score_bins(scaled, np.ones(len(bins), np.float32), _BARELY, prior)
     odds = np.minimum(_FADES_THERE * floors / level, 4)[:, None]
     return np.asarray(np.logaddexp(weak + np.log(odds), np.float32(0)) - np.log1p(odds))

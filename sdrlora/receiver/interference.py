@@ -12,6 +12,7 @@ Kind = Literal["carrier", "narrow", "hopping", "bursts", "other"]
 
 _SLOTS = 128  # across the samples' width, in which narrow signals are counted
 _ON, _POWER, _PLACE, _WIDTH = range(4)  # sums over time: of 1, and of the others times the power
+_ALL_UP_TO, _THEN_EVERY = 64, 7  # ticks with interference; a prime keeps step with little
 _WORTH_SAYING = 0.1  # of the noise, on average over all the time
 _LEAST_DB = 3.0  # while it is on
 _STEADY = 0.3  # of the time, on one frequency
@@ -38,7 +39,7 @@ class Survey:
     """
 
     def __init__(self, offset_hz: float, rate: float, bw: float) -> None:
-        self.samples = 0
+        self.samples = self._cuts = 0
         self._offset_hz, self._rate, self._bw = offset_hz, rate, bw
         self._wide: dict[Kind, Floats] = {"bursts": np.zeros(2), "other": np.zeros(2)}
         self._narrow = np.zeros((4, 1 + _SLOTS))
@@ -54,6 +55,12 @@ class Survey:
 
     def clear(self) -> None:
         self.__dict__.update(self.emptied().__dict__)
+
+    def weight_of_next(self) -> int:
+        """For how many cuts the next one is to stand, or 0 to pass it over. Describing a cut costs
+        as much as making it, so after the first few a sample will do."""
+        self._cuts += 1
+        return 1 if self._cuts <= _ALL_UP_TO else _THEN_EVERY * (self._cuts % _THEN_EVERY == 0)
 
     def note_wide(self, kind: Kind, each: int, powers: Floats) -> None:
         """Moments of `each` samples."""

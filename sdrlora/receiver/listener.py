@@ -1,4 +1,4 @@
-"""One channel: clean it, search it, follow each candidate, subtract each frame, and search again."""
+"""One channel: clean it, search it, follow each candidate, subtract each frame, search again."""
 
 import math
 
@@ -70,7 +70,7 @@ class Listener:
         return self._advance_all(self._now(final)) if self._in_hand.running else []
 
     def search(self, final: bool) -> list[Frame]:
-        now, frames = self._now(final), []
+        now, frames = self._now(final), list[Frame]()
         while True:
             if self._find(final):
                 self._uncover()

@@ -44,4 +44,4 @@ def signs_of(samples: Samples) -> Signs:
 @cache
 def hann(size: int) -> Samples:
     """With a mean square of 1."""
-    return (np.sin(np.pi * np.arange(size) / size) ** 2 * (8 / 3) ** 0.5).astype(np.complex64)
+    return np.asarray(np.sin(np.pi * np.arange(size) / size) ** 2 * (8 / 3) ** 0.5, np.complex64)

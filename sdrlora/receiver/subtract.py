@@ -38,7 +38,7 @@ def subtract(stream: History, reception: Reception, heard: History) -> float:
     target = stream.view(low, high)
     samples = target if heard is stream else heard.read(low, high).copy()
     echoes = [late for late, share in reception.opening.echoes.items() if share > _LEAST_ECHO]
-    runs = [(0, len(values), low)]  # of chirps, and where their edges are counted from
+    runs = [(0, len(values), float(low))]  # of chirps, and where their edges are counted from
     if jump:
         at = int(np.searchsorted(slots.times, track.jump.time))
         runs = [(0, at, low), (at, len(values), low + jump)]

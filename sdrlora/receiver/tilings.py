@@ -66,18 +66,6 @@ class Spectrogram:
 Tiling = Envelope | Spectrogram
 
 
-def with_neighbours(places: Ints, reach: int, count: int) -> Ints:
-    """Rising flat places among `count` cells, with those on each side."""
-    flags = np.zeros(count + 2 * reach, bool)
-    flags[places[:, None] + np.arange(2 * reach + 1)] = True
-    return flags[reach:-reach].nonzero()[0]
-
-
-def inside(columns: int) -> slice:
-    """The columns within a channel's bandwidth."""
-    return slice(beyond := columns // 6, columns - beyond)
-
-
 @cache
 def passed(columns: int) -> Floats:
     """Each column's share in what a matched filter lets through."""

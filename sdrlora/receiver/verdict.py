@@ -87,7 +87,7 @@ class Reading:
 
     def _shortlists(self, pinned: bool) -> tuple[Shortlist, Shortlist]:
         """With `pinned`, erased symbols say nothing, and those that parity leaves free are zero."""
-        layout, lists = self._layout, []
+        layout, lists = self._layout, list[Shortlist]()
         parts = slice(FIRST_BLOCK_SYMBOLS), slice(FIRST_BLOCK_SYMBOLS, None)
         for code, part in zip((layout.first_code, layout.code), parts, strict=True):
             by_word = word_scores(code, self._scores[part])
