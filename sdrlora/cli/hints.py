@@ -8,6 +8,7 @@ import numpy as np
 
 from sdrlora.arrays import Samples
 from sdrlora.cli.console import counted
+from sdrlora.cli.remarks import interference
 from sdrlora.decoding import array_blocks, frames_from
 from sdrlora.receiver import Receiver
 from sdrlora.recordings import Recording
@@ -29,7 +30,10 @@ def hints(source: Source, receiver: Receiver, loudest: Samples, damaged: int) ->
             f"{counted(count, 'frame')} had sync word 0x{word:02X}: "
             f"try --sync-word 0x{word:02X}, or leave --sync-word out"
         )
-    if _decodes_inverted(receiver, loudest):
+    inverted = _decodes_inverted(receiver, loudest)
+    found = [each for each in tally.interference() if not (inverted and each.kind == "other")]
+    yield from interference(found, source.center)
+    if inverted:
         fix = "leave out" if receiver.channels[0].inverted else "try"
         yield f"there are chirps of the other polarity (or I and Q are swapped): {fix} --invert-iq"
     elif damaged:

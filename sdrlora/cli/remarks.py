@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Iterator
 
 from sdrlora.frame import Frame
-from sdrlora.receiver import Tally
 from sdrlora.receiver.interference import Disturbance
 from sdrlora.units import flag_hz, format_hz
 
@@ -13,8 +12,7 @@ _OFF_TUNE = 1 / 6  # of the bandwidth: 24 ppm at 868 MHz, more than senders' own
 _REMEMBERED = 1000  # frames
 
 
-def interference(tally: Tally, center: float | None) -> Iterator[str]:
-    found = tally.interference()
+def interference(found: list[Disturbance], center: float | None) -> Iterator[str]:
     for each in found[:_MOST_NAMED]:
         share = f"{each.share:.0%}" if each.share >= 0.01 else "under 1%"
         level = f"{each.inr_db:.0f} dB over the noise"

@@ -14,6 +14,7 @@ from sdrlora.cli.summary import Loudest
 from sdrlora.decoding import frames_from
 from sdrlora.errors import SettingError
 from sdrlora.phy.layout import usual_ldro
+from sdrlora.receiver.interference import Disturbance
 from sdrlora.scanning.links import Link
 from sdrlora.scanning.scanner import Scanner, default_bandwidths
 from sdrlora.source import Source
@@ -50,7 +51,8 @@ def run(args: argparse.Namespace) -> int:
     say(f"{frames} on {counted(len(links), 'link')}" + f", and {damaged:,} damaged" * bool(damaged))
     for link in links:
         say(f"  {_describe(link)}: {band.command} {_flags(link, source)}")
-    for remark in interference(scanner.tally, source.center):
+    others = [each for each in scanner.tally.interference() if not _is_a_link(each, links)]
+    for remark in interference(others, source.center):
         say(f"  {remark}")
     if scanner.tally.unsupported:
         say("  seen but unsupported: frames with the long interleaver of SX128x and LR11xx chips")
@@ -58,6 +60,13 @@ def run(args: argparse.Namespace) -> int:
         advice = "check the antenna, the gain and --rate; --bw searches other bandwidths, like 7.8k"
         say(f"  {sample_fault(band.recording or source, loudest.samples()) or advice}")
     return INTERRUPTED if stop.requested and not band.endless else 0
+
+
+def _is_a_link(found: Disturbance, links: list[Link]) -> bool:
+    """Frames of a few kHz pass for narrow interference until they are decoded."""
+    narrow = (link.channel for link in links if link.channel.bw < 62.5e3)
+    there = any(abs(found.offset_hz - each.offset_hz) < each.bw for each in narrow)
+    return there and found.kind in ("narrow", "hopping")
 
 
 def _usual_bandwidths(args: argparse.Namespace, source: Source) -> list[float]:

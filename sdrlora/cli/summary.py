@@ -98,16 +98,18 @@ class Summary:
         parts = [f"{self._crcs[crc]:,} {label}" for crc, label in labels.items() if self._crcs[crc]]
         frames = counted(self._crcs.total(), "frame") + (f" ({', '.join(parts)})" if parts else "")
         say(f"{self._prefix}{frames} in {self.samples / self._source.rate:,.2f} s of signal")
-        places = {(each.freq_hz, each.offset_hz) for each in self._receiver.channels}
-        band = interference(self._receiver.tally, self._source.center)
-        for remark in (*band, *self._tuning.advice(len(places))):
+        for remark in self._remarks() if self.decoded else self._hints():
             say(f"  {remark}")
-        if not self.decoded:
-            from sdrlora.cli.hints import hints
 
-            loudest = self.loudest.samples()
-            for hint in hints(self._source, self._receiver, loudest, self._crcs["bad"]):
-                say(f"  {hint}")
+    def _remarks(self) -> Iterator[str]:
+        yield from interference(self._receiver.tally.interference(), self._source.center)
+        places = {(each.freq_hz, each.offset_hz) for each in self._receiver.channels}
+        yield from self._tuning.advice(len(places))
+
+    def _hints(self) -> Iterator[str]:
+        from sdrlora.cli.hints import hints
+
+        return hints(self._source, self._receiver, self.loudest.samples(), self._crcs["bad"])
 
     def _report_unsupported(self) -> None:
         if new := self._receiver.tally.unsupported - self._unsupported:

@@ -37,7 +37,7 @@ class Cleaner:
         if not self._is_dirty(signs):
             return self._passed_on(raw.view(first, raw.end)), signs
         samples, signs = self._with_context(signs, final)
-        return self._passed_on(samples), signs
+        return self._passed_on(samples), signs if len(samples) else Signs()
 
     def _is_dirty(self, signs: Signs) -> bool:
         return signs.bursty or signs.narrow or self._wary
@@ -51,12 +51,19 @@ class Cleaner:
         raw, first, window = self._raw, self._done, self.window
         grid = window // 2  # fixed in the stream, so that the result does not depend on its start
         end = (raw.end + final * (window + grid)) // grid * grid
-        if (stop := min(end - window, raw.end)) <= first:
-            return raw.view(first, first), Signs()
+        stop = max(min(end - window, raw.end), first)
         origin = min(first // grid * grid - window, end - _LEAST_WINDOWS * window)
         wanted = slice(first - origin, stop - origin)
         samples, signs, self._wary = self._excise(raw.read(origin, end), signs, wanted)
-        return samples, signs
+        if self._wary or self._may_be_starting():
+            return samples, signs
+        return raw.view(first, raw.end), signs
+
+    def _may_be_starting(self) -> bool:
+        from sdrlora.receiver.excise import may_be_starting
+
+        raw = self._raw
+        return may_be_starting(raw.read(raw.end - 2 * LONG_WINDOW, raw.end), self._sf)
 
     def _excise(self, samples: Samples, signs: Signs, wanted: slice) -> tuple[Samples, Signs, bool]:
         from sdrlora.receiver.excise import excise  # a quiet band's start-up is spared it

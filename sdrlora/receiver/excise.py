@@ -30,6 +30,7 @@ _BUSY = 0.05  # of the time; blanking less than this costs too little to seek a 
 # A frame sweeps the band, and so sets the highest power in most of it. Noise alone sets that to
 # twice its mean, which puts a hill at three times the noise.
 _PEAKS = PeakRule(swept=0.4, hill=1.5, peak=NARROW_PEAK, skirt=2.0)
+_COMBED = {5: 0.15, 6: 0.3}  # the share that the teeth of a long preamble's spectrum reach
 
 
 def excise(
@@ -51,7 +52,7 @@ def excise(
         inner = samples[spent : len(samples) - spent]
         narrow = signs.narrow and sum(cut.narrow for cut, _ in cuts) < 2
         offers = _bursts(inner, fastest_sf, thorough=not narrow)
-        offers += [(peaks or _peaks)(inner)] if narrow else []
+        offers += [peaks(inner) if peaks else _peaks(inner, fastest_sf)] if narrow else []
         gains = [offer.gain() for offer in offers]
         if max(gains, default=0) < _WORTH_IT:
             break
@@ -71,8 +72,8 @@ def excise(
 
 
 def _bursts(samples: Samples, sf: int, thorough: bool) -> list[Cut]:
-    envelope, longest = Envelope(samples), min(_BURST_BLOCKS, 1 << sf - 5)
-    loud, levels = find_bursts(envelope.powers.ravel(), longest, _BURST_PEAK)
+    envelope = Envelope(samples)
+    loud, levels = find_bursts(envelope.powers.ravel(), _longest_burst(sf), _BURST_PEAK)
     if not len(loud):
         return []
     cuts = [Cut(envelope, loud, levels.repeat(BLOCK_CELLS), narrow=False)]
@@ -86,6 +87,20 @@ def _bursts(samples: Samples, sf: int, thorough: bool) -> list[Cut]:
     return cuts
 
 
-def _peaks(samples: Samples) -> Cut:
+def _peaks(samples: Samples, sf: int) -> Cut:
     cells = Spectrogram(samples, Window(LONG_WINDOW))
-    return Cut(cells, *find_peaks(cells.powers, _PEAKS), narrow=True)
+    rule = _PEAKS._replace(swept=_COMBED[sf]) if sf in _COMBED else _PEAKS
+    return Cut(cells, *find_peaks(cells.powers, rule), narrow=True)
+
+
+def may_be_starting(samples: Samples, sf: int) -> bool:
+    """Whether these whole blocks end on a rise that is too short yet to be known for a frame."""
+    cells = np.append(
+        Envelope(samples).powers, np.zeros(_BURST_BLOCKS * 2 * BLOCK_CELLS, np.float32)
+    )
+    loud, _ = find_bursts(cells, _longest_burst(sf), _BURST_PEAK)
+    return bool(len(loud) and loud[-1] * Envelope.hop > len(samples) - LONG_WINDOW)
+
+
+def _longest_burst(sf: int) -> int:
+    return min(_BURST_BLOCKS, 1 << sf - 5)

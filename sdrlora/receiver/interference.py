@@ -15,6 +15,7 @@ _ON, _POWER, _PLACE, _WIDTH = range(4)  # sums over time: of 1, and of the other
 _ALL_UP_TO, _THEN_EVERY = 64, 7  # ticks with interference; a prime keeps step with little
 _WORTH_SAYING = 0.1  # of the noise, on average over all the time
 _LEAST_DB = 3.0  # while it is on
+_LEAST_OTHER_DB = 10.0  # chirps and the like lose a frame little until they are this strong
 _STEADY = 0.3  # of the time, on one frequency
 _PURE = 0.004  # of the bandwidth: a tone's width as the long window sees it
 
@@ -108,7 +109,8 @@ class Survey:
     ) -> Disturbance | None:
         power *= self._rate / self._bw
         inr_db = 10 * math.log10(power / (on + TINY) + TINY)
-        if not (power > _WORTH_SAYING * self.samples > 0 and inr_db > _LEAST_DB):
+        least_db = _LEAST_OTHER_DB if kind == "other" else _LEAST_DB
+        if not (power > _WORTH_SAYING * self.samples > 0 and inr_db > least_db):
             return None
         offset_hz, share = self._offset_hz + place * self._rate, min(on / self.samples, 1.0)
         return Disturbance(kind, float(offset_hz), float(width * self._rate), inr_db, float(share))

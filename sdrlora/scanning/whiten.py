@@ -1,7 +1,8 @@
 """Clean the whole band for the lookouts.
 
-Here a narrow frame looks like any other narrow signal, so all are clipped alike, to about the level
-of the noise. That leaves a strong frame easy to see, and the listeners start from the raw samples.
+A frame's chirps set the highest power all across its bandwidth, so what stands above the highest
+around it is no frame, unless a very narrow one. Those look like any other narrow signal. So peaks
+are only clipped to the noise, which leaves them in sight, and listeners start from the raw samples.
 """
 
 import math
@@ -17,8 +18,9 @@ from sdrlora.receiver.signs import LONG_WINDOW, Signs
 from sdrlora.receiver.tilings import Spectrogram, Window
 
 _WINDOW_S = 0.008  # about a channel's own long window
-_PEAK = 10.0  # noise powers, which noise reaches in one cell of 22,000
-_DEEPEST = 1e-6  # of the mean; in digital silence, all below this is leakage and rounding
+_GROUP = 32  # bins: 4 kHz, which holds a tooth of most preambles' combs
+_AROUND = np.arange(-11, 12)  # groups: a frame of 62.5 kHz fills over half of these
+_PEAK = 2.0  # times the highest around: 14 times the noise, where that is all
 _SOME = 7  # every seventh bin is plenty for a median
 
 
@@ -33,7 +35,8 @@ class _Clip(Cut):
 
 class Whitener(Cleaner):
     def __init__(self, rate: float, start: int, survey: Survey) -> None:
-        super().__init__(start, 12, survey)
+        # The shortest frame, SF5 at 500 kHz, has as many samples as this SF has in a channel.
+        super().__init__(start, min(max(5 + int(math.log2(rate / 750e3)), 5), 12), survey)
         self.window = max(1 << round(math.log2(rate * _WINDOW_S)), LONG_WINDOW)
 
     def _excise(self, samples: Samples, signs: Signs, wanted: slice) -> tuple[Samples, Signs, bool]:
@@ -41,9 +44,9 @@ class Whitener(Cleaner):
 
     def _peaks(self, samples: Samples) -> Cut:
         cells = Spectrogram(samples, Window(self.window))
+        highest = cells.powers.max(axis=0).reshape(-1, _GROUP).max(axis=1)
+        around = np.sort(highest.take(np.arange(len(highest))[:, None] + _AROUND, mode="wrap"))
+        ceiling = _PEAK * around[:, len(_AROUND) // 2].repeat(_GROUP)
         some = np.sort(cells.powers[:, ::_SOME])
-        floor = some[:, some.shape[1] // 2] / np.float32(math.log(2))
-        floor += _DEEPEST * cells.powers.mean(axis=1) + np.float32(TINY)
-        return _Clip(
-            cells, np.flatnonzero(cells.powers > _PEAK * floor[:, None]), floor, narrow=True
-        )
+        floor = some[:, some.shape[1] // 2] / np.float32(math.log(2)) + np.float32(TINY)
+        return _Clip(cells, np.flatnonzero(cells.powers > ceiling), floor, narrow=True)
