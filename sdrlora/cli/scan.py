@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
         say(f"  {_describe(link)}: {band.command} {_flags(link, source)}")
     others = [each for each in scanner.tally.interference() if not _is_a_link(each, links)]
     for remark in interference(others, source.center):
-        say(f"  {remark}")
+        say(remark)
     if scanner.tally.unsupported:
         say("  seen but unsupported: frames with the long interleaver of SX128x and LR11xx chips")
     if not links:

@@ -25,7 +25,7 @@ _MARGIN = 256  # samples of context at each end
 _LOW = 0.2  # the quantile that gives the noise, even where most cells hold interference
 _CLEAR = 3.0  # noise powers, below which a cell counts as clear
 _PEAK = 7.0  # and above which it is clipped: one cell of noise in 1,100
-_CLIPPED_TO = 0.5  # noise powers: where no frame is known, so that a strong one stays visible
+_CLIPPED_TO = 1.0  # noise powers: where no frame is known, so that a strong one stays visible
 _HEADROOM = 3.0  # over a spared frame's cells, for fading and for its carrier error
 _MOST_BLOCKS = 16  # at once, to stay in the cache
 

@@ -49,6 +49,9 @@ class InHand:
         """Whether something stronger than `over` is being followed there."""
         return any(a.candidate.level > over and a.overlaps(start, end) for a in self.running)
 
+    def touched_by(self, frame: Reception) -> list[Attempt]:
+        return [each for each in self.unsettled if each.overlaps(frame.start, frame.end)]
+
     def is_hasty(self, reception: Reception) -> bool:
         """The CRC is weak on a frame's last bytes. If they were hard to read, and a stronger frame
         over them is still to be subtracted, they are better read again after that."""

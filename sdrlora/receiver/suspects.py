@@ -9,6 +9,9 @@ import math
 from collections import deque
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
+from sdrlora.channel import Channel
 from sdrlora.kernels.reference import WINDOW
 from sdrlora.receiver.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.detect import Candidate, Detector
@@ -16,16 +19,19 @@ from sdrlora.receiver.follow import Miss
 from sdrlora.receiver.history import History
 from sdrlora.receiver.in_hand import InHand
 from sdrlora.receiver.interference import Survey
+from sdrlora.receiver.reception import Reception
 from sdrlora.receiver.signs import LONG_WINDOW, signs_of
 
 if TYPE_CHECKING:
     from sdrlora.receiver.second_look import SecondLook
+    from sdrlora.receiver.strangers import Strangers
 
 # Shares of a stretch's power.
 _MAY_BE_THE_CAUSE = 0.05  # a frame this strong is waited for, and is no interference if it fails
 _IS_THE_CAUSE = 0.15  # a preamble at 0 dB has 0.35, and less between two samples
 _LEFT_IN = 0.5  # a weak frame and its noise have at least this much, where it is loudest
 _HARMFUL = 0.7  # of the noise, in the worst block: 2.3 dB
+_STRANGER = 5.0  # the same: 7 dB. Weaker chirps cost little to clip
 
 
 class _Stretch(NamedTuple):
@@ -46,23 +52,31 @@ class Suspects:
     """`detectors` make the first search, and `in_hand` is what it has found."""
 
     def __init__(
-        self, stream: History, detectors: list[Detector], in_hand: InHand, survey: Survey
+        self,
+        channel: Channel,
+        stream: History,
+        detectors: list[Detector],
+        in_hand: InHand,
+        survey: Survey,
     ) -> None:
         self._stream, self._detectors, self._in_hand = stream, detectors, in_hand
-        self._survey, self._surveyed_to = survey, stream.end
+        self._channel, self._survey, self._surveyed_to = channel, survey, stream.end
         self._reach = WINDOW << max(each.sf for each in detectors)
         self._waiting: deque[_Stretch] = deque()
         self._spoilt: list[_Stretch] = []
         self._look: SecondLook | None = None
+        self._strangers: list[Strangers] = []
+        self._loud_to = -math.inf  # the end of the last stretch that could hold a stranger
 
     @property
     def busy(self) -> bool:
-        return bool(self._waiting or self._look)
+        return bool(self._waiting or self._look or self._strangers)
 
     @property
     def oldest_open(self) -> float:
         waiting = self._waiting[0].start - self._reach if self._waiting else math.inf
-        return min(waiting, self._look.oldest_open) if self._look else waiting
+        look = self._look.oldest_open if self._look else math.inf
+        return min([waiting, look, *[each.oldest_in_hand for each in self._strangers]])
 
     def note(self, first: int, stop: int, power: float) -> None:
         self._waiting.append(_Stretch(first, stop, power))
@@ -79,6 +93,18 @@ class Suspects:
 
     def forget_before(self, chip: float) -> None:
         self._spoilt = [each for each in self._spoilt if each.end > chip]
+
+    def subtract_strangers(self, final: bool) -> list[tuple[float, Reception]]:
+        """Frames not asked for that have now left the stream, each after its first chip."""
+        subtracted = [found for each in self._strangers for found in each.catch_up(final)]
+        if final or not any(s.busy or s.oldest_in_hand < self._loud_to for s in self._strangers):
+            self._strangers = []
+        for _, frame in subtracted:
+            first, stop = (int(chip * SAMPLES_PER_CHIP) for chip in (frame.start, frame.end))
+            if (new := stop - max(first, self._surveyed_to)) > 0:
+                self._survey.note_wide("other", new, np.array([frame.snr / SAMPLES_PER_CHIP]))
+                self._surveyed_to = stop
+        return subtracted
 
     def search(self, final: bool) -> list[Candidate]:
         """Preambles that only show once the interference is clipped."""
@@ -106,7 +132,7 @@ class Suspects:
         stretch = stretch._replace(power=signs.power)
         if not signs.uneven or self._is_accounted_for(stretch):
             return
-        from sdrlora.receiver import clip, second_look  # a quiet band's start-up is spared them
+        from sdrlora.receiver import clip, second_look, strangers  # to spare a quiet start-up
 
         excess = clip.excess(self._stream, first, stop)
         if not len(excess := excess[excess > _HARMFUL]):
@@ -117,6 +143,11 @@ class Suspects:
             )
         self._surveyed_to = max(self._surveyed_to, stop)
         self._spoilt.append(stretch)
+        if excess.max() > _STRANGER and stretch.end > self._loud_to:
+            self._loud_to = stretch.end
+            self._strangers = self._strangers or strangers.strangers_to(
+                self._channel, self._stream, first
+            )
         if not self._look:
             sfs = [each.sf for each in self._detectors]
             self._look = second_look.SecondLook(self._stream, sfs, first)
