@@ -7,6 +7,7 @@ serves where the delimiter has faded.
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,13 +19,24 @@ from sdrlora.receiver.preamble import PreambleFit
 
 _ROWS = range(1, WINDOW - 1)  # the window's outer symbols may lie beyond the preamble
 _SEEN = 0.875  # bandwidths from the channel's centre, where its filter ends
-_FURTHEST = 1.25
+_THERE = 0.4  # of a chirp's amplitude
+_FURTHEST = 1.25  # bandwidths; a chirp further off leaves next to nothing in the channel
 
 
-def band_fits(stream: History, fit: PreambleFit) -> tuple[Ints, Floats]:
-    """Carrier errors in whole bins, and the preamble's power that each accounts for, at most 1."""
+class Band(NamedTuple):
+    wholes: Ints  # carrier errors in whole bins, rising through zero
+    fits: Floats  # the preamble's power that each accounts for, over the best one's
+    # Whether nearly every chirp shows beyond the channel's own bandwidth, where the best puts it.
+    # A notch can make a band look shifted, and interference can fill a part, but neither does that.
+    seen_beyond: bool
+
+    def fit_of(self, wholes: Ints) -> Floats:
+        return np.asarray(self.fits[wholes - self.wholes[0]])
+
+
+def find_band(stream: History, fit: PreambleFit) -> Band:
     chips = fit.chips
-    wholes, low, high, passed = _bands(chips)
+    wholes, low, high, passed, energy = _bands(chips)
     before = (_SEEN - 0.5) * chips  # the line enters the channel this long before a chirp starts
     delays, _, cfos, _ = np.array([fit.at(row) for row in _ROWS]).T
     firsts = np.rint((delays - before) * SAMPLES_PER_CHIP).astype(int)
@@ -32,18 +44,26 @@ def band_fits(stream: History, fit: PreambleFit) -> tuple[Ints, Floats]:
     time = (firsts[:, None] + np.arange(len(passed))) / SAMPLES_PER_CHIP - delays[:, None]
     rows = np.stack([span[first:][: len(passed)] for first in firsts - firsts[0]])
     rows *= phasors(time * (0.5 - (0.5 * time + cfos[:, None]) / chips)) * passed
-    sums = rows.sum(axis=1)
-    so_far = np.append(0, (sums.conj() @ rows).real.cumsum(dtype=np.float64))
-    energy = np.append(0, (passed**2).cumsum(dtype=np.float64))
-    fits = np.maximum(so_far[high] - so_far[low], 0) ** 2 / (energy[high] - energy[low])
-    return wholes, fits / (fits.max() + TINY)
+    sums = rows.sum(axis=1, keepdims=True)
+    in_phase = np.pad((rows * sums.conj()).real, ((0, 0), (1, 0))).cumsum(axis=1, dtype=np.float64)
+    so_far = in_phase.sum(axis=0)
+    fits = np.maximum(so_far[high] - so_far[low], 0) ** 2 / energy
+    best, tuned = int(fits.argmax()), len(fits) // 2
+    first, stop = (high[tuned], high[best]) if best > tuned else (low[best], low[tuned])
+    whole = (in_phase[:, high[best]] - in_phase[:, low[best]]) / energy[best]
+    beyond = in_phase[:, stop] - in_phase[:, first]
+    there = beyond > _THERE * whole * (passed[first:stop] ** 2).sum()
+    return Band(wholes, fits / (fits.max() + TINY), int(there.sum()) >= len(_ROWS) - 1)
 
 
 @cache
-def _bands(chips: int) -> tuple[Ints, Ints, Ints, Floats]:
-    """Each carrier error, the samples of the line that its chirp spans, and the filter's gain."""
+def _bands(chips: int) -> tuple[Ints, Ints, Ints, Floats, Floats]:
+    """Each carrier error, and the samples of the line at which its chirp begins and ends; the
+    channel filter's gain along the line, and the energy that it leaves each chirp."""
     count = round(2 * _SEEN * chips * SAMPLES_PER_CHIP)
     wholes = np.arange(-int(_FURTHEST * chips), int(_FURTHEST * chips) + 1)
     begins = (wholes + (_SEEN - 0.5) * chips) * SAMPLES_PER_CHIP
     low, high = (np.clip(np.rint(begins + n), 0, count).astype(int) for n in (0, 1.5 * chips))
-    return wholes, low, high, response(np.linspace(-_SEEN, _SEEN, count)).astype(np.float32)
+    passed = response(np.linspace(-_SEEN, _SEEN, count))
+    so_far = np.append(0, (passed**2).cumsum())
+    return wholes, low, high, passed.astype(np.float32), so_far[high] - so_far[low]

@@ -51,9 +51,9 @@ class Cleaner:
         raw, first, window = self._raw, self._done, self.window
         grid = window // 2  # fixed in the stream, so that the result does not depend on its start
         end = (raw.end + final * (window + grid)) // grid * grid
-        stop = max(min(end - window, raw.end), first)
+        stop = min(end - window, raw.end)
         origin = min(first // grid * grid - window, end - _LEAST_WINDOWS * window)
-        wanted = slice(first - origin, stop - origin)
+        wanted = slice(min(first, stop) - origin, stop - origin)
         samples, signs, self._wary = self._excise(raw.read(origin, end), signs, wanted)
         if self._wary or self._may_be_starting():
             return samples, signs

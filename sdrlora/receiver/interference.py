@@ -14,6 +14,7 @@ _SLOTS = 128  # across the samples' width, in which narrow signals are counted
 _ON, _POWER, _PLACE, _WIDTH = range(4)  # sums over time: of 1, and of the others times the power
 _ALL_UP_TO, _THEN_EVERY = 64, 7  # ticks with interference; a prime keeps step with little
 _WORTH_SAYING = 0.1  # of the noise, on average over all the time
+_SPLATTER = 1e-4  # of the narrow signals: their starts and ends leave less than this
 _LEAST_DB = 3.0  # while it is on
 _LEAST_OTHER_DB = 10.0  # chirps and the like lose a frame little until they are this strong
 _STEADY = 0.3  # of the time, on one frequency
@@ -110,7 +111,8 @@ class Survey:
         power *= self._rate / self._bw
         inr_db = 10 * math.log10(power / (on + TINY) + TINY)
         least_db = _LEAST_OTHER_DB if kind == "other" else _LEAST_DB
-        if not (power > _WORTH_SAYING * self.samples > 0 and inr_db > least_db):
+        least = max(_WORTH_SAYING * self.samples, _SPLATTER * self._narrow[_POWER].sum())
+        if not (self.samples and power > least and inr_db > least_db):
             return None
         offset_hz, share = self._offset_hz + place * self._rate, min(on / self.samples, 1.0)
         return Disturbance(kind, float(offset_hz), float(width * self._rate), inr_db, float(share))

@@ -14,8 +14,9 @@ from sdrlora.receiver.detect import Candidate, Detector
 from sdrlora.receiver.history import History
 from sdrlora.receiver.observe import middle
 
-_STEP = 4.0  # by which a clipped preamble is given more room each time
-_STILL_CLIPPED = 2.5  # if it then grows by this
+_CLIPPED_SCORE = 40.0  # the least that clipping leaves of a strong preamble
+_STEP = 8.0  # by which a clipped preamble is given more room each time
+_STILL_CLIPPED = 2.0  # if it then grows by this
 
 
 class SecondLook:
@@ -65,7 +66,7 @@ class SecondLook:
         """A strong preamble was clipped with the rest. Give it room until it grows no more."""
         level, sf = candidate.level, candidate.sf
         first, length = round(candidate.start * SAMPLES_PER_CHIP), _reach(sf) // WINDOW
-        while not candidate.faint:
+        while candidate.score > _CLIPPED_SCORE:
             samples = clip(self._stream, first, -(-_reach(sf) // BLOCK), Spared(sf, _STEP * level))
             chirp = phasors(-chirp_turns(np.arange(length) / SAMPLES_PER_CHIP, 0, 1 << sf))
             grown = middle(power(samples[: _reach(sf)].reshape(WINDOW, -1) @ chirp / length))

@@ -13,7 +13,7 @@ from itertools import accumulate
 from sdrlora.arrays import Floats, Samples
 from sdrlora.kernels.reference import WINDOW
 from sdrlora.phy.limits import MIN_PREAMBLE
-from sdrlora.receiver.centre import band_fits
+from sdrlora.receiver.centre import Band, find_band
 from sdrlora.receiver.delimiter import (
     MOST_READINGS,
     SYNC_CEILING,
@@ -64,11 +64,9 @@ def synchronise(
         yield [_lock(candidate, bw, fits[0], words, plain, centre)]
 
     if sure := candidate.score > _SURE_SCORE:
-        wholes, band = band_fits(stream, fits[-1])
-        margin = max(_OFF_TUNE_SHARE, _OFF_TUNE_NATS / candidate.score)
-        likeliest = int(wholes[band.argmax()])
-        if abs(likeliest) > _IN_TUNE * (1 << sf) and band[-wholes[0]] < 1 - margin:
-            if abs(centre := likeliest) > _FURTHEST * (1 << sf):
+        band = find_band(stream, fits[-1])
+        if centre := _far_off_tune(band, candidate):
+            if abs(centre) > _FURTHEST * (1 << sf):
                 return  # a neighbour's frame
             chirps = _search(stream, candidate, bw, fits[0], centre)
     for index, fit in enumerate(fits):
@@ -79,7 +77,7 @@ def synchronise(
         locks.sort(key=lambda lock: -lock.evidence)
     yield _in_this_channel(locks)
     if sure:
-        around = band[carriers(sf).whole + centre - wholes[0]]
+        around = band.fit_of(carriers(sf).whole + centre)
         if steady != fits[-1]:
             chirps = _search(stream, candidate, bw, steady, centre)
         readings = faded_readings(*chirps[1:], words, sf, around)
@@ -87,6 +85,15 @@ def synchronise(
         yield _in_this_channel(
             replace(each, track=each.track.steadied(carrier_too=True)) for each in locks
         )
+
+
+def _far_off_tune(band: Band, candidate: Candidate) -> int:
+    """The bins around which to look for the carrier: zero, unless it is clearly far from there."""
+    likeliest, tuned = int(band.wholes[band.fits.argmax()]), band.fits[len(band.fits) // 2]
+    clearly = band.seen_beyond and 1 - tuned > max(
+        _OFF_TUNE_SHARE, _OFF_TUNE_NATS / candidate.score
+    )
+    return likeliest if clearly and abs(likeliest) > _IN_TUNE * (1 << candidate.sf) else 0
 
 
 def _in_this_channel(locks: Iterable[Lock]) -> list[Lock]:

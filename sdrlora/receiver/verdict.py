@@ -16,7 +16,7 @@ from sdrlora.receiver.repair import RIVAL_NATS, fill_erasures, ranks_passing_crc
 
 # With no CRC, the least probability of a payload that is called good. The scores are exact in white
 # noise, but only a guess at what damaged a frame.
-_IN_NOISE, _IF_DAMAGED = math.log(0.3), math.log(0.998)
+_IN_NOISE, _IF_DAMAGED = math.log(0.7), math.log(0.998)
 _RIVAL_IF_DAMAGED = 7.0  # nats, for the same reason, to another reading that passes the CRC
 _OVERRULED = 3.0  # nats that a symbol owes to the chance of an outlier
 _LOST_BLOCK_NATS = -25.0  # evidence this low means that the signal was not there
