@@ -30,19 +30,20 @@ import peers
 
 import sdrlora
 from sdrlora import kernels, sim
-from sdrlora.receiver import bank, channelise, detect, follow, intake, listener, report
+from sdrlora.receiver import bank, channelise, clean, detect, follow, intake, report, search
 from sdrlora.recordings import Recording
 
 STAGES: dict[str, tuple[object, str]] = {
     "read": (Recording, "_file_blocks"),
     "intake": (intake.Intake, "ticks"),
     "channelise": (channelise.Channeliser, "cut"),
+    "clean": (clean.Cleaner, "clean"),
     "detect": (bank, "sweep"),
     "search again": (detect.Detector, "search"),
     "synchronise": (follow, "synchronise"),
     "opening": (follow, "read_opening"),
-    "payload": (follow, "read_payload"),
-    "subtract": (listener, "subtract"),
+    "payload": (follow, "read_either_ldro"),
+    "subtract": (search, "subtract"),
     "report": (report.Reporter, "frame"),
 }
 

@@ -179,7 +179,7 @@ static PyObject *py_find_bursts(PyObject *self, PyObject *args) {
     float *levels = vector_out(&call, o[1], "f", blocks);
     int32_t *places = vector_out(&call, o[2], "i", blocks * BLOCK_CELLS);
     float *medians = scratch(&call, (blocks + LANES + 2 * MOST_REACH) * sizeof(float));
-    if (require(&call, cells.rows == 1 && blocks && longest * 3 / 2 <= MOST_REACH))
+    if (require(&call, cells.rows == 1 && blocks && (3 * longest + 1) / 2 <= MOST_REACH))
         found = find_bursts(ROW(float, cells, 0), blocks, longest, peak, levels, places, medians);
     return finish(&call) ? PyLong_FromSize_t(found) : NULL;
 }

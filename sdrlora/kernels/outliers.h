@@ -27,7 +27,7 @@ INLINE size_t with_neighbours(int32_t *places, size_t count, int32_t place, int3
 static size_t find_bursts(
     const float *cells, size_t blocks, int longest, float peak, float *levels, int32_t *places, float *medians
 ) {
-    int reach = longest * 3 / 2;
+    int reach = (3 * longest + 1) / 2;
     Reals x[BLOCK_CELLS];
     medians += MOST_REACH;
     for (size_t first = 0; first < blocks; first += LANES) {

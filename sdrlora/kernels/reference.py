@@ -149,7 +149,7 @@ def find_bursts(cells: Floats, longest: int, peak: float) -> tuple[Ints, Floats]
     need not be neighbours, because a frame far off tune leaves its channel once a symbol.
     """
     blocks = cells.reshape(-1, BLOCK_CELLS)
-    medians, reach = np.sort(blocks)[:, BLOCK_CELLS // 2], longest * 3 // 2
+    medians, reach = np.sort(blocks)[:, BLOCK_CELLS // 2], (3 * longest + 1) // 2
     around = medians.take(
         np.arange(len(blocks))[:, None] + np.arange(-reach, reach + 1), mode="clip"
     )

@@ -15,6 +15,7 @@ from sdrlora.kernels.reference import WINDOW
 from sdrlora.receiver.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.detect import Candidate
 from sdrlora.receiver.history import History
+from sdrlora.receiver.observe import middle
 from sdrlora.receiver.tilings import Spectrogram, Window
 
 BLOCK = 2048  # samples that share a noise floor, and a choice of window
@@ -27,6 +28,8 @@ _CLEAR = 3.0  # noise powers, below which a cell counts as clear
 _PEAK = 7.0  # and above which it is clipped: one cell of noise in 1,100
 _CLIPPED_TO = 1.0  # noise powers: where no frame is known, so that a strong one stays visible
 _HEADROOM = 3.0  # over a spared frame's cells, for fading and for its carrier error
+_SILENT = 1e-11  # of a block's highest cell: below this there is only rounding
+_NEARBY_BLOCKS = 5
 _MOST_BLOCKS = 16  # at once, to stay in the cache
 
 
@@ -49,6 +52,7 @@ def clip(stream: History, first: int, blocks: int, spared: Spared) -> Samples:
         samples = stream.read(start - _MARGIN, start + part.size + _MARGIN)
         trials = np.array([_trial(samples, window) for window in _WINDOWS])
         floors = _floor(trials.reshape(-1, trials.shape[2])).reshape(len(trials), -1).min(axis=0)
+        floors = np.maximum(floors, _least_floor(stream, start + part.size))
         own = np.array([spared.in_a_cell(window.size) for window in _WINDOWS], np.float32)
         ceilings = _CLEAR * floors + own[:, None]
         best = np.count_nonzero(trials < ceilings[..., None], axis=2).argmax(axis=0)
@@ -78,8 +82,20 @@ def _clipped(samples: Samples, window: Window, floors: Floats, own: float) -> Sa
 def excess(stream: History, first: int, stop: int) -> Floats:
     """For each block up to `stop`, the power that is not noise, over the noise in the bandwidth."""
     blocks = max(-(-(stop - first) // BLOCK), 1)
-    cells = _trial(stream.read(stop - blocks * BLOCK - _MARGIN, stop + _MARGIN), Window(64))
-    return np.asarray(cells.mean(axis=1) / _floor(cells) - 1)
+    cells = _plain_cells(stream, stop, blocks)
+    return np.asarray(
+        cells.mean(axis=1) / np.maximum(_floor(cells), _least_floor(stream, stop)) - 1
+    )
+
+
+def _least_floor(stream: History, stop: int) -> float:
+    """Where a burst was blanked or samples were lost, a block's lowest cells are not its noise."""
+    floors = _floor(_plain_cells(stream, stop, _NEARBY_BLOCKS))
+    return middle(heard) / 2 if len(heard := floors[floors > 2 * TINY]) else TINY
+
+
+def _plain_cells(stream: History, stop: int, blocks: int) -> Floats:
+    return _trial(stream.read(stop - blocks * BLOCK - _MARGIN, stop + _MARGIN), Window(64))
 
 
 def _trial(samples: Samples, window: Window) -> Floats:
@@ -92,7 +108,8 @@ def _trial(samples: Samples, window: Window) -> Floats:
 def _floor(cells: Floats) -> Floats:
     """The noise in each row. A low quantile gives it, once the share of clear cells is known."""
     ranked, floors = np.sort(cells), []
-    for row in ranked:
+    for cells_and_silence in ranked:
+        row = cells_and_silence[cells_and_silence.searchsorted(_SILENT * cells_and_silence[-1]) :]
         low, clear = float(row[int(_LOW * len(row))]), 1.0
         for _ in range(4):
             floor = low / -math.log1p(-_LOW / clear)

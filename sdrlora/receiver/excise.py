@@ -30,7 +30,8 @@ _BUSY = 0.05  # of the time; blanking less than this costs too little to seek a 
 # A frame sweeps the band, and so sets the highest power in most of it. Noise alone sets that to
 # twice its mean, which puts a hill at three times the noise.
 _PEAKS = PeakRule(swept=0.4, hill=1.5, peak=NARROW_PEAK, skirt=2.0)
-_COMBED = {5: 0.15, 6: 0.3}  # the share that the teeth of a long preamble's spectrum reach
+# A long preamble's spectrum is a comb, with few and high teeth at the fastest SFs.
+_COMBED = {5: _PEAKS._replace(swept=0.15, peak=2 * NARROW_PEAK), 6: _PEAKS._replace(swept=0.3)}
 
 
 def excise(
@@ -89,8 +90,7 @@ def _bursts(samples: Samples, sf: int, thorough: bool) -> list[Cut]:
 
 def _peaks(samples: Samples, sf: int) -> Cut:
     cells = Spectrogram(samples, Window(LONG_WINDOW))
-    rule = _PEAKS._replace(swept=_COMBED[sf]) if sf in _COMBED else _PEAKS
-    return Cut(cells, *find_peaks(cells.powers, rule), narrow=True)
+    return Cut(cells, *find_peaks(cells.powers, _COMBED.get(sf, _PEAKS)), narrow=True)
 
 
 def may_be_starting(samples: Samples, sf: int) -> bool:

@@ -108,11 +108,12 @@ class Survey:
     def _described(
         self, kind: Kind, on: float, power: float, place: float, width: float
     ) -> Disturbance | None:
+        if power < _SPLATTER * self._narrow[_POWER].sum():
+            return None
         power *= self._rate / self._bw
         inr_db = 10 * math.log10(power / (on + TINY) + TINY)
         least_db = _LEAST_OTHER_DB if kind == "other" else _LEAST_DB
-        least = max(_WORTH_SAYING * self.samples, _SPLATTER * self._narrow[_POWER].sum())
-        if not (self.samples and power > least and inr_db > least_db):
+        if not (power > _WORTH_SAYING * self.samples > 0 and inr_db > least_db):
             return None
         offset_hz, share = self._offset_hz + place * self._rate, min(on / self.samples, 1.0)
         return Disturbance(kind, float(offset_hz), float(width * self._rate), inr_db, float(share))

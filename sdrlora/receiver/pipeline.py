@@ -1,8 +1,8 @@
 """The receiver, from samples to frames.
 
 intake -> channelise -> for each channel, a listener:
-    detect -> synchronise -> read the opening -> read the payload -> report
-      ^-------------------------- subtract <-------------'
+    clean -> detect -> synchronise -> read the opening -> read the payload -> report
+               ^-------------------------- subtract <-------------'
 """
 
 from datetime import datetime

@@ -1,5 +1,7 @@
 """Decode a doubtful frame again and again, each time with the last decisions as pilots."""
 
+from dataclasses import replace
+
 from sdrlora.phy.layout import Layout
 from sdrlora.receiver.history import History
 from sdrlora.receiver.measure import teach
@@ -41,6 +43,8 @@ def decode_coherently(
 
     crc, symbols = reading.verdict()
     payload, _ = layout.unpack(symbols.symbols)
+    # A jump in timing splits peaks and lowers the level, which must not pass for other frames.
+    overlapped = replace(chirps, level=max(chirps.level, opening.level)).overlapped
     evidence = opening.evidence + reading.evidence
     return Reception(
         opening,
@@ -52,5 +56,5 @@ def decode_coherently(
         chirps.level,
         evidence,
         against_ldro,
-        chirps.overlapped,
+        overlapped,
     )

@@ -11,8 +11,10 @@ import pytest
 
 from sdrlora import sim
 from sdrlora.kernels import reference
-from sdrlora.receiver import block_search, demodulate
+from sdrlora.receiver import block_search, demodulate, tilings
 from sdrlora.receiver.detect import THRESHOLDS
+from sdrlora.receiver.signs import hann
+from sdrlora.receiver.tilings import Spectrogram, Window
 from tests.receiver.air import noise, train
 
 native = pytest.importorskip("sdrlora.kernels.native", reason="built with no C compiler")
@@ -215,3 +217,56 @@ def test_the_receiver_hears_the_same_frames_without_them(tmp_path):
     ]
     payloads = [sorted(json.loads(line)["payload_hex"] for line in lines) for lines in heard]
     assert payloads[0] == payloads[1] == sorted(b.transmission.payload.hex() for b in bursts)
+
+
+@pytest.mark.parametrize("size", [8, 128])
+def test_envelope(size):
+    samples = noise(75 * size + 3)
+    exact = (np.abs(samples[:-3]) ** 2).reshape(-1, size).mean(axis=1)
+    for kernels in BOTH:
+        close(kernels.envelope(samples, size), exact)
+
+
+@pytest.mark.parametrize("window", [Window(32, 4, 1 / 288), Window(64, 4), Window(2048)], ids=str)
+def test_short_spectra_add_up_to_the_samples_again(window):
+    samples = noise(9 * window.size)
+    rows = np.lib.stride_tricks.sliding_window_view(samples, window.size)[:: window.hop]
+    for kernels in BOTH:
+        spectra, powers = kernels.short_spectra(rows, tilings._analysis(window))
+        close(powers, np.abs(spectra) ** 2)
+        assert powers.mean() == pytest.approx(1, rel=0.15)
+        out = np.empty(len(samples) - 2 * window.edge, np.complex64)
+        kernels.overlap_add(spectra, tilings._synthesis(window), window.hop, out)
+        close(out, samples[window.edge : -window.edge])
+
+
+def spoilt(count):
+    samples, time = noise(count), np.arange(count)
+    samples += 20 * np.exp(0.7j * time + 30j * np.sin(time / 900)) + 3 * np.exp(-1.3j * time)
+    samples[[0, 5000, 5001, count - 1]] = 300
+    samples[9000:9900] *= 5
+    return samples
+
+
+@pytest.mark.parametrize("samples", [noise(2048), spoilt(13_001), np.zeros(4096, np.complex64)])
+def test_glance(samples):
+    ours, theirs = (kernels.glance(samples, hann(2048), hann(64)) for kernels in BOTH)
+    assert ours == pytest.approx(theirs, rel=1e-4)
+
+
+@pytest.mark.parametrize("longest", [1, 2, 4, 5])
+def test_find_bursts(longest):
+    cells = reference.envelope(spoilt(256 * 51), 8)
+    (places, levels), theirs = (kernels.find_bursts(cells, longest, 5.0) for kernels in BOTH)
+    assert {0, 1, 624, 625, 626, len(cells) - 1} <= set(places)
+    assert places.tolist() == theirs[0].tolist()
+    close(levels, theirs[1])
+
+
+def test_find_peaks():
+    powers = Spectrogram(spoilt(16_384), Window(2048)).powers
+    rule = reference.PeakRule(0.4, 1.5, 40, 2)
+    (places, rests), theirs = (kernels.find_peaks(powers, rule) for kernels in BOTH)
+    assert 0.005 < len(places) / powers.size < 0.1
+    assert places.tolist() == theirs[0].tolist()
+    close(rests, theirs[1])
