@@ -54,6 +54,7 @@ class Cleaner:
         stop = min(end - window, raw.end)
         origin = min(first // grid * grid - window, end - _LEAST_WINDOWS * window)
         wanted = slice(min(first, stop) - origin, stop - origin)
+        self._survey.turn_to(first, stop)
         samples, signs, self._wary = self._excise(raw.read(origin, end), signs, wanted)
         if self._wary or self._may_be_starting():
             return samples, signs

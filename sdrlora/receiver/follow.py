@@ -40,9 +40,14 @@ def follow(stream: History, channel: Channel, candidate: Candidate) -> Waits[Rec
             return outcome
         else:
             damaged = damaged or outcome
-        if miss is Miss.LONG_INTERLEAVER or (damaged and damaged.overlapped):
+        if miss is Miss.LONG_INTERLEAVER or (damaged and _is_explained(damaged)):
             break
     return damaged or miss
+
+
+def _is_explained(damaged: Reception) -> bool:
+    """Whether no other lock could help: its header came out whole, or other frames are to blame."""
+    return damaged.overlapped or damaged.opening.clean
 
 
 def _follow_locks(

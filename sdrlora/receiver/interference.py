@@ -1,12 +1,14 @@
 """Keep count of what stood out in a stretch of the band, to tell the user."""
 
 import math
+from collections import deque
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from sdrlora.arrays import TINY, Floats
+from sdrlora.frame import Frame
 
 Kind = Literal["carrier", "narrow", "hopping", "bursts", "other"]
 
@@ -16,8 +18,11 @@ _ALL_UP_TO, _THEN_EVERY = 64, 7  # ticks with interference; a prime keeps step w
 _WORTH_SAYING = 0.1  # of the noise, on average over all the time
 _SPLATTER = 1e-4  # of the narrow signals: their starts and ends leave less than this
 _LEAST_DB = 3.0  # while it is on
-_LEAST_OTHER_DB = 10.0  # chirps and the like lose a frame little until they are this strong
+_LEAST_PASSING_DB = 10.0  # the same for chirps and brief signals, which cost a frame less
 _STEADY = 0.3  # of the time, on one frequency
+_MEMORY, _MOST_FRAMES = 1 << 20, 256  # samples: 170 symbols at SF12; and the frames in that time
+_LEAKS = 2.0  # bandwidths, within which a strong frame splatters into a channel
+_LOUDER_DB = 6.0  # that a frame can seem, from a survey's rougher measure of the noise
 _PURE = 0.004  # of the bandwidth: a tone's width as the long window sees it
 
 
@@ -34,6 +39,14 @@ class Disturbance:
     share: float  # of the time
 
 
+class _Note(NamedTuple):
+    first: int
+    stop: int
+    kind: Kind
+    on: int
+    power: float
+
+
 class Survey:
     """Of `rate` samples a second around `offset_hz`. Powers are over the noise in a sample.
 
@@ -43,20 +56,23 @@ class Survey:
     def __init__(self, offset_hz: float, rate: float, bw: float) -> None:
         self.samples = self._cuts = 0
         self._offset_hz, self._rate, self._bw = offset_hz, rate, bw
+        self._moment = 0, 0
+        self._recent: deque[_Note] = deque()  # which a frame may yet account for
+        self._frames: deque[tuple[float, float, float]] = deque(maxlen=_MOST_FRAMES)
         self._wide: dict[Kind, Floats] = {"bursts": np.zeros(2), "other": np.zeros(2)}
         self._narrow = np.zeros((4, 1 + _SLOTS))
 
     def add(self, other: "Survey") -> None:
         self.samples += other.samples
         self._narrow += other._narrow
-        for kind, sums in self._wide.items():
-            sums += other._wide[kind]
+        for kind, sums in other._wide_sums().items():
+            self._wide[kind] += sums
 
     def emptied(self) -> "Survey":
         return Survey(self._offset_hz, self._rate, self._bw)
 
     def clear(self) -> None:
-        self.__dict__.update(self.emptied().__dict__)
+        self.__dict__.update(self.emptied().__dict__, _frames=self._frames)
 
     def weight_of_next(self) -> int:
         """For how many cuts the next one is to stand, or 0 to pass it over. Describing a cut costs
@@ -64,9 +80,35 @@ class Survey:
         self._cuts += 1
         return 1 if self._cuts <= _ALL_UP_TO else _THEN_EVERY * (self._cuts % _THEN_EVERY == 0)
 
+    def turn_to(self, first: int, stop: int) -> None:
+        """The samples that the next notes are about."""
+        self._moment = first, stop
+
     def note_wide(self, kind: Kind, each: int, powers: Floats) -> None:
         """Moments of `each` samples."""
-        self._wide[kind] += each * len(powers), each * float(powers.sum(dtype=np.float64))
+        if len(powers):
+            self._recent.append(
+                _Note(*self._moment, kind, each * len(powers), float(powers.mean()))
+            )
+        while self._recent and self._recent[0].stop < self._moment[0] - _MEMORY:
+            self._count(self._recent.popleft(), self._wide)
+
+    def excuse(self, frame: Frame) -> None:
+        """A frame was decoded. On a channel beside its own, or its twin, it was no interference."""
+        if abs(frame.offset_hz - self._offset_hz) < _LEAKS * max(frame.bw, self._bw):
+            power = 10 ** ((frame.snr_db + _LOUDER_DB) / 10) * frame.bw / self._rate
+            self._frames.append((frame.time_s * self._rate, frame.end_s * self._rate, power))
+
+    def _count(self, note: _Note, sums: dict[Kind, Floats]) -> None:
+        there = (p for first, stop, p in self._frames if first < note.stop and note.first < stop)
+        if note.power > sum(there):
+            sums[note.kind] += note.on, note.on * note.power
+
+    def _wide_sums(self) -> dict[Kind, Floats]:
+        sums = {kind: each.copy() for kind, each in self._wide.items()}
+        for note in self._recent:
+            self._count(note, sums)
+        return sums
 
     def note_narrow(self, each: int, moments: Floats) -> None:
         """Signals that last `each` samples: (3, signals), their power times frequency^0, 1, 2."""
@@ -78,7 +120,7 @@ class Survey:
     def disturbances(self) -> list[Disturbance]:
         found = [
             self._described(kind, on, power, 0, self._bw / self._rate)
-            for kind, (on, power) in self._wide.items()
+            for kind, (on, power) in self._wide_sums().items()
         ]
         left = self._narrow.copy()
         while (
@@ -112,7 +154,9 @@ class Survey:
             return None
         power *= self._rate / self._bw
         inr_db = 10 * math.log10(power / (on + TINY) + TINY)
-        least_db = _LEAST_OTHER_DB if kind == "other" else _LEAST_DB
+        least_db = (
+            _LEAST_DB if kind != "other" and on > _STEADY * self.samples else _LEAST_PASSING_DB
+        )
         if not (power > _WORTH_SAYING * self.samples > 0 and inr_db > least_db):
             return None
         offset_hz, share = self._offset_hz + place * self._rate, min(on / self.samples, 1.0)

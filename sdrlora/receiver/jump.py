@@ -5,6 +5,7 @@ peaks are highest at about the right delay, and sharpest at its right fraction. 
 whole chips, and the chirp at which the jump lies.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -26,14 +27,16 @@ _BLOCKS = 4  # that have a say, from the first that is no codeword on
 _COARSE = np.arange(-4, 4) / 8  # symbols
 _FINE = np.array([0, 0.25, 0.5, 0.75])  # chips
 _REACH = 1 / 6  # symbols to each side of the coarse delay
+_LEAST_CHIPS = 0.6  # the track takes up less than this by itself
 _MOST_SYMBOLS = 2  # lost whole
 _STILL_THERE = 0.25  # of the frame's level, on average, after the jump
-MOST_JUMPS = 8
+_MOST_JUMPS = 8  # that are worth decoding
 
 
 class Jumps(NamedTuple):
     likeliest: list[Jump]  # all of which parity likes equally
     blocks: int  # that became codewords
+    certain: bool = False  # parity leaves no doubt, and no CRC is needed
 
 
 def find_jumps(stream: History, opening: Opening, codes: Sequence[BlockCode]) -> Jumps:
@@ -41,25 +44,27 @@ def find_jumps(stream: History, opening: Opening, codes: Sequence[BlockCode]) ->
     none = Jumps([], 0)
     if opening.level < _LEAST_SNR * opening.noise:
         return none
-    track, first, codes = _first_broken_block(stream, opening, codes)
-    if not codes:
+    track, broken = _first_broken_block(stream, opening, codes)
+    if broken == len(codes):
         return none
-    stop = first + sum(code.size for code in codes)
+    # The jump lies in that block, or in the one before if its errors happened to cancel.
+    edges = opening.first + len(opening.known) + np.cumsum([0, *(code.size for code in codes)])
+    low, high = max(broken - 1, 0), min(broken + _BLOCKS, len(codes))
+    first, past, stop = (int(edges[index]) for index in (low, broken + 1, high))
+    codes, places, past = codes[low:high], range(past - first), min(past, stop - 3)
 
     def look(early: float, first: int, stop: int) -> tuple[Ints, float]:
-        shifted = track.jumped(Jump(-1000, early))
+        shifted = track.jumped(Jump(-math.inf, early))
         values, peaks = strongest(
             observe(stream, shifted, first, stop, opening.level, False).powers
         )
         return values, float(np.sqrt(peaks).mean()) ** 2
 
-    # The jump lies within the first of these blocks, so only what follows is surely past it.
-    past = min(first + codes[0].size, stop - 3), stop
-    early = max(
-        _COARSE * track.chips + 0.0,
-        key=lambda chips: look(chips, *past)[1] + look(chips + 0.5, *past)[1],
-    )
-    level, early = max((look(early + part, *past)[1], early + part) for part in _FINE)
+    def height(early: float) -> float:
+        return look(early, past, stop)[1]
+
+    early = max(_COARSE * track.chips, key=lambda chips: height(chips) + height(chips + 0.5))
+    level, early = max((height(early + part), early + part) for part in _FINE)
     if level < _STILL_THERE * opening.level:
         return none
     before = look(0, first, stop)[0]
@@ -68,12 +73,12 @@ def find_jumps(stream: History, opening: Opening, codes: Sequence[BlockCode]) ->
     more = np.arange(-reach, reach + 1)
 
     found: dict[bytes, tuple[int, Jump]] = {}
-    for lost in range(_MOST_SYMBOLS + 1 if len(codes) > 1 else 1):
+    for lost in range(_MOST_SYMBOLS + 1 if high > broken + 1 else 1):
         later = (after[_MOST_SYMBOLS - lost :][: len(before)] - more[:, None]) % track.chips
-        for at in range(codes[0].size):
+        for at in places:
             symbols = np.where(np.arange(len(before)) < at, before, later)
             votes = _codewords(codes, symbols)
-            for best in np.flatnonzero(votes >= max(votes.max(), 1)).tolist():
+            for best in np.flatnonzero(votes >= max(votes.max(), broken - low + 1)).tolist():
                 jump = Jump(
                     chirp_time(track.chips, first + at),
                     early + float(more[best]) + lost * track.chips,
@@ -81,15 +86,23 @@ def find_jumps(stream: History, opening: Opening, codes: Sequence[BlockCode]) ->
                 found.setdefault(symbols[best].tobytes(), (int(votes[best]), jump))
     most = max((votes for votes, _ in found.values()), default=0)
     likeliest = [jump for votes, jump in found.values() if votes == most]
-    if 2 * most < len(codes) or any(abs(jump.chips) < 0.6 for jump in likeliest):
-        return none  # or nothing jumped
-    return Jumps(likeliest, most) if len(likeliest) <= MOST_JUMPS else none
+    mended = most - (broken - low)
+    if 2 * mended < high - broken or len(likeliest) > _MOST_JUMPS:
+        return none
+    if any(abs(jump.chips) < _LEAST_CHIPS for jump in likeliest):
+        return none
+    if max(jump.chips for jump in likeliest) > track.chips / 2:
+        # Most of a symbol is gone, and its block's parity with it. Only a whole CRC can help.
+        return Jumps(likeliest, mended) if mended > 1 else none
+    # Within one block at 4/5, some wrong jump passes the parity about as often as not.
+    alone = len(likeliest) == 1 and most == len(codes) and (mended > 1 or not broken)
+    return Jumps(likeliest, mended, alone)
 
 
 def _first_broken_block(
     stream: History, opening: Opening, codes: Sequence[BlockCode]
-) -> tuple[Track, int, Sequence[BlockCode]]:
-    """The track of all that precedes it, its first chirp, and the codes from it on."""
+) -> tuple[Track, int]:
+    """The track of all that precedes it, and its number; past the last if there is none."""
     track, first = opening.lock.track.copy(), opening.first + len(opening.known)
     teach(track, observe(stream, track, opening.first, first, opening.level, False), opening.known)
     for index, code in enumerate(codes):
@@ -97,10 +110,10 @@ def _first_broken_block(
         chirps = observe(stream, track, first, first + code.size, opening.level, False)
         symbols, codewords = strongest_bins(chirps, code)
         if not codewords[0]:
-            return track, first, codes[index : index + _BLOCKS]
+            return track, index
         teach(track, chirps, Decisions.certain(symbols))
         first += code.size
-    return track, first, []
+    return track, len(codes)
 
 
 def _codewords(codes: Sequence[BlockCode], symbols: Ints) -> Ints:

@@ -15,6 +15,8 @@ from sdrlora.receiver.search import HIDES, Search
 from sdrlora.receiver.suspects import Suspects
 from sdrlora.receiver.tally import Tally
 
+_ITSELF = 2.5  # times its preamble's peaks: the power that a failed frame alone can show
+
 
 class Listener(Search):
     def __init__(
@@ -67,7 +69,8 @@ class Listener(Search):
     def _is_worth_clipping(self, failed: Attempt) -> bool:
         """One that showed no frame at all is left for the second look to find again."""
         plain = failed.heard is self._stream and failed.outcome is not Miss.NO_FRAME
-        return plain and self._suspects.is_spoilt(failed.candidate.start, failed.end)
+        start, own = failed.candidate.start, _ITSELF * failed.candidate.level
+        return plain and self._suspects.is_spoilt(start, failed.end, over=own)
 
     def _look_again(self, start: float, subtracted: Reception) -> None:
         super()._look_again(start, subtracted)

@@ -15,6 +15,7 @@ from sdrlora.frame import Frame
 from sdrlora.phy.limits import check_rate
 from sdrlora.receiver.bank import Bank, Feed
 from sdrlora.receiver.repeats import Repeats
+from sdrlora.receiver.tally import excuse
 from sdrlora.receiver.ticking import Ticking
 from sdrlora.units import format_hz
 
@@ -56,6 +57,7 @@ class Receiver(Ticking):
         frames = [frame for bank in banks for frame in bank.tick(final)]
         self._intake.samples.forget_before(min(bank.next_input for bank in banks))
         if len(self._heard) > 1:
+            excuse(self.tally, frames)
             listeners = (each for bank in banks for each in bank.listeners.values() if not final)
             frames = self._repeats.drop(frames, (p for each in listeners for p in each.prospects))
         return sorted(frames, key=lambda frame: frame.end_s)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from sdrlora.channel import Channel
+from sdrlora.phy.blocks import BlockCode
 from sdrlora.phy.layout import Layout, first_code
 from sdrlora.receiver.history import History
 from sdrlora.receiver.jump import find_jumps
@@ -54,19 +55,23 @@ def _read_across_jump(
     stream: History, channel: Channel, opening: Opening, layout: Layout | None
 ) -> Waits[Reception | None]:
     """If samples were lost, and only one way of making up for them gives a good frame."""
-    plans = [[first_code(opening.track.sf, opening.padded)]]
-    if layout:  # a jump can make the LDRO look wrong
+    if layout is None:
+        jumps = find_jumps(stream, opening, [first_code(opening.track.sf, opening.padded)])
+    else:  # a jump can make the LDRO look wrong
         ldros = (layout.ldro, not layout.ldro) if channel.ldro is None else (layout.ldro,)
-        layouts = [replace(layout, ldro=ldro) for ldro in ldros]
-        plans = [[each.first_code, *[each.code] * each.later_blocks] for each in layouts]
-    jumps = max((find_jumps(stream, opening, codes) for codes in plans), key=lambda j: j.blocks)
-    # Within one later block, some wrong jump passes the parity about as often as not.
-    good_verdicts = ("ok", "none") if jumps.blocks > 1 or not layout else ("ok",)
+        found = {ldro: find_jumps(stream, opening, _codes(layout, ldro)) for ldro in ldros}
+        ldro = max(ldros, key=lambda each: found[each].blocks)
+        jumps, channel = found[ldro], replace(channel, ldro=ldro)
     good: dict[bytes, Reception] = {}
     for jump in jumps.likeliest:
         again = _on_track(stream, channel, opening, opening.lock.track.jumped(jump))
-        if header_of(again, channel):
+        if (header := header_of(again, channel)) and (header.crc or jumps.certain):
             reception = yield from read_either_ldro(stream, channel, again)
-            if reception.crc in good_verdicts:
+            if reception.crc != "bad":
                 good[reception.payload] = reception
     return good.popitem()[1] if len(good) == 1 else None
+
+
+def _codes(layout: Layout, ldro: bool) -> list[BlockCode]:
+    layout = replace(layout, ldro=ldro)
+    return [layout.first_code, *[layout.code] * layout.later_blocks]

@@ -13,7 +13,7 @@ from sdrlora.receiver.history import History
 from sdrlora.receiver.reception import Reception
 from sdrlora.receiver.search import Search
 
-FAST_SFS = (7, 8, 9)
+_FAST_SFS = (7, 8, 9)
 _LEAD = 1 << 13  # samples before the loud stretch: a preamble at SF9, and a little more
 _MARGIN = 16  # samples beyond a frame's ends that subtracting its echoes may change
 
@@ -55,6 +55,6 @@ class Strangers(Search):
 
 def strangers_to(channel: Channel, stream: History, first: int) -> list[Strangers]:
     """The channel's own polarity at the SFs that it leaves out, and the other at all."""
-    left_out = tuple(sf for sf in FAST_SFS if sf not in channel.sfs)
-    kinds = (left_out, False), (FAST_SFS, True)
+    left_out = tuple(sf for sf in _FAST_SFS if sf not in channel.sfs)
+    kinds = (left_out, False), (_FAST_SFS, True)
     return [Strangers(stream, channel.bw, sfs, conjugate, first) for sfs, conjugate in kinds if sfs]

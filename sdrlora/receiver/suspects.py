@@ -81,8 +81,9 @@ class Suspects:
     def note(self, first: int, stop: int, power: float) -> None:
         self._waiting.append(_Stretch(first, stop, power))
 
-    def is_spoilt(self, start: float, end: float) -> bool:
-        return any(start < each.end and each.start < end for each in self._spoilt)
+    def is_spoilt(self, start: float, end: float, over: float = 0.0) -> bool:
+        """Whether interference of more power than `over` has been found there."""
+        return any(s.power > over and start < s.end and s.start < end for s in self._spoilt)
 
     def rewind(self, chip: float) -> None:
         """A frame has been subtracted from here on, which may have been all that was wrong."""
@@ -102,6 +103,7 @@ class Suspects:
         for _, frame in subtracted:
             first, stop = (int(chip * SAMPLES_PER_CHIP) for chip in (frame.start, frame.end))
             if (new := stop - max(first, self._surveyed_to)) > 0:
+                self._survey.turn_to(first, stop)
                 self._survey.note_wide("other", new, np.array([frame.snr / SAMPLES_PER_CHIP]))
                 self._surveyed_to = stop
         return subtracted
@@ -138,6 +140,7 @@ class Suspects:
         if not len(excess := excess[excess > _HARMFUL]):
             return
         if self._surveyed_to <= first and not self._is_a_frame(stretch):
+            self._survey.turn_to(first, stop)
             self._survey.note_wide(
                 "other", min(clip.BLOCK, stop - first), excess / SAMPLES_PER_CHIP
             )

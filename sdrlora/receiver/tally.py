@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from sdrlora.channel import Channel
+from sdrlora.frame import Frame
 from sdrlora.receiver.interference import Disturbance, Survey, merged
 
 
@@ -35,3 +36,10 @@ class Tally:
 def survey_in(tally: Tally, channel: Channel | None, new: Survey) -> Survey:
     """Where to count a channel's interference, or the whole band's: `new`, the first time."""
     return tally._surveys.setdefault(channel, new)
+
+
+def excuse(tally: Tally, frames: list[Frame]) -> None:
+    """What one channel decodes is no interference to the others."""
+    for frame in frames:
+        for survey in tally._surveys.values():
+            survey.excuse(frame)

@@ -225,3 +225,26 @@ def test_what_several_channels_hear_is_described_once_and_noise_not_at_all():
     _, found = survey(sim.record([], RATE, seconds=1, interference=crowd), **channels)
     assert sorted(each.kind for each in found) == ["bursts", "carrier"]
     assert survey(noise(1_000_000), **channels) == ([], [])
+
+
+@pytest.mark.parametrize(
+    ("sent_bw", "settings"),
+    [
+        (125e3, {"invert_iq": "both"}),
+        (203.125e3, {"bw": 200e3}),
+        (125e3, {"offset": [0, 125e3]}),
+        (125e3, {"offset": [0, -180e3]}),
+    ],
+)
+def test_what_one_channel_decodes_is_no_interference_to_another(sent_bw, settings):
+    bursts = train(10, 24, sf=8, bw=sent_bw, snr_db=35)
+    frames, found = survey(sim.record(bursts, RATE), sf=8, **settings)
+    assert (good(frames), found) == (sent(bursts), [])
+
+
+def test_silence_for_lost_samples_is_not_taken_for_the_noise():
+    samples = sim.record(train(10, 24, sf=10, snr_db=24), RATE)
+    receiver = Receiver(RATE, sf=7)
+    receiver.feed(samples[:300_000]), receiver.skip(20_000), receiver.feed(samples[320_000:])
+    (found,) = receiver.tally.interference()
+    assert (found.kind, found.inr_db) == ("other", pytest.approx(24, abs=1.5))

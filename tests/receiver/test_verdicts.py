@@ -146,3 +146,13 @@ def test_zero_padded_frames_back_to_back_keep_their_true_times(snr_db, rate):
     frames = list(sdrlora.decode(sim.record(bursts, rate), rate=rate, sf=7))
     assert good(frames) == sent(bursts)
     assert [f.time_s for f in frames] == pytest.approx([b.start_s for b in bursts], abs=1e-4)
+
+
+@pytest.mark.parametrize("lost", [2, 20, 188, 256])
+def test_with_no_crc_a_jump_that_parity_cannot_place_gives_no_payload(lost):
+    """One chip can leave its block a codeword, and a whole symbol takes its parity with it."""
+    bursts, rng = train(50, 24, snr_db=15, crc=False), np.random.default_rng(lost)
+    firsts = [data_symbol(each, rng.uniform(0, 30)) for each in bursts]
+    samples = np.delete(sim.record(bursts, RATE), np.add.outer(firsts, np.arange(lost)))
+    share = share_heard(bursts, list(sdrlora.decode(samples, rate=RATE, sf=7)))
+    assert share >= {2: 0.5, 20: 0.8}.get(lost, 0)
