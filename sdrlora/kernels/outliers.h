@@ -5,6 +5,8 @@
 #define BLOCK_CELLS 32
 #define MOST_REACH 8
 
+INLINE int any(Whole flags) { return total(choose(flags, all(1), all(0))) > 0; }
+
 /* In each lane, the value that has `rank` of the `count` below it. None is negative. */
 INLINE Reals ranked(const Reals *values, int count, int rank) {
     Reals found = all(0);
@@ -45,6 +47,9 @@ static size_t find_bursts(
         Reals level = ranked(x, 2 * reach + 1, 2 * reach - longest) + TINY;
         for (size_t block = first; block < first + LANES && block < blocks; block++) {
             float ceiling = peak * (levels[block] = level[block - first]);
+            Whole loud = {0};
+            for (int i = 0; i < BLOCK_CELLS; i += LANES) loud |= load_reals(cells + block * BLOCK_CELLS + i) > ceiling;
+            if (!any(loud)) continue;
             for (size_t i = block * BLOCK_CELLS; i < (block + 1) * BLOCK_CELLS; i++)
                 if (cells[i] > ceiling) found = with_neighbours(places, found, i, blocks * BLOCK_CELLS);
         }
@@ -62,14 +67,16 @@ static float ceiling_of(const float *groups, size_t rows, size_t width, PeakRule
             Reals these = load_reals(groups + row * width + i), best = load_reals(highest + i);
             store_reals(highest + i, choose(these > best, these, best));
         }
+    /* Floats of one sign are in the order of their bits, so those can be found one by one. */
     for (size_t i = 0; i < beyond; i++) highest[i] = highest[width - 1 - i] = INFINITY;
-    float found = 0;
-    for (size_t i = beyond; i < width - beyond; i++) {
-        Reals below = all(0);
-        for (size_t j = 0; j < width; j += LANES) below += choose(load_reals(highest + j) < highest[i], all(1), all(0));
-        found = total(below) <= rank && highest[i] > found ? highest[i] : found;
+    union { uint32_t bits; float value; } found = {0}, trial;
+    for (uint32_t bit = 1u << 30; bit; bit >>= 1) {
+        Whole below = {0};
+        trial.bits = found.bits | bit;
+        for (size_t i = 0; i < width; i += LANES) below -= ~(load_reals(highest + i) >= trial.value);
+        if (total(__builtin_convertvector(below, Reals)) <= rank) found = trial;
     }
-    return rule.hill * found;
+    return rule.hill * found.value;
 }
 
 /* A row has `width` groups of LANES bins. `groups` has room for a row more than there are. */
@@ -90,10 +97,11 @@ static size_t find_peaks(
         rests[row] = total(sums) / width + TINY;
     }
     for (size_t first = 0, stop; first < count; first = stop + 1) {
+        while (first % LANES == 0 && first < count && !any(load_reals(groups + first) > ceiling)) first += LANES;
         int crowned = 0;
         for (stop = first; stop < count && groups[stop] > ceiling; stop++) {
-            float least = rule.peak * fmaxf(rests[stop / width], ceiling / LANES);
-            crowned |= total(choose(load_reals(powers + stop * LANES) > least, all(1), all(0))) > 0;
+            float least = rule.peak * fmaxf(rests[(uint32_t)stop / (uint32_t)width], ceiling / LANES);
+            crowned |= any(load_reals(powers + stop * LANES) > least);
         }
         for (size_t group = first; crowned && group < stop; group++) {
             float least = rule.skirt * rests[group / width];

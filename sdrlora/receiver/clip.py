@@ -29,7 +29,7 @@ _PEAK = 7.0  # and above which it is clipped: one cell of noise in 1,100
 _CLIPPED_TO = 1.0  # noise powers: where no frame is known, so that a strong one stays visible
 _HEADROOM = 3.0  # over a spared frame's cells, for fading and for its carrier error
 _SILENT = 1e-11  # of a block's highest cell: below this there is only rounding
-_NEARBY_BLOCKS = 5
+_NEARBY_BLOCKS = 5  # whose median noise bounds each one's
 _MOST_BLOCKS = 16  # at once, to stay in the cache
 
 
@@ -52,7 +52,10 @@ def clip(stream: History, first: int, blocks: int, spared: Spared) -> Samples:
         samples = stream.read(start - _MARGIN, start + part.size + _MARGIN)
         trials = np.array([_trial(samples, window) for window in _WINDOWS])
         floors = _floor(trials.reshape(-1, trials.shape[2])).reshape(len(trials), -1).min(axis=0)
-        floors = np.maximum(floors, _least_floor(stream, start + part.size))
+        nearby = floors
+        if len(part) < _NEARBY_BLOCKS:
+            nearby = _floor(_plain_cells(stream, start + part.size, _NEARBY_BLOCKS))
+        floors = np.maximum(floors, _least(nearby))
         own = np.array([spared.in_a_cell(window.size) for window in _WINDOWS], np.float32)
         ceilings = _CLEAR * floors + own[:, None]
         best = np.count_nonzero(trials < ceilings[..., None], axis=2).argmax(axis=0)
@@ -82,15 +85,13 @@ def _clipped(samples: Samples, window: Window, floors: Floats, own: float) -> Sa
 def excess(stream: History, first: int, stop: int) -> Floats:
     """For each block up to `stop`, the power that is not noise, over the noise in the bandwidth."""
     blocks = max(-(-(stop - first) // BLOCK), 1)
-    cells = _plain_cells(stream, stop, blocks)
-    return np.asarray(
-        cells.mean(axis=1) / np.maximum(_floor(cells), _least_floor(stream, stop)) - 1
-    )
+    cells = _plain_cells(stream, stop, max(blocks, _NEARBY_BLOCKS))
+    floors = _floor(cells[:, ::2])
+    return np.asarray(cells.mean(axis=1) / np.maximum(floors, _least(floors)) - 1)[-blocks:]
 
 
-def _least_floor(stream: History, stop: int) -> float:
+def _least(floors: Floats) -> float:
     """Where a burst was blanked or samples were lost, a block's lowest cells are not its noise."""
-    floors = _floor(_plain_cells(stream, stop, _NEARBY_BLOCKS))
     return middle(heard) / 2 if len(heard := floors[floors > 2 * TINY]) else TINY
 
 

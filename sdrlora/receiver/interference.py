@@ -14,7 +14,7 @@ Kind = Literal["carrier", "narrow", "hopping", "bursts", "other"]
 
 _SLOTS = 128  # across the samples' width, in which narrow signals are counted
 _ON, _POWER, _PLACE, _WIDTH = range(4)  # sums over time: of 1, and of the others times the power
-_ALL_UP_TO, _THEN_EVERY = 64, 7  # ticks with interference; a prime keeps step with little
+_ALL_UP_TO, _THEN_EVERY = 32, 7  # ticks with interference; a prime keeps step with little
 _WORTH_SAYING = 0.1  # of the noise, on average over all the time
 _SPLATTER = 1e-4  # of the narrow signals: their starts and ends leave less than this
 _LEAST_DB = 3.0  # while it is on

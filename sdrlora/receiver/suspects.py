@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 _MAY_BE_THE_CAUSE = 0.05  # a frame this strong is waited for, and is no interference if it fails
 _IS_THE_CAUSE = 0.15  # a preamble at 0 dB has 0.35, and less between two samples
 _LEFT_IN = 0.5  # a weak frame and its noise have at least this much, where it is loudest
-_HARMFUL = 0.7  # of the noise, in the worst block: 2.3 dB
+_HARMFUL = 1.0  # of the noise, in the worst block: 3 dB
 _STRANGER = 5.0  # the same: 7 dB. Weaker chirps cost little to clip
 
 
