@@ -59,6 +59,7 @@ def _run(argv: Sequence[str]) -> int:
     gc.disable()  # importing makes no garbage, and what it makes need never be searched for any
     command = import_module(f"sdrlora.cli.{argv[0]}")
     gc.freeze()
+    gc.set_threshold(20_000)  # the receiver makes many objects, and next to no cycles
     gc.enable()
     command.add_arguments(parsers[argv[0]])
     return int(command.run(parsers[argv[0]].parse_args(argv[1:])))

@@ -1,7 +1,7 @@
 """Flags that several commands share. An absent flag is None, so that a preset can fill it."""
 
 import argparse
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from sdrlora.channel import Channel, Settings, make_channels
 from sdrlora.cli import networks, values
@@ -11,7 +11,9 @@ from sdrlora.phy.limits import LDRO_WORDS, check_rate, suits_rate
 from sdrlora.recordings import Recording, open_recording
 from sdrlora.recordings.layout import StreamInfo
 from sdrlora.recordings.sample_types import parse_format
-from sdrlora.transmitter import SendSettings
+
+if TYPE_CHECKING:
+    from sdrlora.transmitter import SendSettings
 
 
 def add_recording_flags(parser: argparse.ArgumentParser) -> None:
@@ -96,7 +98,9 @@ def check_without_recording(args: argparse.Namespace) -> None:
                 check_rate(args.rate, channel.bw)
 
 
-def send_settings_from(args: argparse.Namespace) -> SendSettings:
+def send_settings_from(args: argparse.Namespace) -> "SendSettings":
+    from sdrlora.transmitter import SendSettings
+
     given = _given(args, SendSettings.__annotations__)
     if "sf" in given:
         given["sf"] = only(given["sf"], "--sf")

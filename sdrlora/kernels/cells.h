@@ -92,10 +92,14 @@ static void spectral_kurtosis(
 /* The envelope in cells of `size` samples, a multiple of 4 LANES. */
 static void coarse_envelope(const Complex *samples, size_t count, size_t size, float *cells) {
     for (size_t cell = 0; cell < count; cell++, samples += size) {
-        Reals sums[4] = {0};
+        Lanes sums[4] = {zeros(), zeros(), zeros(), zeros()};
         for (size_t i = 0; i < size; i += 4 * LANES)
-            UNROLLED for (int n = 0; n < 4; n++) sums[n] += squares_in(samples + i + n * LANES);
-        cells[cell] = total(sums[0] + sums[1] + (sums[2] + sums[3])) / size;
+            UNROLLED for (int n = 0; n < 4; n++) {
+                __builtin_prefetch(samples + i + n * LANES + 512, 0, 2);
+                sums[n] = add(sums[n], squared_parts(load(samples + i + n * LANES)));
+            }
+        Lanes sum = add(add(sums[0], sums[1]), add(sums[2], sums[3]));
+        cells[cell] = total(real(sum) + imag(sum)) / size;
     }
 }
 

@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass
 from datetime import datetime
+from operator import attrgetter
 
 from sdrlora.channel import Channel
 from sdrlora.frame import Frame
@@ -35,6 +36,7 @@ class Bank:
         self._feed, self._tally, self._trace = feed, tally, trace
         self._surveyed = surveyed  # whether the tally is told of its channels' interference
         self._channeliser = Channeliser(feed.rate, bw, feed.intake.samples.end)
+        self._arrange()
 
     @property
     def next_input(self) -> int:
@@ -54,20 +56,34 @@ class Bank:
             survey = survey_in(self._tally, channel, survey)
         listener = Listener(channel, reporter, self._tally, survey, source.next_output)
         self.listeners[channel] = listener
+        self._arrange()
         if since is None:
             return []
         return listener.hear(
             source.cut(feed.intake.samples, [offset_hz], stop=self._channeliser.block)[0]
         )
 
+    def remove(self, channel: Channel) -> None:
+        del self.listeners[channel]
+        self._arrange()
+
+    def _arrange(self) -> None:
+        """What every tick needs: one SF after another keeps its tables in the cache."""
+        self._offsets_hz = tuple(
+            channel.offset_from(self._feed.center) for channel in self.listeners
+        )
+        detectors = (each for listener in self.listeners.values() for each in listener.detectors)
+        self._detectors = sorted(detectors, key=attrgetter("sf"))
+
     def tick(self, final: bool) -> list[Frame]:
-        offsets_hz = [channel.offset_from(self._feed.center) for channel in self.listeners]
         samples = self._feed.intake.samples
-        cuts = self._channeliser.cut(samples, offsets_hz, self._channeliser.reach(samples, final))
+        cuts = self._channeliser.cut(
+            samples, self._offsets_hz, self._channeliser.reach(samples, final)
+        )
         listeners, frames = self.listeners.values(), []
         for listener, cut in zip(listeners, cuts, strict=True):
             frames += listener.take_in(cut, final)
-        sweep([each for listener in listeners for each in listener.detectors], final, CORES)
+        sweep(self._detectors, final, CORES)
         for listener in listeners:
             frames += listener.search(final)
         return frames

@@ -12,7 +12,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from sdrlora.arrays import Floats, Samples
+from sdrlora.arrays import Floats, Ints, Samples
 from sdrlora.kernels import cut_bands, envelope
 from sdrlora.receiver.history import History
 
@@ -70,10 +70,10 @@ class Channeliser:
         if cuts.size:
             origin, size = self.next_input, self._size_in
             stride = self._hop * self._step
-            first = (self.next_output - _MARGIN) * self._step - origin
+            first = (self.block * self._hop - _MARGIN) * self._step - origin
             starts = np.arange(first, first + (count - 0.5) * stride, stride)
-            span = samples.read(origin, origin + int(starts[-1]) + 1 + size)
-            centres = np.array([round(each / self._bin_hz) for each in offsets_hz], np.int32)
+            span = samples.read(origin, origin + int(starts.item(-1)) + 1 + size)
+            centres = _centres(tuple(offsets_hz), self._bin_hz)
             spike = _if_it_fits(self._spike(samples), samples) * size**0.5
             total = cut_bands(
                 span, origin, starts, size, centres, self._weights, spike, _MARGIN, cuts
@@ -91,9 +91,16 @@ class Channeliser:
         return complex(real[half], imag[half])
 
 
+@lru_cache(maxsize=64)
+def _centres(offsets_hz: tuple[float, ...], bin_hz: float) -> Ints:
+    return np.array([round(each / bin_hz) for each in offsets_hz], np.int32)
+
+
 def _if_it_fits(spike: complex, samples: History) -> complex:
     """No spike outweighs the samples that it is part of: such a one is left from a louder time."""
     latest = samples.read(samples.end - _LATEST, samples.end)
+    if abs(spike) < abs(latest.item(-1)) / 12:  # then one sample alone outweighs it
+        return spike
     return spike if abs(spike) ** 2 < 2 * envelope(latest, _LATEST).item() else 0j
 
 

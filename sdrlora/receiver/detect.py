@@ -5,6 +5,7 @@ error, which only shifts the peak. Eight symbols' powers are summed at every lag
 stand out are summed again with their phases, which is about 3 dB more sensitive.
 """
 
+import math
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cache
@@ -88,6 +89,7 @@ class Detector:
 
     def _restart(self, sample: int) -> None:
         self._rows.restart(sample // (_HOP * self._length) * _HOP)
+        self._due = -math.inf  # until the stream reaches this, there is nothing more to look at
 
     @property
     def searched_to(self) -> float:
@@ -107,6 +109,8 @@ class Detector:
 
     def next_look(self, final: bool) -> Look | None:
         """Work for `take_looks`, whose result goes to `note`. None once all has been searched."""
+        if self._stream.end < self._due and not final:
+            return None
         length, hop = self._length, _HOP * self._length
         first, end = self._rows.next * length, self._stream.end - length
         if (count := (end + 2 * (hop + length) * final - first) // hop) <= 0:
@@ -117,6 +121,7 @@ class Detector:
 
     def note(self, look: Look, places: Ints, scores: Floats) -> None:
         places, scores = self._rows.advance(look.rows, places, scores)
+        self._due = (self._rows.next + _HOP + 1) * self._length
         for sighting in self._sightings(places, scores) if len(places) else ():
             self._merge(sighting)
 

@@ -18,21 +18,20 @@ class History:
         self._buffer = np.empty(0, np.complex64)
         self._base = start  # the stream index of the buffer's first element
 
-    def _grow(self, count: int) -> Samples:
-        """Add `count` samples, and return them for the caller to fill."""
-        if self.end + count - self._base > len(self._buffer):
-            held = self.view(self.start, self.end)
-            needed = len(held) + count
-            if not needed * 1.25 <= len(self._buffer) <= needed * _SPARE**2:
-                self._buffer = np.empty(int(needed * _SPARE), np.complex64)
-            self._buffer[: len(held)] = held
-            self._base = self.start
-        self.end += count
-        return self.view(self.end - count, self.end)
+    def _make_room(self, count: int) -> None:
+        held = self.view(self.start, self.end)
+        needed = len(held) + count
+        if not needed * 1.25 <= len(self._buffer) <= needed * _SPARE**2:
+            self._buffer = np.empty(int(needed * _SPARE), np.complex64)
+        self._buffer[: len(held)] = held
+        self._base = self.start
 
     def append(self, samples: Samples) -> None:
-        """Rows, if there are several, follow one another."""
-        self._grow(samples.size).reshape(samples.shape)[:] = samples
+        if self.end + len(samples) - self._base > len(self._buffer):
+            self._make_room(len(samples))
+        at = self.end - self._base
+        self._buffer[at : at + len(samples)] = samples
+        self.end += len(samples)
 
     def adopt(self, samples: Samples) -> None:
         """Append without a copy, and forget all that came before. They may later be overwritten."""
@@ -63,7 +62,7 @@ class History:
 
     def read(self, first: int, stop: int) -> Samples:
         if self.start <= first and stop <= self.end:
-            return self.view(first, stop)
+            return self._buffer[first - self._base : stop - self._base]
         padded = np.zeros(stop - first, np.complex64)
         low, high = max(first, self.start), min(stop, self.end)
         if low < high:

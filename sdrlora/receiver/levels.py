@@ -55,20 +55,20 @@ class Leveller:
     def _is_steady(self, samples: Samples, scaled: Samples) -> bool:
         """The quick look: one pass over the samples, and two more where the level moves 33 dB."""
         powers = envelope(scaled, _CHUNK)
-        if not (least := powers.min()):
+        if not (least := powers.item(powers.argmin())):
             if _chunks(samples)[powers == 0].any():  # too small to be squared
                 return False
             if not len(powers := powers[powers != 0]):
                 return True
-            least = powers.min()
-        peak = math.sqrt(float(powers.max()) * _CHUNK)  # at most
+            least = powers.min().item()
+        peak = math.sqrt(powers.item(powers.argmax()) * _CHUNK)  # at most
         lowest = min(math.sqrt(least), self._level)
         if not peak < _GLITCH * lowest:
             chunks = _chunks(scaled)
             peak = math.sqrt(2) * max(float(chunks.max()), -float(chunks.min()))
         steady = peak < _GLITCH * lowest and self._level < _GLITCH * lowest
         if steady := steady and lowest > 2.0**-_SAFE_BITS and peak < 2.0**_SAFE_BITS:
-            self._level = math.sqrt(powers[-1])
+            self._level = math.sqrt(powers.item(-1))
         return steady
 
     def _look_closely(self, samples: Samples, count: int, first: int) -> None:

@@ -60,7 +60,7 @@ class Listener(Search):
             for start, stranger in self._suspects.subtract_strangers(final):
                 self._look_again(start, stranger)
                 found = True
-        for attempt in [each for each in self._in_hand.failed if self._is_worth_clipping(each)]:
+        for attempt in list(filter(self._is_worth_clipping, self._in_hand.failed)):
             self._in_hand.failed.remove(attempt)
             self._begin(attempt.candidate, attempt.tries, clipped=True)
             found = True

@@ -32,11 +32,11 @@ class Reception:
     against_ldro: float = -math.inf  # nats that the symbols showed against the layout's LDRO
     overlapped: bool = False  # by other frames, if it was in doubt
 
-    @property
+    @cached_property
     def power(self) -> float:
         return self.level * self.opening.spread
 
-    @property
+    @cached_property
     def snr(self) -> float:
         """Inside the bandwidth."""
         return self.power / (self.opening.noise * self.track.chips)

@@ -45,7 +45,8 @@ class Repeats:
             best_fitting(frames),
             key=lambda f: (f.crc == "bad", -round(f.power_dbfs), abs(f.cfo_hz)),
         ):
-            if any(_is_same(frame, better) for better in (*self._recent, *self._held)):
+            rivals = [each for each in (*self._recent, *self._held) if each.sf == frame.sf]
+            if any(_is_same(frame, each) for each in rivals if each.end_s > frame.time_s):
                 continue
             if any(_may_better(prospect, frame) for prospect in prospects):
                 self._held.append(frame)

@@ -97,6 +97,8 @@ class Suspects:
 
     def subtract_strangers(self, final: bool) -> list[tuple[float, Reception]]:
         """Frames not asked for that have now left the stream, each after its first chip."""
+        if not self._strangers:
+            return []
         subtracted = [found for each in self._strangers for found in each.catch_up(final)]
         if final or not any(s.busy or s.oldest_in_hand < self._loud_to for s in self._strangers):
             self._strangers = []
@@ -110,7 +112,7 @@ class Suspects:
 
     def search(self, final: bool) -> list[Candidate]:
         """Preambles that only show once the interference is clipped."""
-        searched = math.inf if final else min(each.searched_to for each in self._detectors)
+        searched = math.inf if final else min([each.searched_to for each in self._detectors])
         while self._waiting and self._has_had_its_turn(self._waiting[0], searched):
             self._examine(self._waiting.popleft())
         if not self._look:
@@ -129,7 +131,9 @@ class Suspects:
         return not any(each.start < end for detector in self._detectors for each in detector.open)
 
     def _examine(self, stretch: _Stretch) -> None:
-        first, stop, _ = stretch
+        if self._is_accounted_for(stretch):
+            return
+        first, stop, _ = stretch  # and now as it is, since frames may have been subtracted
         signs = signs_of(self._stream.read(min(first, stop - LONG_WINDOW), stop))
         stretch = stretch._replace(power=signs.power)
         if not signs.uneven or self._is_accounted_for(stretch):

@@ -1,13 +1,11 @@
 """Bring many detectors up to date at once.
 
-One SF after another keeps its tables in the cache. The work goes to the kernels in long calls,
-which release the interpreter's lock, so other cores can take a share. Threads gain nothing on short
-calls: they spend longer handing the lock over.
+The work goes to the kernels in long calls, which release the interpreter's lock, so other cores can
+take a share. Threads gain nothing on short calls: they spend longer handing the lock over.
 """
 
 import os
 from functools import cache
-from operator import attrgetter
 from typing import TYPE_CHECKING
 
 from sdrlora.arrays import Floats, Ints
@@ -22,7 +20,6 @@ _LOOKS_A_THREAD = 32  # some 2 ms of work; with less, waking a thread costs more
 
 
 def sweep(detectors: list[Detector], final: bool, cores: int) -> None:
-    detectors = sorted(detectors, key=attrgetter("sf"))
     while due := [(each, look) for each in detectors if (look := each.next_look(final))]:
         detectors, looks = [each for each, _ in due], [look for _, look in due]
         for detector, look, found in zip(detectors, looks, _take(looks, cores), strict=True):

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.recordings import sdriq
-from sdrlora.recordings.dataset import describe_pair
 from sdrlora.recordings.errors import UnknownFormat, UnknownRate, failing_to
 from sdrlora.recordings.layout import ENDLESS, Layout, StreamInfo, one_run
 from sdrlora.recordings.metadata import ARCHIVES, DATA, META, base_of, find_sidecar, with_ending
@@ -103,7 +102,7 @@ def _describe_file(path: Path, container: str | None, kind: SampleType | None) -
     if suffix in (META, DATA) and container in (None, "sigmf"):
         meta = path if suffix == META else with_ending(base_of(path), META)
         if meta.is_file():
-            return describe_pair(meta, kind)
+            return _describe_pair(meta, kind)
     with path.open("rb") as file:
         head, size = file.read(_HEAD_BYTES), file.seek(0, os.SEEK_END)
         if not head:
@@ -115,7 +114,7 @@ def _describe_file(path: Path, container: str | None, kind: SampleType | None) -
     if container == "sdriq":
         return replace(sdriq.describe_sdriq(str(path), head, size, kind), path=path)
     if sidecar := find_sidecar(path):
-        return describe_pair(sidecar, kind)
+        return _describe_pair(sidecar, kind)
 
     # A few bytes of magic can also be samples, so they do not overrule a raw extension.
     named = sample_type(suffix[1:])
@@ -149,3 +148,9 @@ def _raw(kind: SampleType, size: int) -> Layout:
 
 def _unknown_format(name: str) -> UnknownFormat:
     return UnknownFormat(f"{name} does not say its sample type; give --format {COMMON_TYPES}")
+
+
+def _describe_pair(meta: Path, kind: SampleType | None) -> Layout:
+    from sdrlora.recordings.dataset import describe_pair  # a raw file's start-up is spared it
+
+    return describe_pair(meta, kind)

@@ -163,7 +163,8 @@ class Scanner(Ticking):
         return self._banks[channel.bw].listeners[channel].busy
 
     def _drop(self, channel: Channel) -> None:
-        del self._watches[channel], self._banks[channel.bw].listeners[channel]
+        del self._watches[channel]
+        self._banks[channel.bw].remove(channel)
 
     def _symbol(self, bw: float, sf: int) -> float:
         return (1 << sf) * self.rate / bw
