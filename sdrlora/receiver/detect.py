@@ -6,7 +6,7 @@ stand out are summed again with their phases, which is about 3 dB more sensitive
 """
 
 import math
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -139,19 +139,23 @@ class Detector:
     def _sightings(self, places: Ints, scores: Floats) -> list[Candidate]:
         """One candidate for each preamble among the places, with its sidelobes left out."""
         length, found = self._length, []
-        crowds: Counter[int] = Counter()
+        crowds: defaultdict[int, int] = defaultdict(int)
         while len(places):
             best = scores.argmax()
             apart = places - places[best]
             lag = np.abs((apart + length // 2) % length - length // 2) / SAMPLES_PER_CHIP
             near = np.abs(apart) < (WINDOW + 0.5) * length
             same = near & (lag < _SAME_LAG_CHIPS)
-            if candidate := self._candidate(places[same].tolist(), scores[same].tolist()):
+            its = places[same].tolist()
+            if candidate := self._candidate(its, scores[same].tolist()):
                 found.append(candidate)
+            if len(its) == len(places):
+                break
             crowds[stretch := int(places[best]) // (WINDOW * length)] += 1
             if crowds[stretch] < _MOST_AT_ONCE:
                 near &= scores * lag**2 < 0.4 * scores[best]  # only its sidelobes
-            places, scores = places[~(same | near)], scores[~(same | near)]
+            others = ~(same | near)
+            places, scores = places[others], scores[others]
         return sorted(found, key=lambda candidate: candidate.start)
 
     def _candidate(self, places: list[int], scores: list[float]) -> Candidate | None:

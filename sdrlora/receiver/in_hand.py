@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from sdrlora.kernels.reference import WINDOW
 from sdrlora.receiver.attempts import Attempt
 from sdrlora.receiver.detect import Candidate
 from sdrlora.receiver.history import History
@@ -29,28 +30,29 @@ class InHand:
         """Whether to follow it. Any dimmer sight of its preamble makes way."""
         for attempts in (self.running, self.failed) if candidate.clipped else ():
             attempts[:] = [each for each in attempts if not each.is_dimmer_sight_of(candidate)]
-        return not any(each.explains(candidate) for each in self)
+        # Most frames that are kept ended well before it.
+        near = candidate.first - (2 * WINDOW << candidate.sf)
+        return not any(each.explains(candidate) for each in self if each.end > near)
 
     def next_due(self, now: float) -> Attempt | None:
         """The strongest: once it is subtracted, the others are easier. Of equals, the earliest."""
-        due = [each for each in self.running if self._is_due(each, now)]
+        due = [each for each in self.running if each.wake <= now and self._is_due(each)]
         if len(due) < 2:
             return due[0] if due else None
         least = _ALIKE * max(each.candidate.level for each in due)
         strongest = (each for each in due if each.candidate.level >= least)
         return min(strongest, key=lambda each: each.candidate.start)
 
-    def _is_due(self, attempt: Attempt, now: float) -> bool:
-        if attempt.begun:
-            return attempt.wake <= now
-        return not any(other.buries(attempt) for other in self.running)
+    def _is_due(self, attempt: Attempt) -> bool:
+        return attempt.begun or not any(other.buries(attempt) for other in self.running)
 
     def is_under_way(self, start: float, end: float, over: float = 0.0) -> bool:
         """Whether something stronger than `over` is being followed there."""
         return any(a.candidate.level > over and a.overlaps(start, end) for a in self.running)
 
     def touched_by(self, frame: Reception) -> list[Attempt]:
-        return [each for each in self.unsettled if each.overlaps(frame.start, frame.end)]
+        start, end = frame.start, frame.end
+        return [each for each in self.running + self.failed if each.overlaps(start, end)]
 
     def is_hasty(self, reception: Reception) -> bool:
         """The CRC is weak on a frame's last bytes. If they were hard to read, and a stronger frame

@@ -157,8 +157,8 @@ def _read_doubtful(
 def _evidence(reading: _Reading, code: BlockCode, first: int = -FIRST_BLOCK_SYMBOLS) -> float:
     """The scores of the chirps from `first` on, less the freedom there was to choose the block."""
     bits = 4 * code.rows - _HEADER_CHECK_BITS * (reading.header is not None)
-    scores = reading.scores[first:].tolist()
-    return sum(min(each, _MOST_NATS + each / 50) for each in scores) - bits * math.log(2)
+    scores = reading.scores[first:]
+    return float(sum(np.minimum(scores, _MOST_NATS + scores / 50).tolist())) - bits * math.log(2)
 
 
 def _preamble_noise(bins: Samples) -> float:
@@ -171,9 +171,10 @@ def _echoes(chirps: Chirps, preamble: int, block: Decisions, noise: float) -> di
 
     Another frame's preamble can lie there too, but only an echo stays beside the data.
     """
-    echoes, columns = {}, chirps.powers[1:preamble].take(BESIDE, axis=1).T.tolist()
-    for beside, column in zip(BESIDE.tolist(), columns, strict=True):
-        if (typical := sorted(column)[len(column) // 2]) > 2.5 * noise:
+    echoes, columns = {}, chirps.powers[1:preamble].take(BESIDE, axis=1)
+    columns.sort(axis=0)
+    for beside, typical in zip(BESIDE.tolist(), columns[len(columns) // 2].tolist(), strict=True):
+        if typical > 2.5 * noise:
             places = (block.symbols + beside) % (1 << chirps.sf)
             if middle(chirps.powers[chirps.slots.rows[-len(block) :], places]) > typical / 8:
                 echoes[-beside] = (typical - noise / 2) / chirps.level

@@ -73,9 +73,8 @@ class Search(ABC):
 
     def _find(self, final: bool) -> bool:
         """Whether there is anything new to follow."""
-        return self._consider(
-            [each for detector in self.detectors for each in detector.search(final)]
-        )
+        found = [each for detector in self.detectors for each in detector.search(final)]
+        return bool(found) and self._consider(found)
 
     def _consider(self, found: list[Candidate]) -> bool:
         for candidate in sorted(found, key=lambda candidate: -candidate.level):
@@ -135,7 +134,7 @@ class Search(ABC):
         """Subtract each frame that may hide another, or that is known to overlap one."""
         in_hand = self._in_hand
         for reception in list(in_hand.in_stream):
-            if reception.snr < HIDES:
+            if reception.snr < HIDES and in_hand.running:
                 in_hand.running = [a for a in in_hand.running if not a.is_made_of(reception)]
             if reception.snr > HIDES or in_hand.touched_by(reception):
                 self._look_again(self._subtract(reception), reception)

@@ -38,10 +38,13 @@ class Signs(NamedTuple):
 
 def signs_of(samples: Samples) -> Signs:
     """Of a LONG_WINDOW or more of a channel."""
-    return Signs(*glance(samples, hann(LONG_WINDOW), hann(GLANCE_WINDOW)))
+    return Signs._make(glance(samples, _LONG, _SHORT))
 
 
 @cache
 def hann(size: int) -> Samples:
     """With a mean square of 1."""
     return np.asarray(np.sin(np.pi * np.arange(size) / size) ** 2 * (8 / 3) ** 0.5, np.complex64)
+
+
+_LONG, _SHORT = hann(LONG_WINDOW), hann(GLANCE_WINDOW)
