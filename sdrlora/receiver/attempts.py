@@ -106,6 +106,9 @@ class Attempt:
     def is_ghost_of(self, earlier: "Attempt") -> bool:
         """A sidelobe of a frame, or what subtracting it left, can be followed like a frame."""
         this, that, sf = self.outcome, earlier.outcome, self.candidate.sf
+        if that is Miss.NEIGHBOUR:  # it cannot be subtracted, and its chirps support any reading
+            weaker = self.candidate.level < earlier.candidate.level
+            return weaker and not self.good and self.overlaps(earlier.candidate.start, earlier.end)
         if not isinstance(that, Reception):
             return False
         failed = not isinstance(this, Reception) or this.crc == "bad"

@@ -25,24 +25,25 @@ class Miss(Enum):
     """In rising order of how much was understood."""
 
     NO_FRAME = auto()
+    NEIGHBOUR = auto()  # a sure preamble, on another channel
     BAD_HEADER = auto()
     LONG_INTERLEAVER = auto()
 
 
 def follow(stream: History, channel: Channel, candidate: Candidate) -> Waits[Reception | Miss]:
     yield candidate.start + (SPAN << candidate.sf)
-    damaged, miss = None, Miss.NO_FRAME
+    damaged, misses = None, list[Miss]()
     for locks in synchronise(stream, candidate, channel.bw, channel.sync_word):
         outcome = yield from _follow_locks(stream, channel, candidate.sf, locks)
         if isinstance(outcome, Miss):
-            miss = max(miss, outcome, key=lambda each: each.value)
+            misses.append(outcome)
         elif outcome.crc != "bad":
             return outcome
         else:
             damaged = damaged or outcome
-        if miss is Miss.LONG_INTERLEAVER or (damaged and _is_explained(damaged)):
+        if outcome is Miss.LONG_INTERLEAVER or (damaged and _is_explained(damaged)):
             break
-    return damaged or miss
+    return damaged or max(misses, key=lambda each: each.value, default=Miss.NEIGHBOUR)
 
 
 def _is_explained(damaged: Reception) -> bool:

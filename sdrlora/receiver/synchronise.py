@@ -55,7 +55,8 @@ def synchronise(
 ) -> Iterator[list[Lock]]:
     """The likely readings of a candidate, best first; none if no delimiter follows it.
 
-    A sure preamble has a second list for when those fail, which allows for deep fades.
+    A sure preamble has a second list for when those fail, which allows for deep fades. One that
+    lies on another channel has no list at all.
     """
     sf, locks = candidate.sf, list[Lock]()
     (fits, steady), words = fit_preamble(candidate, bw), sync_words(sf, wanted_sync_word)
