@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from sdrlora.errors import SettingError as SettingError
     from sdrlora.frame import Frame as Frame
     from sdrlora.frame import Message as Message
+    from sdrlora.modem import open_modem as open_modem
     from sdrlora.outputs.deliveries import open_outputs as open_outputs
     from sdrlora.parallel.decoding import decode_in_parallel as decode_in_parallel
     from sdrlora.radios import Radio as Radio
@@ -41,6 +42,7 @@ _HOMES = {
     "decode": "decoding",
     "decode_in_parallel": "parallel.decoding",
     "modulate": "transmitter",
+    "open_modem": "modem",
     "open_outputs": "outputs.deliveries",
     "open_page": "web.page",
     "open_radio": "radios",

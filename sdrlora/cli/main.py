@@ -21,6 +21,7 @@ COMMANDS = {
     "info": "what a recording is, and where each setting came from",
     "rx": "frames from a radio",
     "tx": "a frame to a radio or a file",
+    "modem": "a radio as the modem of Meshtastic, MeshCore, Reticulum or APRS programs",
     "scan": "find LoRa with nothing known about it",
     "plot": "a labelled spectrogram, or one frame's anatomy",
     "sim": "error-rate curves",

@@ -23,6 +23,10 @@ def aes_ctr(key: bytes, first_block: bytes, data: bytes) -> bytes:
     return bytes(cipher.encryptor().update(data))
 
 
+def aes_ccm_seal(key: bytes, nonce: bytes, clear: bytes, tag_bytes: int) -> bytes:
+    return bytes(_library("ciphers.aead").AESCCM(key, tag_bytes).encrypt(nonce, clear, None))
+
+
 def aes_ccm_open(key: bytes, nonce: bytes, sealed: bytes, tag_bytes: int) -> bytes | None:
     """The plaintext, or None if the tag that follows it is wrong."""
     try:

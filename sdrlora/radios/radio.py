@@ -40,7 +40,7 @@ class Radio:
         pacing: Pacing,
         notify: Callable[[str], None],
     ) -> None:
-        self._connection, self._rate, self._center = connection, rate, center
+        self._connection, self._rate, self.center = connection, rate, center
         self._front_end, self._pacing, self._notify = front_end, pacing, notify
         self.recording = connection.recording  # of a replay
         self.name = connection.driver.name
@@ -68,7 +68,7 @@ class Radio:
         if file := self.recording:
             channels = selection.channels_within(file.name, file.rate, file.center, self._notify)
         else:
-            channels = selection.channels(self._center or DEFAULT_FREQ)
+            channels = selection.channels(self.center or DEFAULT_FREQ)
         trim, reader = selection.placed_by_presets, selection.reader()
         return self._frames(channels, as_gain(gain), duration, trim, reader)
 
@@ -120,8 +120,8 @@ class Radio:
                 limits = self._limits = self._connection.driver.limits(sending=False)
                 rate = tuning.wideband_rate(limits) if wide and self._rate is None else self._rate
                 if trim:
-                    channels = tuning.best_group(self.name, limits, channels, rate, self._center)
-                planned = tuning.plan(self.name, limits, channels, rate, self._center)
+                    channels = tuning.best_group(self.name, limits, channels, rate, self.center)
+                planned = tuning.plan(self.name, limits, channels, rate, self.center)
                 # The radio may land beside the centre that an offset refers to.
                 channels = [tuning.pinned(channel, planned.center) for channel in channels]
             front_end = replace(self._front_end, gain=gain)
@@ -140,7 +140,7 @@ class Radio:
             with self._in_use():
                 self._limits = self._connection.driver.limits(sending=False)
         if channels:
-            tuning.plan(self.name, self._limits, channels, self._rate, self._center)
+            tuning.plan(self.name, self._limits, channels, self._rate, self.center)
 
     def send(
         self, payload: bytes, *, freq: float, gain: Gain = None, **settings: Unpack[SendSettings]

@@ -22,6 +22,12 @@ def add_mesh_flags(parser: "argparse._ActionsContainer") -> None:
     add("--firmware", choices=FIRMWARES, help="whose slot, if they differ (hear both, send as 2.8)")
 
 
+def add_sender_flags(group: "argparse._ActionsContainer", name_help: str) -> None:
+    group.add_argument("--name", "--call", metavar="NAME", help=name_help)
+    kept = "where the Meshtastic node's key, and so its number, is kept"
+    group.add_argument("--node-file", metavar="FILE", help=kept)
+
+
 def _slot(text: str) -> int | str:
     if text.lower() == "all":
         return "all"

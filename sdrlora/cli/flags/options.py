@@ -36,7 +36,10 @@ def recording_from(args: argparse.Namespace, path: str) -> Recording:
     )
 
 
-def add_signal_flags(parser: argparse.ArgumentParser, *, sending: bool = False) -> None:
+def add_signal_flags(
+    parser: argparse.ArgumentParser, *, sending: bool = False, answering: bool = False
+) -> None:
+    """`answering` is for a command that receives, and may send too."""
     networks.add_preset_flags(parser)
     add = parser.add_argument_group("the signal").add_argument
     several = "F" if sending else "F[,F...]"
@@ -57,7 +60,7 @@ def add_signal_flags(parser: argparse.ArgumentParser, *, sending: bool = False) 
     add("--implicit", action="store_const", const=True, help="frames have no header")
     if not sending:
         add("--length", type=int, metavar="N", help="with --implicit: bytes in the payload")
-    when = "" if sending else "with --implicit: "
+    when = "" if sending or answering else "with --implicit: "
     add("--cr", type=values.code_rate, help=f"{when}code rate, 4/5 to 4/8 (4/5)")
     add("--no-crc", dest="crc", action="store_const", const=False, help=f"{when}no payload CRC")
     spread = f"{when}the long interleaver of SX128x and LR11xx radios"
@@ -67,7 +70,8 @@ def add_signal_flags(parser: argparse.ArgumentParser, *, sending: bool = False) 
     if sending:
         add("--preamble", type=int, metavar="N", help="upchirps, 6 to 65535 (8)")
     else:
-        add("--preamble", type=int, help=argparse.SUPPRESS)  # any length is heard
+        sent = "upchirps to send (8)" if answering else argparse.SUPPRESS  # any length is heard
+        add("--preamble", type=int, metavar="N", help=sent)
 
 
 def _given(args: argparse.Namespace, names: dict[str, Any]) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.outputs.lines import TerminalLines, json_line, text_line
 from sdrlora.protocols import SYNC_WORDS
+from sdrlora.protocols.keys import Keys
 from sdrlora.protocols.reader import PayloadReader
 from sdrlora.selection import PROTOCOLS, load_keys
 
@@ -126,12 +127,16 @@ def _open_routes(args: argparse.Namespace, live: bool) -> Iterator[Emit]:
 def _payload_reader(args: argparse.Namespace) -> PayloadReader:
     if args.protocol == "none":
         return selection_from(args).reader()
+    return selection_from(args, keys=keys_from(args)).reader()
+
+
+def keys_from(args: argparse.Namespace) -> Keys:
     keys = load_keys(args.keys)
     if text := os.environ.get(KEYS_VARIABLE):
         from sdrlora.protocols.keyfile import read_keys
 
         read_keys(text, KEYS_VARIABLE, keys)
-    return selection_from(args, keys=keys).reader()
+    return keys
 
 
 def _other_files(args: argparse.Namespace) -> Iterator[str]:

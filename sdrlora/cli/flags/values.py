@@ -90,6 +90,10 @@ def positive_float(text: str) -> float:
     return value
 
 
+def percent(text: str) -> float:
+    return positive_float(text.removesuffix("%"))
+
+
 def _float_or_nan(text: str) -> float:
     try:
         return float(text)

@@ -7,10 +7,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from sdrlora.arrays import Samples
+from sdrlora.channel import places
 from sdrlora.cli.terminal.console import LiveLine
 from sdrlora.radios.stream import Stream
 from sdrlora.source import Gap
 from sdrlora.text import counted
+from sdrlora.units import format_hz
 
 REFRESH_S = 0.5
 CLIPPED = 0.99  # of full scale, on I or Q: the top code of an 8-bit converter
@@ -54,3 +56,12 @@ class Status:
         self._since_s = time.monotonic()
         self._samples = self._parts = self._clipped = 0
         self._energy = self._busy_s = 0.0
+
+
+def describe(stream: Stream) -> str:
+    names = places(stream.channels)
+    channels = ", ".join(names) if len(names) <= 3 else counted(len(names), "channel")
+    tuned = f"tuned to {format_hz(round(stream.center))} " if stream.center else ""
+    return (
+        f"listening on {channels}: {stream.name}, {tuned}at {format_hz(round(stream.rate), 'S/s')}"
+    )

@@ -15,7 +15,7 @@ from sdrlora.protocols.keys import ChannelKey, Keys
 from sdrlora.protocols.meshcore.cayenne import read_telemetry
 from sdrlora.protocols.message import Cursor, Fields
 
-_PUBLIC_CHANNEL = ChannelKey("Public", bytes.fromhex("8b3387e9c5cdea6ac9e5edbaa115cd72"))
+PUBLIC_CHANNEL = ChannelKey("Public", bytes.fromhex("8b3387e9c5cdea6ac9e5edbaa115cd72"))
 _MAX_NODES_HEARD = 4096  # more than the largest meshes, and a bound on memory
 _MAX_OPEN_REQUESTS = 64
 _TELEMETRY_REQUEST = 3
@@ -29,7 +29,7 @@ def _authentic(secret: bytes, sealed: bytes) -> bool:
     return not len(blocks) % ciphers.AES_BLOCK and hmac.digest(secret, blocks, "sha256")[:2] == mac
 
 
-def _channel_hash(key: bytes) -> int:
+def channel_hash(key: bytes) -> int:
     """Nodes store every key in 32 bytes, and take one that ends in 16 zeros for a key of 16."""
     return hashlib.sha256(key if any(key[16:]) else key[:16]).digest()[0]
 
@@ -46,7 +46,7 @@ class Keyring:
     def __init__(self, keys: Keys) -> None:
         self._keys = keys
         self._channels = [
-            (_channel_hash(channel.key), channel) for channel in [*keys.meshcore, _PUBLIC_CHANNEL]
+            (channel_hash(channel.key), channel) for channel in [*keys.meshcore, PUBLIC_CHANNEL]
         ]
         self._heard: deque[bytes] = deque(maxlen=_MAX_NODES_HEARD)
         self._telemetry_tags: deque[int] = deque(maxlen=_MAX_OPEN_REQUESTS)
@@ -55,9 +55,9 @@ class Keyring:
         if self._keys.meshcore_private and public_key not in self._heard:
             self._heard.append(public_key)
 
-    def open_group(self, kind: str, channel_hash: int, sealed: bytes) -> Iterator[Fields]:
+    def open_group(self, kind: str, hashed: int, sealed: bytes) -> Iterator[Fields]:
         for known_hash, channel in self._channels:
-            if known_hash == channel_hash and _authentic(channel.key, sealed):
+            if known_hash == hashed and _authentic(channel.key, sealed):
                 yield {"channel": channel.name, "mac": "ok"}
                 clear = _opened(channel.key, sealed)
                 yield _group_text(clear) if kind == "group_text" else _group_data(clear)

@@ -18,7 +18,6 @@ _SCHEMAS = {
     "traceroute": schemas.ROUTE_DISCOVERY,
     "neighborinfo": schemas.NEIGHBOR_INFO,
 }
-_WANTS_RESPONSE = 0x02  # in `bitfield`
 
 
 def read_contents(data: Fields) -> Fields:
@@ -26,7 +25,7 @@ def read_contents(data: Fields) -> Fields:
     fields = {"port": port, **data}
     payload = fields.pop("payload", b"")
     fields.pop("xeddsa_signature", None)
-    if fields.pop("bitfield", 0) & _WANTS_RESPONSE:
+    if fields.pop("bitfield", 0) & schemas.WANTS_RESPONSE:
         fields["want_response"] = True
     if port in _WITHHELD_PORTS:
         return fields

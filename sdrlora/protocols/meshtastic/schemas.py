@@ -67,6 +67,7 @@ DATA: Schema = {
     9: ("bitfield", UINT),
     10: ("xeddsa_signature", BYTES),
 }
+WANTS_RESPONSE = 0x02  # in `bitfield`
 POSITION: Schema = {
     **_run(1, DEGREES, "latitude longitude"),
     3: ("altitude", INT),
@@ -162,12 +163,15 @@ TELEMETRY: Schema = {
 }
 
 # What the apps share as links. The modems have the names that unnamed channels take from them.
-_MODEMS = (
+MODEM_NAMES = (
     "LongFast LongSlow VLongSlow MediumSlow MediumFast ShortSlow ShortFast LongMod ShortTurbo "
     "LongTurbo LiteFast LiteSlow NarrowFast NarrowSlow TinyFast TinySlow MediumTurbo"
 )
 CHANNEL_SET: Schema = {
     1: ("settings", repeated(nested({2: ("psk", BYTES), 3: ("name", TEXT)}))),
-    2: ("lora_config", nested({1: ("use_preset", BOOL), 2: ("modem_preset", enum({0: _MODEMS}))})),
+    2: (
+        "lora_config",
+        nested({1: ("use_preset", BOOL), 2: ("modem_preset", enum({0: MODEM_NAMES}))}),
+    ),
 }
 SHARED_CONTACT: Schema = {2: ("user", nested(USER))}

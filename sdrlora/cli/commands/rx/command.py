@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain, islice
 
-from sdrlora.channel import places
 from sdrlora.cli.commands.rx.record import Recorder, add_record_flags
 from sdrlora.cli.flags import options, values
 from sdrlora.cli.flags.outputs import Page, add_output_flags, open_outputs, page_from
@@ -17,7 +16,7 @@ from sdrlora.cli.flags.radio import (
     say_losses,
 )
 from sdrlora.cli.terminal.console import say, status_line
-from sdrlora.cli.terminal.status import Status
+from sdrlora.cli.terminal.status import Status, describe
 from sdrlora.cli.terminal.stopping import stop_on_signals
 from sdrlora.cli.terminal.summary import Summary
 from sdrlora.decoding import frames_from
@@ -25,8 +24,6 @@ from sdrlora.radios.radio import DEFAULT_FREQ
 from sdrlora.radios.stream import Stream
 from sdrlora.receiver import Receiver
 from sdrlora.recordings import Recording
-from sdrlora.text import counted
-from sdrlora.units import format_hz
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,7 +63,7 @@ def _receive(args: argparse.Namespace, page: Page) -> int:
             status_line() as line,
         ):
             if stream.live:
-                say(_describe(stream))
+                say(describe(stream))
             status = Status(stream, line)
             taken = chain(stop.until_requested(stream.blocks()), stream.last_blocks())
             blocks = status.watch(recorder.watch(summary.watch(taken)))
@@ -98,12 +95,3 @@ def _listening(args: argparse.Namespace) -> Iterator[tuple[Stream, Recording | N
         if from_preset:
             say_left_out(wanted, stream)
         yield stream, radio.recording
-
-
-def _describe(stream: Stream) -> str:
-    names = places(stream.channels)
-    channels = ", ".join(names) if len(names) <= 3 else counted(len(names), "channel")
-    tuned = f"tuned to {format_hz(round(stream.center))} " if stream.center else ""
-    return (
-        f"listening on {channels}: {stream.name}, {tuned}at {format_hz(round(stream.rate), 'S/s')}"
-    )

@@ -12,6 +12,7 @@ from sdrlora.cli.flags.radio import add_radio_flags, given_hardware_flags, radio
 from sdrlora.cli.terminal.console import say
 from sdrlora.errors import SettingError
 from sdrlora.phy.limits import MIN_LONG_PAYLOAD
+from sdrlora.protocols.duty import duty_percent
 from sdrlora.radios.backends import check_sends
 from sdrlora.radios.sending import Pacing
 from sdrlora.transmitter import SendSettings, Transmission
@@ -23,7 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("several frames").add_argument
     add("--repeat", type=values.positive_int, default=1, metavar="N", help="send each N times (1)")
     add("--interval", type=values.positive_float, metavar="S", help="seconds from start to start")
-    add("--duty-cycle", type=_percent, default=100.0, metavar="PERCENT", help="most time on air")
+    most = "most time on air (100; with --text, the region's)"
+    add("--duty-cycle", type=values.percent, metavar="PERCENT", help=most)
     add_radio_flags(parser, sending=True)
     add = parser.add_argument_group("or a file (default: a new SigMF recording)").add_argument
     add(
@@ -48,13 +50,16 @@ def run(args: argparse.Namespace) -> int:
     settings = options.send_settings_from(args)
     # Refuse a wrong setting before waiting for any input.
     Transmission(bytes(MIN_LONG_PAYLOAD), **settings)
+    if args.duty_cycle is None:
+        args.duty_cycle = duty_percent(args.preset, args.region) if args.text else 100.0
     pacing = Pacing(args.interval, args.duty_cycle)
     if args.device is not None:
         _send(args, settings)
     elif flags := given_hardware_flags(args):
         raise SettingError(f"{flags[0]} is for a radio; add --device and --freq, or drop it")
     else:
-        write_file(args, [Transmission(each, **settings) for each in payloads_from(args)], pacing)
+        payloads, times = payloads_from(args)
+        write_file(args, [Transmission(each, **settings) for each in payloads], times, pacing)
     return 0
 
 
@@ -65,12 +70,12 @@ def _send(args: argparse.Namespace, settings: SendSettings) -> None:
             raise SettingError(f"--{flag} is for a file; with --device, give just --freq")
     if (freq := options.send_freq_from(args)) is None:
         raise SettingError("nothing is sent without a frequency; give --freq, one that you may use")
-    payloads = payloads_from(args)
+    payloads, times = payloads_from(args)
     with (
         _interrupted_once(),
         radio_from(args, interval=args.interval, duty_cycle=args.duty_cycle) as radio,
     ):
-        for payload in repeated(payloads, args.repeat):
+        for payload in repeated(payloads, times):
             radio.send(payload, freq=freq, gain=args.gain, **settings)
             frame = Transmission(payload, **settings)
             say(
@@ -98,7 +103,3 @@ def _interrupted_once() -> Iterator[None]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
-
-
-def _percent(text: str) -> float:
-    return values.positive_float(text.removesuffix("%"))

@@ -25,7 +25,9 @@ MAX_SAMPLES = 10**11  # 800 GB as floats: more is a slip of the finger
 _SILENCE = np.zeros(1 << 16, np.complex64)
 
 
-def write_file(args: argparse.Namespace, frames: list[Transmission], pacing: Pacing) -> None:
+def write_file(
+    args: argparse.Namespace, frames: list[Transmission], times: int, pacing: Pacing
+) -> None:
     center, offset_hz = _placing(args)
     rate = args.rate
     if rate is None:
@@ -38,7 +40,7 @@ def write_file(args: argparse.Namespace, frames: list[Transmission], pacing: Pac
     margin_s = MARGIN_SYMBOLS * 2**first.sf / first.bw
     spans_s = [f.duration_s + pacing.rest_s(f.duration_s, f.duration_s) for f in frames]
     last_rest_s = spans_s[-1] - frames[-1].duration_s
-    total_s = min(args.repeat, MAX_SAMPLES) * sum(spans_s) - last_rest_s  # min: to fit a float
+    total_s = min(times, MAX_SAMPLES) * sum(spans_s) - last_rest_s  # min: to fit a float
     if total_s * rate > MAX_SAMPLES:
         raise SettingError(
             f"the file would hold over {MAX_SAMPLES:,} samples; lower --repeat or --interval"
@@ -49,7 +51,7 @@ def write_file(args: argparse.Namespace, frames: list[Transmission], pacing: Pac
         name, rate=rate, center=center, format=args.format, force=args.force
     ) as out:
         written, start_s = 0, margin_s
-        for frame, span_s in repeated(zip(frames, spans_s, strict=True), args.repeat):
+        for frame, span_s in repeated(zip(frames, spans_s, strict=True), times):
             written += _write_silence(out, round(start_s * rate) - written)
             for block in frame.blocks(rate, offset_hz):
                 out.write(block * np.float32(AMPLITUDE))
@@ -58,7 +60,7 @@ def write_file(args: argparse.Namespace, frames: list[Transmission], pacing: Pac
         written += _write_silence(out, round(margin_s * rate))
 
     say(
-        f"wrote {counted(len(frames) * args.repeat, 'frame')} to {out.path or 'standard output'}: "
+        f"wrote {counted(len(frames) * times, 'frame')} to {out.path or 'standard output'}: "
         f"{written / rate:.3f} s at {format_hz(rate, 'S/s')}"
     )
     if args.out is None:

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
+from sdrlora.cli.commands.tx.text import add_text_flags, check_without_text, text_packets
 from sdrlora.cli.terminal.console import say
 from sdrlora.errors import SettingError
 from sdrlora.transmitter import Transmission
@@ -20,10 +21,22 @@ def add_payload_flags(parser: argparse.ArgumentParser) -> None:
     add = group.add_mutually_exclusive_group().add_argument
     add("--payload", metavar="TEXT", help="up to 255 bytes of text")
     add("--payload-hex", metavar="HEX", help="or of hex; - reads a line of hex for each frame")
+    add(
+        "--text",
+        help="or a message that the stations of --preset meshtastic, meshcore or aprs read",
+    )
+    add_text_flags(parser)
 
 
-def payloads_from(args: argparse.Namespace) -> Iterable[bytes]:
-    """A flag's value is checked at once; lines are read as they are needed."""
+def payloads_from(args: argparse.Namespace) -> tuple[Iterable[bytes], int]:
+    """And how often to send each. A flag's value is checked at once; lines, as they are needed."""
+    if args.text is not None:
+        return text_packets(args), 1
+    check_without_text(args)
+    return _bare_payloads(args), args.repeat
+
+
+def _bare_payloads(args: argparse.Namespace) -> Iterable[bytes]:
     if args.payload is not None:
         return [Transmission(os.fsencode(args.payload)).payload]
     if args.payload_hex not in (None, "-"):

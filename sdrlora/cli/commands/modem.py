@@ -1,0 +1,112 @@
+"""`sdrlora modem`: a radio in place of a LoRa modem, for other programs."""
+
+import argparse
+from typing import Any
+
+from sdrlora.cli.flags import options, values
+from sdrlora.cli.flags.networks import add_sender_flags
+from sdrlora.cli.flags.outputs import Page, add_output_flags, keys_from, open_outputs, page_from
+from sdrlora.cli.flags.radio import add_radio_flags, radio_from
+from sdrlora.cli.terminal.console import LiveLine, say, status_line
+from sdrlora.cli.terminal.status import Status, describe
+from sdrlora.cli.terminal.stopping import stop_on_signals
+from sdrlora.errors import SettingError
+from sdrlora.modem import Modem, open_modem
+from sdrlora.modem.dialects import DIALECTS
+from sdrlora.modem.listening import Blocks
+from sdrlora.modem.profile import ModemSettings
+from sdrlora.radios import Radio
+from sdrlora.radios.backends import check_sends
+from sdrlora.radios.stream import Stream
+from sdrlora.receiver import Receiver
+from sdrlora.text import counted
+
+_OWN_FLAGS = ("listen", "pty", "transmit", "tx_gain", "duty_cycle", "allow", "name", "node_file")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    names = ", ".join(DIALECTS)
+    parser.add_argument("dialect", choices=DIALECTS, type=str.lower, metavar="DIALECT", help=names)
+    add = parser.add_argument_group("the clients").add_argument
+    ports = ", ".join(f"{name} {each.port}" for name, each in DIALECTS.items())
+    add("--listen", metavar="[HOST:]PORT", help=f"where they connect (127.0.0.1; {ports})")
+    add("--pty", metavar="PATH", help="or a serial port to make, for those that open only one")
+    add = parser.add_argument_group("sending (default: only listen)").add_argument
+    add("--transmit", action="store_true", help="put the clients' packets on the air")
+    add("--tx-gain", type=values.number, metavar="DB", help="30 below the radio's highest")
+    add("--duty-cycle", type=values.percent, metavar="PERCENT", help="most time on air (by region)")
+    add("--allow", metavar="LOW-HIGH", help="the band that clients may tune in, like 902M-928M")
+    add_sender_flags(parser.add_argument_group("a Meshtastic node"), "its long name")
+    add_radio_flags(parser, required=True)
+    add = parser.add_argument_group("the samples (default: to suit the channel)").add_argument
+    add("--rate", type=values.hertz, metavar="R", help="samples a second, like 2.4M")
+    add("--center", type=values.radio_hertz, metavar="F", help="centre frequency, like 868.3M")
+    add("--format", metavar="TYPE", help="sample type of replay:FILE")
+    options.add_signal_flags(parser, answering=True)
+    add_output_flags(parser)
+    parser.add_argument(
+        "--count", type=values.positive_int, metavar="N", help="stop after N frames"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    args.preset = args.preset or DIALECTS[args.dialect].preset
+    options.selection_from(args)  # a mistake in the flags is refused before any radio is touched
+    if args.transmit:
+        check_sends(args.device)
+    if args.dialect != "meshtastic" and (args.name or args.node_file):
+        raise SettingError("--name and --node-file are for meshtastic; others' clients set a name")
+    keywords: dict[str, Any] = {
+        name: getattr(args, name, None) for name in (*_OWN_FLAGS, *ModemSettings.__annotations__)
+    }
+    keywords |= {"keys": keys_from(args), "protocol": None}
+    with (
+        page_from(args) as page,
+        stop_on_signals() as stop,
+        radio_from(args) as radio,
+        open_modem(args.dialect, radio, notify=say, **keywords) as modem,
+        open_outputs(args, live=not radio.recording or args.realtime, page=page) as emit,
+        status_line() as line,
+    ):
+        _announce(args, modem)
+        watcher = _Watcher(radio, page, line)
+        for frame in modem.frames(
+            gain=args.gain, duration=args.duration, watch=watcher, until=lambda: stop.requested
+        ):
+            emit(frame, None)
+            if watcher.count() == args.count:
+                break
+    sent = counted(modem.station.talker.sent, "packet")
+    say(f"heard {counted(watcher.frames, 'frame')}, and sent {sent}")
+    return 0
+
+
+def _announce(args: argparse.Namespace, modem: Modem) -> None:
+    rules = modem.station.rules
+    places = " and ".join(str(place) for place in (modem.address, args.pty) if place)
+    limit = f", for at most {rules.duty_percent:g}% of the time" * (rules.duty_percent < 100)
+    mode = f"it transmits{limit}" if rules.transmit else "it only listens, without --transmit"
+    say(f"serving {args.dialect} at {places}; {mode}")
+    if about := modem.dialect.about:
+        say(about)
+    if modem.station.profile is None:
+        say("waiting for a client to tune the radio")
+
+
+class _Watcher:
+    """Shows each stream in turn: a client that retunes the radio begins a new one."""
+
+    def __init__(self, radio: Radio, page: Page, line: LiveLine) -> None:
+        self.frames = 0
+        self._radio, self._page, self._line = radio, page, line
+
+    def __call__(self, blocks: Blocks, stream: Stream, receiver: Receiver) -> Blocks:
+        if stream.live:
+            say(describe(stream))
+        self._status = Status(stream, self._line)
+        self._status.frames = self.frames
+        return self._page.watch(self._status.watch(blocks), receiver, self._radio.recording)
+
+    def count(self) -> int:
+        self._status.frames = self.frames = self.frames + 1
+        return self.frames

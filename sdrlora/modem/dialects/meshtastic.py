@@ -1,0 +1,343 @@
+"""A Meshtastic node that relays nothing, as its clients see one over TCP or a serial line.
+
+Here the node does the network's work: it encrypts, knows its neighbours, drops duplicates, and
+gives and awaits acknowledgements. protocols/meshtastic/api.py has the messages.
+"""
+
+import asyncio
+import math
+import random
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from weakref import WeakSet
+
+from sdrlora.errors import SettingError
+from sdrlora.frame import Frame
+from sdrlora.modem.clients.client import Client
+from sdrlora.modem.clients.framing import LengthFraming, length_frame
+from sdrlora.modem.dialect import Dialect
+from sdrlora.modem.station import Station, strength_dbm
+from sdrlora.modem.talking import MOST_QUEUED, Refusal, Why
+from sdrlora.protocols.meshtastic import api, building, protobuf, schemas
+from sdrlora.protocols.meshtastic.bands import REGIONS
+from sdrlora.protocols.meshtastic.building import ADMIN, EVERYONE, NODEINFO, ROUTING, TEXT, Packet
+from sdrlora.protocols.meshtastic.identity import Identity, stored_key
+from sdrlora.protocols.meshtastic.writing import whole
+from sdrlora.protocols.message import Fields, Malformed, quoted, require
+from sdrlora.protocols.preset import is_region
+from sdrlora.selection import load_keys
+
+# Routing's error codes.
+_ACK, _TIMEOUT, _NO_INTERFACE, _MAX_RETRANSMIT, _NO_CHANNEL, _TOO_LARGE = 0, 3, 4, 5, 6, 7
+_DUTY_CYCLE, _NOT_AUTHORIZED, _PKI_FAILED, _UNKNOWN_KEY, _RATE_LIMIT, _NO_KEY = (
+    9,
+    33,
+    34,
+    35,
+    38,
+    39,
+)
+_ERRORS = {
+    Why.TOO_LONG: _TOO_LARGE,
+    Why.DUTY_CYCLE: _DUTY_CYCLE,
+    Why.QUEUE_FULL: _RATE_LIMIT,
+    Why.CHANNEL_BUSY: _TIMEOUT,
+}
+_ON_CHANNEL = (building.POSITION, NODEINFO, ROUTING, building.TRACEROUTE)  # even to one node
+_MOST_NODES, _MOST_REMEMBERED, _MOST_KEPT = 250, 1024, 32
+_TRIES, _PROCESSING_S = 3, 4.5
+_TEXT_SPACING_S, _INTRODUCTION_SPACING_S = 2.0, 300.0
+_SLOT_SYMBOLS, _SLOT_EXTRA_S, _WINDOW_BITS = 2.5, 0.0076, (3, 8)
+
+
+@dataclass
+class _Unconfirmed:
+    packet: Packet
+    tries: int = 0
+    relayed: bool = False
+
+
+class Meshtastic(Dialect):
+    port = 4403
+    preset = "meshtastic"
+    reveals = "read every message and your channels' keys"
+    framing = LengthFraming
+
+    def __init__(self, station: Station) -> None:
+        super().__init__(station)
+        self._setup = setup = _setup(station)
+        self._sealer = building.Sealer(setup.identity, setup.channels)
+        self._own = api.Node(setup.identity.number, setup.identity.user)
+        self._nodes: dict[int, api.Node] = {}  # the latest heard last
+        self._seen: deque[tuple[int, int]] = deque(maxlen=_MOST_REMEMBERED)
+        self._unconfirmed: dict[int, _Unconfirmed] = {}
+        self._ready: WeakSet[Client] = WeakSet()
+        self._kept: deque[bytes] = deque(maxlen=_MOST_KEPT)  # texts that came with no client there
+        self._last_text_s = self._introduced_s = -math.inf
+
+    @property
+    def about(self) -> str:
+        identity, channels = self._setup.identity, self._setup.channels
+        names = (f"{each.name}{' (public)' * building.is_public(each)}" for each in channels)
+        node = f"{protobuf.node_name(identity.number)} {quoted(identity.name)}"
+        return f"this node is {node}, on {', '.join(names)}"
+
+    def handle(self, client: Client, message: bytes) -> None:
+        request = api.read_request(message)
+        if "want_config_id" in request:
+            self._configure(client, request["want_config_id"])
+        elif "packet" in request:
+            self._take(client, request["packet"])
+        elif "heartbeat" in request:
+            self._report_queue(client, 0)
+
+    def _configure(self, client: Client, number: int) -> None:
+        self._own.heard_at = int(time.time())
+        messages = [self._own.info]
+        if number != api.ONLY_NODES:
+            introduction = self._setup.introduction(1 + len(self._nodes))
+            messages = [introduction, *messages, *self._setup.settings()]
+        if number != api.ONLY_CONFIG:
+            messages += (node.info for node in self._nodes.values())
+        messages.append(api.config_complete(number))
+        if number != api.ONLY_CONFIG:
+            messages += self._kept
+            self._kept.clear()
+        self._ready.add(client)
+        client.write(b"".join(map(length_frame, messages)))
+
+    def _report_queue(self, client: Client, packet_id: int) -> None:
+        """Never as full: the client would then wait for a word that may not come."""
+        free = max(1, MOST_QUEUED - self.station.talker.waiting)
+        client.write(length_frame(api.queue_status(free, MOST_QUEUED, packet_id)))
+
+    def _take(self, client: Client, fields: Fields) -> None:
+        require("decoded" in fields)
+        want_ack = fields.get("want_ack", False)
+        hops = min(fields.get("hop_limit") or building.USUAL_HOPS * want_ack, building.MOST_HOPS)
+        packet = Packet(
+            sender=self._own.number,
+            to=fields.get("to") or self._own.number,
+            id=fields.get("id") or building.new_id(),
+            data=fields["decoded"],
+            channel=fields.get("channel", 0),
+            hop_limit=hops,
+            hop_start=hops,
+            want_ack=want_ack,
+        )
+        contents = packet.contents
+        self._report_queue(client, packet.id)
+        if packet.to == self._own.number:
+            return self._take_own(packet, contents)
+        if "bitfield" not in contents:
+            bits = schemas.WANTS_RESPONSE * contents.get("want_response", False)
+            packet = replace(packet, data=packet.data + whole(9, bits))
+        if packet.to != EVERYONE and contents["portnum"] not in _ON_CHANNEL:
+            node = self._nodes.get(packet.to)
+            if not (node and node.public_key):
+                line = "a direct message needs that node's key; wait until it has announced itself"
+                return self._refuse(packet, _NO_KEY, line)
+            packet = replace(packet, channel=0, peer_key=node.public_key)
+        elif fields.get("channel", 0) >= len(self._setup.channels):
+            return self._refuse(packet, _NO_CHANNEL, "there is no such channel; add it to --keys")
+        if self.station.rules.transmit and self._introduced_s == -math.inf:
+            self._introduce(packet.channel)
+        if want_ack and packet.id not in self._unconfirmed:
+            self._unconfirmed[packet.id] = _Unconfirmed(packet)
+        return self._send(packet)
+
+    def _take_own(self, packet: Packet, contents: Fields) -> None:
+        """What a client says to its own node stays off the air."""
+        if contents["portnum"] == building.POSITION:
+            self._own.learn_position(contents["payload"])
+        if contents["portnum"] == ADMIN:
+            request = protobuf.read(contents["payload"], api.ADMIN_REQUEST)
+            if answer := self._setup.admin_answer(request):
+                return self._tell_own(building.data_message(ADMIN, answer, packet.id))
+            if "time" not in request:
+                line = "a client cannot change this node; restart sdrlora with other flags"
+                return self._refuse(packet, _NOT_AUTHORIZED, line)
+        return self._route(packet, _ACK) if packet.want_ack else None
+
+    def _send(self, packet: Packet) -> None:
+        is_text = packet.contents["portnum"] == TEXT
+
+        def back_off() -> Iterator[float]:
+            if is_text:
+                yield max(0.0, self._last_text_s + _TEXT_SPACING_S - time.monotonic())
+            yield from self.back_off()
+
+        def done(refusal: Refusal | None) -> None:
+            if refusal:
+                self._tell(api.notification(packet.id, f"not sent: {refusal}"))
+                return self._route(packet, _ERRORS.get(refusal.why, _NO_INTERFACE))
+            if is_text:
+                self._last_text_s = time.monotonic()
+            if waiting := self._unconfirmed.get(packet.id):
+                waiting.tries += 1
+                retry = partial(self._retry, packet.id)
+                asyncio.get_running_loop().call_later(self._reply_time_s(payload), retry)
+            return None
+
+        try:
+            # Nobody acknowledges a broadcast: hearing it relayed serves instead.
+            asking = packet.want_ack and packet.to != EVERYONE
+            payload = self._sealer.seal(replace(packet, want_ack=asking))
+        except Malformed:
+            return self._refuse(packet, _PKI_FAILED, "that node's key is not a usable one")
+        self._seen.append((packet.sender, packet.id))
+        return self.station.send([payload], back_off, done)
+
+    def _retry(self, packet_id: int) -> None:
+        if not (waiting := self._unconfirmed.get(packet_id)):
+            return
+        if waiting.relayed:
+            del self._unconfirmed[packet_id]
+        elif waiting.tries < _TRIES:
+            self._send(waiting.packet)
+        else:
+            self._route(waiting.packet, _MAX_RETRANSMIT)
+
+    def _refuse(self, packet: Packet, error: int, line: str) -> None:
+        self.station.note(f"refused a client's packet: {line}")
+        self._tell(api.notification(packet.id, line))
+        self._route(packet, error)
+
+    def _route(self, packet: Packet, error: int) -> None:
+        """Tell the clients what became of a packet of theirs."""
+        if error:
+            self._unconfirmed.pop(packet.id, None)
+        self._tell_own(building.data_message(ROUTING, whole(3, error), packet.id))
+
+    def _tell_own(self, data: bytes) -> None:
+        packet = Packet(sender=self._own.number, to=self._own.number, data=data)
+        self._tell(api.packet_message(packet, int(time.time())))
+
+    def _tell(self, message: bytes) -> bool:
+        """Whether any client was there."""
+        clients = [client for client in self.station.clients if client in self._ready]
+        for client in clients:
+            client.write(length_frame(message))
+        return bool(clients)
+
+    def heard(self, frame: Frame) -> None:
+        known = self._nodes.get(building.sender_of(frame.payload))
+        try:
+            require(frame.crc == "ok")
+            packet = self._sealer.open(frame.payload, known.public_key if known else None)
+        except Malformed:
+            return
+        repeat = (packet.sender, packet.id) in self._seen
+        if packet.sender == self._own.number:
+            self._hear_own(packet, repeat)
+            return
+        if not repeat or packet.hop_limit == packet.hop_start:  # then our answer was lost
+            self._answer(packet)
+        if repeat or packet.channel is None:
+            return
+        self._seen.append((packet.sender, packet.id))
+        self._learn(packet, frame)
+        if packet.to in (EVERYONE, self._own.number):
+            contents = packet.contents
+            if packet.to != EVERYONE:
+                self._unconfirmed.pop(contents.get("request_id", 0), None)
+            signal = round(frame.snr_db, 2), strength_dbm(frame)
+            message = api.packet_message(packet, int(time.time()), signal)
+            if not self._tell(message) and contents["portnum"] == TEXT:
+                self._kept.append(message)
+
+    def _hear_own(self, packet: Packet, sent_here: bool) -> None:
+        if not sent_here:
+            self.station.note("heard another sender with our number; give each its own --node-file")
+        elif (waiting := self._unconfirmed.get(packet.id)) and not waiting.relayed:
+            waiting.relayed = True
+            self._route(packet, _ACK)
+
+    def _learn(self, packet: Packet, frame: Frame) -> None:
+        node = self._nodes.pop(packet.sender, None) or api.Node(packet.sender)
+        self._nodes[packet.sender] = node
+        if len(self._nodes) > _MOST_NODES:
+            del self._nodes[next(iter(self._nodes))]
+        node.snr_db, node.heard_at = round(frame.snr_db, 2), int(time.time())
+        if packet.hop_limit <= packet.hop_start > 0:
+            node.hops = packet.hop_start - packet.hop_limit
+        contents = packet.contents
+        with suppress(Malformed):
+            if contents["portnum"] == NODEINFO:
+                node.learn_user(contents["payload"])
+                node.channel = packet.channel or 0
+            elif contents["portnum"] == building.POSITION:
+                node.learn_position(contents["payload"])
+
+    def _answer(self, packet: Packet) -> None:
+        """All that goes out unasked by a client: an acknowledgement, or our name."""
+        if packet.to != self._own.number or not self.station.rules.transmit:
+            return
+        contents = {} if packet.channel is None else packet.contents
+        if contents.get("portnum") == NODEINFO and contents.get("want_response"):
+            self._introduce(packet.channel, packet.sender, packet.id)
+        elif packet.want_ack:
+            # Told that we lack its key, a node sends it.
+            error = _UNKNOWN_KEY if packet.channel is None else _ACK
+            data = building.data_message(ROUTING, whole(3, error), packet.id)
+            ack = Packet(sender=packet.to, to=packet.sender, channel=packet.channel or 0, data=data)
+            self._send(ack)
+
+    def _introduce(self, channel: int | None, to: int = EVERYONE, request_id: int = 0) -> None:
+        if time.monotonic() - self._introduced_s > _INTRODUCTION_SPACING_S:
+            self._introduced_s = time.monotonic()
+            data = building.data_message(NODEINFO, self._setup.identity.user, request_id)
+            self._send(Packet(sender=self._own.number, to=to, channel=channel, data=data))
+
+    def back_off(self) -> Iterator[float]:
+        """Random slots, from a window that grows with the channel's use; again if it is busy."""
+        while True:
+            yield random.randrange(self._window_slots) * self._slot_s
+            if self.station.activity.clear:
+                return
+            yield self._slot_s
+
+    @property
+    def _window_slots(self) -> int:
+        least, most = _WINDOW_BITS
+        return 1 << least + int((most - least) * self.station.channel_use)
+
+    @property
+    def _slot_s(self) -> float:
+        return _SLOT_SYMBOLS * (1 << self._setup.sf) / self._setup.bw + _SLOT_EXTRA_S
+
+    def _reply_time_s(self, payload: bytes) -> float:
+        """By when a neighbour that drew the last slot would have relayed or answered it."""
+        assert self.station.profile
+        slots = self._window_slots + 2 * _WINDOW_BITS[1] + (1 << sum(_WINDOW_BITS) // 2)
+        air_s = self.station.profile.frame(payload).duration_s
+        return 2 * air_s + slots * self._slot_s + _PROCESSING_S
+
+
+def _setup(station: Station) -> api.Setup:
+    assert station.profile
+    settings, frame = station.rules.settings, station.profile.frame()
+    region = next((name for name in REGIONS if is_region(settings.get("region") or "", name)), None)
+    modem = building.modem_of(frame.sf, frame.bw)
+    primary = settings.get("channel_name") or modem
+    channels = building.node_channels(load_keys(settings.get("keys")), primary)
+    if len(channels) > building.MOST_CHANNELS:
+        raise SettingError(
+            f"a node has {building.MOST_CHANNELS} channels, and the keys make {len(channels)}; "
+            "give --keys with fewer"
+        )
+    return api.Setup(
+        identity=Identity(stored_key(station.rules.node_file), station.rules.name),
+        channels=channels,
+        region=region,
+        modem=modem,
+        freq_hz=station.profile.freq_hz or 0.0,
+        bw=frame.bw,
+        sf=frame.sf,
+        cr=int(frame.cr[-1]),
+        transmits=station.rules.transmit,
+    )

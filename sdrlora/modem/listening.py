@@ -1,0 +1,90 @@
+"""The receiving thread: frames from whatever the station is tuned to, for as long as it runs."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+
+from sdrlora.arrays import Samples
+from sdrlora.decoding import frames_from
+from sdrlora.frame import Frame
+from sdrlora.modem.profile import Profile
+from sdrlora.modem.station import Station
+from sdrlora.radios import Radio
+from sdrlora.radios.driver import Gain, RadioError
+from sdrlora.radios.stream import Stream, left_out
+from sdrlora.receiver import Receiver
+from sdrlora.source import Gap, sample_count
+
+Blocks = Iterable[Samples | Gap]
+Watch = Callable[
+    [Blocks, Stream, Receiver], Blocks
+]  # sees each stream's blocks, and passes them on
+_POLL_S = 0.01
+_RETRY_S = 1.0
+
+
+@dataclass
+class Listening:
+    radio: Radio
+    station: Station
+    gain: Gain
+    duration_s: float | None
+    watch: Watch
+    stopped: Callable[[], bool]
+
+    def frames(self) -> Iterator[Frame]:
+        """Other stations' frames. A radio that is away when it must be tuned is waited for."""
+        station = self.station
+        end_s = time.monotonic() + (self.duration_s or math.inf)
+        first, retry_s, present = station.profile, 0.0, True
+        while not self.stopped() and (now_s := time.monotonic()) < end_s:
+            if (profile := station.profile) is None or now_s < retry_s:
+                time.sleep(_POLL_S)
+                continue
+            try:
+                left_s = self.duration_s and end_s - now_s
+                stream = self.radio.listen(profile.channels, self.gain, left_s, trim=profile.trim)
+                with closing(stream):
+                    yield from self._frames_of(stream, profile)
+                if station.profile is profile:
+                    return
+                present = True
+            except RadioError as error:
+                if profile is first:  # it has never worked
+                    raise
+                if present:
+                    station.note(f"{error} (trying again until it is back)")
+                retry_s, present = time.monotonic() + _RETRY_S, False
+            first = None
+
+    def _frames_of(self, stream: Stream, profile: Profile) -> Iterator[Frame]:
+        activity = self.station.activity
+        if profile.trim and (note := left_out(profile.channels, stream)):
+            self.station.note(note)
+        receiver = Receiver(
+            stream.rate,
+            center=stream.center,
+            start=stream.start,
+            channels=stream.channels,
+            protocol="none",
+        )
+        blocks = self.watch(self._sensing(stream, receiver, profile), stream, receiver)
+        for frame in frames_from(blocks, receiver):
+            if not activity.is_own(frame, stream.host_time_s(frame.time_s)):
+                activity.note_frame(stream.host_time_s(frame.end_s))
+                yield stream.stamped(frame)
+
+    def _sensing(self, stream: Stream, receiver: Receiver, profile: Profile) -> Blocks:
+        """The blocks until the next retuning. Each has been searched when the next is asked for."""
+        station, count, symbol_s = self.station, 0, profile.symbol_s
+        for block in stream.blocks():
+            yield block
+            if self.stopped() or station.profile is not profile:
+                return
+            count += sample_count(block)
+            if not isinstance(block, Gap):
+                occupied = any(map(profile.shares_air_with, receiver.occupied))
+                end_s = stream.host_time_s(count / stream.rate)
+                station.activity.note_samples(end_s, occupied, symbol_s)

@@ -1,0 +1,216 @@
+"""A running modem, and how to open one."""
+
+import asyncio
+import socket
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from contextlib import ExitStack, closing, contextmanager, suppress
+from ipaddress import ip_address
+from os import PathLike
+from typing import Any, Unpack, cast
+
+from sdrlora import arguments
+from sdrlora.errors import SdrLoraError, SettingError
+from sdrlora.frame import Frame
+from sdrlora.modem.clients.pty import Pty
+from sdrlora.modem.clients.server import Server
+from sdrlora.modem.dialect import Dialect
+from sdrlora.modem.dialects import find_dialect
+from sdrlora.modem.listening import Listening, Watch
+from sdrlora.modem.profile import Band, ModemSettings, parse_bands, selection_of
+from sdrlora.modem.station import Rules, Station
+from sdrlora.modem.talking import Refusal
+from sdrlora.outputs.addresses import Address
+from sdrlora.outputs.ports import open_port, parse_port
+from sdrlora.protocols.duty import duty_percent
+from sdrlora.radios import Radio
+from sdrlora.radios.backends import check_sends
+from sdrlora.radios.driver import MAX_S, Gain, as_gain
+from sdrlora.radios.sending import Pacing
+from sdrlora.text import warn
+
+
+class Modem:
+    """Made by `open_modem`. It hears, and so sends, only while `frames` or `run` is going."""
+
+    def __init__(
+        self, radio: Radio, dialect: Dialect, listener: socket.socket | None, pty: Pty | None
+    ) -> None:
+        self.address = Address(*listener.getsockname()[:2]) if listener else None
+        self.dialect, self.station = dialect, dialect.station
+        self._radio, self._listener, self._pty = radio, listener, pty
+        self._stopping = False
+        self._failure: BaseException | None = None
+        self._loop, self._closing = asyncio.new_event_loop(), asyncio.Event()
+        self._thread = threading.Thread(target=self._run_loop, name="modem", daemon=True)
+        self._thread.start()
+
+    def frames(
+        self,
+        *,
+        gain: Gain = None,
+        duration: float | None = None,
+        watch: Watch = lambda blocks, *_: blocks,
+        until: Callable[[], bool] = lambda: False,
+    ) -> Iterator[Frame]:
+        """Serve the clients, and yield each frame of another station as they are given it."""
+        duration = arguments.number_or_none("the duration", duration)
+        if duration is not None and not 0 < duration <= MAX_S:
+            raise arguments.refusal("the duration", duration, "seconds, like 60")
+        listening = Listening(
+            self._radio,
+            self.station,
+            as_gain(gain),
+            duration,
+            watch,
+            lambda: self._stopping or until(),
+        )
+        read = selection_of(self.station.rules.settings).reader().with_message
+        for frame in listening.frames():
+            self._soon(self._hear, frame)
+            yield read(frame)
+        if self._failure:
+            raise self._failure
+
+    def run(self, *, gain: Gain = None, duration: float | None = None) -> None:
+        for _ in self.frames(gain=gain, duration=duration):
+            pass
+
+    def send(self, payload: bytes) -> Future[None]:
+        """Queue one frame beside the clients'. The future ends once it is sent, or raises."""
+        if not isinstance(payload, bytes | bytearray | memoryview):
+            raise SettingError("the payload must be bytes; encode text first, with str.encode()")
+        future: Future[None] = Future()
+        future.set_running_or_notify_cancel()
+
+        def done(refusal: Refusal | None) -> None:
+            future.set_exception(refusal) if refusal else future.set_result(None)
+
+        if not self._soon(self.station.send, [bytes(payload)], self.dialect.back_off, done):
+            raise SdrLoraError("the modem is closed; use it inside its with block")
+        return future
+
+    def stop(self) -> None:
+        """End `frames` or `run`, from any thread."""
+        self._stopping = True
+
+    def close(self) -> None:
+        self.stop()
+        self._soon(self._closing.set)
+        self._thread.join()
+        self.station.note.flush()
+
+    def _hear(self, frame: Frame) -> None:
+        self.station.count(frame)
+        if frame.crc != "bad":
+            self.dialect.heard(frame)
+
+    def _soon(self, function: Callable[..., object], *values: object) -> bool:
+        with suppress(RuntimeError):  # the loop has closed
+            self._loop.call_soon_threadsafe(function, *values)
+            return True
+        return False
+
+    def _run_loop(self) -> None:
+        try:
+            with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+                runner.run(self._serve())
+        except Exception as error:  # raised again by `frames`
+            self._failure, self._stopping = error, True
+
+    async def _serve(self) -> None:
+        server = Server(self.dialect, self.station.clients, self.station.note)
+        async with asyncio.TaskGroup() as group:
+            talking, serving = group.create_task(self.station.talker.run()), []
+            if self._listener:
+                serving.append(group.create_task(server.serve_socket(self._listener)))
+            if self._pty:
+                serving.append(group.create_task(server.serve_pty(self._pty)))
+            await self._closing.wait()
+            talking.cancel()
+            await server.linger()
+            for task in serving:
+                task.cancel()
+
+
+@contextmanager
+def open_modem(
+    dialect: str | type[Dialect],
+    radio: Radio,
+    *,
+    listen: int | str | None = None,
+    pty: str | PathLike[str] | None = None,
+    transmit: bool = False,
+    tx_gain: float | None = None,
+    duty_cycle: float | None = None,
+    allow: str | Iterable[Band] | None = None,
+    name: str | None = None,
+    node_file: str | PathLike[str] | None = None,
+    notify: Callable[[str], None] = warn,
+    **settings: Unpack[ModemSettings],
+) -> Iterator[Modem]:
+    """Serve a dialect's clients from an open radio. The keywords are the flags of `modem`.
+
+    `listen` is PORT or "HOST:PORT", and port 0 takes any that is free. With `pty` alone, no port
+    is opened.
+    """
+    kind = find_dialect(dialect)
+    given = _with_preset(kind, settings)
+    if duty_cycle is None:
+        names = arguments.several(given.get("preset"))
+        duty_cycle = min(duty_percent(each, given.get("region")) for each in names or [None])
+    rules = Rules(
+        settings=given,
+        center=radio.center,
+        transmit=arguments.flag("transmit", transmit),
+        tx_gain=arguments.number_or_none("the transmit gain", tx_gain),
+        duty_percent=Pacing(None, arguments.number("the duty cycle", duty_cycle)).duty_percent,
+        bands=None if allow is None else parse_bands(allow),
+        name=arguments.instance_or_none("the name", name, str, "text"),
+        node_file=node_file,
+    )
+    station = Station(radio, rules, notify)
+    radio.check_reach([])  # a client's wishes can now be judged without asking the radio
+    if not kind.set_by_client or given.keys() & {"freq", "offset", "region"}:
+        station.tune(given)
+    if rules.transmit:
+        _check_sending(radio, station)
+    speaker = kind(station)
+    with ExitStack() as stack:
+        listener = None
+        if listen is not None or pty is None:
+            address = parse_port(kind.port if listen is None else listen, "--listen", kind.port)
+            listener = stack.enter_context(open_port(address))
+            if not ip_address(listener.getsockname()[0]).is_loopback:
+                notify(exposure(kind, rules, Address(*listener.getsockname()[:2])))
+        terminal = None if pty is None else stack.enter_context(closing(Pty(pty)))
+        yield stack.enter_context(closing(Modem(radio, speaker, listener, terminal)))
+
+
+def _with_preset(kind: type[Dialect], settings: ModemSettings) -> ModemSettings:
+    present: dict[str, Any] = {key: value for key, value in settings.items() if value is not None}
+    given = cast(ModemSettings, {"preset": kind.preset} | present if kind.preset else present)
+    networks = [preset.protocol for preset in selection_of(given).presets]
+    if kind.preset and networks != [kind.preset]:
+        raise SettingError(f"this dialect takes one --preset, of {kind.preset}; drop the other")
+    return given
+
+
+def _check_sending(radio: Radio, station: Station) -> None:
+    check_sends(radio.name)
+    if station.profile and station.profile.freq_hz is None:
+        raise SettingError("nothing is sent without a frequency; give --freq, one that you may use")
+
+
+def exposure(kind: type[Dialect], rules: Rules, address: Address) -> str:
+    """What a stranger could do."""
+    deeds = [kind.reveals]
+    if kind.set_by_client:
+        deeds.append("tune the radio " + ("within --allow" if rules.bands else "to any frequency"))
+    if rules.transmit:
+        deeds.append("transmit whatever they like as you")
+    return (
+        f"warning: this protocol has no password, so anyone who can reach {address} can "
+        f"{', and '.join(deeds)}; give --listen only a port to keep it to this machine"
+    )

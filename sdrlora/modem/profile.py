@@ -1,0 +1,102 @@
+"""Settings in; the channels to hear, and how to send on one of them, out."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, cast
+
+from sdrlora import arguments
+from sdrlora.channel import Channel
+from sdrlora.errors import SettingError
+from sdrlora.protocols.resolve import send_settings
+from sdrlora.radios.radio import DEFAULT_FREQ
+from sdrlora.recordings import Recording
+from sdrlora.selection import Listening, Selection
+from sdrlora.transmitter import SendSettings, Transmission
+from sdrlora.units import format_hz, parse_hz
+
+Band = tuple[float, float]
+
+
+class ModemSettings(Listening, total=False):
+    preamble: int | None
+
+
+@dataclass(frozen=True)
+class Profile:
+    channels: tuple[Channel, ...]
+    trim: bool  # whether those beyond the radio's reach may be left out
+    freq_hz: float | None  # to send on, if the settings name just one
+    sending: SendSettings
+
+    def frame(self, payload: bytes = b"") -> Transmission:
+        return Transmission(payload, **self.sending)
+
+    @property
+    def symbol_s(self) -> float:
+        frame = self.frame()
+        return (1 << frame.sf) / frame.bw
+
+    def shares_air_with(self, channel: Channel) -> bool:
+        if self.freq_hz is None or channel.freq_hz is None:
+            return True
+        return abs(channel.freq_hz - self.freq_hz) < (channel.bw + self.frame().bw) / 2
+
+    def check_within(self, bands: Iterable[Band]) -> None:
+        places = [(each.freq_hz, each.bw) for each in self.channels]
+        for freq, bw in [*places, (self.freq_hz, self.frame().bw)]:
+            if freq and not any(low <= freq - bw / 2 <= high - bw for low, high in bands):
+                raise SettingError(
+                    f"the {format_hz(bw)} channel at {format_hz(freq)} is not within --allow; "
+                    "choose another, or widen that"
+                )
+
+
+def selection_of(settings: ModemSettings) -> Selection:
+    return Selection(**cast(Listening, {k: v for k, v in settings.items() if k != "preamble"}))
+
+
+def make_profile(
+    settings: ModemSettings,
+    center: float | None,
+    file: Recording | None,
+    notify: Callable[[str], None],
+) -> Profile:
+    """`settings` holds no None. Frames go out at the lowest SF named, or else the usual one."""
+    selection = selection_of(settings)
+    if file:
+        channels = selection.channels_within(file.name, file.rate, file.center, notify)
+    else:
+        channels = selection.channels(center or DEFAULT_FREQ)
+    given: dict[str, Any] = {k: v for k, v in settings.items() if k in SendSettings.__annotations__}
+    if "sf" in given:
+        given["sf"] = min(channels[0].sfs)
+    if given.get("invert_iq") == "both":
+        given["invert_iq"] = False
+    freqs: set[float | None] = set()
+    if "freq" in settings or (center and "offset" in settings):
+        freqs = {each.freq_hz or (center or 0) + each.offset_hz for each in channels}
+    elif selection.placed_by_presets:
+        freqs = {c.freq_hz for each in selection.presets for c in each.for_sending().channels}
+    freq = freqs.pop() if len(freqs) == 1 else None
+    if selection.presets:
+        given = {**send_settings(selection.presets[0], [freq or 0], given.get("sf")), **given}
+    profile = Profile(tuple(channels), selection.placed_by_presets, freq, cast(SendSettings, given))
+    profile.frame()  # refuses what cannot be sent
+    return profile
+
+
+def parse_bands(allow: str | Iterable[Band]) -> list[Band]:
+    """From "902M-928M", several of those with commas between, or pairs of numbers."""
+    fix = "LOW-HIGH, like 902M-928M"
+    try:
+        if isinstance(allow, str):
+            pairs = [re.split(r"(?<![eE])-", part) for part in allow.split(",")]
+            bands = [(parse_hz(low), parse_hz(high)) for low, high in pairs]
+        else:
+            bands = [(float(low), float(high)) for low, high in allow]
+    except (ValueError, TypeError):
+        raise arguments.refusal("--allow", allow, fix) from None
+    if not bands or not all(1e6 <= low < high for low, high in bands):
+        raise arguments.refusal("--allow", allow, fix)
+    return bands

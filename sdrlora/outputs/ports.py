@@ -1,0 +1,35 @@
+"""A TCP port to serve on, from [HOST:]PORT. It is on loopback unless a host is named."""
+
+import errno
+import os
+import re
+import socket
+
+from sdrlora.errors import SdrLoraError, SettingError
+from sdrlora.outputs.addresses import Address
+
+HOST = r"\[([0-9A-Fa-f:.]+)\]|([A-Za-z0-9_.-]{1,253})"
+_LISTEN = re.compile(rf"(?:(?:{HOST}):)?([0-9]{{1,5}})")
+_FIXES = {
+    errno.EADDRINUSE: "stop the program that has the port, or choose another",
+    errno.EACCES: "choose a port above 1023",
+}
+
+
+def parse_port(address: int | str, flag: str, example: int) -> Address:
+    match = _LISTEN.fullmatch(str(address))
+    if not match or int(match[3]) > 65535:
+        raise SettingError(f"{flag} takes PORT or HOST:PORT, like {example} or 0.0.0.0:{example}")
+    return Address((match[1] or match[2] or "127.0.0.1").lower(), int(match[3]))
+
+
+def open_port(address: Address) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+        *_, place = socket.getaddrinfo(address.host, address.port, family, socket.SOCK_STREAM)[0]
+        return socket.create_server(place, family=family)
+    except (OSError, UnicodeError) as error:
+        number = getattr(error, "errno", None) or 0
+        cause = os.strerror(number) if number > 0 else "no such host"
+        fix = _FIXES.get(number, "give an address of this machine, or just a port")
+        raise SdrLoraError(f"cannot serve at {address}: {cause}; {fix}") from None

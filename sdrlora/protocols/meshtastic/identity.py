@@ -1,0 +1,80 @@
+"""Who we are on a mesh: a private key that a file keeps from run to run, and a name."""
+
+import os
+import re
+import secrets
+import tempfile
+import zlib
+from contextlib import suppress
+from pathlib import Path
+
+from sdrlora.errors import SdrLoraError, SettingError
+from sdrlora.protocols import ciphers
+from sdrlora.protocols.meshtastic.protobuf import node_name
+from sdrlora.protocols.meshtastic.writing import delimited, text, whole
+
+PRIVATE_HARDWARE = 255
+_LONG_NAME_BYTES, _SHORT_NAME_BYTES = 39, 4
+_RESERVED = 4  # no node has a number below this, or the broadcast address
+
+
+class Identity:
+    def __init__(self, private_key: bytes, name: str | None = None) -> None:
+        self.private_key, self.public_key = private_key, ciphers.x25519_public_key(private_key)
+        self.number = _RESERVED + zlib.crc32(self.public_key) % (0xFFFFFFFF - _RESERVED)
+        tail = node_name(self.number)[-4:]
+        if name is not None and not (
+            name.strip() and name.isprintable() and len(name.encode()) <= _LONG_NAME_BYTES
+        ):
+            raise SettingError(
+                f"a Meshtastic name is 1 to {_LONG_NAME_BYTES} bytes of text; give another --name"
+            )
+        self.name = name or f"sdrlora {tail}"
+        self._short_name = (name or "").encode()[:_SHORT_NAME_BYTES].decode(errors="ignore") or tail
+
+    @property
+    def user(self) -> bytes:
+        """As a `User` message."""
+        return (
+            text(1, node_name(self.number))
+            + text(2, self.name)
+            + text(3, self._short_name)
+            + whole(5, PRIVATE_HARDWARE)
+            + delimited(8, self.public_key)
+        )
+
+
+def stored_key(file: str | os.PathLike[str] | None = None) -> bytes:
+    """The key in a file, which is made on first use."""
+    path = _usual_file() if file is None else Path(file)
+    try:
+        if not path.exists():
+            _create(path)
+        with path.open("rb") as stored:
+            digits = stored.read(100).strip()
+    except OSError as error:
+        raise SdrLoraError(
+            f"cannot keep the node's key in {path}: {error.strerror}; give another --node-file"
+        ) from None
+    if not re.fullmatch(rb"[0-9a-fA-F]{64}", digits):
+        raise SettingError(f"{path} holds no node's key; give a --node-file that is one, or is new")
+    return bytes.fromhex(digits.decode())
+
+
+def _usual_file() -> Path:
+    folder = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA")
+    home = os.path.expanduser("~")  # noqa: PTH111, since Path.home raises where there is none
+    return Path(folder or Path(home, ".local", "state"), "sdrlora", "meshtastic-node")
+
+
+def _create(path: Path) -> None:
+    """Whole or not at all, for its owner alone, and never over another run's."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    descriptor, draft = tempfile.mkstemp(dir=path.parent)
+    try:
+        with os.fdopen(descriptor, "w") as file:
+            file.write(f"{secrets.token_hex(32)}\n")
+        with suppress(FileExistsError):
+            os.link(draft, path)
+    finally:
+        Path(draft).unlink()
