@@ -1,0 +1,17 @@
+import pytest
+
+from tests.modem.ether import Ether
+from tests.radios.standins.fixtures import require
+
+
+@pytest.fixture
+def ether(tmp_path, built, monkeypatch):
+    require("pluto")
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    with Ether(tmp_path, built / "air.so") as ether:
+        yield ether
+
+
+@pytest.fixture
+def pluto(ether):
+    return ether.add_pluto()
