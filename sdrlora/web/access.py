@@ -1,49 +1,30 @@
 """Where the page listens, and who may see it."""
 
-import errno
-import os
 import re
 import secrets
 import socket
 from ipaddress import ip_address
 
-from sdrlora.errors import SdrLoraError, SettingError
+from sdrlora.errors import SettingError
 from sdrlora.outputs.addresses import Address
+from sdrlora.outputs.ports import HOST, open_port, parse_port
 
-_HOST = r"\[([0-9A-Fa-f:.]+)\]|([A-Za-z0-9_.-]{1,253})"
-_LISTEN = re.compile(rf"(?:(?:{_HOST}):)?([0-9]{{1,5}})")
-_HOST_HEADER = re.compile(rf"(?:{_HOST})(?::[0-9]{{1,5}})?")
+_HOST_HEADER = re.compile(rf"(?:{HOST})(?::[0-9]{{1,5}})?")
 _TOKEN = re.compile(r"[A-Za-z0-9_-]{16,128}")
 _LOOPBACK_NAMES = {"localhost", "127.0.0.1", "::1"}
-_FIXES = {
-    errno.EADDRINUSE: "stop the program that has the port, or choose another",
-    errno.EACCES: "choose a port above 1023",
-}
 
 
 class Access:
     def __init__(self, address: int | str, token: str | None) -> None:
-        match = _LISTEN.fullmatch(str(address))
-        if not match or int(match[3]) > 65535:
-            raise SettingError("--web takes PORT or HOST:PORT, like 8080 or 0.0.0.0:8080")
+        self._address = parse_port(address, "--web", 8080)
         if token is not None and not (isinstance(token, str) and _TOKEN.fullmatch(token)):
             raise SettingError("the page's token must be 16 to 128 letters, digits, - or _")
-        self._address = Address((match[1] or match[2] or "127.0.0.1").lower(), int(match[3]))
         self._token = token
         self._names = {*_LOOPBACK_NAMES, self._address.host}
 
     def listen(self) -> socket.socket:
         """Open the port. That settles `url`, and whether a token is needed."""
-        host, port = self._address.host, self._address.port
-        try:
-            family = socket.AF_INET6 if ":" in host else socket.AF_INET
-            *_, place = socket.getaddrinfo(host, port, family, socket.SOCK_STREAM)[0]
-            listener = socket.create_server(place, family=family)
-        except (OSError, UnicodeError) as error:
-            number = getattr(error, "errno", None) or 0
-            cause = os.strerror(number) if number > 0 else "no such host"
-            fix = _FIXES.get(number, "give an address of this machine, or just a port")
-            raise SdrLoraError(f"cannot serve at {self._address}: {cause}; {fix}") from None
+        host, listener = self._address.host, open_port(self._address)
         bound, port = listener.getsockname()[:2]
         if not ip_address(bound).is_loopback:
             self._token = self._token or secrets.token_urlsafe(16)

@@ -1,6 +1,7 @@
 import pytest
 
 from tests.modem.ether import Ether
+from tests.modem.running import SLACK
 from tests.radios.standins.fixtures import require
 
 
@@ -8,6 +9,7 @@ from tests.radios.standins.fixtures import require
 def ether(tmp_path, built, monkeypatch):
     require("pluto")
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    monkeypatch.setattr(*SLACK)
     with Ether(tmp_path, built / "air.so") as ether:
         yield ether
 

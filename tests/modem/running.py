@@ -3,6 +3,7 @@
 import re
 import socket
 import subprocess
+import sys
 import threading
 from contextlib import contextmanager
 
@@ -10,8 +11,15 @@ import numpy as np
 import pytest
 
 import sdrlora
-from tests.commands import child
 from tests.radios.standins.air import PATIENCE_S, wait_until
+
+# The ether loses nothing, so samples that a busy test machine reads late must not count as lost.
+SLACK = "sdrlora.radios.driver.Driver.slack_s", 10.0
+_PATIENT_MAIN = f"""
+import runpy, sdrlora.radios.driver
+{SLACK[0]} = {SLACK[1]}
+runpy.run_module("sdrlora", run_name="__main__")
+"""
 
 
 class Lines(list):
@@ -37,8 +45,9 @@ class Lines(list):
 def command(dialect, pluto, *flags):
     """`sdrlora modem` as a child, which must then stop cleanly."""
     listen = () if "--pty" in flags else ("--listen", 0)
-    with child("modem", dialect, "--device", pluto.device, *listen, *flags) as process:
-        process.notes, process.frames = Lines().read(process.stderr), Lines().read(process.stdout)
+    words = "-c", _PATIENT_MAIN, "modem", dialect, "--device", pluto.device, *listen, *flags
+    with program(sys.executable, *words, stderr=subprocess.PIPE) as process:
+        process.notes, process.frames = Lines().read(process.stderr), process.lines
         place = process.notes.wait_for(rf"serving {dialect} at (127.0.0.1:(\d+))?")
         process.port = int(place[2] or 0)
         yield process
@@ -50,8 +59,8 @@ def command(dialect, pluto, *flags):
 
 
 @contextmanager
-def program(*words):
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+def program(*words, stderr=subprocess.STDOUT):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": stderr}
     words = [str(word) for word in words]
     with subprocess.Popen(words, text=True, errors="replace", bufsize=1, **pipes) as process:
         process.lines = Lines().read(process.stdout)

@@ -5,6 +5,7 @@ import hashlib
 import queue
 import random
 import shutil
+import statistics
 import sys
 from pathlib import Path
 
@@ -112,23 +113,19 @@ def test_reticulum_hears_and_sends_split_packets(ether, pluto, tmp_path):
 
 
 def test_two_reticulum_instances_carry_10_kb_at_the_data_sheets_snr_limit(ether, tmp_path):
-    import os
-    SF=int(os.environ.get("SF",7))
-    ether.bw, ether.snr_db = 500e3, -7.5 + 2.5*(7-SF)  # the SX1262's, at SF7
+    ether.bw, ether.snr_db = 500e3, -2.5  # the SX1262's at SF5, which makes the test short
     data = random.Random(1).randbytes(10_000)
     (tmp_path / "data").write_bytes(data)
     with (
         command("rnode", ether.add_pluto(), "--transmit", "--rate", "1M") as here,
-        reticulum(tmp_path / "here", here, 500_000, SF) as sender,
+        reticulum(tmp_path / "here", here, 500_000, 5) as sender,
         command("rnode", ether.add_pluto(), "--transmit", "--rate", "1M") as there,
-        reticulum(tmp_path / "there", there, 500_000, SF) as receiver,
+        reticulum(tmp_path / "there", there, 500_000, 5) as receiver,
     ):
         key = receiver.lines.wait_for(r"^online (\w+)")[1]
         sender.stdin.write(f"transfer {key} {tmp_path / 'data'}\n")
-        try:
-          receiver.lines.wait_for(f"^received 10000 {hashlib.sha256(data).hexdigest()}")
-          sender.lines.wait_for("^proved 6")
-        finally:
-          t=ether.bursts[0].span_s[0]
-          for b in ether.bursts: print(any(b is x for x in ether.plutos[0].sent), [round(x-t,2) for x in b.span_s])
-          print("".join(x[:110]+"\n" for x in there.frames), *here.notes, *there.notes)
+        receiver.lines.wait_for(f"^received 10000 {hashlib.sha256(data).hexdigest()}")
+        sender.lines.wait_for("^proved 6")  # Resource.COMPLETE
+    snrs_db = [float(match[1]) for match in there.frames.matching(r"(\S+) dB +crc ok +255 B")]
+    assert len(snrs_db) >= 10_000 // 508
+    assert statistics.median(snrs_db) == pytest.approx(-2.5, abs=0.7)

@@ -29,7 +29,7 @@ _PART_BYTES, _MOST_BYTES = 254, 508
 _RSSI_OFFSET = 157
 _SYNC_WORD = 0x12
 _FAST_BITS_A_SECOND = 30_000
-_SLOT_SYMBOLS, _SLOT_LIMITS_S, _CLEAR_SLOTS = 12, (0.024, 0.1), 2
+_SLOT_SYMBOLS, _LONGEST_SLOT_S, _CLEAR_SLOTS = 12, 0.1, 2
 _WINDOW_SLOTS, _WINDOWS, _LIGHT_USE, _HEAVY_USE = 15, 4, 0.07, 0.85
 
 
@@ -40,12 +40,15 @@ def split(packet: bytes) -> list[bytes]:
     return [header + packet[start : start + _PART_BYTES] for start in starts]
 
 
+def _shortest_s(bw: float, sf: int, cr: int) -> float:
+    """Of a preamble, and of a slot."""
+    return 0.006 if sf * 4 / cr * bw / (1 << sf) > _FAST_BITS_A_SECOND else 0.024
+
+
 def firmware_settings(bw: int, sf: int, cr: int) -> ModemSettings:
-    symbol_s = (1 << sf) / bw
-    least_s = 0.006 if sf * 4 / cr / symbol_s > _FAST_BITS_A_SECOND else 0.024
     return ModemSettings(
         sync_word=_SYNC_WORD,
-        preamble=max(18, math.ceil(least_s / symbol_s)),
+        preamble=max(18, math.ceil(_shortest_s(bw, sf, cr) * bw / (1 << sf))),
         ldro=(1 << sf) // (bw // 1000) > 16,  # rounded down, so off at SF11 and 125 kHz
     )
 
@@ -119,8 +122,9 @@ class RNode(Dialect):
     def back_off(self) -> Iterator[float]:
         """Some clear slots, then a random number more, which is kept while the channel is busy."""
         assert self.station.profile
-        slot_s = _SLOT_SYMBOLS * self.station.profile.symbol_s
-        slot_s = min(max(slot_s, _SLOT_LIMITS_S[0]), _SLOT_LIMITS_S[1])
+        frame = self.station.profile.frame()
+        slot_s = min(_SLOT_SYMBOLS * self.station.profile.symbol_s, _LONGEST_SLOT_S)
+        slot_s = max(slot_s, _shortest_s(frame.bw, frame.sf, int(frame.cr[-1])))
         slots, clear = _WINDOW_SLOTS * self._window() + random.randrange(_WINDOW_SLOTS), 0
         while clear < _CLEAR_SLOTS or slots:
             yield slot_s

@@ -1,0 +1,175 @@
+"""When a modem sends, and when it does not."""
+
+import random
+import time
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import sdrlora
+from sdrlora.modem.activity import Activity
+from sdrlora.modem.airtime import DutyCycle
+from sdrlora.modem.dialects import DIALECTS
+from sdrlora.modem.talking import Refusal
+from sdrlora.protocols.duty import duty_percent
+from tests.modem.running import connected, kiss, read_independently, receive, running
+from tests.radios.standins.air import PATIENCE_S, wait_until
+
+FREQ = 868.1e6
+SIGNAL = {"freq": FREQ, "sf": 7}
+AT_ONCE = kiss(2, b"\xff") + kiss(3, b"\0")  # persistence and slot
+HELLO_S = 0.030976  # five bytes, by Semtech's formula
+
+
+def test_without_transmit_it_hears_but_refuses_to_send(ether, pluto):
+    with running("kiss", pluto, **SIGNAL) as modem, connected(modem) as client:
+        client.sendall(kiss(0, b"hello"))
+        modem.notes.wait_for("did not send a packet of 5 B: .* add --transmit")
+        with pytest.raises(Refusal, match="only listens"):
+            modem.send(b"hello").result(PATIENCE_S)
+        ether.put(b"\xc0\xdb\xdc", FREQ)
+        receive(client, b"\xc0\x00\xdb\xdc\xdb\xdd\xdc\xc0")
+    assert modem.address.host == "127.0.0.1" and not modem.notes.matching("warning")
+    assert not pluto.sent and not any(pluto.air.history("carrier"))
+
+
+def test_it_waits_for_a_weak_frame_of_another_network_to_end(ether, pluto):
+    ether.snr_db = -7.5
+    with running("kiss", pluto, transmit=True, **SIGNAL) as modem, connected(modem) as client:
+        other = ether.put(bytes(255), FREQ, cr="4/8", preamble=200, sync_word=0x34)
+        start_s, end_s = other.span_s
+        wait_until(lambda: time.monotonic() > start_s + 0.35)  # by when it knows, or is in doubt
+        client.sendall(AT_ONCE + kiss(0, b"hello"))
+        assert pluto.burst(0).span_s[0] > end_s
+
+
+def test_a_client_gets_a_repeaters_copy_but_not_its_own_frame_and_nothing_is_relayed(ether, pluto):
+    with running("kiss", pluto, transmit=True, **SIGNAL) as modem, connected(modem) as client:
+        client.sendall(AT_ONCE + kiss(0, b"hello"))
+        assert read_independently(pluto.burst(0), FREQ, sf=7, bw=125e3) == [b"hello"]
+        for payload in (b"other", b"hello"):
+            ether.put(payload, FREQ)
+            receive(client, kiss(0, payload))
+        modem.send(b"last").result(PATIENCE_S)
+    assert [frame.payload for frame in modem.heard] == [b"other", b"hello"]
+    assert len(pluto.sent) == 2
+    assert pluto.air.history("rate").count(pluto.air.last("rate")) == 1  # it stayed tuned
+
+
+def test_packets_wait_for_the_duty_cycle_and_one_that_would_wait_long_is_refused(ether, pluto):
+    began_s = time.monotonic()
+    with running("kiss", pluto, transmit=True, duty_cycle=5, **SIGNAL) as modem:
+        modem.dialect.persistence = 255
+        for future in [modem.send(b"hello") for _ in range(3)]:
+            future.result(PATIENCE_S)
+    assert pluto.burst(2).span_s[0] - began_s > 2 * HELLO_S / 0.05
+    with running("kiss", pluto, transmit=True, duty_cycle=0.01, **SIGNAL) as modem:
+        modem.dialect.persistence = 255
+        with pytest.raises(Refusal, match="send a shorter one"):
+            modem.send(bytes(255)).result(PATIENCE_S)  # 400 ms, where an hour allows 360
+        modem.send(b"hello").result(PATIENCE_S)
+        with pytest.raises(Refusal, match=r"try again in 3\d\d s"):
+            modem.send(b"hello").result(PATIENCE_S)
+    assert len(pluto.sent) == 4
+
+
+@given(
+    st.sampled_from([0.1, 1, 10]),
+    st.lists(st.tuples(st.sampled_from([0, 0, 0, 50, 9000]), st.floats(0.01, 1)), max_size=80),
+)
+def test_no_hour_holds_more_than_its_share(percent, wishes):
+    duty, now_s, spans = DutyCycle(percent, 0), 0.0, []
+    for idle_s, share in wishes:
+        air_s = share * 36 * percent / 3
+        now_s += idle_s
+        now_s += duty.wait_s(now_s, air_s)
+        duty.add(now_s, air_s)
+        spans.append((now_s, now_s := now_s + air_s))
+        used_s = sum(max(0, end_s - max(start_s, now_s - 3600)) for start_s, end_s in spans)
+        assert used_s <= 36 * percent + 1e-6
+
+
+@pytest.mark.parametrize(
+    ("preset", "region", "percent"),
+    [
+        ("meshtastic", "EU_868", 10),
+        ("meshtastic", "eu433", 10),
+        ("meshtastic", "US", 100),
+        ("meshcore", "EU_868", 10),
+        ("eu868-downlink", None, 1),
+        ("aprs", None, 100),
+    ],
+)
+def test_the_duty_cycle_is_the_regions(preset, region, percent):
+    assert duty_percent(preset, region) == percent
+
+
+def test_the_channel_is_clear_only_when_the_receiver_can_vouch_for_it(monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: now_s)
+    monkeypatch.setattr("sdrlora.modem.activity.time", clock)
+    activity, verdicts = Activity(), ""
+    for step, air in enumerate("....##....      ...."):  # a space: no samples come
+        now_s = step * 0.06
+        if air != " ":
+            activity.note_samples(now_s, air == "#", symbol_s=0.001)
+        verdicts += "c" if activity.clear else "-"
+    assert verdicts == "--cc---ccccccc----cc"
+
+
+def waits_s(pluto, dialect, busy_slots=0, **settings):
+    """What the back-off comes to in many draws, on a channel that is busy at first."""
+    random.seed(1)
+    with (
+        sdrlora.open_radio(pluto.device) as radio,
+        sdrlora.open_modem(dialect, radio, listen=0, **settings) as modem,
+    ):
+        modem.station.activity = activity = SimpleNamespace(last_frame_s=0)
+        totals = []
+        for _ in range(500):
+            activity.clear, pauses = not busy_slots, []
+            for pause_s in modem.dialect.back_off():
+                pauses.append(pause_s)
+                activity.clear = len(pauses) > busy_slots
+            assert activity.clear
+            totals.append(sum(pauses))
+    return totals
+
+
+def slots(totals, slot_s):
+    return {round(total / slot_s, 3) for total in totals}
+
+
+def test_each_dialect_backs_off_as_its_network_does(pluto):
+    assert slots(waits_s(pluto, "meshtastic", region="US"), 2.5 * 8.192e-3 + 7.6e-3) == {*range(8)}
+    assert slots(waits_s(pluto, "rnode", freq=FREQ, sf=9), 12 * 4.096e-3) == {*range(2, 17)}
+    assert slots(waits_s(pluto, "rnode", 5, freq=FREQ, sf=7), 0.024) == {*range(7, 22)}
+    assert slots(waits_s(pluto, "rnode", freq=FREQ, sf=12), 0.1) == {*range(2, 17)}
+    # A chance of a quarter in each slot of 100 ms makes three slots on average.
+    assert sum(waits_s(pluto, "kiss", **SIGNAL)) / 500 == pytest.approx(0.3, rel=0.15)
+    assert min(waits_s(pluto, "meshcore", region="US")) == 0.5
+
+
+def test_aprs_leaves_three_seconds_after_any_frame():
+    activity = SimpleNamespace(clear=True, last_frame_s=(heard_s := time.monotonic() + 100))
+    dialect = DIALECTS["aprs"](SimpleNamespace(activity=activity))
+    dialect.persistence = 255
+    assert next(dialect.back_off()) + time.monotonic() >= heard_s + 3
+    activity.last_frame_s = time.monotonic() - 3
+    assert not list(dialect.back_off())
+
+
+@pytest.mark.parametrize(
+    ("dialect", "keywords", "words"),
+    [
+        ("meshtastic", {"region": "US"}, "read every message and your channels' keys; give"),
+        ("rnode", {"transmit": True}, "to any frequency, and transmit whatever they like as you"),
+        ("meshcore", {"allow": "902M-928M"}, "tune the radio within --allow; give"),
+    ],
+)
+def test_an_address_beyond_loopback_gets_a_warning(pluto, monkeypatch, dialect, keywords, words):
+    elsewhere = SimpleNamespace(is_loopback=False)
+    monkeypatch.setattr("sdrlora.modem.modem.ip_address", lambda _: elsewhere)
+    with running(dialect, pluto, **keywords) as modem:
+        assert modem.notes.matching(f"^warning: .*no password.*{words}")
