@@ -1,0 +1,140 @@
+"""The Meshtastic node, between the real library and a neighbour on the air."""
+
+import struct
+from contextlib import contextmanager
+
+import pytest
+
+from tests.modem import meshtastic_node as node
+from tests.modem.meshtastic_node import NODEINFO, NUMBER, POSITION, ROUTING, TEXT, mesh
+from tests.modem.running import connected, read_independently, running
+from tests.radios.standins.air import PATIENCE_S, wait_until
+
+FREQ = 915e6
+AIR = {"sf": 7, "bw": 250e3, "sync_word": 0x2B, "preamble": 16}
+USER = mesh.User(long_name="Hill top", short_name="HT", public_key=node.PUBLIC_KEY)
+
+
+@contextmanager
+def short_fast(ether, pluto, **keywords):
+    def put(payload):
+        count = len(modem.heard)
+        ether.put(payload, FREQ, **AIR)
+        wait_until(lambda: len(modem.heard) > count)
+
+    with running("meshtastic", pluto, freq=FREQ, sf=7, bw=250e3, **keywords) as modem:
+        modem.put = put
+        modem.sent = lambda index: read_independently(pluto.burst(index), FREQ, **AIR)[0]
+        yield modem
+
+
+def sealed(*contents, **header):
+    return node.sealed(*contents, modem="ShortFast", **header)
+
+
+def decoded(client):
+    return client.heard.get(timeout=PATIENCE_S)["decoded"]
+
+
+def test_a_listening_node_learns_its_neighbours_keeps_texts_and_refuses_to_send(ether, pluto):
+    place = mesh.Position(latitude_i=-338688000, longitude_i=1512093000, altitude=-12)
+    with short_fast(ether, pluto) as modem:
+        modem.put(sealed(NODEINFO, USER.SerializeToString()))
+        modem.put(sealed(POSITION, place.SerializeToString(), flags=0x61))
+        modem.put(text := sealed(TEXT, b"while you were out", flags=0x62))
+        modem.put(text)
+        with node.client(modem.address.port) as client:
+            neighbour = client.nodes["!a1b2c3d4"]
+            assert (neighbour["user"]["longName"], neighbour["hopsAway"]) == ("Hill top", 1)
+            assert neighbour["position"]["latitude"] == pytest.approx(-33.8688)
+            assert neighbour["position"]["altitude"] == -12
+            assert decoded(client)["text"] == "while you were out"
+            sent = client.sendText("hello")
+            refusal = decoded(client)
+            assert (refusal["requestId"], refusal["routing"]["errorReason"]) == (
+                sent.id,
+                "NO_INTERFACE",
+            )
+    assert modem.notes.matching("add --transmit") and not pluto.sent
+
+
+def test_direct_messages_go_both_ways_under_public_keys_and_are_acknowledged(ether, pluto):
+    with short_fast(ether, pluto, transmit=True) as modem, node.client(modem.address.port) as client:
+        client.sendText("who are you?", NUMBER)
+        assert decoded(client)["routing"]["errorReason"] == "PKI_SEND_FAIL_PUBLIC_KEY"
+        modem.put(sealed(NODEINFO, USER.SerializeToString()))
+        assert decoded(client)["user"]["longName"] == "Hill top"
+
+        client.sendText("for you alone", NUMBER, wantAck=True)
+        introduction = node.opened(modem.sent(0))
+        key, own = mesh.User.FromString(introduction.data.payload).public_key, introduction.sender
+        ours = node.opened(modem.sent(1), peer_key=key)
+        assert (ours.to, ours.flags, ours.channel_hash) == (NUMBER, 0x6B, 0)
+        assert ours.data.payload == b"for you alone"
+        modem.put(sealed(ROUTING, b"\x18\x00", ours.id, to=own))
+        assert decoded(client)["requestId"] == ours.id
+
+        modem.put(theirs := sealed(TEXT, b"and for you", to=own, flags=0x6B, peer_key=key))
+        assert decoded(client)["text"] == "and for you"
+        ack = node.opened(modem.sent(2))
+        assert (ack.to, ack.data.portnum, ack.data.payload) == (NUMBER, ROUTING, b"\x18\x00")
+        assert ack.data.request_id == int.from_bytes(theirs[8:12], "little")
+
+
+def test_a_relayed_broadcast_is_acknowledged_and_one_unheard_is_tried_three_times(
+    ether, pluto, monkeypatch
+):
+    with short_fast(ether, pluto, transmit=True) as modem, node.client(modem.address.port) as client:
+        sent = client.sendText("hello", wantAck=True)
+        payload = modem.sent(1)
+        modem.put(payload[:12] + b"\x62" + payload[13:])
+        ack = decoded(client)
+        assert (ack["requestId"], ack["routing"]["errorReason"]) == (sent.id, "NONE")
+
+        monkeypatch.setattr(modem.dialect, "_reply_time_s", lambda _: 0)
+        client.sendData(b"anyone?", wantAck=True)
+        assert decoded(client)["routing"]["errorReason"] == "MAX_RETRANSMIT"
+    assert len(pluto.sent) == 5 and modem.sent(2) == modem.sent(4)
+
+
+def ask(client, last, **request):
+    """The answers up to one of a kind."""
+    message = mesh.ToRadio(**request).SerializeToString()
+    client.sendall(b"\x94\xc3" + struct.pack(">H", len(message)) + message)
+    answers = {}
+    with client.makefile("rb", 0) as stream:
+        while last not in answers:
+            magic, length = struct.unpack(">HH", stream.read(4))
+            assert magic == 0x94C3 and length <= 512
+            answer = mesh.FromRadio.FromString(stream.read(length))
+            kind = answer.WhichOneof("payload_variant")
+            answers.setdefault(kind, []).append(getattr(answer, kind))
+    return answers
+
+
+def test_the_phone_apps_two_step_handshake_is_answered_and_admin_stays_off_the_air(ether, pluto):
+    admin = node.meshtastic.protobuf.admin_pb2.AdminMessage
+    with short_fast(ether, pluto, transmit=True) as modem, connected(modem) as client:
+        modem.put(sealed(NODEINFO, USER.SerializeToString()))
+        first = ask(client, "config_complete_id", want_config_id=69420)
+        (own,) = first["node_info"]
+        assert own.user.id == f"!{first['my_info'][0].my_node_num:08x}"
+        assert first["metadata"][0].firmware_version >= "2.5.14"
+        assert (first["channel"][0].role, first["channel"][0].settings.psk) == (1, b"\1")
+        (lora,) = (config.lora for config in first["config"] if config.HasField("lora"))
+        assert (lora.hop_limit, lora.ModemPreset.Name(lora.modem_preset)) == (3, "SHORT_FAST")
+
+        second = ask(client, "config_complete_id", want_config_id=69421)
+        assert second.keys() == {"node_info", "config_complete_id"}
+        assert [info.num for info in second["node_info"]] == [own.num, NUMBER]
+        assert ask(client, "queueStatus", heartbeat={})["queueStatus"][0].free
+
+        def tell_node(**message):
+            data = {"portnum": "ADMIN_APP", "payload": admin(**message).SerializeToString()}
+            packet = {"to": own.num, "id": 7, "decoded": data}
+            return ask(client, "packet", packet=packet)["packet"][0].decoded.payload
+
+        assert admin.FromString(tell_node(get_owner_request=True)).get_owner_response == own.user
+        refusal = mesh.Routing.FromString(tell_node(set_config={"lora": {"tx_power": 30}}))
+        assert refusal.error_reason == mesh.Routing.NOT_AUTHORIZED
+    assert not ether.bursts[1:]

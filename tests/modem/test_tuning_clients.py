@@ -1,0 +1,99 @@
+"""The dialects whose clients set the radio, byte by byte as their firmware speaks."""
+
+import struct
+
+import pytest
+
+from sdrlora.modem.dialects.rnode import firmware_settings, split
+from tests.modem.running import connected, kiss, read_independently, receive, running
+from tests.radios.standins.air import wait_until
+
+READY = kiss(0x0F, b"\1")
+
+
+def switch_on(client, freq, bw=125_000, sf=7, granted=True):
+    """As Reticulum does, asking for 37 dBm."""
+    values = struct.pack(">I", freq), struct.pack(">I", bw), b"\x25", bytes([sf]), b"\5"
+    settings = b"".join(kiss(command, value) for command, value in enumerate(values, 1))
+    client.sendall(settings + kiss(6, b"\1"))
+    receive(client, settings + kiss(6, bytes([granted])))
+
+
+def set_radio(freq, bw=62_500, sf=7, cr=5):
+    return kiss(6, b"\x09" + struct.pack("<IIBB", freq, bw, sf, cr))
+
+
+def test_an_rnode_client_retunes_within_allow_and_cannot_raise_the_gain(ether, pluto):
+    keywords = {"transmit": True, "allow": "902M-928M,433.05M-434.79M", "tx_gain": -40}
+    with running("rnode", pluto, **keywords) as modem, connected(modem) as client:
+        switch_on(client, 927_950_000, granted=False)  # its edge is outside
+        client.sendall(kiss(0, b"refused"))
+        receive(client, READY)
+        assert modem.notes.matching("not within --allow") and not pluto.reads
+        for index, freq in enumerate([915_000_000, 433_500_000]):
+            switch_on(client, freq)
+            client.sendall(kiss(0, b"hello"))
+            receive(client, READY)
+            (payload,) = read_independently(pluto.burst(index), freq, sf=7, bw=125e3, preamble=24)
+            assert (payload[0] & 15, payload[1:]) == (0, b"hello")
+    assert max(pluto.air.history("tx_gain")) == -40
+
+
+def test_an_rnode_joins_only_halves_that_belong_together(ether, pluto):
+    first, second = bytes([1]) * 254, bytes([2]) * 254
+    frames = [b"\x11" + first, b"\x20whole", b"\x11lost its first"]
+    frames += [b"\x31" + first, b"\x41" + first, b"\x41" + second, b"\x41", b"\x50last"]
+    ether.bw = 500e3
+    with running("rnode", pluto) as modem, connected(modem) as client:
+        switch_on(client, 915_000_000, 500_000, 5)
+        client.sendall(kiss(0, b"not without --transmit"))
+        receive(client, READY)
+        for count, frame in enumerate(frames, 1):
+            ether.put(frame, 915e6, sf=5, bw=500e3, preamble=94)
+            wait_until(lambda count=count: len(modem.heard) == count)
+        for packet in (b"whole", first + second, b"last"):
+            strength, snr = client.recv(4), client.recv(4)
+            assert (strength[1], snr[1]) == (0x23, 0x24)
+            assert snr[2] / 4 == pytest.approx(10, abs=2)
+            assert strength[2] - 157 == pytest.approx(-174 + 57 + 6 + 10, abs=2)
+            receive(client, kiss(0, packet))
+    assert not pluto.sent
+
+
+@pytest.mark.parametrize(
+    ("length", "sizes"), [(254, [255]), (255, [255, 2]), (507, [255, 254]), (508, [255, 255, 1])]
+)
+def test_an_rnode_splits_as_the_firmware_does(length, sizes):
+    frames = split(bytes(length))
+    assert [len(frame) for frame in frames] == sizes
+    assert {frame[0] for frame in frames} == {frames[0][0] & 0xF0 | (length > 254)}
+
+
+def test_an_rnode_leaves_low_data_rate_optimisation_off_at_16_ms():
+    for bw, sf in [(125_000, 11), (250_000, 12), (62_500, 10), (31_250, 9)]:
+        assert not firmware_settings(bw, sf, 5)["ldro"]
+        assert firmware_settings(bw // 2, sf, 5)["ldro"]
+
+
+def test_meshcore_says_what_it_refuses(pluto):
+    with running("meshcore", pluto, allow="902M-928M") as modem, connected(modem) as client:
+        for request, answer in [
+            (kiss(6, b"\x17"), b"\x97"),
+            (set_radio(869_618_000), b"\xf1\x02"),
+            (set_radio(910_525_000, sf=13), b"\xf1\x02"),
+            (set_radio(910_525_000, bw=10**9), b"\xf1\x02"),
+            (kiss(6, b"\x09\0"), b"\xf1\x01"),
+            (kiss(6, b"\x01"), b"\xf1\x05"),
+            (set_radio(910_525_000), b"\xf0"),
+            (kiss(0, b"not without --transmit"), b"\xf8\0"),
+        ]:
+            client.sendall(request)
+            receive(client, kiss(6, answer))
+
+
+def test_meshcore_takes_one_packet_at_a_time_and_drops_it_on_retuning(pluto):
+    with running("meshcore", pluto, transmit=True, region="US") as modem, connected(modem) as client:
+        modem.dialect.persistence = -1  # its turn never comes
+        client.sendall(kiss(0, b"first") + kiss(0, b"second") + set_radio(915_000_000))
+        receive(client, kiss(6, b"\xf1\x07") + kiss(6, b"\xf0") + kiss(6, b"\xf8\0"))
+    assert not pluto.sent
