@@ -25,7 +25,6 @@ from sdrlora.outputs.addresses import Address
 from sdrlora.outputs.ports import open_port, parse_port
 from sdrlora.protocols.duty import duty_percent
 from sdrlora.radios import Radio
-from sdrlora.radios.backends import check_sends
 from sdrlora.radios.driver import MAX_S, Gain, as_gain
 from sdrlora.radios.sending import Pacing
 from sdrlora.text import warn
@@ -198,7 +197,10 @@ def _with_preset(kind: type[Dialect], settings: ModemSettings) -> ModemSettings:
 
 
 def _check_sending(radio: Radio, station: Station) -> None:
-    check_sends(radio.name)
+    try:
+        radio.check_sending(station.profile and station.profile.freq_hz, station.rules.tx_gain)
+    except SettingError as error:
+        raise SettingError(str(error).replace("--gain", "--tx-gain")) from None
     if station.profile and station.profile.freq_hz is None:
         raise SettingError("nothing is sent without a frequency; give --freq, one that you may use")
 

@@ -36,6 +36,10 @@ class Refusal(SdrLoraError):
         self.why = why
 
 
+def _stopped() -> Refusal:
+    return Refusal(Why.RADIO, "the modem has stopped")
+
+
 @dataclass(frozen=True)
 class Outgoing:
     frames: Sequence[Transmission]  # sent back to back
@@ -67,6 +71,8 @@ class Talker:
         self._running = True
 
     def put(self, packet: Outgoing) -> None:
+        if not self._running:
+            raise _stopped()
         if self.waiting >= MOST_QUEUED:
             raise Refusal(Why.QUEUE_FULL, f"{MOST_QUEUED} packets are waiting; send more slowly")
         self.waiting += 1
@@ -77,7 +83,7 @@ class Talker:
         try:
             while True:
                 packet = await self._queue.get()
-                refusal: Refusal | None = Refusal(Why.RADIO, "the modem has stopped")
+                refusal: Refusal | None = _stopped()
                 try:
                     await self._wait_for_turn(packet)
                     await self._send(packet)
@@ -90,7 +96,7 @@ class Talker:
         finally:
             self._running = False
             while not self._queue.empty():
-                self._queue.get_nowait().done(Refusal(Why.RADIO, "the modem has stopped"))
+                self._queue.get_nowait().done(_stopped())
 
     async def _wait_for_turn(self, packet: Outgoing) -> None:
         deadline_s = time.monotonic() + packet.patience_s
@@ -125,7 +131,7 @@ class Talker:
                 self._radio.burst, frames, freq, self._gain, lambda: self._running
             )
         except SdrLoraError as error:
-            raise Refusal(Why.RADIO, str(error).replace("--gain", "--tx-gain")) from None
+            raise Refusal(Why.RADIO, str(error)) from None
         finally:
             self._activity.end_burst(burst)
             self._duty.add(burst.ended_s - packet.air_s, packet.air_s)

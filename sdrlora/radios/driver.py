@@ -88,6 +88,10 @@ class Sender(Driver):
     duplex_rate = 0.0  # up to this rate, one thread may send at it while another receives
 
     @abstractmethod
+    def send_gains(self) -> tuple[float, float]:
+        """The lowest and the highest, in dB."""
+
+    @abstractmethod
     def start_sending(self, tuning: Tuning, front_end: FrontEnd) -> Tuning:
         """Returns what the radio really set."""
 

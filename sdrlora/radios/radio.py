@@ -18,7 +18,17 @@ from sdrlora.protocols.reader import PayloadReader
 from sdrlora.radios import tuning
 from sdrlora.radios.backends import check_sends, parse_device
 from sdrlora.radios.connection import Connection
-from sdrlora.radios.driver import MAX_S, FrontEnd, Gain, Limits, RadioError, Sender, Tuning, as_gain
+from sdrlora.radios.driver import (
+    MAX_S,
+    FrontEnd,
+    Gain,
+    Limits,
+    RadioError,
+    Sender,
+    Tuning,
+    as_gain,
+    send_gain,
+)
 from sdrlora.radios.sending import Pacing, back_to_back, send_burst
 from sdrlora.radios.stream import Stream, left_out
 from sdrlora.selection import Listening, Selection
@@ -141,6 +151,16 @@ class Radio:
                 self._limits = self._connection.driver.limits(sending=False)
         if channels:
             tuning.plan(self.name, self._limits, channels, self._rate, self.center)
+
+    def check_sending(self, freq: float | None, gain: Gain) -> None:
+        """Refuse what `send` would, without starting the transmitter."""
+        check_sends(self.name)
+        with self._in_use():
+            sender = cast(Sender, self._connection.driver)
+            limits = sender.limits(sending=True)
+            send_gain(self.name, gain, *sender.send_gains())
+        if freq is not None:
+            tuning.check_freq(self.name, limits, freq)
 
     def send(
         self, payload: bytes, *, freq: float, gain: Gain = None, **settings: Unpack[SendSettings]

@@ -109,6 +109,7 @@ class Pluto(iiod.Pluto):
         self.RequestHandlerClass = _Connection
         self.ether, self.device = ether, f"pluto:{self.uri}"
         self.reads = 0
+        self.listening_since_s = None
         self.sent = []  # its bursts, once they have ended
         self.rng = np.random.default_rng(len(ether.plutos))
 
@@ -135,6 +136,8 @@ class _Connection(iiod.Connection):
     def on_readbuf(self, _, size):
         (rate, center), count = self.pluto.rx_tuning(), int(size) // 4
         first = self.next or round(time.monotonic() * rate)
+        if not self.next:
+            self.pluto.listening_since_s = first / rate
         self.next = first + count
         time.sleep(max(0.0, self.next / rate - time.monotonic()))
         samples = self.pluto.ether.render(first, count, rate, center, self.pluto.rng)

@@ -72,7 +72,7 @@ def program(*words, stderr=subprocess.STDOUT):
 
 
 @contextmanager
-def running(dialect, pluto, **keywords):
+def running(dialect, standin, rate=None, **keywords):
     """`open_modem`, served by a thread. It gains `notes`, and the frames that it has `heard`."""
     notes, heard, failures = Lines(), [], []
 
@@ -83,8 +83,10 @@ def running(dialect, pluto, **keywords):
             failures.append(error)
 
     with (
-        sdrlora.open_radio(pluto.device, notify=notes.append) as radio,
-        sdrlora.open_modem(dialect, radio, notify=notes.append, **{"listen": 0} | keywords) as modem,
+        sdrlora.open_radio(standin.device, rate=rate, notify=notes.append) as radio,
+        sdrlora.open_modem(
+            dialect, radio, notify=notes.append, **{"listen": 0} | keywords
+        ) as modem,
     ):
         modem.notes, modem.heard = notes, heard
         (thread := threading.Thread(target=serve)).start()

@@ -52,7 +52,11 @@ def test_garbage_is_not_kept_and_messages_get_through_after_it(kind, garbage, si
     assert fed(framing, FRAMERS[kind](bytes(100)) * 7, size)[-1] == bytes(100)
 
 
-CALLS = st.from_regex(r"[A-Z0-9]{1,6}(-(1[0-5]|[1-9]))?", fullmatch=True)
+CALLS = st.builds(
+    lambda call, ssid: f"{call}-{ssid}".removesuffix("-0"),
+    st.text("AZK019", min_size=1, max_size=6),
+    st.integers(0, 15),
+)
 
 
 @settings(max_examples=50)

@@ -59,11 +59,17 @@ def test_a_listening_node_learns_its_neighbours_keeps_texts_and_refuses_to_send(
 
 
 def test_direct_messages_go_both_ways_under_public_keys_and_are_acknowledged(ether, pluto):
-    with short_fast(ether, pluto, transmit=True) as modem, node.client(modem.address.port) as client:
+    with (
+        short_fast(ether, pluto, transmit=True) as modem,
+        node.client(modem.address.port) as client,
+    ):
         client.sendText("who are you?", NUMBER)
         assert decoded(client)["routing"]["errorReason"] == "PKI_SEND_FAIL_PUBLIC_KEY"
         modem.put(sealed(NODEINFO, USER.SerializeToString()))
-        assert decoded(client)["user"]["longName"] == "Hill top"
+        assert decoded(client)["user"]["id"] == "!a1b2c3d4"
+        impostor = mesh.User(long_name="Impostor", public_key=bytes(range(32)))
+        modem.put(sealed(NODEINFO, impostor.SerializeToString()))
+        modem.put(sealed(TEXT, b"forged", to=client.myInfo.my_node_num, flags=0x6B))
 
         client.sendText("for you alone", NUMBER, wantAck=True)
         introduction = node.opened(modem.sent(0))
@@ -84,7 +90,10 @@ def test_direct_messages_go_both_ways_under_public_keys_and_are_acknowledged(eth
 def test_a_relayed_broadcast_is_acknowledged_and_one_unheard_is_tried_three_times(
     ether, pluto, monkeypatch
 ):
-    with short_fast(ether, pluto, transmit=True) as modem, node.client(modem.address.port) as client:
+    with (
+        short_fast(ether, pluto, transmit=True) as modem,
+        node.client(modem.address.port) as client,
+    ):
         sent = client.sendText("hello", wantAck=True)
         payload = modem.sent(1)
         modem.put(payload[:12] + b"\x62" + payload[13:])

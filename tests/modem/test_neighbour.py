@@ -4,6 +4,7 @@ import random
 import time
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -56,6 +57,16 @@ def test_a_client_gets_a_repeaters_copy_but_not_its_own_frame_and_nothing_is_rel
     assert [frame.payload for frame in modem.heard] == [b"other", b"hello"]
     assert len(pluto.sent) == 2
     assert pluto.air.history("rate").count(pluto.air.last("rate")) == 1  # it stayed tuned
+
+
+def test_a_radio_that_cannot_receive_while_it_sends_listens_again(soapy, air):
+    air.carry(sdrlora.modulate(b"ping", rate=2e6), 2e6, FREQ, 0.7)
+    with running("kiss", soapy, transmit=True, **SIGNAL) as modem:
+        modem.dialect.persistence = 255
+        modem.send(b"hello").result(PATIENCE_S)
+        assert np.count_nonzero(air.sent()) / air.last("rate") == pytest.approx(HELLO_S, abs=1e-5)
+        count = len(modem.heard)
+        wait_until(lambda: b"ping" in [frame.payload for frame in modem.heard[count:]])
 
 
 def test_packets_wait_for_the_duty_cycle_and_one_that_would_wait_long_is_refused(ether, pluto):

@@ -68,7 +68,9 @@ def test_the_meshtastic_program_and_library_hear_and_send_on_long_fast(ether, pl
     air = {"sf": 11, "bw": 250e3, "sync_word": 0x2B, "preamble": 16}
     with command("meshtastic", pluto, "--transmit", "--region", "US", "--name", "Roof") as modem:
         host = f"127.0.0.1:{modem.port}"
-        with program(sys.executable, "-m", "meshtastic", "--host", host, "--sendtext", "Grüße") as cli:
+        with program(
+            sys.executable, "-m", "meshtastic", "--host", host, "--sendtext", "Grüße"
+        ) as cli:
             assert cli.wait(PATIENCE_S) == 0, cli.lines
         user, text = (
             node.opened(*read_independently(pluto.burst(n), 906.875e6, **air)) for n in (0, 1)

@@ -92,7 +92,10 @@ def test_meshcore_says_what_it_refuses(pluto):
 
 
 def test_meshcore_takes_one_packet_at_a_time_and_drops_it_on_retuning(pluto):
-    with running("meshcore", pluto, transmit=True, region="US") as modem, connected(modem) as client:
+    with (
+        running("meshcore", pluto, transmit=True, region="US") as modem,
+        connected(modem) as client,
+    ):
         modem.dialect.persistence = -1  # its turn never comes
         client.sendall(kiss(0, b"first") + kiss(0, b"second") + set_radio(915_000_000))
         receive(client, kiss(6, b"\xf1\x07") + kiss(6, b"\xf0") + kiss(6, b"\xf8\0"))

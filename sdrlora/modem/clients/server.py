@@ -4,6 +4,7 @@ import asyncio
 import os
 import re
 import socket
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Protocol
@@ -17,6 +18,7 @@ from sdrlora.protocols.message import Malformed
 MOST_CLIENTS = 8
 BYTES_A_SECOND = 100_000  # each way together: ten times a real modem's serial line
 _MESSAGE_S = 0.002
+_REST_FACTOR = 9  # so one client's messages take at most a tenth of a core
 _READ_BYTES = 2048
 _SOCKET_BYTES = 1 << 15  # or the system would queue megabytes for a client that does not read
 _LINGER_S = 1.0
@@ -98,12 +100,13 @@ class Server:
                 return
             while data:
                 for message in framing.feed(data):
-                    before = client.written
+                    before, began_s = client.written, time.thread_time()
                     try:
                         self._handler.handle(client, message)
                     except Malformed:
                         complain("a malformed message")
-                    await asyncio.sleep(_MESSAGE_S + (client.written - before) / BYTES_A_SECOND)
+                    rest_s = max(_MESSAGE_S, _REST_FACTOR * (time.thread_time() - began_s))
+                    await asyncio.sleep(rest_s + (client.written - before) / BYTES_A_SECOND)
                 await asyncio.sleep(max(_MESSAGE_S, len(data) / BYTES_A_SECOND))
                 data = await reader.read(_READ_BYTES)
             self._note(f"{client} has left")

@@ -10,7 +10,6 @@ import random
 import time
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from weakref import WeakSet
@@ -26,21 +25,15 @@ from sdrlora.protocols.meshtastic import api, building, protobuf, schemas
 from sdrlora.protocols.meshtastic.bands import REGIONS
 from sdrlora.protocols.meshtastic.building import ADMIN, EVERYONE, NODEINFO, ROUTING, TEXT, Packet
 from sdrlora.protocols.meshtastic.identity import Identity, stored_key
-from sdrlora.protocols.meshtastic.writing import whole
+from sdrlora.protocols.meshtastic.writing import delimited, whole
 from sdrlora.protocols.message import Fields, Malformed, quoted, require
 from sdrlora.protocols.preset import is_region
 from sdrlora.selection import load_keys
 
 # Routing's error codes.
 _ACK, _TIMEOUT, _NO_INTERFACE, _MAX_RETRANSMIT, _NO_CHANNEL, _TOO_LARGE = 0, 3, 4, 5, 6, 7
-_DUTY_CYCLE, _NOT_AUTHORIZED, _PKI_FAILED, _UNKNOWN_KEY, _RATE_LIMIT, _NO_KEY = (
-    9,
-    33,
-    34,
-    35,
-    38,
-    39,
-)
+_DUTY_CYCLE, _NOT_AUTHORIZED, _RATE_LIMIT = 9, 33, 38
+_PKI_FAILED, _UNKNOWN_KEY, _NO_KEY = 34, 35, 39
 _ERRORS = {
     Why.TOO_LONG: _TOO_LARGE,
     Why.DUTY_CYCLE: _DUTY_CYCLE,
@@ -231,6 +224,9 @@ class Meshtastic(Dialect):
             packet = self._sealer.open(frame.payload, known.public_key if known else None)
         except Malformed:
             return
+        on_channel = packet.channel is not None and not packet.peer_key
+        if on_channel and packet.to != EVERYONE and packet.contents["portnum"] == TEXT:
+            return  # as nodes do: anyone on the channel could have put that sender's number
         repeat = (packet.sender, packet.id) in self._seen
         if packet.sender == self._own.number:
             self._hear_own(packet, repeat)
@@ -240,7 +236,10 @@ class Meshtastic(Dialect):
         if repeat or packet.channel is None:
             return
         self._seen.append((packet.sender, packet.id))
-        self._learn(packet, frame)
+        try:
+            packet = self._learn(packet, frame)
+        except Malformed:
+            return
         if packet.to in (EVERYONE, self._own.number):
             contents = packet.contents
             if packet.to != EVERYONE:
@@ -257,7 +256,8 @@ class Meshtastic(Dialect):
             waiting.relayed = True
             self._route(packet, _ACK)
 
-    def _learn(self, packet: Packet, frame: Frame) -> None:
+    def _learn(self, packet: Packet, frame: Frame) -> Packet:
+        """Returns the packet as clients may trust it. Raises Malformed, also for an impostor."""
         node = self._nodes.pop(packet.sender, None) or api.Node(packet.sender)
         self._nodes[packet.sender] = node
         if len(self._nodes) > _MOST_NODES:
@@ -266,12 +266,14 @@ class Meshtastic(Dialect):
         if packet.hop_limit <= packet.hop_start > 0:
             node.hops = packet.hop_start - packet.hop_limit
         contents = packet.contents
-        with suppress(Malformed):
-            if contents["portnum"] == NODEINFO:
-                node.learn_user(contents["payload"])
-                node.channel = packet.channel or 0
-            elif contents["portnum"] == building.POSITION:
-                node.learn_position(contents["payload"])
+        if contents["portnum"] == NODEINFO:
+            node.learn_user(contents["payload"])
+            node.channel = packet.channel or 0
+            # Clients file a user under the id inside it. Of two payloads, the later counts.
+            return replace(packet, data=packet.data + delimited(2, node.user))
+        if contents["portnum"] == building.POSITION:
+            node.learn_position(contents["payload"])
+        return packet
 
     def _answer(self, packet: Packet) -> None:
         """All that goes out unasked by a client: an acknowledgement, or our name."""

@@ -41,7 +41,7 @@ def test_a_meshtastic_text_comes_from_the_same_node_each_run_with_a_new_id(send,
 def test_with_a_private_channels_key_a_text_is_not_public_by_default(send, tmp_path):
     from tests.modem import meshtastic_node as node
 
-    (tmp_path / "keys").write_text(f"meshtastic channel=Hikers key={base64.b64encode(KEY).decode()}")
+    (tmp_path / "keys").write_text(f"meshtastic name=Hikers key={base64.b64encode(KEY).decode()}")
     network, flags = "--preset meshtastic --region US --sf 7", ("--text", "hi", "--keys", "keys")
     assert sdrlora("tx", *network.split(), *flags).refused(2, "give --to", "Hikers")
     packet = node.opened(*send(network, *flags, "--to", "Hikers"), key=KEY)
@@ -49,7 +49,9 @@ def test_with_a_private_channels_key_a_text_is_not_public_by_default(send, tmp_p
     assert packet.channel_hash == node.meshtastic.util.generate_channel_hash("Hikers", KEY)
 
 
-@pytest.mark.parametrize("text", ["hi", "8 bytes.", "Grüße " * 15])  # the second fills a block
+@pytest.mark.parametrize(
+    "text", ["hi", "8 bytes.", "Grüße " * 15], ids=len
+)  # the second fills a block
 def test_a_meshcore_text_is_what_openhop_builds_and_a_repeat_is_later(send, text):
     from tests.protocols.test_meshcore import PUBLIC, THEIRS, Build
 
@@ -87,6 +89,8 @@ def test_an_aprs_text_is_a_status_or_a_message(send):
     ],
     ids=lambda value: value[:50],
 )
-def test_a_text_that_stations_would_drop_is_refused_and_nothing_is_made(send, tmp_path, flags, words):
+def test_a_text_that_stations_would_drop_is_refused_and_nothing_is_made(
+    send, tmp_path, flags, words
+):
     assert sdrlora("tx", *flags.split()).refused(2, words)
     assert not list(tmp_path.iterdir())

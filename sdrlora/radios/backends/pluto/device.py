@@ -125,9 +125,12 @@ class Pluto(Sender):
     def stop_receiving(self) -> None:
         self._sdr.rx_destroy_buffer()
 
+    def send_gains(self) -> tuple[float, float]:
+        return _SILENT_DB, 0
+
     def start_sending(self, tuning: Tuning, front_end: FrontEnd) -> Tuning:
         sdr = self._sdr
-        gain_db = send_gain(self.name, front_end.gain, _SILENT_DB, 0)
+        gain_db = send_gain(self.name, front_end.gain, *self.send_gains())
         with self._talking():
             sdr.tx_hardwaregain_chan0 = _SILENT_DB
             sdr.disable_dds()  # test tones that another program left on

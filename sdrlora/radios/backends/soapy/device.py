@@ -81,6 +81,10 @@ class SoapyDevice(Sender):
                 self._library.call("closeStream", self._device, stream)
         self._settings.bias_tee_off()
 
+    def send_gains(self) -> tuple[float, float]:
+        with self._talking():
+            return self._settings.send_gains()
+
     def start_sending(self, tuning: Tuning, front_end: FrontEnd) -> Tuning:
         return self._start(c.TX, tuning, front_end)
 

@@ -71,10 +71,13 @@ class Settings:
             library.call("getFrequency", *channel) or tuning.center,
         )
 
+    def send_gains(self) -> tuple[float, float]:
+        span = self._library.call("getGainRange", self._device, TX, 0)
+        return span.low, span.high
+
     def mute(self) -> None:
         with suppress(OSError):
-            lowest = self._library.call("getGainRange", self._device, TX, 0).low
-            self._library.call("setGain", self._device, TX, 0, lowest)
+            self._library.call("setGain", self._device, TX, 0, self.send_gains()[0])
 
     def bias_tee_off(self) -> None:
         while self._bias_keys:
@@ -91,9 +94,8 @@ class Settings:
 
     def _set_send_gain(self, gain: Gain) -> None:
         call, channel = self._library.call, (self._device, TX, 0)
-        span = call("getGainRange", *channel)
         gain = self._quirks.send_gain_db if gain is None else gain
-        call("setGain", *channel, send_gain(self._name, gain, span.low, span.high))
+        call("setGain", *channel, send_gain(self._name, gain, *self.send_gains()))
 
     def _set_receive_gain(self, gain: Gain) -> None:
         call, channel, quirks = self._library.call, (self._device, RX, 0), self._quirks
