@@ -1,7 +1,7 @@
 """Time a modem's turn-round on the tests' stand-in Pluto: python -m scripts.turn_round
 
 A KISS client with no back-off sends 32 bytes at SF7 and 125 kHz. At 1 MS/s the Pluto receives while
-it sends; at 3 MS/s it stops, as half-duplex radios do. A real radio's link and settling come on top.
+it sends; at 3 MS/s it stops, as half-duplex radios do. A real radio's own delays come on top.
 """
 
 import argparse

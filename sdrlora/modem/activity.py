@@ -34,15 +34,17 @@ class Activity:
 
     @property
     def clear(self) -> bool:
-        """Known to be: not while the radio is away, nor in the gap between two frames."""
-        return self.listening and self._heard_to_s > self._doubtful_to_s
+        """Known to be: not while the radio is away or sending, nor between two close frames."""
+        sent_to_s = self._bursts[-1].ended_s if self._bursts else -math.inf
+        return self.listening and self._heard_to_s > max(self._doubtful_to_s, sent_to_s)
 
     def note_samples(self, end_s: float, occupied: bool, symbol_s: float) -> None:
         if occupied or end_s - self._heard_to_s > _STALE_S:
             self._doubtful_to_s = end_s + _DETECTION_SYMBOLS * symbol_s + TICK_S
         self._heard_to_s = end_s
 
-    def note_retuning(self) -> None:
+    def note_break(self) -> None:
+        """Samples were lost, or the radio is being retuned."""
         self._heard_to_s = -math.inf
 
     def note_frame(self, end_s: float) -> None:

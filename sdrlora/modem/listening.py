@@ -84,7 +84,9 @@ class Listening:
             if self.stopped() or station.profile is not profile:
                 return
             count += sample_count(block)
-            if not isinstance(block, Gap):
+            if isinstance(block, Gap):
+                station.activity.note_break()
+            else:
                 occupied = any(map(profile.shares_air_with, receiver.occupied))
                 end_s = stream.host_time_s(count / stream.rate)
                 station.activity.note_samples(end_s, occupied, symbol_s)

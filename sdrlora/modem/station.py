@@ -61,7 +61,7 @@ class Station:
             self._radio.check_reach(profile.channels)
         if profile != self.profile:
             self.profile = profile
-            self.activity.note_retuning()
+            self.activity.note_break()
 
     def tune_for(
         self, client: Client, freq: int, bw: int, sf: int, cr: int, usual: ModemSettings

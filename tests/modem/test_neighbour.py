@@ -121,12 +121,17 @@ def test_the_channel_is_clear_only_when_the_receiver_can_vouch_for_it(monkeypatc
     clock = SimpleNamespace(monotonic=lambda: now_s)
     monkeypatch.setattr("sdrlora.modem.activity.time", clock)
     activity, verdicts = Activity(), ""
-    for step, air in enumerate("....##....      ...."):  # a space: no samples come
+    # Quiet, a frame, no samples at all, our own short burst, and the gap that it leaves.
+    for step, air in enumerate("....##....      ....T_...."):
         now_s = step * 0.06
-        if air != " ":
+        if air == "T":
+            activity.end_burst(activity.begin_burst([b"ours"]))
+        elif air == "_":
+            activity.note_break()
+        elif air != " ":
             activity.note_samples(now_s, air == "#", symbol_s=0.001)
         verdicts += "c" if activity.clear else "-"
-    assert verdicts == "--cc---ccccccc----cc"
+    assert verdicts == "--cc---ccccccc----cc----cc"
 
 
 def waits_s(pluto, dialect, busy_slots=0, **settings):
