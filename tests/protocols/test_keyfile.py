@@ -154,6 +154,16 @@ def test_a_name_may_start_like_an_array():
     assert keys_in(f"meshcore name=[de]Club key={HEX}").meshcore[0].name == "[de]Club"
 
 
+def test_the_words_for_keys_are_not_taken_for_base64_when_capitalised():
+    keys = keys_in("meshtastic psk=Default; meshtastic psk=None; meshtastic psk=SIMPLE4")
+    assert [each.key for each in keys.meshtastic] == [b"\1", b"\0", b"\5"]
+
+
+def test_a_meshcore_link_may_be_in_single_quotes_and_hold_one():
+    (channel,) = keys_in(f"'meshcore://channel/add?name=Bob's&secret={HEX}'").meshcore
+    assert (channel.name, channel.key) == ("Bob's", KEY)
+
+
 def test_meshcores_links_give_a_channel_and_a_contact():
     keys = keys_in(
         f"meshcore://channel/add?name=Hill+walk%21&secret={HEX}&region_scope=eu  # ours\n"

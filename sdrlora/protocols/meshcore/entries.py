@@ -8,7 +8,7 @@ from sdrlora.protocols.keys import ChannelKey, Keys
 from sdrlora.protocols.pasted import Pairs, key
 
 NAMES = ("name", "key", "private_key", "public_key")
-LINK = r"meshcore://[^;\s>\"”]*"
+LINK = r"meshcore://[^;\s>\"”]*(?<!')"  # a name may hold an apostrophe
 
 
 def add(pairs: Pairs, keys: Keys) -> None:

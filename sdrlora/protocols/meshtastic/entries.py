@@ -32,8 +32,8 @@ def add(pairs: Pairs, keys: Keys) -> None:
 
 def _keys(text: str) -> list[bytes]:
     """A short key such as 1234 is both hex and base64. Both are kept, and the packets decide."""
-    if text in _WORDS:
-        return [bytes([_WORDS[text]])]
+    if text.lower() in _WORDS:
+        return [bytes([_WORDS[text.lower()]])]
     if found := pasted.readings(text, _FULL_SIZES)[:1] or pasted.readings(text, _ANY_SIZE):
         return found
     raise SettingError("key must be whole bytes, 32 at most, in hex or base64; copy it again")
