@@ -143,10 +143,12 @@ def send_gain(name: str, gain: Gain, low: float, high: float) -> float:
     return max(low, high - SEND_BACKOFF_DB) if gain is None else checked_gain(name, gain, low, high)
 
 
-def checked_antenna(name: str, antenna: str, choices: Sequence[str]) -> str:
-    """The radio's own spelling of an antenna's name."""
+def checked_antenna(name: str, antenna: str, choices: Sequence[str], *, sending: bool) -> str:
+    """The radio's own spelling of this direction's port. `antenna` is a name, or RX,TX."""
+    wanted = antenna.split(",", 1)[-1 if sending else 0].strip()
     for choice in choices:
-        if choice.lower() == antenna.lower():
+        if choice.lower() == wanted.lower():
             return choice
+    where = " to send on (a port for each direction is written RX,TX)" if sending else ""
     fix = f"give one of {', '.join(choices)}" if choices else "leave --antenna out"
-    raise SettingError(f"{name} has no antenna {antenna!r}; {fix}")
+    raise SettingError(f"{name} has no antenna {wanted!r}{where}; {fix}")

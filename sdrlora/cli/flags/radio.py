@@ -26,7 +26,7 @@ def add_radio_flags(
     gains = "in dB (30 below the radio's highest)" if sending else "in dB, or auto (auto)"
     add("--gain", type=_gain, metavar="DB", help=gains)
     add("--ppm", type=values.number, help="how fast its oscillator runs, in parts a million (0)")
-    add("--antenna", metavar="NAME", help="the port to use, where there are several")
+    add("--antenna", metavar="NAME", help="the port to use, or one for each direction: RX,TX")
     if not sending:
         add(
             "--bias-tee", action="store_const", const=True, help="power an amplifier at the antenna"

@@ -47,6 +47,20 @@ def test_a_hackrfs_amplifier_is_off_unless_the_gain_asks_for_it(soapy, air, beac
     assert hears("hackrf", "--gain", 70) and air.last("amplifier")
 
 
+def test_a_hackrfs_highest_gain_is_one_that_its_stages_take(soapy, air):
+    assert run("rx", "hackrf", "--gain", 116, "--duration", 0.01).status == 0
+    assert not air.history("complaint") and air.last("gain") > 110
+
+
+def test_a_radio_that_listens_and_sends_takes_a_port_for_each(soapy, air):
+    with open_radio(f"{soapy.device},like=lime", antenna="lnaw, band2") as radio:
+        radio.listen([Channel(freq_hz=FREQ)])
+        radio.send(b"pong", freq=FREQ)
+    assert air.history("LNAW") and air.history("BAND2")
+    refusal = run("tx", "lime", "--payload", "x", "--antenna", "LNAW")
+    assert refusal.refused(2, "to send on", "RX,TX", "BAND1, BAND2")
+
+
 def test_an_airspys_last_stage_is_set_though_the_gain_is_automatic(soapy, air, beacon):
     assert hears("airspy") and air.last("agc") and air.history("VGA") == [8]
 

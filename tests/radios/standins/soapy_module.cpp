@@ -156,6 +156,8 @@ struct HackRF : Staged {
     Range getGainRange(int way, size_t) const override { return {0, way == SOAPY_SDR_TX ? 61. : 116.}; }
     void setGain(int way, size_t, double db) override {
         set("amplifier", db > (way == SOAPY_SDR_TX ? 23 : 51));
+        // Above 65 dB the VGA gets this share, and libhackrf declines more than 62 dB for it.
+        if (way == SOAPY_SDR_RX && int((int(db) - 14) * 40. / 62) > 62) return air_log("complaint", 1);
         set(way == SOAPY_SDR_TX ? "tx_gain" : "gain", db);
     }
     RangeList getSampleRateRange(int, size_t) const override {
@@ -262,10 +264,14 @@ struct BladeRF1 : Wide {
     }
 };
 
-// Only its timestamps show a loss.
+// Only its timestamps show a loss, and each direction has its own names for its ports.
 struct Lime : StandIn {
     explicit Lime(Kwargs args) : StandIn((args["timestamps"] = "1", args)) { admits_overflow = false; }
     std::string getDriverKey() const override { return "FT601"; }
+    Names listAntennas(int way, size_t n) const override {
+        return way == SOAPY_SDR_TX ? Names{"BAND1", "BAND2"} : StandIn::listAntennas(way, n);
+    }
+    void setAntenna(int, size_t, const std::string &name) override { set(name.c_str(), 1); }
 };
 
 static KwargsList find(const Kwargs &) {

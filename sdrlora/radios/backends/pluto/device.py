@@ -175,7 +175,8 @@ class Pluto(Sender):
         if front_end.bias_tee:
             raise SettingError(f"{self.name} has no bias tee; leave --bias-tee out")
         if front_end.antenna is not None:
-            port = checked_antenna(self.name, front_end.antenna, self._chip.ports(sending=sending))
+            ports = self._chip.ports(sending=sending)
+            port = checked_antenna(self.name, front_end.antenna, ports, sending=sending)
             self._chip.select_port(port, sending=sending)
         self._chip.restore_normal()
         self._chip.power(True, sending=sending)

@@ -27,7 +27,7 @@ class Tuner:
     def manual_gain(self, name: str, front_end: FrontEnd) -> float | None:
         """The gain in dB, or None for automatic. Refuses what a dongle does not have."""
         if front_end.antenna is not None:
-            checked_antenna(name, front_end.antenna, [])
+            checked_antenna(name, front_end.antenna, [], sending=False)
         if front_end.gain is None or front_end.gain == "auto":
             return None
         return checked_gain(name, front_end.gain, self.min_gain_db, self.max_gain_db)

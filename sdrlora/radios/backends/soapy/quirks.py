@@ -1,5 +1,6 @@
 """Where one SoapySDR module's ways differ from the rest's. Each row is from the module's source."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -10,6 +11,7 @@ from sdrlora.radios.driver import Ranges
 class Quirks:
     receive_gain_db: float | None = None  # the defaults, where the usual ones would do harm
     send_gain_db: float | None = None
+    top_receive_gain_db: float = math.inf  # the highest that works, where it lists more
     gain_is_reduction: bool = False  # so that the lowest is the loudest
     beyond_agc: Mapping[str, float] = field(default_factory=dict)  # stages it leaves, and gains
     filter_follows_rate: bool = False  # it takes the widest within the rate, and must keep that
@@ -22,8 +24,9 @@ class Quirks:
 
 _BY_DRIVER_KEY = {
     # The 14 dB amplifier, which a strong signal destroys, comes on above 51 dB when receiving and
-    # above 23 dB when sending. 48 is LNA 32 and VGA 16.
-    "hackrf": Quirks(receive_gain_db=48, send_gain_db=23),
+    # above 23 dB when sending. 48 is LNA 32 and VGA 16. Above 111 the module gives the VGA more
+    # than it takes, and the VGA then stays as the last program left it.
+    "hackrf": Quirks(receive_gain_db=48, send_gain_db=23, top_receive_gain_db=111),
     # 2 MS/s is really a low IF at 6 MS/s, which works only with a filter of 1.536 MHz or less.
     "sdrplay": Quirks(gain_is_reduction=True, filter_follows_rate=True),
     # The automatic gain works the LNA and the mixer. 8 is the middle of the VGA's steps.

@@ -58,7 +58,8 @@ class Settings:
     def apply(self, direction: int, tuning: Tuning, front_end: FrontEnd) -> Tuning:
         library, channel = self._library, (self._device, direction, 0)
         if front_end.antenna is not None:
-            antenna = checked_antenna(self._name, front_end.antenna, library.antennas(*channel))
+            ports = library.antennas(*channel)
+            antenna = checked_antenna(self._name, front_end.antenna, ports, sending=direction == TX)
             library.call("setAntenna", *channel, antenna.encode())
         library.call("setSampleRate", *channel, tuning.rate)
         if not self._quirks.filter_follows_rate:
@@ -113,7 +114,7 @@ class Settings:
             gain_db = quirks.receive_gain_db or usual_db
         if quirks.gain_is_reduction:
             gain_db = span.low + span.high - gain_db
-        call("setGain", *channel, gain_db)
+        call("setGain", *channel, min(gain_db, quirks.top_receive_gain_db))
 
     def _set_bias_tee(self, on: bool) -> None:
         # Each module has its own spelling: biastee, bias_tx, biasT_ctrl, biastee_rx.
