@@ -15,13 +15,14 @@ from sdrlora.protocols.meshtastic.writing import delimited, text, whole
 
 PRIVATE_HARDWARE = 255
 _LONG_NAME_BYTES, _SHORT_NAME_BYTES = 39, 4
-_RESERVED = 4  # no node has a number below this, or the broadcast address
+_FIRST_NUMBER, _LAST_NUMBER = 4, 0xFFFFFFFE  # the others are reserved
 
 
 class Identity:
     def __init__(self, private_key: bytes, name: str | None = None) -> None:
         self.private_key, self.public_key = private_key, ciphers.x25519_public_key(private_key)
-        self.number = _RESERVED + zlib.crc32(self.public_key) % (0xFFFFFFFF - _RESERVED)
+        # As firmware 2.8 derives it, so that the key and the number agree for whoever checks.
+        self.number = min(max(zlib.crc32(self.public_key), _FIRST_NUMBER), _LAST_NUMBER)
         tail = node_name(self.number)[-4:]
         if name is not None and not (
             name.strip() and name.isprintable() and len(name.encode()) <= _LONG_NAME_BYTES

@@ -1,6 +1,7 @@
 """tx --text, read by each network's own library."""
 
 import base64
+import binascii
 from unittest.mock import patch
 
 import pytest
@@ -34,7 +35,8 @@ def test_a_meshtastic_text_comes_from_the_same_node_each_run_with_a_new_id(send,
     assert (first.to, first.flags, first.channel_hash, first.next_hop) == (0xFFFFFFFF, 0x63, 8, 0)
     assert first.relay == (first.sender & 0xFF or 0xFF)
     assert first.sender == user.sender == second.sender and first.id != second.id
-    assert node.mesh.User.FromString(user.data.payload).long_name == "Roof"
+    owner = node.mesh.User.FromString(user.data.payload)
+    assert (owner.long_name, binascii.crc32(owner.public_key)) == ("Roof", user.sender)
     assert (tmp_path / "sdrlora" / "meshtastic-node").stat().st_mode & 0o777 == 0o600
 
 
