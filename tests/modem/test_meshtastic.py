@@ -1,13 +1,14 @@
 """The Meshtastic node, between the real library and a neighbour on the air."""
 
 import struct
+import sys
 from contextlib import contextmanager
 
 import pytest
 
 from tests.modem import meshtastic_node as node
 from tests.modem.meshtastic_node import NODEINFO, NUMBER, POSITION, ROUTING, TEXT, mesh
-from tests.modem.running import connected, read_independently, running
+from tests.modem.running import connected, program, read_independently, running
 from tests.radios.standins.air import PATIENCE_S, wait_until
 
 FREQ = 915e6
@@ -144,6 +145,17 @@ def test_the_phone_apps_two_step_handshake_is_answered_and_admin_stays_off_the_a
             return ask(client, "packet", packet=packet)["packet"][0].decoded.payload
 
         assert admin.FromString(tell_node(get_owner_request=True)).get_owner_response == own.user
+        module = admin.FromString(tell_node(get_module_config_request="TELEMETRY_CONFIG"))
+        assert module.get_module_config_response.HasField("telemetry")
         refusal = mesh.Routing.FromString(tell_node(set_config={"lora": {"tx_power": 30}}))
         assert refusal.error_reason == mesh.Routing.NOT_AUTHORIZED
     assert not ether.bursts[1:]
+
+
+def test_the_meshtastic_program_exports_the_settings(ether, pluto):
+    with short_fast(ether, pluto, name="Roof") as modem:
+        host = f"127.0.0.1:{modem.address.port}"
+        with program(sys.executable, "-m", "meshtastic", "--host", host, "--export-config") as cli:
+            assert cli.wait(PATIENCE_S) == 0, cli.lines
+    assert cli.lines.matching("^owner: Roof") and cli.lines.matching("modemPreset: SHORT_FAST")
+    assert not modem.notes.matching("refused")

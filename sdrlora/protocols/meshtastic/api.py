@@ -54,7 +54,10 @@ ADMIN_REQUEST: Schema = {
     1: ("channel", UINT),
     3: ("owner", BOOL),
     5: ("config", UINT),
+    7: ("module", UINT),
+    10: ("canned_messages", BOOL),
     12: ("metadata", BOOL),
+    14: ("ringtone", BOOL),
     43: ("time", FIXED),
 }
 # What is passed on from the air. A client gives up at the first message that does not parse.
@@ -171,6 +174,12 @@ class Setup:
             return delimited(4, self.identity.user)
         if "metadata" in request:
             return delimited(13, self.metadata)
+        if "canned_messages" in request:
+            return text(11, "")
+        if "ringtone" in request:
+            return text(15, "")
+        if request.get("module", _MODULES) < _MODULES:
+            return delimited(8, delimited(request["module"] + 1))
         if 0 < request.get("channel", 0) <= MOST_CHANNELS:
             return delimited(2, self.channel(request["channel"] - 1))
         if request.get("config", 99) <= _CONFIG_SECTIONS:  # one more is the session's key
