@@ -63,10 +63,10 @@ class Activity:
     def is_own(self, frame: Frame, start_s: float) -> bool:
         """A radio that receives while it sends hears itself, perhaps too loudly to read."""
         for burst in self._bursts:
-            if burst.began_s - _CLOCK_SLACK_S < start_s < burst.ended_s:
+            if burst.began_s - _CLOCK_SLACK_S < start_s < burst.ended_s + _CLOCK_SLACK_S:
                 if frame.payload in burst.payloads:
                     burst.payloads.remove(frame.payload)  # another copy is a repeater's
                     return True
-                if frame.crc == "bad":
+                if frame.crc != "ok":
                     return True
         return False

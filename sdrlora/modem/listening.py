@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from sdrlora.arrays import Samples
 from sdrlora.decoding import frames_from
+from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.modem.profile import Profile
 from sdrlora.modem.station import Station
@@ -18,9 +19,8 @@ from sdrlora.receiver import Receiver
 from sdrlora.source import Gap, sample_count
 
 Blocks = Iterable[Samples | Gap]
-Watch = Callable[
-    [Blocks, Stream, Receiver], Blocks
-]  # sees each stream's blocks, and passes them on
+# Sees each stream's blocks, and passes them on.
+Watch = Callable[[Blocks, Stream, Receiver], Blocks]
 _POLL_S = 0.01
 _RETRY_S = 1.0
 
@@ -35,12 +35,16 @@ class Listening:
     stopped: Callable[[], bool]
 
     def frames(self) -> Iterator[Frame]:
-        """Other stations' frames. A radio that is away when it must be tuned is waited for."""
+        """Other stations' frames. A radio that is away when it must be tuned is waited for.
+
+        Once the user's flags have been seen to work, no client's settings can end it.
+        """
         station = self.station
         end_s = time.monotonic() + (self.duration_s or math.inf)
         first, retry_s, present = station.profile, 0.0, True
+        worked, refused = False, None
         while not self.stopped() and (now_s := time.monotonic()) < end_s:
-            if (profile := station.profile) is None or now_s < retry_s:
+            if (profile := station.profile) is None or profile is refused or now_s < retry_s:
                 time.sleep(_POLL_S)
                 continue
             try:
@@ -50,7 +54,12 @@ class Listening:
                     yield from self._frames_of(stream, profile)
                 if station.profile is profile:
                     return
-                present = True
+                worked = present = True
+            except SettingError as error:  # the range of gains, say, varies with the frequency
+                if not worked:
+                    raise
+                station.note(f"cannot listen until a client sets the radio again: {error}")
+                refused = profile
             except RadioError as error:
                 if profile is first:  # it has never worked
                     raise

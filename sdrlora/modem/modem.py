@@ -197,12 +197,15 @@ def _with_preset(kind: type[Dialect], settings: ModemSettings) -> ModemSettings:
 
 
 def _check_sending(radio: Radio, station: Station) -> None:
+    freq = station.profile.freq_hz if station.profile else None
     try:
-        radio.check_sending(station.profile and station.profile.freq_hz, station.rules.tx_gain)
+        radio.check_sending(freq, station.rules.tx_gain)
     except SettingError as error:
         raise SettingError(str(error).replace("--gain", "--tx-gain")) from None
-    if station.profile and station.profile.freq_hz is None:
-        raise SettingError("nothing is sent without a frequency; give --freq, one that you may use")
+    if station.profile and freq is None:
+        raise SettingError(
+            "--transmit needs exactly one frequency; give --freq, one that you may use"
+        )
 
 
 def exposure(kind: type[Dialect], rules: Rules, address: Address) -> str:

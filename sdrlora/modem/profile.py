@@ -8,6 +8,7 @@ from typing import Any, cast
 from sdrlora import arguments
 from sdrlora.channel import Channel
 from sdrlora.errors import SettingError
+from sdrlora.phy.limits import MIN_LONG_PAYLOAD
 from sdrlora.protocols.resolve import send_settings
 from sdrlora.radios.radio import DEFAULT_FREQ
 from sdrlora.recordings import Recording
@@ -29,7 +30,8 @@ class Profile:
     freq_hz: float | None  # to send on, if the settings name just one
     sending: SendSettings
 
-    def frame(self, payload: bytes = b"") -> Transmission:
+    def frame(self, payload: bytes = bytes(MIN_LONG_PAYLOAD)) -> Transmission:
+        """By default, of a length that any settings can send."""
         return Transmission(payload, **self.sending)
 
     @property

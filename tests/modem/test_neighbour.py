@@ -36,9 +36,23 @@ def test_without_transmit_it_hears_but_refuses_to_send(ether, pluto):
     assert not pluto.sent and not any(pluto.air.history("carrier"))
 
 
+def test_it_hears_and_sends_with_the_long_interleaver(ether, pluto):
+    with running("kiss", pluto, transmit=True, long_interleaver=True, **SIGNAL) as modem:
+        with connected(modem) as client:
+            ether.put(b"eight or more", FREQ, long_interleaver=True)
+            receive(client, kiss(0, b"eight or more"))
+        with pytest.raises(Refusal, match="8 to 253 bytes"):
+            modem.send(b"short").result(PATIENCE_S)
+        modem.send(b"long enough").result(PATIENCE_S)
+    burst = pluto.burst(0)
+    (frame,) = sdrlora.decode(np.pad(burst.samples, 9999), rate=burst.rate, sf=7)
+    assert (frame.payload, frame.long_interleaver) == (b"long enough", True)
+
+
 def test_it_waits_for_a_weak_frame_of_another_network_to_end(ether, pluto):
     ether.snr_db = -7.5
-    with running("kiss", pluto, transmit=True, **SIGNAL) as modem, connected(modem) as client:
+    keywords = {"transmit": True, "sync_word": 0x12, **SIGNAL}
+    with running("kiss", pluto, **keywords) as modem, connected(modem) as client:
         other = ether.put(bytes(255), FREQ, cr="4/8", preamble=200, sync_word=0x34)
         start_s, end_s = other.span_s
         wait_until(lambda: time.monotonic() > start_s + 0.35)  # by when it knows, or is in doubt
@@ -132,6 +146,23 @@ def test_the_channel_is_clear_only_when_the_receiver_can_vouch_for_it(monkeypatc
             activity.note_samples(now_s, air == "#", symbol_s=0.001)
         verdicts += "c" if activity.clear else "-"
     assert verdicts == "--cc---ccccccc----cc----cc"
+
+
+@pytest.mark.parametrize(
+    ("payload", "crc", "late_s", "own"),
+    [
+        (b"ours", "ok", 0.02, True),  # the link's delay is longer than a short frame
+        (b"ours", "ok", 0.5, False),
+        (b"ou?s", "bad", 0, True),
+        (b"ou?s", "none", 0, True),
+        (b"theirs", "ok", 0, False),
+    ],
+)
+def test_our_own_frame_is_known_even_if_late_or_damaged(payload, crc, late_s, own):
+    activity = Activity()
+    activity.end_burst(burst := activity.begin_burst([b"ours"]))
+    frame = SimpleNamespace(payload=payload, crc=crc)
+    assert activity.is_own(frame, burst.began_s + late_s) == own
 
 
 def waits_s(pluto, dialect, busy_slots=0, **settings):

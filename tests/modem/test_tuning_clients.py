@@ -1,12 +1,14 @@
 """The dialects whose clients set the radio, byte by byte as their firmware speaks."""
 
+import socket
 import struct
 
 import pytest
 
 from sdrlora.modem.dialects.rnode import firmware_settings, split
-from tests.modem.running import connected, kiss, read_independently, receive, running
-from tests.radios.standins.air import wait_until
+from tests.modem.running import command, connected, kiss, read_independently, receive, running
+from tests.radios.standins import iiod
+from tests.radios.standins.air import PATIENCE_S, wait_until
 
 READY = kiss(0x0F, b"\1")
 
@@ -14,7 +16,7 @@ READY = kiss(0x0F, b"\1")
 def switch_on(client, freq, bw=125_000, sf=7, granted=True):
     """As Reticulum does, asking for 37 dBm."""
     values = struct.pack(">I", freq), struct.pack(">I", bw), b"\x25", bytes([sf]), b"\5"
-    settings = b"".join(kiss(command, value) for command, value in enumerate(values, 1))
+    settings = b"".join(kiss(code, value) for code, value in enumerate(values, 1))
     client.sendall(settings + kiss(6, b"\1"))
     receive(client, settings + kiss(6, bytes([granted])))
 
@@ -100,3 +102,33 @@ def test_meshcore_takes_one_packet_at_a_time_and_drops_it_on_retuning(pluto):
         client.sendall(kiss(0, b"first") + kiss(0, b"second") + set_radio(915_000_000))
         receive(client, kiss(6, b"\xf1\x07") + kiss(6, b"\xf0") + kiss(6, b"\xf8\0"))
     assert not pluto.sent
+
+
+def test_meshcore_gives_no_air_time_for_a_length_that_cannot_be_sent(pluto):
+    keywords = {"region": "US", "long_interleaver": True}
+    with running("meshcore", pluto, **keywords) as modem, connected(modem) as client:
+        client.sendall(kiss(6, b"\x0f\1") + kiss(6, b"\x17"))
+        receive(client, kiss(6, b"\xf1\x02") + kiss(6, b"\x97"))
+
+
+def test_a_client_that_keeps_retuning_neither_floods_the_terminal_nor_ends_the_modem(ether, pluto):
+    gains = *iiod.RX, "hardwaregain_available"
+    with (
+        command("rnode", pluto, "--gain", 70, "--web", 0) as modem,
+        socket.create_connection(("127.0.0.1", modem.port), PATIENCE_S) as client,
+    ):
+        for freq in range(910_000_000, 915_000_000, 1_000_000):
+            switch_on(client, freq)
+            wait_until(lambda freq=freq: abs(pluto.rx_tuning()[1] - freq) < 400e3)
+        reads = pluto.reads
+        wait_until(lambda: pluto.reads > reads + 1)
+        pluto.attributes[gains] = "[-10 1 62]"
+        switch_on(client, 3_000_000_000)
+        modem.notes.wait_for("cannot listen until .* no gain of 70 dB")
+        pluto.attributes[gains] = iiod.AT_BOOT[gains]
+        since_s = pluto.listening_since_s
+        switch_on(client, 915_000_000)
+        wait_until(lambda: pluto.listening_since_s != since_s)
+        ether.put(b"\x10back", 915e6, preamble=24)
+        modem.frames.wait_for("back")
+    assert modem.notes.matching("^left out .* like this: listening on")

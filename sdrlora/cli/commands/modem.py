@@ -14,6 +14,7 @@ from sdrlora.errors import SettingError
 from sdrlora.modem import Modem, open_modem
 from sdrlora.modem.dialects import DIALECTS
 from sdrlora.modem.listening import Blocks
+from sdrlora.modem.notes import Notes
 from sdrlora.modem.profile import ModemSettings
 from sdrlora.radios import Radio
 from sdrlora.radios.backends import check_sends
@@ -69,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
         status_line() as line,
     ):
         _announce(args, modem)
-        watcher = _Watcher(radio, page, line)
+        watcher = _Watcher(radio, page, line, modem.station.note)
         for frame in modem.frames(
             gain=args.gain, duration=args.duration, watch=watcher, until=lambda: stop.requested
         ):
@@ -96,13 +97,13 @@ def _announce(args: argparse.Namespace, modem: Modem) -> None:
 class _Watcher:
     """Shows each stream in turn: a client that retunes the radio begins a new one."""
 
-    def __init__(self, radio: Radio, page: Page, line: LiveLine) -> None:
+    def __init__(self, radio: Radio, page: Page, line: LiveLine, note: Notes) -> None:
         self.frames = 0
-        self._radio, self._page, self._line = radio, page, line
+        self._radio, self._page, self._line, self._note = radio, page, line, note
 
     def __call__(self, blocks: Blocks, stream: Stream, receiver: Receiver) -> Blocks:
         if stream.live:
-            say(describe(stream))
+            self._note(describe(stream))
         self._status = Status(stream, self._line)
         self._status.frames = self.frames
         return self._page.watch(self._status.watch(blocks), receiver, self._radio.recording)

@@ -8,6 +8,7 @@ import secrets
 import struct
 from collections.abc import Iterator
 
+from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.modem.clients.client import Client
 from sdrlora.modem.clients.framing import kiss_frame
@@ -48,6 +49,8 @@ class MeshCore(Kiss):
                 answer = self._answer(client, body.number(), body)
             except Malformed:
                 answer = bytes([_ERROR, _WRONG_LENGTH])
+            except SettingError:  # the air time of a length that cannot be sent
+                answer = bytes([_ERROR, _WRONG_VALUE])
             client.write(kiss_frame(HARDWARE, answer))
         else:
             super().handle(client, message)
@@ -81,7 +84,7 @@ class MeshCore(Kiss):
             COUNTS: struct.pack("<III", self._received, self.station.talker.sent, 0),
         }
         if profile := self.station.profile:
-            frame = profile.frame(bytes(body.number() if code == AIR_TIME else 0))
+            frame = profile.frame(bytes(body.number())) if code == AIR_TIME else profile.frame()
             freq, cr = round(profile.freq_hz or 0) % 2**32, int(frame.cr[-1])
             values[RADIO] = _RADIO.pack(freq, round(frame.bw), frame.sf, cr)
             values[AIR_TIME] = struct.pack("<I", round(1e3 * frame.duration_s))

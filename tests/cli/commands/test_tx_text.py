@@ -81,6 +81,7 @@ def test_an_aprs_text_is_a_status_or_a_message(send):
     ("flags", "words"),
     [
         ("--text hi", "needs --preset"),
+        ("--device pluto:ip:127.0.0.1:1 --preset meshtastic --text hi", "give --region"),
         ("--payload hi --name A", "goes with --text"),
         ("--preset aprs --text hi", "needs your call sign"),
         ("--preset aprs --text hi --name N0CALL-16", "no call sign"),

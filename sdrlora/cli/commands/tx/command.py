@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from sdrlora.cli.commands.tx.file import write_file
 from sdrlora.cli.commands.tx.payloads import add_payload_flags, payloads_from, repeated
 from sdrlora.cli.flags import options, values
+from sdrlora.cli.flags.networks import sending_preset
 from sdrlora.cli.flags.radio import add_radio_flags, given_hardware_flags, radio_from
 from sdrlora.cli.terminal.console import say
 from sdrlora.errors import SettingError
@@ -69,7 +70,11 @@ def _send(args: argparse.Namespace, settings: SendSettings) -> None:
         if getattr(args, flag) is not None:
             raise SettingError(f"--{flag} is for a file; with --device, give just --freq")
     if (freq := options.send_freq_from(args)) is None:
-        raise SettingError("nothing is sent without a frequency; give --freq, one that you may use")
+        preset = sending_preset(args)
+        flag = "--region or --freq" if preset and preset.regions else "--freq"
+        raise SettingError(
+            f"nothing is sent without a frequency; give {flag}, one that you may use"
+        )
     payloads, times = payloads_from(args)
     with (
         _interrupted_once(),
