@@ -28,6 +28,7 @@ from sdrlora.radios import Radio
 from sdrlora.radios.driver import MAX_S, Gain, as_gain
 from sdrlora.radios.sending import Pacing
 from sdrlora.text import warn
+from sdrlora.units import format_hz
 
 
 class Modem:
@@ -197,15 +198,23 @@ def _with_preset(kind: type[Dialect], settings: ModemSettings) -> ModemSettings:
 
 
 def _check_sending(radio: Radio, station: Station) -> None:
-    freq = station.profile.freq_hz if station.profile else None
+    profile = station.profile
+    freq = profile.freq_hz if profile else None
     try:
         radio.check_sending(freq, station.rules.tx_gain)
     except SettingError as error:
         raise SettingError(str(error).replace("--gain", "--tx-gain")) from None
-    if station.profile and freq is None:
+    if profile and freq is None:
         raise SettingError(
             "--transmit needs exactly one frequency; give --freq, one that you may use"
         )
+    if profile and freq and radio.center:  # which decides those of a preset's channels it hears
+        try:
+            radio.check_reach(list(filter(profile.shares_air_with, profile.channels)))
+        except SettingError:
+            raise SettingError(
+                f"it would send on {format_hz(freq)} without hearing it; drop --center, or move it"
+            ) from None
 
 
 def exposure(kind: type[Dialect], rules: Rules, address: Address) -> str:
