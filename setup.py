@@ -69,7 +69,7 @@ if __name__ == "__main__":
                 f"sdrlora.kernels.{name}",
                 [f"sdrlora/kernels/c/{name}.c"],
                 depends=sorted(
-                    each.as_posix() for each in Path("sdrlora/kernels/c").glob("*.[ch]")
+                    each.as_posix() for each in Path("sdrlora/kernels/c").rglob("*.[ch]")
                 ),
                 define_macros=[("FINGERPRINT", f"{FINGERPRINT}UL")],
                 py_limited_api=True,

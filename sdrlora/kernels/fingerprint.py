@@ -7,6 +7,6 @@ from pathlib import Path
 def fingerprint() -> int | None:
     """None where the sources were not installed: a wheel is built together with its Python."""
     folder, total = Path(__file__).with_name("c"), None
-    for source in sorted(folder.glob("*.[ch]")):
+    for source in sorted(folder.rglob("*.[ch]")):
         total = zlib.crc32(source.read_bytes(), total or 0)
     return total

@@ -3,6 +3,7 @@
 #include "bands.h"
 #include "chirps.h"
 #include "peaks.h"
+#include "preambles.h"
 
 typedef struct { double same_lag, sidelobe, whole, stray; int most_at_once; } SightingRule;
 typedef struct { int64_t place, first, last, stretch; float score; } Sighting;

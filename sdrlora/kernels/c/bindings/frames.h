@@ -1,0 +1,187 @@
+/* Demodulating, decoding and subtracting a frame. */
+#pragma once
+#include "../blocks.h"
+#include "../chirps.h"
+#include "../peaks.h"
+#include "transforms.h"
+
+static PyObject *py_search_blocks(PyObject *self, PyObject *args) {
+    PyObject *o[4];
+    unsigned char size, tried;
+    if (!PyArg_ParseTuple(args, "ObObOO", o, &size, o + 1, &tried, o + 2, o + 3)) return NULL;
+    Call call = {0};
+    Array by_word = input(&call, o[0], "f"), sets = input(&call, o[1], "i");
+    Array words = output(&call, o[2], "H"), sums = output(&call, o[3], "f");
+    size_t values = size ? by_word.columns / size : 0, room = sums.columns;
+    Words *kept = scratch(&call, room * sizeof(Words));
+    require(&call, size <= MOST_WORDS && values && !(values & (values - 1)) && values <= 1 << 16 &&
+                       tried && tried <= MOST_TRIED && room && sets.columns == 8 && sets.stride == 32 &&
+                       sums.rows == by_word.rows && words.rows == sums.rows && words.columns == room * MOST_WORDS);
+    for (size_t i = 0; i < 4 * sets.rows && !call.failed; i++)
+        require(&call, ROW(uint32_t, sets, i / 4)[i % 4] < size);
+    if (!call.failed) {
+        Py_BEGIN_ALLOW_THREADS
+        for (size_t i = 0; i < by_word.rows; i++) {
+            search_block(ROW(float, by_word, i), size, values, ROW(int32_t, sets, 0), sets.rows, tried, kept,
+                         ROW(float, sums, i), room);
+            memcpy(ROW(char, words, i), kept, room * sizeof(Words));
+        }
+        Py_END_ALLOW_THREADS
+    }
+    return finish(&call) ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *py_correlate(PyObject *self, PyObject *args) {
+    PyObject *o[12];
+    if (!PyArg_ParseTuple(args, "OOOOOOOOOOOO", o, o + 1, o + 2, o + 3, o + 4, o + 5, o + 6, o + 7, o + 8, o + 9,
+                          o + 10, o + 11))
+        return NULL;
+    Call call = {0};
+    Array samples = input(&call, o[2], "Zf"), filters = input(&call, o[7], "Zf"), bins = output(&call, o[9], "Zf");
+    Array powers = output(&call, o[10], "f");
+    size_t length = filters.columns, count = bins.rows;
+    float *floors = vector_out(&call, o[11], "f", count);
+    const double *starts = vector(&call, o[3], "d", count), *cfos = vector(&call, o[4], "d", count);
+    const double *turns = vector(&call, o[5], "d", count);
+    const char *down = vector(&call, o[6], "?", count);
+    const Complex *phases = vector(&call, o[8], "Zf", bins.columns);
+    const Plan *wide = plan_in(&call, o[0], length), *narrow = plan_in(&call, o[1], bins.columns);
+    Lanes *work = scratch(&call, 2 * work_bytes(length));
+    require(&call, samples.rows == 1 && filters.rows > 0 && 2 * length == 3 * bins.columns &&
+                       powers.rows == count && powers.columns == bins.columns);
+    for (size_t i = 0; i < count && !call.failed; i++)
+        require(&call, rint(starts[i]) >= 0 && rint(starts[i]) + length <= samples.columns);
+    if (!call.failed) {
+        Py_BEGIN_ALLOW_THREADS
+        for (size_t i = 0; i < count; i++) {
+            double first = rint(starts[i]), late = starts[i] - first;
+            correlate(wide, narrow, ROW(Complex, samples, 0) + (size_t)first,
+                      cfos[i] * (0.5 + late / length) - turns[i], 0.5 - cfos[i] / length, down[i],
+                      ROW(Complex, filters, rint((late + 0.5) * (filters.rows - 1))), phases,
+                      ROW(Complex, bins, i), work);
+            floors[i] = powers_and_floor(ROW(Complex, bins, i), ROW(float, powers, i), bins.columns);
+        }
+        Py_END_ALLOW_THREADS
+    }
+    return finish(&call) ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *py_score_bins(PyObject *self, PyObject *args) {
+    PyObject *o[4];
+    float level;
+    if (!PyArg_ParseTuple(args, "OOfOO", o, o + 1, &level, o + 2, o + 3)) return NULL;
+    Call call = {0};
+    Array bins = input(&call, o[0], "Zf"), scores = output(&call, o[3], "f");
+    const float *noise = vector(&call, o[1], "f", bins.rows);
+    const Complex *prior = o[2] == Py_None ? NULL : vector(&call, o[2], "Zf", bins.rows);
+    if (require(&call, scores.rows == bins.rows && scores.columns == bins.columns)) {
+        Py_BEGIN_ALLOW_THREADS
+        for (size_t i = 0; i < bins.rows; i++)
+            score_bins(ROW(Complex, bins, i), bins.columns, noise[i], level, prior ? prior[i] : (Complex){0},
+                       ROW(float, scores, i));
+        Py_END_ALLOW_THREADS
+    }
+    return finish(&call) ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *py_subtract_chirps(PyObject *self, PyObject *args) {
+    PyObject *o[5];
+    unsigned short chips;
+    if (!PyArg_ParseTuple(args, "OOOOOH", o, o + 1, o + 2, o + 3, o + 4, &chips)) return NULL;
+    Call call = {0};
+    Array samples = output(&call, o[0], "Zf"), symbols = input(&call, o[2], "d");
+    size_t count = symbols.columns, longest = 2 * (size_t)chips;
+    const double *edges = vector(&call, o[1], "d", count + 1), *cfos = vector(&call, o[3], "d", count);
+    const char *down = vector(&call, o[4], "?", count);
+    Lanes *work = scratch(&call, (longest + 2 * LANES) * sizeof(Complex));
+    require(&call, samples.rows == 1 && symbols.rows == 1);
+    for (size_t i = 0; i < count && !call.failed; i++) require(&call, edges[i + 1] - edges[i] < longest);
+    if (!call.failed) {
+        Py_BEGIN_ALLOW_THREADS
+        for (size_t i = 0; i < count; i++) {
+            double first = fmax(ceil(edges[i]), 0), stop = fmin(ceil(edges[i + 1]), samples.columns);
+            if (first < stop)
+                subtract_chirp(ROW(Complex, samples, 0) + (size_t)first, stop - first, first - edges[i],
+                               ROW(double, symbols, 0)[i], cfos[i], down[i], chips, work);
+        }
+        Py_END_ALLOW_THREADS
+    }
+    return finish(&call) ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *py_strongest(PyObject *self, PyObject *args) {
+    PyObject *o[3];
+    if (!PyArg_ParseTuple(args, "OOO", o, o + 1, o + 2)) return NULL;
+    Call call = {0};
+    Array powers = input(&call, o[0], "f");
+    int32_t *places = vector_out(&call, o[1], "i", powers.rows);
+    float *peaks = vector_out(&call, o[2], "f", powers.rows);
+    if (require(&call, powers.columns && powers.columns % LANES == 0))
+        for (size_t i = 0; i < powers.rows; i++)
+            peaks[i] = ROW(float, powers, i)[places[i] = strongest(ROW(float, powers, i), powers.columns)];
+    return finish(&call) ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *py_crowded_rows(PyObject *self, PyObject *args) {
+    PyObject *o[3];
+    float level;
+    if (!PyArg_ParseTuple(args, "OOfO", o, o + 1, &level, o + 2)) return NULL;
+    Call call = {0};
+    Array powers = input(&call, o[0], "f");
+    const float *noise = vector(&call, o[1], "f", powers.rows);
+    char *crowded = vector_out(&call, o[2], "?", powers.rows);
+    if (require(&call, powers.columns && powers.columns % LANES == 0))
+        for (size_t i = 0; i < powers.rows; i++)
+            crowded[i] = is_crowded(ROW(float, powers, i), powers.columns, noise[i], level);
+    return finish(&call) ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *py_measure_leaks(PyObject *self, PyObject *args) {
+    PyObject *o[6];
+    float level;
+    if (!PyArg_ParseTuple(args, "OOOOfOO", o, o + 1, o + 2, o + 3, &level, o + 4, o + 5)) return NULL;
+    Call call = {0};
+    Array bins = input(&call, o[0], "Zf"), sums = output(&call, o[5], "d");
+    const int32_t *symbols = vector(&call, o[1], "i", bins.rows);
+    const char *down = vector(&call, o[2], "?", bins.rows);
+    const Complex *phases = vector(&call, o[3], "Zf", bins.columns);
+    Complex *peaks = vector_out(&call, o[4], "Zf", bins.rows);
+    require(&call, sums.rows == 4 && sums.columns == bins.rows && bins.columns > 3);
+    for (size_t i = 0; i < bins.rows && !call.failed && require(&call, (size_t)symbols[i] < bins.columns); i++) {
+        const Complex *row = ROW(Complex, bins, i);
+        Leak leak = leak_of(row, bins.columns, symbols[i], down[i], phases, level);
+        peaks[i] = down[i] ? conjugated(row[symbols[i]]) : row[symbols[i]];
+        ROW(double, sums, 0)[i] = leak.like_sto, ROW(double, sums, 1)[i] = leak.like_cfo;
+        ROW(double, sums, 2)[i] = leak.likeness, ROW(double, sums, 3)[i] = leak.power;
+    }
+    return finish(&call) ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *py_row_changes(PyObject *self, PyObject *args) {
+    PyObject *o[2];
+    if (!PyArg_ParseTuple(args, "OO", o, o + 1)) return NULL;
+    Call call = {0};
+    Array bins = input(&call, o[0], "Zf");
+    float *changes = vector_out(&call, o[1], "f", bins.rows - 1);
+    if (require(&call, bins.columns && bins.columns % LANES == 0))
+        for (size_t i = 1; i < bins.rows; i++)
+            changes[i - 1] = change_between(ROW(Complex, bins, i - 1), ROW(Complex, bins, i), bins.columns);
+    return finish(&call) ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *py_trace_lines(PyObject *self, PyObject *args) {
+    PyObject *o[4];
+    float gain, most;
+    if (!PyArg_ParseTuple(args, "OOffOO", o, o + 1, &gain, &most, o + 2, o + 3)) return NULL;
+    Call call = {0};
+    Array patch = input(&call, o[0], "Zf"), interpolators = input(&call, o[1], "Zf"), peaks = output(&call, o[2], "Zf");
+    float *scores = vector_out(&call, o[3], "f", peaks.columns);
+    if (require(&call, interpolators.rows == patch.rows && peaks.rows == patch.rows &&
+                           interpolators.columns == patch.columns * peaks.columns)) {
+        memset(scores, 0, peaks.columns * sizeof(float));
+        for (size_t i = 0; i < patch.rows; i++)
+            trace_row(ROW(Complex, patch, i), patch.columns, ROW(Complex, interpolators, i), peaks.columns, gain, most,
+                      ROW(Complex, peaks, i), scores);
+    }
+    return finish(&call) ? Py_NewRef(Py_None) : NULL;
+}
