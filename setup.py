@@ -1,5 +1,6 @@
 """The compiled kernels. If they fail to build, the package installs without them and uses NumPy."""
 
+import compileall
 import os
 import runpy
 import shutil
@@ -41,6 +42,13 @@ def spelled_for(compiler: str, flags: list[str]) -> list[str]:
 
 
 class BuildKernels(build_ext):
+    def run(self) -> None:
+        super().run()
+        if self.editable_mode:
+            # pip does this for any other install. Where Python may not save bytecode, as in many
+            # containers, each start would otherwise take half as long again.
+            compileall.compile_dir("sdrlora", quiet=2)
+
     def build_extension(self, extension: Extension) -> None:
         compiler = self.compiler
         if compiler.compiler_type == "msvc":

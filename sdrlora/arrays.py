@@ -1,7 +1,7 @@
 """Names for the array types that pass between stages."""
 
 import math
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,15 +11,16 @@ Complexes: TypeAlias = NDArray[np.complexfloating[Any, Any]]  # of any precision
 Floats: TypeAlias = NDArray[np.floating[Any]]  # float32 for powers and LLRs, float64 for times
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Flags: TypeAlias = NDArray[np.bool_]
+_Number = TypeVar("_Number", bound=np.number[Any])
 
 TINY = 1e-26  # a power far below any that the receiver lets in, to keep divisions finite
 
 
-def aligned(shape: tuple[int, ...]) -> Samples:
+def aligned(shape: tuple[int, ...], dtype: type[_Number]) -> NDArray[_Number]:
     """Zeros that begin on a cache line. NumPy's own do not, which slows long FFTs by a fifth."""
-    spare = np.zeros(math.prod(shape) + 8, np.complex64)
-    first = -spare.ctypes.data % 64 // 8
-    return spare[first : first - 8].reshape(shape)
+    spare = np.zeros(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
+    first = -spare.ctypes.data % 64
+    return spare[first : first - 64].view(dtype).reshape(shape)
 
 
 def phasors(turns: Floats) -> Samples:

@@ -1,11 +1,9 @@
 from sdrlora.arrays import Flags, Floats, Ints, Samples
-from sdrlora.kernels.shared import Look, SightingRule
+from sdrlora.kernels.shared import Look, Rows, SightingRule
 
 def fingerprint() -> int: ...
 def plan(size: int, /) -> object | None: ...
-def fft(
-    plan: object, rows: Samples, weights: Samples | None, out: Samples, inverse: bool, /
-) -> None: ...
+def fft(plan: object, rows: Samples, out: Samples, inverse: bool, /) -> None: ...
 def fft_across(rows: Samples, roots: Samples, out: Samples, inverse: bool, /) -> bool: ...
 def pick_bands(
     plan: object,
@@ -41,17 +39,18 @@ def glance(
 def score_bins(
     bins: Samples, noise: Floats, level: float, prior: Samples | None, scores: Floats, /
 ) -> None: ...
-def find_preambles(
-    values: Samples,
-    levels: Ints,
-    gains: Floats,
-    first: int,
+def find_tones(
+    plan: object,
+    samples: Samples,
+    first: float,
+    period: float,
+    dechirp: Samples,
+    ring: Rows,
+    row: int,
     count: int,
     thresholds: tuple[float, float, float, float],
-    places: Ints,
-    scores: Floats,
     /,
-) -> int: ...
+) -> bytes: ...
 def take_looks(
     plans: list[object], looks: list[Look], thresholds: tuple[float, float, float, float], /
 ) -> list[bytes]: ...
@@ -91,9 +90,7 @@ def trace_lines(
 def group_sightings(
     places: Ints, scores: Floats, length: int, rule: SightingRule
 ) -> list[tuple[int, float, int, int]]: ...
-def peak_window(
-    values: Samples, gains: Floats, place: int, lead_place: int, patch: Samples, /
-) -> list[float]: ...
+def peak_window(ring: Rows, place: int, lead_place: int, patch: Samples, /) -> list[float]: ...
 def measure_leaks(
     bins: Samples,
     symbols: Ints,

@@ -5,9 +5,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdrlora.arrays import Flags, Floats, Ints, Samples, phasors
+from sdrlora.arrays import Flags, Floats, Ints, Samples, phasors, power
 from sdrlora.kernels.builds import OnFirstUse, load_build
-from sdrlora.kernels.shared import BLOCK_CELLS, WINDOW, Leaks, Look, PeakRule, Thresholds
+from sdrlora.kernels.shared import (
+    BLOCK_CELLS,
+    WINDOW,
+    Found,
+    Leaks,
+    Look,
+    PeakRule,
+    Rows,
+    Thresholds,
+)
 
 if TYPE_CHECKING:
     from sdrlora.kernels import compiled, reference
@@ -17,7 +26,7 @@ else:
 group_sightings = compiled.group_sightings
 subtract_chirps = compiled.subtract_chirps
 _plan = lru_cache(maxsize=64)(compiled.plan)
-_NOTHING = np.empty(0, np.int32), np.empty(0, np.float32)
+_NOTHING = np.empty(0, np.int64), np.empty(0, np.float32)
 
 
 def fft(rows: Samples) -> Samples:
@@ -32,7 +41,7 @@ def _transform(rows: Samples, inverse: bool) -> Samples:
     out, size = np.empty(rows.shape, np.complex64), rows.shape[-1]
     flat, into = rows.reshape(-1, size), out.reshape(-1, size)
     if (plan := _plan(size)) is not None:
-        compiled.fft(plan, flat, None, into, inverse)
+        compiled.fft(plan, flat, into, inverse)
     elif not compiled.fft_across(flat, _roots(size), into, inverse):
         return reference.ifft(rows) if inverse else reference.fft(rows)
     return out
@@ -41,13 +50,6 @@ def _transform(rows: Samples, inverse: bool) -> Samples:
 @lru_cache(maxsize=16)
 def _roots(size: int) -> Samples:
     return phasors(-np.arange(size) / size)
-
-
-def weighted_fft(rows: Samples, weights: Samples, out: Samples) -> None:
-    if (plan := _plan(len(weights))) is None:
-        reference.weighted_fft(rows, weights, out)
-    else:
-        compiled.fft(plan, rows, weights, out, False)
 
 
 def pick_bands(
@@ -62,7 +64,7 @@ def pick_bands(
 ) -> complex:
     if (plan := _plan(size)) is None:
         return reference.pick_bands(samples, origin, starts, size, centres, weights, spike, out)
-    rows = out.reshape(-1, out.shape[-1])
+    rows = out.reshape(len(out), -1)
     return compiled.pick_bands(
         plan, size, samples, origin, starts, centres, weights, spike.real, spike.imag, rows
     )
@@ -86,7 +88,7 @@ def cut_bands(
         out[:] = ifft(spectra)[..., margin:-margin]
         return total
     band = centres, weights, spike.real, spike.imag
-    rows = out.reshape(-1, out.shape[-1])
+    rows = out.reshape(len(out), -1)
     return compiled.pick_bands(plan, size, samples, origin, starts, *band, rows, back, margin)
 
 
@@ -98,7 +100,7 @@ def envelope(samples: Samples, size: int) -> Floats:
 
 def short_spectra(rows: Samples, window: Samples) -> tuple[Samples, Floats]:
     if (plan := _plan(len(window))) is None:
-        return reference.short_spectra(rows, window)
+        return (spectra := fft(rows * window)), power(spectra)
     spectra, powers = np.empty(rows.shape, np.complex64), np.empty(rows.shape, np.float32)
     compiled.short_spectra(plan, rows, window, spectra, powers)
     return spectra, powers
@@ -134,33 +136,36 @@ def score_bins(bins: Samples, noise: Floats, level: float, prior: Samples | None
     return scores
 
 
-def find_preambles(
-    values: Samples, levels: Ints, gains: Floats, first: int, count: int, thresholds: Thresholds
-) -> tuple[Ints, Floats]:
-    room = count * values.shape[1]
-    places, scores = np.empty(room, np.int32), np.empty(room, np.float32)
-    found = compiled.find_preambles(values, levels, gains, first, count, thresholds, places, scores)
-    return places[:found], scores[:found]
+def find_tones(
+    samples: Samples,
+    first: float,
+    period: float,
+    dechirp: Samples,
+    ring: Rows,
+    row: int,
+    count: int,
+    thresholds: Thresholds,
+) -> Found:
+    arguments = samples, first, period, dechirp, ring, row, count, thresholds
+    result = compiled.find_tones(_plan(len(dechirp)), *arguments)
+    return _found(result) if result else _NOTHING
 
 
-def take_looks(looks: list[Look], thresholds: Thresholds) -> list[tuple[Ints, Floats]]:
-    plans = [_plan(len(look.response)) for look in looks]
-    if None in plans:
-        return reference.take_looks(looks, thresholds)
-    results = compiled.take_looks(plans, looks, thresholds)
-    return [_places_and_scores(result) if result else _NOTHING for result in results]
+def take_looks(looks: list[Look], thresholds: Thresholds) -> list[Found | None]:
+    results = compiled.take_looks([_plan(len(look[1])) for look in looks], looks, thresholds)
+    return [_found(result) if result else None for result in results]
 
 
-def _places_and_scores(result: bytes) -> tuple[Ints, Floats]:
-    both = np.frombuffer(result, np.int32)
-    return both[: len(both) // 2], both[len(both) // 2 :].view(np.float32)
+def _found(result: bytes) -> Found:
+    count = len(result) // 12
+    return np.frombuffer(result, np.int64, count), np.frombuffer(result, np.float32, -1, 8 * count)
 
 
 def peak_window(
-    values: Samples, gains: Floats, place: int, lead_place: int, reach: int
+    ring: Rows, place: int, lead_place: int, reach: int
 ) -> tuple[Samples, list[float], list[float]]:
     patch = np.empty((WINDOW, 2 * reach + 1), np.complex64)
-    powers = compiled.peak_window(values, gains, place, lead_place, patch)
+    powers = compiled.peak_window(ring, place, lead_place, patch)
     return patch, powers[:-WINDOW], powers[-WINDOW:]
 
 

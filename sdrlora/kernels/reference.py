@@ -11,14 +11,19 @@ from sdrlora.kernels.shared import (
     BLOCK_CELLS,
     ENVELOPE_CELL,
     GLANCE_WINDOW,
+    HOP,
     WINDOW,
+    Found,
     Leaks,
     Look,
     PeakRule,
+    Rows,
     SightingRule,
     Thresholds,
     beside_peaks,
     log_i0,
+    packed,
+    unpacked,
     with_neighbours,
 )
 from sdrlora.phy.chirps import chirp_turns
@@ -37,17 +42,8 @@ def fft(rows: Samples) -> Samples:
     return np.asarray(np.fft.fft(rows, norm="ortho"), np.complex64)
 
 
-def weighted_fft(rows: Samples, weights: Samples, out: Samples) -> None:
-    out[:] = fft(rows * weights)
-
-
 def ifft(rows: Samples) -> Samples:
     return np.asarray(np.fft.ifft(rows, norm="ortho"), np.complex64)
-
-
-def _convolve(rows: Samples, response: Samples, out: Samples) -> None:
-    """Filter each row circularly, and keep as many of its first samples as `out` has room for."""
-    out[:] = ifft(fft(rows) * response)[:, : out.shape[1]]
 
 
 def pick_bands(
@@ -68,7 +64,7 @@ def pick_bands(
     """
     firsts = np.rint(starts).astype(np.int64)
     spectra = fft(np.lib.stride_tricks.sliding_window_view(samples, size)[firsts])
-    total = complex(spectra[:, 0].sum())
+    total = complex(spectra[:, 0].sum(dtype=np.complex128))
     spectra[:, 0] -= spike
     around = np.arange(len(weights)) - len(weights) // 2
     bands = np.take(spectra, (centres[:, None] + around) % size, axis=1).transpose(1, 0, 2)
@@ -190,44 +186,62 @@ def score_bins(bins: Samples, noise: Floats, level: float, prior: Samples | None
     return np.asarray(log_i0(np.abs(matched)) - (log_i0(np.abs(prior)) + level / noise)[:, None])
 
 
-def find_preambles(
-    values: Samples, levels: Ints, gains: Floats, first: int, count: int, thresholds: Thresholds
-) -> tuple[Ints, Floats]:
-    """Among windows that end in `count` new rows of a ring, those that look like preambles.
+def find_tones(
+    samples: Samples,
+    first: float,
+    period: float,
+    dechirp: Samples,
+    ring: Rows,
+    row: int,
+    count: int,
+    thresholds: Thresholds,
+) -> Found:
+    """Search the spectra of `count` stretches, `period` apart from `first` on, times `dechirp`."""
+    starts = np.rint(first + np.arange(count) * period).astype(np.intp)
+    stretches = np.lib.stride_tricks.sliding_window_view(samples, len(dechirp))[starts]
+    return _search(fft(stretches * dechirp), ring, row, thresholds)
 
-    A window is one column of WINDOW rows. Returns new row * width + column for each, and its score.
-    For the new rows, which start at `first`, `gains` is filled with the inverse of the mean power
-    of each group of columns, and `levels` (uint8) with the powers times that, coarsely.
+
+def take_looks(looks: list[Look], thresholds: Thresholds) -> list[Found | None]:
+    """Filter and search for each: one long call, so that threads seldom meet. None for no find."""
+    finds = []
+    for samples, response, ring, row in looks:
+        width = ring.values.shape[1]
+        blocks = np.lib.stride_tricks.sliding_window_view(samples, len(response))[:: HOP * width]
+        filtered = ifft(fft(blocks) * response)[:, : HOP * width]
+        finds.append(_search(filtered.reshape(-1, width), ring, row, thresholds))
+    return [found if len(found[0]) else None for found in finds]
+
+
+def _search(fresh: Samples, ring: Rows, row: int, thresholds: Thresholds) -> Found:
+    """Put rows into a ring from number `row` on, and judge the windows that end in them.
+
+    A window is one column of WINDOW rows.
     """
-    (height, width), new = values.shape, slice(first, first + count)
-    fresh = power(values[new]).reshape(count, gains.shape[1], -1)
-    gains[new] = 1 / (fresh.mean(axis=2) + TINY)
-    fresh *= gains[new, :, None] * np.float32(_TOP_LEVEL / thresholds.ceiling)
-    levels[new] = np.minimum(fresh + 0.5, _TOP_LEVEL).reshape(count, width)
-    rows = np.arange(first - (WINDOW - 1), first + count) % height
-    sums = levels[rows]
+    (count, width), (values, levels, gains) = fresh.shape, ring
+    rows = np.arange(row - (WINDOW - 1), row + count, dtype=np.int64) % len(values)
+    new = rows[WINDOW - 1 :]
+    values[new] = rounded = packed(fresh)
+    grouped = power(unpacked(rounded)).reshape(count, gains.shape[1], -1)
+    gains[new] = 1 / (grouped.mean(axis=2) + TINY)
+    grouped *= gains[new, :, None] * np.float32(_TOP_LEVEL / thresholds.ceiling)
+    levels[new, :width] = np.minimum(grouped + 0.5, _TOP_LEVEL).reshape(count, width)
+    sums = levels[rows, :width]
     for span in (1, 2, 4):
         sums = sums[:-span] + sums[span:]
     places = np.flatnonzero(sums > int(thresholds.look * _TOP_LEVEL / thresholds.ceiling))
 
     # A preamble fills at least six rows evenly; data symbols that share a lag fill a few.
     cells = rows[places[:, None] // width + np.arange(WINDOW)], places[:, None] % width
-    powers = power(values[cells])
+    peaks = unpacked(values[cells])
+    powers = power(peaks)
     weighed = powers * gains[cells[0], cells[1] // (width // gains.shape[1])]
     evened = np.minimum(weighed, 3 * np.sort(weighed)[:, 2, None])
-    peaks = values[cells] * (np.sqrt(evened) / np.sqrt(powers + TINY))
+    peaks *= np.sqrt(evened) / np.sqrt(powers + TINY)
     in_phase = power(peaks @ _STEERING).max(axis=1) / WINDOW
     scores = np.maximum(in_phase, evened.sum(axis=1) - (thresholds.in_power - thresholds.in_phase))
-    return places[scores > thresholds.in_phase], scores[scores > thresholds.in_phase]
-
-
-def take_looks(looks: list[Look], thresholds: Thresholds) -> list[tuple[Ints, Floats]]:
-    """Convolve and `find_preambles` for each: one long call, so that threads seldom meet."""
-    found = []
-    for blocks, response, values, levels, gains, first, rows in looks:
-        _convolve(blocks, response, values[first : first + rows].reshape(len(blocks), -1))
-        found.append(find_preambles(values, levels, gains, first, rows, thresholds))
-    return found
+    passed = scores > thresholds.in_phase
+    return places[passed].astype(np.int64) + (row - (WINDOW - 1)) * width, scores[passed]
 
 
 def group_sightings(
@@ -258,21 +272,21 @@ def group_sightings(
 
 
 def peak_window(
-    values: Samples, gains: Floats, place: int, lead_place: int, reach: int
+    ring: Rows, place: int, lead_place: int, reach: int
 ) -> tuple[Samples, list[float], list[float]]:
     """From a ring with one gain a row, for windows given by the place of their first peak:
 
     the values within `reach` of one's peaks, (WINDOW, 2 reach + 1); the median power of each of
     those columns; and the other's peak powers over the noise.
     """
+    values, _, gains = ring
     down = np.arange(WINDOW) * values.shape[1]
-    patch = values.take(
-        down[:, None] + np.arange(-reach, reach + 1) + place % values.size, mode="wrap"
-    )
+    cells = down[:, None] + np.arange(-reach, reach + 1) + place % values.size
+    patch = unpacked(values.take(cells, mode="wrap"))
     rows, columns = np.divmod((down + lead_place % values.size) % values.size, values.shape[1])
     weights = np.minimum(gains[rows, 0], 4 * gains[rows[-3], 0])  # silence has a vast gain
     medians = np.sort(power(patch), axis=0)[WINDOW // 2]
-    return patch, medians.tolist(), (power(values[rows, columns]) * weights).tolist()
+    return patch, medians.tolist(), (power(unpacked(values[rows, columns])) * weights).tolist()
 
 
 def search_blocks(by_word: Floats, sets: Ints, tried: int, kept: int) -> tuple[Ints, Floats]:

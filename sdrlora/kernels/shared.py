@@ -1,12 +1,13 @@
 """The sizes, argument types and small formulas that kernels and their callers have in common."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from sdrlora.arrays import Floats, Ints, Samples
 
 WINDOW = 8  # symbols that the detector sums: the usual preamble
+HOP = 7  # symbols that it filters by one FFT, which is a symbol longer
 ENVELOPE_CELL = 8  # samples: about as long as the channel filter makes an impulse
 BLOCK_CELLS = 32  # of the envelope, that share a level
 GLANCE_WINDOW = 64  # samples: short enough for a chirp at SF7 to leave half of the bins clear
@@ -27,16 +28,19 @@ class PeakRule(NamedTuple):
     skirt: float  # and which the others pass to be cut with it
 
 
-class Look(NamedTuple):
-    """Blocks to convolve, and the `rows` of a ring that their output fills."""
+class Rows(NamedTuple):
+    """A ring with a row for each symbol. Row n of the stream lies at n modulo its height."""
 
-    blocks: Samples
-    response: Samples
-    values: Samples
-    levels: Ints
-    gains: Floats
-    first: int
-    rows: int
+    values: Ints  # uint32 (height, width): complex numbers, `packed`
+    levels: Ints  # uint8 (height, width and zeros up to a multiple of 64): powers times gains
+    gains: Floats  # (height, groups): the inverse of the mean power of each group of columns
+
+
+# Samples to filter, in blocks of eight rows that overlap by one; the filter's response; the ring,
+# whose height is a multiple of HOP; and the number of the first row to fill, which is one too.
+Look: TypeAlias = tuple[Samples, Samples, Rows, int]
+# Windows that look like preambles: int64 places (first row * width + column), and their scores.
+Found: TypeAlias = tuple[Ints, Floats]
 
 
 class Leaks(NamedTuple):
@@ -56,6 +60,18 @@ class SightingRule(NamedTuple):
     whole: float  # of the best score, which a window has only if it lies wholly in the preamble
     stray: float  # of the best score, below which a window is no part of the preamble
     most_at_once: int  # preambles side by side, beyond which weaker ones are left out
+
+
+def packed(values: Samples) -> Ints:
+    """Each part rounded to its upper 16 bits (bfloat16), which leaves an error of -55 dB.
+
+    Memory is what limits a search of many rings, and this halves it.
+    """
+    return ((values.view(np.uint32) + 0x8000) >> 16).astype(np.uint16).view(np.uint32)
+
+
+def unpacked(values: Ints) -> Samples:
+    return np.left_shift(values.view(np.uint16), 16, dtype=np.uint32).view(np.complex64)
 
 
 def log_i0(x: Floats) -> Floats:

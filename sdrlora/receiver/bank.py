@@ -1,13 +1,14 @@
 """Channels of one bandwidth: one channeliser, and a listener on each of its outputs."""
 
-import os
-from dataclasses import dataclass
 from datetime import datetime
 from operator import attrgetter
+from typing import NamedTuple, TypeAlias
 
 from sdrlora.channel import Channel
 from sdrlora.frame import Frame
-from sdrlora.receiver.detect.sweep import sweep
+from sdrlora.kernels.crew import Crew
+from sdrlora.receiver.detect.detector import Detector
+from sdrlora.receiver.detect.sweep import Sweep
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP, Channeliser
 from sdrlora.receiver.frontend.intake import Intake
 from sdrlora.receiver.interference.survey import Survey
@@ -15,17 +16,20 @@ from sdrlora.receiver.listener import Listener
 from sdrlora.receiver.report import Reporter
 from sdrlora.receiver.tally import Tally, survey_in
 
-CORES = min(os.cpu_count() or 1, 4)  # beyond these, the work that is not shared prevails
+_GROUP = 8  # channels that go through a stage together, at most; their samples stay in the cache
+_GROUPS_A_CORE = 2  # at least, so that helpers have one in hand while the next is made ready
+
+_Group: TypeAlias = tuple[list[Listener], list[Detector]]
 
 
-@dataclass(frozen=True)
-class Feed:
+class Feed(NamedTuple):
     """The input that all banks share."""
 
     intake: Intake
     rate: float
     center: float | None
     start: datetime | None
+    crew: Crew
 
 
 class Bank:
@@ -38,7 +42,8 @@ class Bank:
         self._feed, self._tally, self._trace = feed, tally, trace
         self._surveyed = surveyed  # whether the tally is told of its channels' interference
         self._channeliser = Channeliser(feed.rate, bw, feed.intake.samples.end)
-        self._arrange()
+        self._offsets_hz: tuple[float, ...] = ()
+        self._arranged: dict[int, list[_Group]] = {}  # by the number of cores
 
     @property
     def next_input(self) -> int:
@@ -58,35 +63,42 @@ class Bank:
             survey = survey_in(self._tally, channel, survey)
         listener = Listener(channel, reporter, self._tally, survey, source.next_output)
         self.listeners[channel] = listener
-        self._arrange()
+        self._offsets_hz, self._arranged = (*self._offsets_hz, offset_hz), {}
         if since is None:
             return []
         return listener.hear(
-            source.cut(feed.intake.samples, [offset_hz], stop=self._channeliser.block)[0]
+            source.cut(feed.intake.samples, [offset_hz], self._channeliser.block, feed.crew)[0]
         )
 
     def remove(self, channel: Channel) -> None:
         del self.listeners[channel]
-        self._arrange()
+        self._offsets_hz = tuple(each.offset_from(self._feed.center) for each in self.listeners)
+        self._arranged = {}
 
-    def _arrange(self) -> None:
-        """What every tick needs: one SF after another keeps its tables in the cache."""
-        self._offsets_hz = tuple(
-            channel.offset_from(self._feed.center) for channel in self.listeners
-        )
-        detectors = (each for listener in self.listeners.values() for each in listener.detectors)
-        self._detectors = sorted(detectors, key=attrgetter("sf"))
+    def _groups(self) -> list[_Group]:
+        """Within each, one SF after another keeps its tables in the cache."""
+        if (cores := self._feed.crew.cores) not in self._arranged:
+            listeners = list(self.listeners.values())
+            size = _GROUP if cores == 1 else len(listeners) // (_GROUPS_A_CORE * cores)
+            size = min(max(size, 1), _GROUP)
+            self._arranged[cores] = [
+                (group, sorted((d for each in group for d in each.detectors), key=attrgetter("sf")))
+                for group in (listeners[at : at + size] for at in range(0, len(listeners), size))
+            ]
+        return self._arranged[cores]
 
     def tick(self, final: bool) -> list[Frame]:
         """Cut what the intake has added into channels, search them, and return what has ended."""
-        samples = self._feed.intake.samples
-        cuts = self._channeliser.cut(
-            samples, self._offsets_hz, self._channeliser.reach(samples, final)
-        )
-        listeners, frames = self.listeners.values(), []
-        for listener, cut in zip(listeners, cuts, strict=True):
-            frames += listener.take_in(cut, final)
-        sweep(self._detectors, final, CORES)
-        for listener in listeners:
-            frames += listener.search(final)
+        samples, crew, channeliser = self._feed.intake.samples, self._feed.crew, self._channeliser
+        stop = channeliser.reach(samples, final)
+        cuts = iter(channeliser.cut(samples, self._offsets_hz, stop, crew))
+        frames, sweeps = [], []
+        for listeners, detectors in self._groups():
+            for listener in listeners:
+                frames += listener.take_in(next(cuts), final)
+            sweeps.append((listeners, Sweep(detectors, crew)))
+        for listeners, sweep in sweeps:
+            sweep.finish()
+            for listener in listeners:
+                frames += listener.search(final)
         return frames

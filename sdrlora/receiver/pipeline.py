@@ -46,7 +46,7 @@ class Receiver(Ticking):
         check_channel_count(len(self.channels))
         heard = (each for given in self.channels for each in _heard(given, self.rate, self.center))
         self._heard = list(dict.fromkeys(heard))
-        self._begin_at(0)
+        self._resume()
 
     @property
     def occupied(self) -> list[Channel]:

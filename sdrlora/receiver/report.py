@@ -1,8 +1,8 @@
 """From the receiver's chips and bins to a `Frame` in seconds, hertz and decibels."""
 
 import math
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +23,7 @@ from sdrlora.receiver.holding import Prospect
 _TRACE_PASSES = 3  # a strong frame decodes on a rougher track than is worth showing
 
 
-@dataclass(frozen=True)
-class Reporter:
+class Reporter(NamedTuple):
     """What is needed to state one channel's results in the input's terms."""
 
     channel: Channel

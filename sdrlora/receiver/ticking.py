@@ -10,6 +10,7 @@ from sdrlora import arguments
 from sdrlora.arrays import Complexes
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
+from sdrlora.kernels.crew import Crew
 from sdrlora.receiver.bank import Feed
 from sdrlora.receiver.frontend.intake import Intake, tick_samples
 from sdrlora.receiver.tally import Tally
@@ -18,23 +19,28 @@ _BRIDGED_TICKS = 4  # a gap this short is filled with silence, and a frame may s
 
 
 class Ticking(ABC):
-    """A subclass checks its own settings, and then calls `_begin_at(0)`."""
+    """A subclass checks its own settings, and then calls `_resume`."""
 
     def __init__(self, rate: float, center: float | None, start: datetime | None) -> None:
         self.rate = arguments.number_or_numeral("the sample rate", rate)
         self.center = arguments.number_or_none("the centre frequency", center)
         self.start = arguments.instance_or_none("start", start, datetime, "a datetime, or None")
-        self.tally = Tally()
+        self.tally, self._crew = Tally(), Crew()
+        self._resumes_at: int | None = 0  # the stream's next sample, while it is broken off
         if self.center is not None and not math.isfinite(self.center):
             raise SettingError(f"the centre frequency is {center}; give it in Hz, like 868.1M")
 
     def feed(self, block: Complexes) -> list[Frame]:
         """Take one row of complex samples, of any length, and return the frames that have ended."""
-        return [frame for _ in self._intake.ticks(block) for frame in self._tick(final=False)]
+        self._resume()
+        frames = [frame for _ in self._intake.ticks(block) for frame in self._tick(final=False)]
+        self._crew.review(self._intake.samples.end / self.rate)
+        return frames
 
     def skip(self, samples: int) -> list[Frame]:
         """Pass over samples that were lost, so that later frames keep their true times."""
         samples = arguments.whole("the count of lost samples", samples, 0, 1 << 62)
+        self._resume()
         if self._intake.samples.end and samples <= _BRIDGED_TICKS * tick_samples(self.rate):
             return self.feed(np.zeros(samples, np.complex64))
         return self._finish(then_skip=samples)
@@ -44,14 +50,16 @@ class Ticking(ABC):
         return self._finish(then_skip=0)
 
     def _finish(self, then_skip: int) -> list[Frame]:
+        self._resume()
         self._intake.finish()
-        frames = self._tick(final=True)
-        self._begin_at(self._intake.samples.end + then_skip)
-        return frames
+        self._resumes_at = self._intake.samples.end + then_skip
+        return self._tick(final=True)
 
-    def _begin_at(self, sample: int) -> None:
-        self._intake = Intake(self.rate, sample)
-        self._listen_to(Feed(self._intake, self.rate, self.center, self.start))
+    def _resume(self) -> None:
+        """Not before it is needed: most streams end for good, and channels are slow to make."""
+        if self._resumes_at is not None:
+            self._intake, self._resumes_at = Intake(self.rate, self._resumes_at), None
+            self._listen_to(Feed(self._intake, self.rate, self.center, self.start, self._crew))
 
     @abstractmethod
     def _listen_to(self, feed: Feed) -> None:

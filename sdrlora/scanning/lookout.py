@@ -6,14 +6,15 @@ of a row of channels. The price is that the tone mixes up time and frequency, wh
 then has to part.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from sdrlora.arrays import Floats, Ints, Samples, aligned, phasors, power
-from sdrlora.kernels import weighted_fft
-from sdrlora.kernels.shared import WINDOW, Thresholds
+from sdrlora.kernels import find_tones
+from sdrlora.kernels.shared import Thresholds
 from sdrlora.receiver.detect.ring import Ring
 from sdrlora.receiver.frontend.history import History
 from sdrlora.scanning.locate import Locator
@@ -43,34 +44,28 @@ class Lookout:
         self._period = (1 << sf) * rate / bw  # in samples
         self._size = _quick_size(round(self._period))
         at_chips = (np.arange(round(self._period)) - self._period / 2) * bw / rate
-        self._dechirp = aligned((self._size,))
+        self._dechirp = aligned((self._size,), np.complex64)
         self._dechirp[: len(at_chips)] = phasors(at_chips**2 / (2 << sf) * (1 if inverted else -1))
         # Other chirps smear over half a bandwidth or more: weigh bins against fewer than that.
         group = min(max(1 << sf - 2, 32), self._size & -self._size)
-        height = WINDOW - 1 + max(_SAMPLES_AT_ONCE // self._size, 1)
-        self._ring = Ring(height, self._size, group, _THRESHOLDS)
-        self._ring.restart(int(start / self._period))
+        room = max(_SAMPLES_AT_ONCE // self._size, 1)
+        self._ring = Ring(room, self._size, group, int(start / self._period))
 
     @property
     def next_sample(self) -> int:
         return int(self._ring.next * self._period)
 
     def look(self, samples: History, final: bool = False) -> list[Sighting]:
-        sightings: list[Sighting] = []
-        while (count := int((samples.end - 1) / self._period) + final - self._ring.next) > 0:
-            tones = self._ring.room(count)
-            weighted_fft(self._windows(samples, len(tones)), self._dechirp, tones)
-            places, scores = self._ring.search(len(tones))
-            sightings += self._sightings(places, scores) if len(places) else []
+        ring, period, sightings = self._ring, self._period, list[Sighting]()
+        rows = int((samples.end - 1 - (0 if final else self._size)) // period) + 1
+        while (count := min(rows - ring.next, ring.room)) > 0:
+            row, (origin, late) = ring.next, divmod(ring.next * period, 1)
+            span = math.ceil(late + (count - 1) * period) + self._size
+            stretch = samples.read(int(origin), int(origin) + span), late, period, self._dechirp
+            places, scores = find_tones(*stretch, ring.rows, row, count, _THRESHOLDS)
+            ring.next += count
+            sightings += self._sightings(places, scores.copy()) if len(places) else []
         return sightings
-
-    def _windows(self, samples: History, count: int) -> Samples:
-        if self._period.is_integer():
-            return samples.windows(self.next_sample, count, int(self._period), self._size)
-        rows = self._ring.next + np.arange(count, dtype=np.int64)
-        firsts = np.rint(rows * self._period).astype(np.int64)
-        every = samples.windows(int(firsts[0]), int(firsts[-1] - firsts[0]) + 1, 1, self._size)
-        return np.asarray(every[firsts - firsts[0]])
 
     def _sightings(self, places: Ints, scores: Floats) -> list[Sighting]:
         size = self._size
@@ -83,9 +78,9 @@ class Lookout:
             near = np.abs(tones_hz - tones_hz[best]) < self._bw / 4
             place, score = int(places[best]), float(scores[best])
             scores[near] = 0
-            if not _stands_alone(self._window(place, _AROUND)):
+            if not _stands_alone(self._ring.window(place, _AROUND)):
                 continue
-            centres = self._locator.centres(self._window(place, self._locator.bins), score)
+            centres = self._locator.centres(self._ring.window(place, self._locator.bins), score)
             if offsets_hz := self._in_hz(place % size + centres).tolist():
                 sample = int(places[near].min() // size * self._period)
                 where = offsets_hz[0], sample, score, tuple(offsets_hz[1:])
@@ -96,12 +91,6 @@ class Lookout:
     def _locator(self) -> Locator:
         sweep = self._bw / self._rate * self._size
         return Locator(self._period, self._size, -sweep if self._inverted else sweep)
-
-    def _window(self, place: int, around: Ints) -> Samples:
-        """Unlike the detector's lags, which run on into the next row, bins wrap round in theirs."""
-        column = place % self._size
-        values = self._ring.window(place, (column + around.ravel()) % self._size - column)
-        return values.reshape(WINDOW, *around.shape)
 
     def _in_hz(self, bins: Floats | Ints) -> Floats:
         signed = (bins + self._size // 2) % self._size - self._size // 2

@@ -71,7 +71,7 @@ class Scanner(Ticking):
         self._look_back = round(_LOOK_BACK_SYMBOLS * max(self._symbol(*p) for p in self._pairs))
         self._sieve = Sieve()
         self._watches: dict[Channel, _Watch] = {}
-        self._begin_at(0)
+        self._resume()
 
     def _listen_to(self, feed: Feed) -> None:
         sample = self._taken = feed.intake.samples.end

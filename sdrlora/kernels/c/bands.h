@@ -1,8 +1,19 @@
-/* Taking one channel's band out of a spectrum. reference.py defines it. */
+/* Taking channels' bands out of a spectrum. reference.py defines it. */
 #pragma once
 #include "fft.h"
 
-INLINE size_t wrap(int64_t index, size_t size) { return (index % (int64_t)size + size) % size; }
+/* A channel's weights, with zeros to make whole lanes `below` its centre and `above`. */
+typedef struct { Complex *weights; size_t below, above; } Shape;
+
+INLINE size_t in_lanes(size_t count) { return (count + LANES - 1) / LANES * LANES; }
+
+/* `turned` becomes the same shape, delayed: each bin gains `slope` turns on the one before. */
+static void turn_shape(Shape shape, double slope, Shape turned) {
+    Lanes mixer = phasors((COUNT - (float)shape.below) * (float)slope);
+    Complex advance = phasor(LANES * slope);
+    for (size_t i = 0; i < shape.below + shape.above; i += LANES, mixer = turn(mixer, &advance))
+        store(turned.weights + i, mul(load(shape.weights + i), mixer));
+}
 
 /* `count` bins from `first` on, in one piece even if they wrap round. `spare` has room for them. */
 static const Complex *band_of(const Complex *spectrum, size_t size, size_t first, size_t count, Complex *spare) {
@@ -14,23 +25,12 @@ static const Complex *band_of(const Complex *spectrum, size_t size, size_t first
     return spare;
 }
 
-/* Bin i of the band, counted from its lowest, is turned by `turns` + i `slope`. `weights` is padded
- * with zeros to whole lanes, and `spare` is as long. */
-static void pick_band(
-    const Complex *spectrum, size_t size, int64_t centre, const Complex *weights, size_t width,
-    double turns, double slope, Complex *out, size_t out_size, Complex *spare
-) {
-    size_t below = width / 2, above = width - below, padded = (width + LANES - 1) / LANES * LANES;
-    const Complex *band = band_of(spectrum, size, wrap(centre - (int64_t)below, size), padded, spare);
-    Lanes mixer = phasors((float)(turns - rint(turns)) + COUNT * (float)slope);
-    Complex advance = phasor(LANES * slope);
-    for (size_t i = 0; i < padded; i += LANES, mixer = turn(mixer, &advance))
-        store(spare + i, mul(mul(load(band + i), load(weights + i)), mixer));
-
-    memcpy(out, spare + below, above * sizeof(Complex));
-    memset(out + above, 0, (out_size - above) * sizeof(Complex));
-    Complex *top = out + out_size - below;
-    size_t i = 0;
-    for (; i + LANES <= below; i += LANES) store(top + i, add(load(top + i), load(spare + i)));
-    for (; i < below; i++) top[i].re += spare[i].re, top[i].im += spare[i].im;
+/* Weights a band, turns all of it by `mixer`, and folds it into `bins` in FFT order. */
+static void fold_band(const Complex *band, Shape shape, Complex mixer, Complex *out, size_t bins) {
+    const Complex *upper = band + shape.below, *weights = shape.weights + shape.below;
+    for (size_t i = 0; i < shape.above; i += LANES) store(out + i, turn(mul(load(upper + i), load(weights + i)), &mixer));
+    memset(out + shape.above, 0, (bins - shape.above) * sizeof(Complex));
+    out += bins - shape.below;
+    for (size_t i = 0; i < shape.below; i += LANES)
+        store(out + i, add(load(out + i), turn(mul(load(band + i), load(shape.weights + i)), &mixer)));
 }

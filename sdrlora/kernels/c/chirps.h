@@ -57,8 +57,7 @@ static float powers_and_floor(const Complex *bins, float *powers, size_t n) {
 
 /* From the square of its argument. The logarithm is a float's bits, mended by a parabola. */
 INLINE Reals log_i0(Reals squared) {
-    Reals root = squared + 0.66f;
-    UNROLLED for (int lane = 0; lane < LANES; lane++) root[lane] = sqrtf(root[lane]);
+    Reals root = roots(squared + 0.66f);
     Whole bits = (Whole)root - (127 << 23);
     Reals fraction = __builtin_convertvector(bits & ((1 << 23) - 1), Reals) * (1.f / (1 << 23));
     Reals log2 = __builtin_convertvector(bits, Reals) * (1.f / (1 << 23)) + 0.3466f * fraction * (1 - fraction);

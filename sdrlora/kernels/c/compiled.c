@@ -27,7 +27,7 @@ static PyMethodDef methods[] = {
     {"find_bursts", py_find_bursts, METH_VARARGS, NULL},
     {"find_peaks", py_find_peaks, METH_VARARGS, NULL},
     {"glance", py_glance, METH_VARARGS, NULL},
-    {"find_preambles", py_find_preambles, METH_VARARGS, NULL},
+    {"find_tones", py_find_tones, METH_VARARGS, NULL},
     {"take_looks", py_take_looks, METH_VARARGS, NULL},
     {"group_sightings", py_group_sightings, METH_VARARGS, NULL},
     {"peak_window", py_peak_window, METH_VARARGS, NULL},

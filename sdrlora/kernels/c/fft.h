@@ -67,11 +67,14 @@ INLINE void last_pass(const Plan *plan, size_t k, Lanes *x, const Lanes *work) {
 }
 
 /* Memory that will be needed next. The middle passes work within the cache, and fetch it meanwhile. */
-typedef struct { const Complex *next, *end; } Ahead;
+typedef struct { const char *next, *end; } Ahead;
+#define NOTHING_AHEAD ((Ahead){0})
+
+INLINE Ahead ahead_of(const void *first, size_t bytes) { return (Ahead){first, (const char *)first + bytes}; }
 
 INLINE void fetch_ahead(Ahead *ahead, int lines) {
     if (ahead->next >= ahead->end) return;
-    UNROLLED for (int line = 0; line < lines; line++, ahead->next += LANES) __builtin_prefetch(ahead->next, 0, 2);
+    UNROLLED for (int line = 0; line < lines; line++, ahead->next += 64) __builtin_prefetch(ahead->next, 0, 2);
 }
 
 /* One middle pass over `count` lanes, in parts of `span`. Run `backward`, it is its own transpose. */
@@ -132,7 +135,7 @@ static Ahead passes_backward(const Plan *plan, int pass, Lanes *work, size_t fir
 }
 
 INLINE void middle_passes(const Plan *plan, Lanes *work, const Complex *soon) {
-    passes_forward(plan, 0, work, 0, plan->height, (Ahead){soon, soon + plan->height * LANES});
+    passes_forward(plan, 0, work, 0, plan->height, ahead_of(soon, plan->height * sizeof(Lanes)));
 }
 
 /* The first pass, on `in` times `weights` if there are any, conjugated for an `inverse`. */
@@ -177,14 +180,23 @@ static void fft(
     write_out(plan, work, 0, 0, out);
 }
 
-/* The first `keep` points of ifft(fft(in) * response). The way back retraces the passes, so the
+static void packed_fft(const Plan *plan, const Complex *in, const Complex *weights, Packed *out, Lanes *work) {
+    size_t height = plan->height;
+    read_in(plan, in, weights, 0, work);
+    passes_forward(plan, 0, work, 0, height, ahead_of(out, height * LANES * sizeof(Packed)));
+    for (size_t k = 0; k < height; k += LANES) {
+        Lanes x[8];
+        last_pass(plan, k, x, work);
+        UNROLLED for (int q = 0; q < 8; q++) store_packed(out + k + q * height, x[q]);
+    }
+}
+
+/* The first seven eighths of ifft(fft(in) * response). The way back retraces the passes, so the
  * spectrum is never put in order. */
-static void convolve(
-    const Plan *plan, const Complex *in, const Complex *response, Complex *out, size_t keep, Lanes *work
-) {
+static void convolve(const Plan *plan, const Complex *in, const Complex *response, Ahead soon, Packed *out, Lanes *work) {
     size_t height = plan->height;
     read_in(plan, in, NULL, 0, work);
-    middle_passes(plan, work, response);
+    passes_forward(plan, 0, work, 0, height, ahead_of(out, 7 * height * sizeof(Packed)));
     for (size_t k = 0; k < height; k += LANES) {
         Lanes x[8];
         last_pass(plan, k, x, work);
@@ -192,14 +204,13 @@ static void convolve(
         dft8(x);
         UNROLLED for (int q = 0; q < 8; q++) put(work + plan->place[k / 8] + q, x[q]);
     }
-    passes_backward(plan, 0, work, 0, height, (Ahead){out, out + keep});
+    passes_backward(plan, 0, work, 0, height, soon);
     for (size_t j = 0; j < height; j += LANES) {
         Lanes x[8];
         UNROLLED for (int i = 0; i < 8; i++) x[i] = get(work + at(j) + i);
         transpose(x);
         UNROLLED for (int q = 0; q < 8; q++) x[q] = mul(x[q], get(plan->first + j + q));
         dft8(x);
-        UNROLLED for (int q = 0; q < 8; q++)
-            if (j + q * height < keep) store(out + j + q * height, conjugate(x[q]));
+        UNROLLED for (int q = 0; q < 7; q++) store_packed(out + j + q * height, conjugate(x[q]));
     }
 }

@@ -18,6 +18,10 @@ INLINE Reals imag(Lanes a) { return real(swapped(a)); }
 
 INLINE Lanes load(const Complex *from) { return _mm512_loadu_ps(from); }
 INLINE void store(Complex *to, Lanes x) { _mm512_storeu_ps(to, x); }
+INLINE void store_packed(Packed *to, Lanes x) {
+    __m512i rounded = _mm512_add_epi32((__m512i)x, _mm512_set1_epi32(ROUNDING));
+    _mm256_storeu_si256((__m256i *)to, _mm512_cvtepi32_epi16(_mm512_srli_epi32(rounded, 16)));
+}
 INLINE Lanes get(const Lanes *from) { return *from; }
 INLINE void put(Lanes *to, Lanes x) { *to = x; }
 

@@ -18,6 +18,11 @@ INLINE void store(Complex *to, Lanes x) {
     store_reals(&to[4].re, PICK(x.re, x.im, 4, 12, 5, 13, 6, 14, 7, 15));
 }
 
+INLINE void store_packed(Packed *to, Lanes x) {
+    typedef Packed Bits __attribute__((vector_size(sizeof(Reals))));
+    store_reals((float *)to, (Reals)(((Bits)x.re + ROUNDING) >> 16 | (((Bits)x.im + ROUNDING) & UPPER_HALF)));
+}
+
 /* Member by member: compilers copy a whole struct through the stack. */
 INLINE Lanes get(const Lanes *from) { return (Lanes){from->re, from->im}; }
 INLINE void put(Lanes *to, Lanes x) { to->re = x.re, to->im = x.im; }

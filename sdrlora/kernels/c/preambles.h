@@ -1,6 +1,7 @@
 /* The search for a peak that recurs in a ring's rows. reference.py defines it. */
 #pragma once
-#include "lanes.h"
+#include "fft.h"
+#include "packed.h"
 
 #define WINDOW 8
 #define TOP_LEVEL 31
@@ -8,34 +9,32 @@
 
 typedef struct { float ceiling, look, in_phase, in_power; } Thresholds;
 
-typedef struct { const Complex *values; uint8_t *levels; float *gains; } Row;
-typedef uint8_t Bytes __attribute__((vector_size(2 * LANES), aligned(1), may_alias));
-typedef uint64_t Halves __attribute__((vector_size(2 * LANES)));
-typedef int32_t Quarters __attribute__((vector_size(2 * LANES)));
+/* Each row of `levels` has `padded` columns, and those past `width` stay zero. */
+typedef struct { Packed *values; uint8_t *levels; float *gains; size_t height, width, padded, groups; } Ring;
+typedef struct { Packed *values; uint8_t *levels; float *gains; } Row;
+typedef struct { int64_t *places; float *scores; size_t count; } Found;
 
-/* Sixteen levels are packed in the order that is quickest: this is the column of each. */
-static const uint8_t PACKED[sizeof(Bytes)] = {0, 8, 4, 12, 1, 9, 5, 13, 2, 10, 6, 14, 3, 11, 7, 15};
-
-INLINE Whole levels_of(const Complex *values, float gain) {
-    Reals level = power(load(values)) * gain + 0.5f;
-    return __builtin_convertvector(choose(level < TOP_LEVEL, level, all(TOP_LEVEL)), Whole);
+INLINE Row row_of(const Ring *ring, size_t index) {
+    return (Row){ring->values + index * ring->width, ring->levels + index * ring->padded, ring->gains + index * ring->groups};
 }
 
 INLINE void weigh_row(Row row, size_t width, size_t group, Thresholds t) {
-    for (size_t first = 0; first < width; first += group) {
-        const Complex *values = row.values + first;
-        Reals sums[4] = {0};
-        for (size_t i = 0; i < group; i += sizeof(Bytes))
-            UNROLLED for (int part = 0; part < 4; part++) {
-                Reals x = load_reals(&values[i].re + part * LANES);
-                sums[part] += x * x;
-            }
-        float mean = total(sums[0] + sums[1] + (sums[2] + sums[3])) / group;
-        float gain = (*row.gains++ = 1 / (mean + TINY)) * (TOP_LEVEL / t.ceiling);
-        for (size_t i = 0; i < group; i += sizeof(Bytes)) {
-            Whole two = levels_of(values + i, gain) | levels_of(values + i + LANES, gain) << 8;
-            Quarters low = {two[0], two[1], two[2], two[3]}, high = {two[4], two[5], two[6], two[7]};
-            *(Bytes *)(row.levels + first + i) = (Bytes)(low | high << 16);
+    enum { VECTORS = LEVELS_AT_ONCE / PER_VECTOR };
+    for (size_t first = 0, part = 0; first < width; first += group, part++) {
+        Floats sums[2] = {0};
+        size_t i = first;
+        for (; i + 2 * PER_VECTOR <= first + group; i += 2 * PER_VECTOR)
+            sums[0] += packed_powers(row.values + i), sums[1] += packed_powers(row.values + i + PER_VECTOR);
+        if (i < first + group) sums[0] += packed_powers(row.values + i);
+        row.gains[part] = 1 / (sum_of_floats(sums[0] + sums[1]) * (1.f / group) + TINY);
+    }
+    for (size_t first = 0, part = 0; first < width; first += group, part++) {
+        float gain = row.gains[part] * (TOP_LEVEL / t.ceiling);
+        for (size_t i = first; i < first + group; i += LEVELS_AT_ONCE) {
+            Ints levels[VECTORS];
+            UNROLLED for (int n = 0; n < VECTORS; n++)
+                levels[n] = __builtin_convertvector(packed_powers(row.values + i + n * PER_VECTOR) * gain + 0.5f, Ints);
+            store_levels(row.levels + i, levels, TOP_LEVEL);
         }
     }
 }
@@ -47,55 +46,68 @@ static void prepare_steering(void) {
         for (int step = 0; step < STEPS; step++) steering[row][step] = phasor(-(double)row * step / STEPS);
 }
 
-INLINE float score_window(const Row *rows, size_t column, size_t group, Thresholds t) {
-    Reals powers, cells, below = all(0);
-    uint32_t part = (uint32_t)column / (uint32_t)group;
-    for (int row = 0; row < WINDOW; row++) {
-        Complex value = rows[row].values[column];
-        powers[row] = value.re * value.re + value.im * value.im;
-        cells[row] = powers[row] * rows[row].gains[part];
-    }
-    for (int row = 0; row < WINDOW; row++) below += choose(cells[row] < cells, all(1), all(0));
-    float third = 0, best = 0; /* the third weakest: the strongest with at most two below it */
-    for (int row = 0; row < WINDOW; row++)
-        if (below[row] < 3 && cells[row] > third) third = cells[row];
-    cells = choose(cells < 3 * third, cells, all(3 * third));
+static float score_window(const Row *rows, uint32_t column, uint32_t group, Thresholds t) {
+    Complex peaks[WINDOW];
+    Reals gains, below = all(0);
+    UNROLLED for (int row = 0; row < WINDOW; row++)
+        peaks[row] = unpacked(rows[row].values[column]), gains[row] = rows[row].gains[column / group];
+    Reals powers = power(load(peaks)), cells = powers * gains;
+    UNROLLED for (int row = 0; row < WINDOW; row++) below += choose(less(all(cells[row]), cells), all(1), all(0));
+    float third = greatest(choose(less(below, all(3)), cells, all(0))); /* the third weakest */
+    cells = choose(less(cells, all(3 * third)), cells, all(3 * third));
     if (total(cells) <= t.in_phase) return 0; /* no sum in phase can be greater */
 
-    Complex peaks[WINDOW];
-    for (int row = 0; row < WINDOW; row++) {
-        float gain = sqrtf(cells[row]) / sqrtf(powers[row] + TINY);
-        peaks[row] = (Complex){rows[row].values[column].re * gain, rows[row].values[column].im * gain};
-    }
-    for (int step = 0; step < STEPS; step += LANES) {
+    Reals evening = roots(cells) / roots(powers + TINY), best = all(0);
+    store(peaks, mul(load(peaks), from_parts(evening, all(0))));
+    UNROLLED for (int step = 0; step < STEPS; step += LANES) {
         Lanes sum = zeros();
-        for (int row = 0; row < WINDOW; row++) sum = add(sum, turn(load(steering[row] + step), peaks + row));
-        Reals in_phase = power(sum) / WINDOW;
-        for (int lane = 0; lane < LANES; lane++) best = in_phase[lane] > best ? in_phase[lane] : best;
+        UNROLLED for (int row = 0; row < WINDOW; row++) sum = add(sum, turn(load(steering[row] + step), peaks + row));
+        best = greater(power(sum), best);
     }
-    return fmaxf(best, total(cells) - (t.in_power - t.in_phase));
+    return fmaxf(greatest(best) / WINDOW, total(cells) - (t.in_power - t.in_phase));
 }
 
-/* The windows that end in a new row: their places, counted from `first`, and their scores.
- * Returns how many. */
-static size_t find_preambles(
-    const Row *rows, size_t width, size_t group, Thresholds t, size_t first, int32_t *places, float *scores
-) {
+/* Weighs row `number`, which is at `index` in the ring, and adds the windows that end in it to `found`. */
+static void search_row(const Ring *ring, int64_t number, size_t index, Thresholds t, Found *found) {
+    size_t width = ring->width, group = (uint32_t)width / (uint32_t)ring->groups;
+    Row rows[WINDOW];
+    UNROLLED for (size_t back = 0; back < WINDOW; back++)
+        rows[WINDOW - 1 - back] = row_of(ring, index - back + (index < back ? ring->height : 0));
     weigh_row(rows[WINDOW - 1], width, group, t);
+
+    /* The columns are listed first, so that their values are on their way from memory together. */
     uint8_t look = t.look * TOP_LEVEL / t.ceiling;
-    size_t found = 0;
-    for (size_t i = 0; i < width; i += sizeof(Bytes)) {
+    int64_t *columns = found->places + found->count, *end = columns;
+    for (size_t i = 0; i < width; i += WIDEST) {
         Bytes sums = {0};
         UNROLLED for (int row = 0; row < WINDOW; row++) sums += *(const Bytes *)(rows[row].levels + i);
-        Halves over = (Halves)(sums > look);
-        if (!(over[0] | over[1])) continue;
-        uint32_t columns = 0;
-        for (size_t n = 0; n < sizeof(Bytes); n++) columns |= (sums[n] > look) << PACKED[n];
-        for (; columns; columns &= columns - 1) {
-            size_t column = i + __builtin_ctz(columns);
-            scores[found] = score_window(rows, column, group, t);
-            if (scores[found] > t.in_phase) places[found++] = first + column;
+        for (uint64_t bits = bits_over(sums, look); bits; bits &= bits - 1, end++) {
+            *end = i + __builtin_ctzll(bits);
+            UNROLLED for (int row = 0; row < WINDOW; row++) __builtin_prefetch(rows[row].values + *end);
         }
     }
-    return found;
+    for (; columns < end; columns++)
+        if ((found->scores[found->count] = score_window(rows, *columns, group, t)) > t.in_phase)
+            found->places[found->count++] = (number - (WINDOW - 1)) * (int64_t)width + *columns;
+}
+
+/* Filters a block of eight rows' length into the seven rows from `number` on, and searches them. */
+static void look_at_block(
+    const Plan *plan, const Complex *block, const Complex *response, const Ring *ring, int64_t number, Thresholds t,
+    Ahead next_block, Lanes *work, Found *found
+) {
+    size_t first = wrap(number, ring->height);
+    Packed *out = row_of(ring, first).values;
+    convolve(plan, block, response, next_block, out, work);
+    for (int row = 0; row < LANES - 1; row++) search_row(ring, number + row, first + row, t, found);
+}
+
+/* Dechirps a row's worth of samples into the tones of row `number`, and searches it. */
+static void look_at_tones(
+    const Plan *plan, const Complex *samples, const Complex *dechirp, const Ring *ring, int64_t number, Thresholds t,
+    Lanes *work, Found *found
+) {
+    size_t index = wrap(number, ring->height);
+    packed_fft(plan, samples, dechirp, row_of(ring, index).values, work);
+    search_row(ring, number, index, t, found);
 }

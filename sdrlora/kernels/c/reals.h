@@ -14,12 +14,22 @@
 typedef float Reals __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 typedef int32_t Whole __attribute__((vector_size(4 * LANES), aligned(4)));
 typedef struct { float re, im; } Complex;
+typedef uint32_t Packed; /* a Complex in half the size: see shared.py */
+
+#define UPPER_HALF 0xFFFF0000u
+#define ROUNDING 0x8000u
+
+INLINE size_t wrap(int64_t index, size_t size) {
+    int64_t left = index % (int64_t)size;
+    return left < 0 ? left + (int64_t)size : left;
+}
 
 #ifdef __clang__
-#define PICK(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#define SHUFFLE(Indices, a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
 #else
-#define PICK(a, b, ...) __builtin_shuffle(a, b, (Whole){__VA_ARGS__})
+#define SHUFFLE(Indices, a, b, ...) __builtin_shuffle(a, b, (Indices){__VA_ARGS__})
 #endif
+#define PICK(a, b, ...) SHUFFLE(Whole, a, b, __VA_ARGS__)
 
 INLINE Reals load_reals(const float *from) { return *(const Reals *)from; }
 INLINE void store_reals(float *to, Reals x) { *(Reals *)to = x; }
@@ -32,6 +42,17 @@ INLINE float total(Reals x) {
 }
 INLINE Reals choose(Whole first, Reals a, Reals b) {
     return (Reals)((first & (Whole)a) | (~first & (Whole)b));
+}
+INLINE Whole less(Reals a, Reals b) { return a < b; }
+INLINE Reals greater(Reals a, Reals b) { return choose(less(b, a), a, b); }
+INLINE float greatest(Reals x) {
+    x = greater(x, PICK(x, x, 4, 5, 6, 7, 0, 1, 2, 3));
+    x = greater(x, PICK(x, x, 2, 3, 0, 1, 6, 7, 4, 5));
+    return x[0] > x[1] ? x[0] : x[1];
+}
+INLINE Reals roots(Reals x) {
+    UNROLLED for (int lane = 0; lane < LANES; lane++) x[lane] = sqrtf(x[lane]);
+    return x;
 }
 
 static const Reals COUNT = {0, 1, 2, 3, 4, 5, 6, 7};

@@ -1,7 +1,5 @@
 /* From the windows that passed the detector's threshold to preambles. reference.py defines these. */
 #pragma once
-#include "bands.h"
-#include "chirps.h"
 #include "peaks.h"
 #include "preambles.h"
 
@@ -62,18 +60,15 @@ static float middle_power(const Complex *column, size_t stride) {
 }
 
 /* `patch` has WINDOW rows of `across`. `powers` gets each column's median, and then the lead's. */
-static void peak_window(
-    const Complex *values, const float *gains, size_t height, size_t width, int64_t place, int64_t lead_place,
-    Complex *patch, size_t across, float *powers
-) {
-    size_t size = height * width;
+static void peak_window(const Ring *ring, int64_t place, int64_t lead_place, Complex *patch, size_t across, float *powers) {
+    size_t width = ring->width, size = ring->height * width;
     for (size_t row = 0; row < WINDOW; row++)
-        for (size_t i = 0, cell = wrap(place + row * width - across / 2, size); i < across; i++, cell++)
-            patch[row * across + i] = values[cell = cell == size ? 0 : cell];
+        for (size_t i = 0, cell = wrap(place + row * width - (int64_t)(across / 2), size); i < across; i++, cell++)
+            patch[row * across + i] = unpacked(ring->values[cell = cell == size ? 0 : cell]);
     for (size_t i = 0; i < across; i++) powers[i] = middle_power(patch + i, across);
-    float most = 4 * gains[wrap(lead_place + (WINDOW - 3) * width, size) / width];
+    float most = 4 * ring->gains[wrap(lead_place + (WINDOW - 3) * width, size) / width];
     for (size_t row = 0; row < WINDOW; row++) {
         size_t cell = wrap(lead_place + row * width, size);
-        powers[across + row] = power_of(values[cell]) * fminf(gains[cell / width], most);
+        powers[across + row] = power_of(unpacked(ring->values[cell])) * fminf(ring->gains[cell / width], most);
     }
 }

@@ -5,8 +5,8 @@ over the neighbours, each symbol's own pilot left out. The reach of the average,
 form of frame, are those that best predict the pilots. If none does, nothing is claimed.
 """
 
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +25,7 @@ _LEAST_PILOTS, _POOR_NATS = 4, 0.4  # if that many gain less each, the other for
 _WRONG_PILOT_NATS = 3.0  # the most that one costs, since one decision in 20 may be wrong
 
 
-@dataclass(frozen=True)
-class PhasePrior:
+class PhasePrior(NamedTuple):
     """A von Mises prior on the phase of each chirp's peak."""
 
     expected: Samples  # for each chirp: its angle is the phase, its length the confidence

@@ -6,11 +6,12 @@ by which the chirp starts late is made up. This is the last filter, and it sits 
 """
 
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
 from sdrlora.arrays import Floats, Samples, phasors
-from sdrlora.kernels import correlate
+from sdrlora.kernels import correlate, fft
 from sdrlora.phy.chirps import chirp_turns
 from sdrlora.receiver.demod.slots import Slots
 from sdrlora.receiver.demod.track import Track
@@ -53,14 +54,18 @@ def _filters(sf: int, faint: bool) -> Samples:
     """The chirp's conjugate spectrum, in rising order, for each fraction of a sample."""
     n_chips, fine = 1 << sf, 8
     length = int(SAMPLES_PER_CHIP * n_chips)
-    chirp = np.exp(2j * np.pi * chirp_turns(np.arange(fine * n_chips) / fine, 0, n_chips))
+    chirp = phasors(chirp_turns(np.arange(fine * n_chips) / fine, 0, n_chips))
     frequency = np.arange(length) - length // 2
-    spectrum = np.fft.fft(chirp, norm="forward")[frequency]
+    spectrum = fft(chirp)[frequency] / len(chirp) ** 0.5
     folded = np.bincount(frequency % n_chips, np.abs(spectrum) ** 2)
     weights = (
         spectrum.conj()
         / (folded.mean() if faint else folded[frequency % n_chips])
         / (length * n_chips) ** 0.5
     )
-    late = np.linspace(-0.5, 0.5, _DELAY_STEPS + 1)[:, None]
-    return np.asarray(weights * phasors(late * frequency / length), np.complex64)
+    filters = np.empty((_DELAY_STEPS + 1, length), np.complex64)
+    filters[0] = weights * phasors(-0.5 * frequency / length)
+    later = phasors(frequency / (_DELAY_STEPS * length))
+    for earlier, row in pairwise(filters):
+        np.multiply(earlier, later, out=row)
+    return filters

@@ -1,7 +1,7 @@
 """The places of chirps within a frame. Time counts symbols from the start of the SFD."""
 
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +9,7 @@ from sdrlora.arrays import Flags, Floats, Ints
 from sdrlora.phy.chirps import quarter_chips, quarter_turns
 
 
-@dataclass(frozen=True, eq=False)
-class Slots:
+class Slots(NamedTuple):
     """Arrays with an entry for each chirp of a run. Times are float64, in symbols."""
 
     times: Floats  # when each chirp starts

@@ -12,16 +12,15 @@ from functools import cache
 import numpy as np
 
 from sdrlora.arrays import Floats, Ints, Samples, phasors
-from sdrlora.kernels import group_sightings, take_looks
-from sdrlora.kernels.shared import WINDOW, Look, SightingRule, Thresholds
+from sdrlora.kernels import fft, group_sightings, peak_window, take_looks
+from sdrlora.kernels.shared import HOP, WINDOW, Found, Look, SightingRule, Thresholds
 from sdrlora.phy.chirps import chirp_turns
 from sdrlora.receiver.detect.ring import Ring
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.frontend.history import History
 
 PATCH_REACH = 10  # samples kept on each side of a peak, for synchronisation
-_HOP = 7  # symbols filtered by one FFT, which is a symbol longer
-_RING_SAMPLES = 3 << 13  # of the filter's output, or two FFTs' worth if that is more
+_SELDOM = 0.25  # of a block: a second look that often is cheaper than a ring with room for it
 
 # In units of the noise in one cell, which sums to a Gamma(8) variable in power and to an
 # exponential one in phase.
@@ -94,24 +93,24 @@ class Candidate:
 
 
 class Detector:
-    """Reads `stream` from sample `start` on. `search` is all that a caller needs; `next_look` and
-    `note` are its two halves, for sweep.py.
+    """Reads `stream` from sample `start` on, some `at_once` samples to a look.
+
+    `search` is all that a caller needs; `next_look` and `note` are its two halves, for sweep.py.
     """
 
-    def __init__(self, stream: History, sf: int, start: int) -> None:
+    def __init__(self, stream: History, sf: int, start: int, at_once: float = 1 << 14) -> None:
         self.sf = sf
         self.stream = stream
-        self._length = int(SAMPLES_PER_CHIP * (1 << sf))
+        self._length = length = int(SAMPLES_PER_CHIP * (1 << sf))
         self._response = _matched_filter(sf)
         self.open: list[Candidate] = []  # preambles that may still be running
-        blocks = max(_RING_SAMPLES // (_HOP * self._length), 2)
-        self._ring = Ring(blocks * _HOP, self._length, self._length, THRESHOLDS)
-        # A CFO can move a peak before the start.
-        self._restart(start - self._length)
+        room = HOP * max(math.ceil(at_once / (HOP * length) - _SELDOM), 1)
+        self._ring = Ring(room, length, length, 0)
+        self._go_to(start - length)  # a CFO can move a peak before the start
 
-    def _restart(self, sample: int) -> None:
-        self._ring.restart(sample // (_HOP * self._length) * _HOP)
-        self.due = -math.inf  # until the stream reaches this, there is nothing more to look at
+    def _go_to(self, sample: int) -> None:
+        self._ring.next = row = sample // (HOP * self._length) * HOP
+        self.due = (row + HOP + 1) * self._length  # the stream's end when a block is ready
 
     @property
     def searched_to(self) -> float:
@@ -125,34 +124,27 @@ class Detector:
     def rewind(self, chip: float) -> None:
         """Search again from here on: the stream has changed."""
         if (sample := int(chip * SAMPLES_PER_CHIP)) < self._ring.next * self._length:
-            self._restart(
-                max(sample - WINDOW // 2 * self._length, self.stream.start - self._length)
-            )
+            self._ring.clear()
+            self._go_to(max(sample - WINDOW // 2 * self._length, self.stream.start - self._length))
 
-    def next_look(self, final: bool) -> Look | None:
-        """Work for `take_looks`, whose result goes to `note`. None once all has been searched."""
-        length, hop = self._length, _HOP * self._length
-        first, end = self._ring.next * length, self.stream.end - length
-        if (count := (end + 2 * (hop + length) * final - first) // hop) <= 0:
-            return None
-        count = min(count, self._ring.free // _HOP)
-        blocks = self.stream.windows(first, count, hop, hop + length)
-        return self._ring.look(blocks, self._response, count * _HOP)
+    def next_look(self, beyond: int = 0) -> Look:
+        """Work for `take_looks`, once it is `due`, counting so many samples `beyond` the stream."""
+        ring, length = self._ring, self._length
+        row, rows = ring.next, (self.stream.end + beyond) // length
+        ring.next = stop = row + min((rows - 1 - row) // HOP * HOP, ring.room)
+        self.due = (stop + HOP + 1) * length
+        return self.stream.read(row * length, (stop + 1) * length), self._response, ring.rows, row
 
-    def note(self, look: Look, places: Ints, scores: Floats) -> None:
-        """Take a look's result: the windows that passed, as int32 cells, and their scores."""
-        rows = self._ring
-        if len(places):
-            for sighting in self._sightings(*rows.advance(look.rows, places, scores)):
-                self._merge(sighting)
-        else:
-            rows.move_to(rows.next + look.rows)
-        self.due = (rows.next + _HOP + 1) * self._length
+    def note(self, found: Found) -> None:
+        for sighting in self._sightings(*self._ring.above_rounding(found)):
+            self._merge(sighting)
 
     def search(self, final: bool = False) -> list[Candidate]:
         """Look through what is new, and return the preambles that have ended."""
-        while (final or self.stream.end >= self.due) and (look := self.next_look(final)):
-            self.note(look, *take_looks([look], THRESHOLDS)[0])
+        beyond = 2 * (HOP + 1) * self._length * final
+        while self.stream.end + beyond >= self.due:
+            if found := take_looks([self.next_look(beyond)], THRESHOLDS)[0]:
+                self.note(found)
         if not self.open:
             return []
         horizon = self.searched_to - _ENDED_SYMBOLS * (1 << self.sf)
@@ -169,7 +161,8 @@ class Detector:
         """From the windows that saw one preamble. None if their peak is only part of a plateau."""
         length = self._length
         before, after = round((first - place) / length), round((last - place) / length)
-        patch, powers, lead = self._ring.around(place, place + before * length, PATCH_REACH)
+        lead_place = place + before * length
+        patch, powers, lead = peak_window(self._ring.rows, place, lead_place, PATCH_REACH)
         level, beside = powers[PATCH_REACH], powers[:_BESIDE] + powers[-_BESIDE:]
         if level < _CONTRAST * sum(beside) / len(beside):
             return None
@@ -197,4 +190,5 @@ def _matched_filter(sf: int) -> Samples:
     """Scaled so that a chirp's peak is its amplitude."""
     length = int(SAMPLES_PER_CHIP * (1 << sf))
     chirp = phasors(chirp_turns(np.arange(length) / SAMPLES_PER_CHIP, 0, 1 << sf))
-    return (np.fft.fft(chirp, (_HOP + 1) * length).conj() / length).astype(np.complex64)
+    spectrum = fft(np.concatenate([chirp, np.zeros(HOP * length, np.complex64)]))
+    return np.asarray(spectrum.conj() * ((HOP + 1) / length) ** 0.5)

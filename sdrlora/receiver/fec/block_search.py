@@ -5,9 +5,9 @@ of its symbols, work out the other symbols, and add up all their LLRs. The block
 among these unless nearly all of its symbols are lost in the noise.
 """
 
-from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,8 +26,7 @@ _KEPT = 24
 RULED_OUT = np.float32(-1e4)
 
 
-@dataclass(frozen=True)
-class Shortlist:
+class Shortlist(NamedTuple):
     """The likeliest readings of each block, best first."""
 
     code: BlockCode
@@ -46,7 +45,7 @@ class Shortlist:
 
     def fully_seen(self) -> "Shortlist":
         """For a list in which each reading stands for all its fillings."""
-        return replace(self, unseen=np.full_like(self.unseen, -np.inf))
+        return self._replace(unseen=np.full_like(self.unseen, -np.inf))
 
     @property
     def evidence(self) -> Floats:

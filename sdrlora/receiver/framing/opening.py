@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -40,8 +39,7 @@ _ECHO_IN_DATA = 1 / 8  # of its power beside the preamble; a fade may come betwe
 _CHECKSUM_ODDS = 50.0  # far under its 2^9, since the checksum covers only part of the block
 
 
-@dataclass(frozen=True, eq=False)
-class Opening:
+class Opening(NamedTuple):
     """A frame from its preamble to the end of its first block. Powers are as in `Chirps`."""
 
     lock: Lock

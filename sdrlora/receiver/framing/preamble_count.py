@@ -32,5 +32,5 @@ def recounted(stream: History, reception: Reception) -> Reception:
     if lock.preamble >= USUAL_PREAMBLE:
         scores[lock.preamble - USUAL_PREAMBLE] += USUAL_PREAMBLE_NATS
     preamble = lock.preamble - int(scores.argmax())
-    lock = replace(lock, preamble=preamble, start=track.start_of(-preamble - 2))
-    return replace(reception, opening=replace(opening, lock=lock))
+    lock = lock._replace(preamble=preamble, start=track.start_of(-preamble - 2))
+    return replace(reception, opening=opening._replace(lock=lock))

@@ -49,7 +49,7 @@ def _other_openings(
 
 
 def _on_track(stream: History, channel: Channel, opening: Opening, track: Track) -> Opening:
-    lock = replace(opening.lock, track=track)
+    lock = opening.lock._replace(track=track)
     return read_opening(stream, lock, opening.padded, channel.implicit)
 
 

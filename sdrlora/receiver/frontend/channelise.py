@@ -7,13 +7,14 @@ a shorter inverse FFT resamples, from any input rate to exactly 1.5 samples a ch
 import copy
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from operator import attrgetter
 
 import numpy as np
 
 from sdrlora.arrays import Floats, Ints, Samples
 from sdrlora.kernels import cut_bands, envelope
+from sdrlora.kernels.crew import Crew
 from sdrlora.receiver.frontend.history import History
 
 # The least that holds a chirp whose carrier is off by the quarter bandwidth that chips tolerate.
@@ -68,7 +69,7 @@ class Channeliser:
         end = samples.end / self._step
         return math.ceil(end / self._hop) if final else int((end - _MARGIN - 1) // self._hop)
 
-    def cut(self, samples: History, offsets_hz: Sequence[float], stop: int) -> Samples:
+    def cut(self, samples: History, offsets_hz: Sequence[float], stop: int, crew: Crew) -> Samples:
         """The blocks before `stop` of each channel: (channels, blocks, samples)."""
         count = max(stop - self.block, 0)
         cuts = np.empty((len(offsets_hz), count, self._hop), np.complex64)
@@ -80,9 +81,10 @@ class Channeliser:
             span = samples.read(origin, origin + int(starts.item(-1)) + 1 + size)
             centres = _centres(tuple(offsets_hz), self._bin_hz)
             spike = _if_it_fits(self._spike(samples), samples) * size**0.5
-            total = cut_bands(
-                span, origin, starts, size, centres, self._weights, spike, _MARGIN, cuts
-            )
+            band, share = (size, centres, self._weights, spike, _MARGIN), -(-count // crew.cores)
+            parts = [slice(block, block + share) for block in range(0, count, share)]
+            work = (partial(cut_bands, span, origin, starts[p], *band, cuts[:, p]) for p in parts)
+            total = sum(result() for result in [crew.start(each) for each in work][::-1])
             self._means = [*self._means, total / count / size**0.5][-_SPIKE_TICKS:]
         self.block += count
         return cuts

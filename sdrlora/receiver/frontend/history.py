@@ -9,36 +9,42 @@ from sdrlora.arrays import Samples
 
 _SPARE = 1.25  # a new buffer has room for this many times its content
 _ROOMY = 4.0  # and one with this many is exchanged for a smaller
-_FEW = 2  # times the samples that come: moving so few is cheaper than reading round the corner
+_FEW = 2  # times more or fewer than come: moving so few is cheaper than reading round the corner
 
 
 class History:
     """Samples addressed by their index in the stream. Anything not held reads as zero.
 
-    They lie in a ring, so a long past costs no copying as it moves on.
+    They lie in a ring, so a long past costs no copying as it moves on. It has `room` for so
+    many from the start, and grows and shrinks above that.
     """
 
-    def __init__(self, start: int = 0) -> None:
+    def __init__(self, start: int = 0, room: int = 1) -> None:
         self.start = self.end = start
-        self._buffer = np.empty(1, np.complex64)
+        self._buffer, self._room = np.empty(room, np.complex64), room
         self._base = start  # a stream index that falls on the buffer's first element
 
     def append(self, samples: Samples) -> None:
         count, held, size = len(samples), self.end - self.start, len(self._buffer)
-        fit = size - (self.end - self._base) % size  # before the ring's corner
-        if held + count > size or (fit <= count and (held + count) * _ROOMY < size):
-            self._straighten(np.empty(int((held + count) * _SPARE) + 1, np.complex64))
-        elif fit <= count and held <= _FEW * count:
-            self._straighten(self._buffer)
-        elif fit < count:
-            self._put(samples[:fit])
-            samples = samples[fit:]
-        self._put(samples)
+        at = (self.end - self._base) % size
+        if at + count >= size or held + count > size or held * _FEW < count:
+            at = self._turn_corner(count, held, at)
+        if (fit := len(self._buffer) - at) < count:
+            self._buffer[at:], self._buffer[: count - fit] = samples[:fit], samples[fit:]
+        else:
+            self._buffer[at : at + count] = samples
+        self.end += count
 
-    def _put(self, samples: Samples) -> None:
-        at = (self.end - self._base) % len(self._buffer)
-        self._buffer[at : at + len(samples)] = samples
-        self.end += len(samples)
+    def _turn_corner(self, count: int, held: int, at: int) -> int:
+        """Where the next `count` samples go, once the buffer is of a fitting size."""
+        if not held + count <= len(self._buffer) <= max(held + count, self._room) * _ROOMY:
+            room = max(int((held + count) * _SPARE) + 1, self._room)
+            self._straighten(np.empty(room, np.complex64))
+        elif held <= _FEW * count:
+            self._straighten(self._buffer)
+        else:
+            return at
+        return held
 
     def _straighten(self, buffer: Samples) -> None:
         """Move all that is held to the front of a buffer, which may be the same one."""
@@ -91,9 +97,3 @@ class History:
         if low < high:
             padded[low - first : high - first] = self._held(low, high)
         return padded
-
-    def windows(self, first: int, count: int, hop: int, length: int) -> Samples:
-        """Evenly spaced windows, which share their samples: (count, length)."""
-        span = self.read(first, first + (count - 1) * hop + length)
-        size = span.itemsize
-        return np.ndarray((count, length), span.dtype, span, 0, (hop * size, size))

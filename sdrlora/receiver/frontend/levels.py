@@ -17,6 +17,7 @@ from sdrlora.kernels import envelope
 _CELL = 64  # samples whose median is the level; a run of under half as many is a glitch
 _CHUNK = 2 * _CELL  # samples whose mean power is enough for a first look
 AHEAD = 2 * _CHUNK  # samples that must follow one, to tell a glitch from a frame's onset
+_PIECE = 1 << 14  # mended at once: a close look costs 300 times a quick one, and much memory
 
 _GLITCH = 500.0  # times the level: 54 dB, so that 60 dB is caught however the median scatters
 # Levels are in bits, the log2 of a magnitude.
@@ -46,12 +47,17 @@ class Leveller:
     def mend(self, samples: Samples, count: int, first: int) -> None:
         """Change `count` samples in place. Any more are those ahead; `first` is their index."""
         with np.errstate(all="ignore"):
-            if self._gain_bits and len(samples) >= count + AHEAD:
-                scaled = _scaled(samples, self._gain_bits)
-                if self._is_steady(samples, scaled):
-                    samples[:count] = scaled[:count]
-                    return
-            self._look_closely(samples, count, first)
+            for at in range(0, count, _PIECE):
+                size = min(count - at, _PIECE)
+                self._mend_piece(samples[at : at + size + AHEAD], size, first + at)
+
+    def _mend_piece(self, samples: Samples, count: int, first: int) -> None:
+        if len(samples) == count + AHEAD:
+            scaled = _scaled(samples, self._gain_bits) if self._gain_bits else samples
+            if self._is_steady(samples, scaled):
+                samples[:count] = scaled[:count]
+                return
+        self._look_closely(samples, count, first)
 
     def _is_steady(self, samples: Samples, scaled: Samples) -> bool:
         """The quick look: one pass over the samples, and two more where the level moves 33 dB."""

@@ -5,12 +5,13 @@ from abc import ABC, abstractmethod
 
 from sdrlora.channel import Channel
 from sdrlora.frame import Frame
-from sdrlora.kernels.shared import WINDOW
+from sdrlora.kernels.shared import HOP, WINDOW
 from sdrlora.receiver.detect.detector import Candidate, Detector
 from sdrlora.receiver.framing.follow import Miss, follow
 from sdrlora.receiver.framing.reception import Reception
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.frontend.history import History
+from sdrlora.receiver.frontend.intake import TICK_S
 from sdrlora.receiver.overlap.attempts import Attempt
 from sdrlora.receiver.overlap.in_hand import InHand, holds_up
 from sdrlora.receiver.overlap.subtract import subtract
@@ -21,7 +22,9 @@ _MOST_TRIES = 5  # for one candidate
 _PATIENCE_SYMBOLS = 900  # of the slowest SF: longer than any frame
 
 _LEAD_SYMBOLS = 16  # kept before the oldest thing in hand, for its preamble and for searching again
-_TIDY_CHIPS = 1 << 14  # between one forgetting and the next
+_QUIET_LEAD_SYMBOLS = 8  # with nothing in hand, for the start of a preamble that is seen late
+_TIDY_CHIPS = 1 << 14  # between one forgetting and the next, while there is work in hand
+_TICKS_ROOM = 1.1  # in a quiet stream, for the tick after which it is tidied
 
 # SNRs of a decoded frame, as ratios inside the bandwidth. The detector reaches some 3 dB lower than
 # a 4/5 frame decodes, so only a frame that raises the noise by more than that can hide another.
@@ -33,10 +36,13 @@ class Search(ABC):
     """A subclass fills `_stream`, and says what becomes of each outcome."""
 
     def __init__(self, channel: Channel, start: int) -> None:
-        self._channel, self._stream = channel, History(start)
-        self.detectors = [Detector(self._stream, sf, start) for sf in channel.sfs]
+        self._slowest, tick = 1 << max(channel.sfs), TICK_S * channel.bw * SAMPLES_PER_CHIP
+        # All that a quiet channel needs: its lead, a detector's window, and the block after that.
+        self._quiet_chips = (_QUIET_LEAD_SYMBOLS + WINDOW + HOP) * self._slowest
+        room = self._quiet_chips * SAMPLES_PER_CHIP + _TICKS_ROOM * tick
+        self._channel, self._stream = channel, History(start, int(room))
+        self.detectors = [Detector(self._stream, sf, start, tick) for sf in channel.sfs]
         self._in_hand = InHand()
-        self._slowest = 1 << max(channel.sfs)
         self._next_tidying = 0.0
 
     @property
@@ -66,9 +72,16 @@ class Search(ABC):
                 break
             frames += self._advance_all(now)
         if not final and now >= self._next_tidying:
-            self._next_tidying = now + _TIDY_CHIPS
-            self._forget_before(self.oldest_in_hand - _LEAD_SYMBOLS * self._slowest)
+            self._tidy(now)
         return frames
+
+    def _tidy(self, now: float) -> None:
+        if self.busy:
+            self._forget_before(self.oldest_in_hand - _LEAD_SYMBOLS * self._slowest)
+            self._next_tidying = now + _TIDY_CHIPS
+        else:
+            self._forget_before(oldest := self._oldest_open - _QUIET_LEAD_SYMBOLS * self._slowest)
+            self._next_tidying = oldest + self._quiet_chips
 
     def _now(self, final: bool) -> float:
         return math.inf if final else self._stream.end / SAMPLES_PER_CHIP

@@ -1,7 +1,7 @@
 """The sync words and CFOs that synchronisation chooses among, with their odds."""
 
-from dataclasses import dataclass
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,7 @@ _COMMON_SYNC_WORDS = (0x12, 0x34, 0x2B)
 _COMMON_ODDS, _WANTED_ODDS = 500.0, 1e5
 
 
-@dataclass(frozen=True, eq=False)
-class SyncWords:
+class SyncWords(NamedTuple):
     """Every sync word in its signed and its unsigned form."""
 
     values: Ints  # the symbol values that occur, zero first
@@ -53,8 +52,7 @@ def sync_words(sf: int, wanted: int | None) -> SyncWords:
     return SyncWords(values, forms, first, second, np.log(odds / odds.sum()))
 
 
-@dataclass(frozen=True, eq=False)
-class Cfos:
+class Cfos(NamedTuple):
     """What each whole-bin CFO does to the SFD, the preamble being in bin 0."""
 
     whole: Ints

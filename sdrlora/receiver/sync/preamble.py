@@ -1,6 +1,5 @@
 """Fit a line to a preamble's peak positions and a parabola to their phases."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -28,8 +27,7 @@ _MOST_SNR = 100.0  # in a bin; beyond this, real senders stray from the model mo
 _MOST_AMPLITUDE = 1.6  # of the preamble's: what a peak between two samples can be underrated by
 
 
-@dataclass(frozen=True)
-class PreambleFit:
+class PreambleFit(NamedTuple):
     """At the middle symbol of the detector's window."""
 
     n_chips: int
@@ -85,8 +83,7 @@ def fit_preamble(candidate: Candidate, bw: float) -> Fits:
     return Fits([steady, best] if score > best_score - _DOUBT_NATS else [best], steady)
 
 
-@dataclass(frozen=True, eq=False)
-class _Grid:
+class _Grid(NamedTuple):
     slopes: Floats
     interpolators: Samples  # (WINDOW, patch, slopes * lags)
     line_prior: Floats

@@ -7,8 +7,8 @@ bins. sfd.py finds the likely pairs, and each goes on to the header.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
 from itertools import accumulate
+from typing import NamedTuple
 
 from sdrlora.arrays import Floats, Samples
 from sdrlora.kernels.shared import WINDOW
@@ -37,8 +37,7 @@ _IN_TUNE, _FURTHEST = 0.2, 0.57
 _OFF_TUNE_SHARE, _OFF_TUNE_NATS = 0.2, 8.0  # by which another band must fit the preamble better
 
 
-@dataclass(frozen=True, eq=False)
-class Lock:
+class Lock(NamedTuple):
     """One way to read a candidate as the start of a frame."""
 
     track: Track
@@ -84,7 +83,7 @@ def synchronise(
         readings = faded_readings(*chirps[1:], words, sf, around)
         locks = [_lock(candidate, bw, steady, words, reading, centre) for reading in readings]
         yield _in_this_channel(
-            replace(each, track=each.track.steadied(carrier_too=True)) for each in locks
+            each._replace(track=each.track.steadied(carrier_too=True)) for each in locks
         )
 
 

@@ -19,7 +19,7 @@ from sdrlora.recordings.names import DATA, base_of, with_ending
 from sdrlora.recordings.sample_types import COMMON_TYPES, SampleType, sample_type
 from sdrlora.recordings.sigmf.metadata import Fields, load_metadata
 
-_DATATYPE = re.compile(r"[cr](f(32|64)|[iu](8|16|32))(_le|_be)?")
+_REAL_DATATYPE = re.compile(r"r(f(32|64)|[iu](8|16|32))(_le|_be)?")
 
 
 def describe_pair(meta: Path, kind: SampleType | None) -> Layout:
@@ -120,15 +120,9 @@ def _time(value: object) -> datetime | None:
 
 
 def _sample_type(name: str, datatype: object) -> SampleType:
-    from sigmf.sigmffile import dtype_info
-
     text = str(datatype).strip().lower()
-    if _DATATYPE.fullmatch(text):
-        parsed = dtype_info(text)
-        if not parsed["is_complex"]:
-            raise SdrLoraError(f"{name} holds real samples ({text}); record complex (IQ) samples")
-        part = parsed["component_dtype"]
-        text = part.name + "_be" * part.str.startswith(">")
+    if _REAL_DATATYPE.fullmatch(text):
+        raise SdrLoraError(f"{name} holds real samples ({text}); record complex (IQ) samples")
     if kind := sample_type(text):
         return kind
     found = "no core:datatype" if datatype is None else f"the unknown datatype {datatype!r:.40}"

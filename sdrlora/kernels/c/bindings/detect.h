@@ -4,84 +4,105 @@
 #include "../sightings.h"
 #include "transforms.h"
 
-typedef struct { Array values, levels, gains; size_t first, count; } Ring;
-
-static Ring ring_in(Call *call, PyObject **o, size_t first, size_t count) {
-    Ring ring = {output(call, o[0], "Zf"), output(call, o[1], "B"), output(call, o[2], "f"), first, count};
-    size_t height = ring.values.rows, width = ring.values.columns, groups = ring.gains.columns;
-    require(call, ring.levels.rows == height && ring.levels.columns == width && ring.gains.rows == height &&
-                      groups && width % (groups * sizeof(Bytes)) == 0 && height >= WINDOW && first + count <= height);
-    return ring;
+static Ring ring_in(Call *call, PyObject *rows) {
+    PyObject *o[3] = {0};
+    require(call, !call->failed && PyArg_ParseTuple(rows, "OOO", o, o + 1, o + 2));
+    Array values = output(call, o[0], "I"), levels = output(call, o[1], "B"), gains = output(call, o[2], "f");
+    require(call, is_packed(values, sizeof(Packed)) && is_packed(levels, 1) && is_packed(gains, sizeof(float)) &&
+                      values.rows >= WINDOW && levels.rows == values.rows && gains.rows == values.rows &&
+                      levels.columns >= values.columns && levels.columns % WIDEST == 0 && values.columns &&
+                      gains.columns && values.columns % (gains.columns * LEVELS_AT_ONCE) == 0);
+    return (Ring){ROW(Packed, values, 0), ROW(uint8_t, levels, 0), ROW(float, gains, 0),
+                  values.rows, values.columns, levels.columns, gains.columns};
 }
 
-static size_t search_ring(Ring ring, Thresholds t, int32_t *places, float *scores) {
-    size_t height = ring.values.rows, width = ring.values.columns, found = 0;
-    for (size_t i = 0; i < ring.count; i++) {
-        Row rows[WINDOW];
-        for (size_t n = 0; n < WINDOW; n++) {
-            size_t row = ring.first + i + n - (WINDOW - 1) + (ring.first + i + n < WINDOW - 1 ? height : 0);
-            rows[n] = (Row){ROW(Complex, ring.values, row), ROW(uint8_t, ring.levels, row), ROW(float, ring.gains, row)};
-        }
-        found += find_preambles(rows, width, width / ring.gains.columns, t, i * width, places + found, scores + found);
+/* Work space for an FFT of `size`, and room to find something in each of `cells`. */
+static Lanes *search_space(Call *call, size_t size, size_t cells, Found *found) {
+    Lanes *work = scratch(call, work_bytes(size) + cells * (sizeof(int64_t) + sizeof(float)));
+    int64_t *places = (int64_t *)(work + at(size / LANES));
+    *found = (Found){places, (float *)(places + cells), 0};
+    return work;
+}
+
+/* The places and then the scores, in one piece for the caller to free. NULL if memory ran out. */
+static char *joined_up(Found found) {
+    char *both = malloc(found.count * (sizeof(int64_t) + sizeof(float)) + 1);
+    if (both) {
+        memcpy(both, found.places, found.count * sizeof(int64_t));
+        memcpy(both + found.count * sizeof(int64_t), found.scores, found.count * sizeof(float));
     }
-    return found;
+    return both;
 }
 
-static PyObject *py_find_preambles(PyObject *self, PyObject *args) {
-    PyObject *o[5];
-    unsigned first, count;
+static PyObject *as_bytes(const char *both, size_t count) {
+    return count && !both ? PyErr_NoMemory() : PyBytes_FromStringAndSize(both, count * (sizeof(int64_t) + sizeof(float)));
+}
+
+static PyObject *py_find_tones(PyObject *self, PyObject *args) {
+    PyObject *o[4];
+    double first, period;
+    long long row;
+    unsigned count;
     Thresholds t;
-    if (!PyArg_ParseTuple(args, "OOOII(ffff)OO", o, o + 1, o + 2, &first, &count, &t.ceiling, &t.look,
-                          &t.in_phase, &t.in_power, o + 3, o + 4))
+    if (!PyArg_ParseTuple(args, "OOddOOLI(ffff)", o, o + 1, &first, &period, o + 2, o + 3, &row, &count, &t.ceiling,
+                          &t.look, &t.in_phase, &t.in_power))
         return NULL;
     Call call = {0};
-    Ring ring = ring_in(&call, o, first, count);
-    size_t room = count * ring.values.columns, found = 0;
-    int32_t *places = vector_out(&call, o[3], "i", room);
-    float *scores = vector_out(&call, o[4], "f", room);
-    if (!call.failed) {
+    Array samples = input(&call, o[1], "Zf");
+    Ring ring = ring_in(&call, o[3]);
+    const Complex *dechirp = vector(&call, o[2], "Zf", ring.width);
+    const Plan *plan = plan_in(&call, o[0], ring.width);
+    Found found;
+    Lanes *work = search_space(&call, ring.width, count * ring.width, &found);
+    char *both = NULL;
+    if (require(&call, samples.rows == 1 && count && count <= ring.height && first >= 0 && period > 0 &&
+                           ceil(first + (count - 1) * period) + ring.width <= samples.columns)) {
         Py_BEGIN_ALLOW_THREADS
-        found = search_ring(ring, t, places, scores);
+        for (size_t i = 0; i < count; i++)
+            look_at_tones(plan, ROW(Complex, samples, 0) + (size_t)rint(first + i * period), dechirp, &ring, row + i, t,
+                          work, &found);
         Py_END_ALLOW_THREADS
+        both = joined_up(found);
     }
-    return finish(&call) ? PyLong_FromSize_t(found) : NULL;
+    PyObject *result = finish(&call) ? as_bytes(both, found.count) : NULL;
+    free(both);
+    return result;
 }
 
 typedef struct {
     Call call;
     const Plan *plan;
-    Array blocks;
-    const Complex *response;
+    const Complex *samples, *response;
     Ring ring;
-    size_t keep, found;
-    char *result; /* the places that were found, and then their scores */
+    long long row;
+    size_t blocks, found;
+    char *result;
 } Look;
 
 static int look_in(Look *look, PyObject *plan, PyObject *fields) {
-    PyObject *o[5];
-    unsigned first, count;
+    PyObject *o[3];
     Call *call = &look->call;
-    if (!require(call, plan && fields && PyArg_ParseTuple(fields, "OOOOOII", o, o + 1, o + 2, o + 3, o + 4, &first, &count)))
-        return 0;
-    Array blocks = look->blocks = input(call, o[0], "Zf");
-    look->plan = plan_in(call, plan, blocks.columns);
-    look->response = vector(call, o[1], "Zf", blocks.columns);
-    Array values = (look->ring = ring_in(call, o + 2, first, count)).values;
-    if (!require(call, blocks.rows && count % blocks.rows == 0)) return 0;
-    look->keep = count / blocks.rows * values.columns;
-    return require(call, look->keep <= blocks.columns && is_packed(values, sizeof(Complex)));
+    if (!require(call, plan && fields && PyArg_ParseTuple(fields, "OOOL", o, o + 1, o + 2, &look->row))) return 0;
+    Array samples = input(call, o[0], "Zf");
+    Ring ring = look->ring = ring_in(call, o[2]);
+    look->samples = ROW(Complex, samples, 0);
+    look->response = vector(call, o[1], "Zf", LANES * ring.width);
+    look->plan = plan_in(call, plan, LANES * ring.width);
+    if (!require(call, samples.rows == 1 && samples.columns > ring.width)) return 0;
+    look->blocks = (samples.columns - ring.width) / ((LANES - 1) * ring.width);
+    return require(call, look->row % (LANES - 1) == 0 && ring.height % (LANES - 1) == 0);
 }
 
-/* `places` and `scores` have room for every cell. Returns 0 if memory ran out. */
-static int take_look(Look *look, Thresholds t, Lanes *work, int32_t *places, float *scores) {
-    Complex *out = ROW(Complex, look->ring.values, look->ring.first);
-    for (size_t i = 0; i < look->blocks.rows; i++)
-        convolve(look->plan, ROW(Complex, look->blocks, i), look->response, out + i * look->keep, look->keep, work);
-    if (!(look->found = search_ring(look->ring, t, places, scores))) return 1;
-    if (!(look->result = malloc(8 * look->found))) return 0;
-    memcpy(look->result, places, 4 * look->found);
-    memcpy(look->result + 4 * look->found, scores, 4 * look->found);
-    return 1;
+/* `next` is the look that follows, if any. */
+static void take_look(Look *look, const Look *next, Thresholds t, Lanes *work, Found found) {
+    size_t width = look->ring.width, hop = (LANES - 1) * width;
+    for (size_t i = 0; i < look->blocks; i++) {
+        const Complex *block = look->samples + i * hop;
+        Ahead ahead = ahead_of(block + width + hop, hop * sizeof(Complex));
+        if (i + 1 == look->blocks) ahead = next ? ahead_of(next->samples, LANES * next->ring.width * sizeof(Complex)) : NOTHING_AHEAD;
+        look_at_block(look->plan, block, look->response, &look->ring, look->row + i * (LANES - 1), t, ahead, work, &found);
+    }
+    if ((look->found = found.count)) look->result = joined_up(found);
 }
 
 static PyObject *py_take_looks(PyObject *self, PyObject *args) {
@@ -90,25 +111,26 @@ static PyObject *py_take_looks(PyObject *self, PyObject *args) {
     if (!PyArg_ParseTuple(args, "O!O!(ffff)", &PyList_Type, &plans, &PyList_Type, &fields, &t.ceiling, &t.look,
                           &t.in_phase, &t.in_power))
         return NULL;
-    size_t count = PyList_Size(fields), room = 0, taken = 0;
+    size_t count = PyList_Size(fields), size = 0, cells = 0;
     Look *looks = calloc(count + 1, sizeof(Look));
     if (!looks) return PyErr_NoMemory();
     Call call = {0};
     for (size_t i = 0; i < count; i++) {
         if (!require(&call, look_in(looks + i, PyList_GetItem(plans, i), PyList_GetItem(fields, i)))) break;
-        size_t cells = looks[i].blocks.rows * looks[i].blocks.columns;
-        room = cells > room ? cells : room;
+        size_t block = LANES * looks[i].ring.width;
+        size = block > size ? block : size;
+        cells = block * looks[i].blocks > cells ? block * looks[i].blocks : cells;
     }
-    Lanes *work = scratch(&call, work_bytes(room) + 8 * room);
+    Found found;
+    Lanes *work = search_space(&call, size, cells, &found);
     if (!call.failed) {
-        int32_t *places = (int32_t *)(work + at(room / LANES));
         Py_BEGIN_ALLOW_THREADS
-        while (taken < count && take_look(looks + taken, t, work, places, (float *)(places + room))) taken++;
+        for (size_t i = 0; i < count; i++) take_look(looks + i, i + 1 < count ? looks + i + 1 : NULL, t, work, found);
         Py_END_ALLOW_THREADS
     }
-    PyObject *results = !finish(&call) ? NULL : taken < count ? PyErr_NoMemory() : PyList_New(count);
+    PyObject *results = finish(&call) ? PyList_New(count) : NULL;
     for (size_t i = 0; i < count; i++) {
-        PyObject *result = results ? PyBytes_FromStringAndSize(looks[i].result, 8 * looks[i].found) : NULL;
+        PyObject *result = results ? as_bytes(looks[i].result, looks[i].found) : NULL;
         if (result) PyList_SetItem(results, i, result);
         else Py_CLEAR(results);
         finish(&looks[i].call);
@@ -147,18 +169,16 @@ static PyObject *py_group_sightings(PyObject *self, PyObject *args) {
 }
 
 static PyObject *py_peak_window(PyObject *self, PyObject *args) {
-    PyObject *o[3], *list = NULL;
+    PyObject *o[2], *list = NULL;
     long long place, lead_place;
-    if (!PyArg_ParseTuple(args, "OOLLO", o, o + 1, &place, &lead_place, o + 2)) return NULL;
+    if (!PyArg_ParseTuple(args, "OLLO", o, &place, &lead_place, o + 1)) return NULL;
     Call call = {0};
-    Array values = input(&call, o[0], "Zf"), gains = input(&call, o[1], "f"), patch = output(&call, o[2], "Zf");
+    Ring ring = ring_in(&call, o[0]);
+    Array patch = output(&call, o[1], "Zf");
     size_t count = patch.columns + WINDOW;
     float *powers = scratch(&call, count * sizeof(float));
-    if (require(&call, values.rows && values.columns && gains.rows == values.rows && gains.columns == 1 &&
-                           patch.rows == WINDOW && is_packed(values, sizeof(Complex)) &&
-                           is_packed(gains, sizeof(float)) && is_packed(patch, sizeof(Complex)))) {
-        peak_window(ROW(Complex, values, 0), ROW(float, gains, 0), values.rows, values.columns, place, lead_place,
-                    ROW(Complex, patch, 0), patch.columns, powers);
+    if (require(&call, ring.groups == 1 && patch.rows == WINDOW && is_packed(patch, sizeof(Complex)))) {
+        peak_window(&ring, place, lead_place, ROW(Complex, patch, 0), patch.columns, powers);
         list = PyList_New(count);
         for (size_t i = 0; list && i < count; i++) {
             PyObject *entry = PyFloat_FromDouble(powers[i]);

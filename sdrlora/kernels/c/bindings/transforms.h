@@ -24,19 +24,18 @@ static PyObject *py_plan(PyObject *self, PyObject *size) {
 }
 
 static PyObject *py_fft(PyObject *self, PyObject *args) {
-    PyObject *o[4];
+    PyObject *o[3];
     int inverse;
-    if (!PyArg_ParseTuple(args, "OOOOp", o, o + 1, o + 2, o + 3, &inverse)) return NULL;
+    if (!PyArg_ParseTuple(args, "OOOp", o, o + 1, o + 2, &inverse)) return NULL;
     Call call = {0};
-    Array in = input(&call, o[1], "Zf"), out = output(&call, o[3], "Zf");
-    const Complex *weights = o[2] == Py_None ? NULL : vector(&call, o[2], "Zf", in.columns);
+    Array in = input(&call, o[1], "Zf"), out = output(&call, o[2], "Zf");
     const Plan *plan = plan_in(&call, o[0], in.columns);
     Lanes *work = scratch(&call, work_bytes(in.columns));
-    if (require(&call, out.rows == in.rows && out.columns == in.columns && !(inverse && weights))) {
+    if (require(&call, out.rows == in.rows && out.columns == in.columns)) {
         Py_BEGIN_ALLOW_THREADS
         for (size_t i = 0; i < in.rows; i++)
             if (inverse) trimmed_ifft(plan, ROW(Complex, in, i), 0, ROW(Complex, out, i), work);
-            else fft(plan, ROW(Complex, in, i), weights, ROW(Complex, out, i), ROW(Complex, out, i), work);
+            else fft(plan, ROW(Complex, in, i), NULL, ROW(Complex, out, i), ROW(Complex, out, i), work);
         Py_END_ALLOW_THREADS
     }
     return finish(&call) ? Py_NewRef(Py_None) : NULL;

@@ -1,0 +1,82 @@
+"""Other cores, which take a share of the long kernel calls whenever one core is not enough.
+
+Those calls release the interpreter's lock, so the first thread goes on with its Python meanwhile.
+Sharing costs a tenth more CPU in all, and changes no result.
+"""
+
+import os
+import time
+from collections import deque
+from collections.abc import Callable
+from functools import cache
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor, Future
+
+CORES = min(os.cpu_count() or 1, 4)  # beyond these, the work that is not shared prevails
+MOST_LOAD = 0.7  # CPU seconds for a second of signal, that leave one core room for a busy moment
+_REVIEW_S = 0.5  # of signal
+
+_Result = TypeVar("_Result")
+
+
+class Job(Generic[_Result]):
+    """Work that a helper does, unless the first thread gets to it before."""
+
+    def __init__(self, work: Callable[[], _Result], helpers: "Executor") -> None:
+        self._work, self._done_here = work, list[_Result]()
+        self._future: Future[_Result] = helpers.submit(work)
+
+    @property
+    def done(self) -> bool:
+        return self._future.done()
+
+    def take_back(self) -> None:
+        """Do it on this thread, if no helper has begun."""
+        if not self._future.done() and self._future.cancel():
+            self._done_here.append(self._work())
+
+    def result(self) -> _Result:
+        return self._done_here[0] if self._done_here else self._future.result()
+
+
+class Crew:
+    """`cores` is how many are in use at present."""
+
+    def __init__(self) -> None:
+        self.cores = 1
+        self._waiting: deque[Job[Any]] = deque()
+        self._since = time.process_time(), 0.0
+
+    def review(self, signal_s: float) -> None:
+        """Call others in or send them away, by the load since last time. The time is a stream's."""
+        if (elapsed_s := signal_s - self._since[1]) >= _REVIEW_S:
+            cpu_s = time.process_time()
+            self.cores = CORES if cpu_s - self._since[0] > MOST_LOAD * elapsed_s else 1
+            self._since = cpu_s, signal_s
+
+    def start(self, work: Callable[[], _Result]) -> Callable[[], _Result]:
+        """Returns the way to its result, which must be called, and only once."""
+        if self.cores == 1:
+            result = work()  # at once, while what it reads is in the cache
+            return lambda: result
+        self._waiting.append(job := Job(work, _helpers(os.getpid(), self.cores - 1)))
+        return lambda: self._finish(job)
+
+    def _finish(self, job: Job[_Result]) -> _Result:
+        """Helpers work from the front of the queue, so a wait is spent on its far end."""
+        job.take_back()
+        while self._waiting and not job.done:
+            self._waiting.pop().take_back()
+        if job in self._waiting:
+            self._waiting.remove(job)
+        return job.result()
+
+
+@cache
+def _helpers(process: int, threads: int) -> "Executor":
+    """One pool for each process, since threads do not survive a fork."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    return ThreadPoolExecutor(threads, "sdrlora-kernels")
