@@ -30,6 +30,7 @@ import peers
 
 import sdrlora
 from sdrlora import kernels, sim
+from sdrlora.kernels import crew
 from sdrlora.receiver import bank, report
 from sdrlora.receiver.detect import detector
 from sdrlora.receiver.framing import follow
@@ -43,7 +44,7 @@ STAGES: dict[str, tuple[object, str]] = {
     "intake": (intake.Intake, "ticks"),
     "channelise": (channelise.Channeliser, "cut"),
     "clean": (clean.Cleaner, "clean"),
-    "detect": (bank, "sweep"),
+    "detect": (bank, "Sweep"),
     "search again": (detector.Detector, "search"),
     "synchronise": (follow, "synchronise"),
     "opening": (follow, "read_opening"),
@@ -160,7 +161,7 @@ class Stages:
     def measure(self, scene: Scene, file: Path) -> float:
         """Decode in this process, on one thread. Returns the whole CPU time."""
         with ExitStack() as patches:
-            patches.enter_context(mock.patch.object(bank, "CORES", 1))
+            patches.enter_context(mock.patch.object(crew, "CORES", 1))
             for stage, (owner, name) in STAGES.items():
                 wrapped = self._wrap(stage, getattr(owner, name))
                 patches.enter_context(mock.patch.object(owner, name, wrapped))

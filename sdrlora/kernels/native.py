@@ -16,6 +16,7 @@ from sdrlora.kernels.shared import (
     PeakRule,
     Rows,
     Thresholds,
+    add_overlapping,
 )
 
 if TYPE_CHECKING:
@@ -108,7 +109,7 @@ def short_spectra(rows: Samples, window: Samples) -> tuple[Samples, Floats]:
 
 def overlap_add(spectra: Samples, window: Samples, hop: int, out: Samples) -> None:
     if (plan := _plan(len(window))) is None:
-        reference.overlap_add(spectra, window, hop, out)
+        add_overlapping(ifft(spectra) * window, hop, out)
     else:
         compiled.overlap_add(plan, spectra, window, hop, out)
 

@@ -20,6 +20,7 @@ from sdrlora.kernels.shared import (
     Rows,
     SightingRule,
     Thresholds,
+    add_overlapping,
     beside_peaks,
     log_i0,
     packed,
@@ -110,10 +111,7 @@ def short_spectra(rows: Samples, window: Samples) -> tuple[Samples, Floats]:
 
 def overlap_add(spectra: Samples, window: Samples, hop: int, out: Samples) -> None:
     """The way back, for rows `hop` apart. `out` takes the samples that the most rows cover."""
-    parts = (ifft(spectra) * window).reshape(len(spectra), -1, hop)
-    overlap = parts.shape[1]
-    first, *others = (parts[overlap - 1 - n : len(parts) - n, n] for n in range(overlap))
-    out.reshape(-1, hop)[:] = sum(others, first)
+    add_overlapping(ifft(spectra) * window, hop, out)
 
 
 def find_bursts(cells: Floats, longest: int, peak: float) -> tuple[Ints, Floats]:

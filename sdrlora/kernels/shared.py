@@ -90,6 +90,14 @@ def beside_peaks(bins: Samples, symbols: Ints, phases: Samples) -> tuple[Samples
     return np.take_along_axis(bins, places, axis=1) * turn, turn
 
 
+def add_overlapping(rows: Samples, hop: int, out: Samples) -> None:
+    """Rows that lie `hop` apart. `out` takes the samples that the most of them cover."""
+    parts = rows.reshape(len(rows), -1, hop)
+    overlap = parts.shape[1]
+    first, *others = (parts[overlap - 1 - n : len(parts) - n, n] for n in range(overlap))
+    out.reshape(-1, hop)[:] = sum(others, first)
+
+
 def with_neighbours(places: Ints, count: int) -> Ints:
     """Places among `count` and those beside them, in rising order."""
     flags = np.zeros(count + 2, bool)

@@ -18,6 +18,7 @@ _COMMON = (CF32, CS16, CS8, CU8)
 _TYPES = (*_COMMON, *filter(None, map(sample_type, ("cf64", "cs16_be", "cf32_be", "cf64_be"))))
 _CHUNK_BYTES = 2048  # the level may change from one to the next
 SAMPLED_BYTES = 1 << 21
+_MOST_CHUNKS = 128  # spread over those bytes, to be quick
 _CLEARLY_BITS, _AT_A_RAIL_BITS = 0.5, 16.0  # a byte
 _SANE_FLOATS = 1e-35, 1e35  # no program scales samples beyond these
 
@@ -71,6 +72,7 @@ def _bits_per_byte(raw: Bytes, kind: SampleType) -> float:
         -1, _CHUNK_BYTES
     )
     chunks = chunks[chunks.any(axis=1)]  # digital silence reads the same in any type
+    chunks = np.ascontiguousarray(chunks[:: 1 + len(chunks) // _MOST_CHUNKS])
     if not len(chunks):
         return 0.0
     is_float = kind.dtype[1] == "f"

@@ -3,12 +3,14 @@
 Each sighting starts a listener on the nearest channel of a grid, from a little before the sighting;
 a faint one, whose place is less sure, may start several. Those that find no frame lapse. A listener
 that has decoded one stays on, so that the link's later frames are heard at full sensitivity.
+Where a second SF decodes, one listener takes them all, so that none is taken for interference.
 """
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 
 from sdrlora import arguments
 from sdrlora.channel import Channel
@@ -66,11 +68,13 @@ class Scanner(Ticking):
         usual = default_bandwidths(self.rate, self.center)
         bandwidths = usual if bw is None else _as_heard(arguments.several(bw), self.rate)
         sfs = sorted(set(map(check_sf, [] if sf is None else arguments.several(sf))))
-        self._pairs = [(each, sf) for sf in sfs or range(5, 13) for each in bandwidths]
+        self._sfs = tuple(sfs or range(5, 13))
+        self._pairs = [(each, sf) for sf in self._sfs for each in bandwidths]
         _check(self.rate, self._pairs)
         self._look_back = round(_LOOK_BACK_SYMBOLS * max(self._symbol(*p) for p in self._pairs))
         self._sieve = Sieve()
         self._watches: dict[Channel, _Watch] = {}
+        self._proven: list[Frame] = []  # the last tick's good frames
         self._resume()
 
     def _listen_to(self, feed: Feed) -> None:
@@ -97,6 +101,8 @@ class Scanner(Ticking):
         fresh = samples.read(self._taken, samples.end).copy()
         self._taken = samples.end
         self._whitened.append(self._whitener.clean(fresh, final)[0])
+        for frame in self._proven:
+            frames += self._stay_on(frame)
         for lookout in self._lookouts:
             for sighting in lookout.look(self._whitened, final):
                 frames += self._follow_up(sighting)
@@ -111,14 +117,31 @@ class Scanner(Ticking):
         samples.forget_before(oldest - 2 * self._look_back)
 
         frames = self._sieve.sift(frames, math.inf if final else samples.end / self.rate, busy)
-        for frame in frames:
-            channel = _channel(frame.offset_hz, frame.bw, frame.sf, frame.inverted)
-            if frame.crc != "bad" and channel in self._watches:
-                self._watches[channel] = _Watch(
-                    samples.end + int(_LINK_MEMORY_S * self.rate), math.inf
-                )
+        self._proven = [frame for frame in frames if frame.crc != "bad"]
         excuse(self.tally, frames)
         return [self.links.place(frame) for frame in frames]
+
+    def _stay_on(self, frame: Frame) -> list[Frame]:
+        """Make its channel a link. A new listener starts early, for preambles that have begun."""
+        samples, place = self._intake.samples, (frame.offset_hz, frame.bw, frame.inverted)
+        channel, found = self._channel(*place, frame.sf), []
+        watches = self._watches.items()
+        links = {
+            each for each, watch in watches if watch.worth == math.inf and _place(each) == place
+        }
+        if links - {channel}:
+            channel = self._channel(*place, *self._sfs)
+            self._watches |= {each: _Watch(0, 0.0) for each in links}  # they lapse once idle
+        if channel not in self._watches:
+            if not self._make_room(math.inf):
+                return []
+            since = int(
+                frame.end_s * self.rate
+                - _LOOK_BACK_SYMBOLS * self._symbol(frame.bw, max(channel.sfs))
+            )
+            found = self._banks[frame.bw].add(channel, max(since, samples.start))
+        self._watches[channel] = _Watch(samples.end + int(_LINK_MEMORY_S * self.rate), math.inf)
+        return found
 
     def _follow_up(self, sighting: Sighting) -> list[Frame]:
         samples, bw, frames = self._intake.samples, sighting.bw, []
@@ -143,11 +166,18 @@ class Scanner(Ticking):
             below = math.floor(centre_hz / (_GRID * bw))
             either = [min(max(step * _GRID * bw, -edge), edge) for step in (below, below + 1)]
             either.sort(key=lambda offset_hz: abs(offset_hz - centre_hz))
-            nearer, further = (_channel(hz, bw, sighting.sf, sighting.inverted) for hz in either)
+            nearer, further = (
+                self._channel(hz, bw, sighting.inverted, sighting.sf) for hz in either
+            )
             will_do = further in self._watches and abs(either[1] - centre_hz) < _REACH * bw
             channel = further if will_do and nearer not in self._watches else nearer
             chosen[channel.offset_hz] = channel
         return list(chosen.values())
+
+    def _channel(self, offset_hz: float, bw: float, inverted: bool, *sfs: int) -> Channel:
+        """The one that hears those SFs there: for all of them, if that is being watched."""
+        on = partial(Channel, offset_hz=offset_hz, bw=bw, inverted=inverted, guess=True)
+        return every if (every := on(sfs=self._sfs)) in self._watches else on(sfs=sfs)
 
     def _make_room(self, score: float) -> bool:
         if len(self._watches) < _MOST_CHANNELS:
@@ -170,8 +200,8 @@ class Scanner(Ticking):
         return (1 << sf) * self.rate / bw
 
 
-def _channel(offset_hz: float, bw: float, sf: int, inverted: bool) -> Channel:
-    return Channel(offset_hz=offset_hz, bw=bw, sfs=(sf,), inverted=inverted, guess=True)
+def _place(channel: Channel) -> tuple[float, float, bool]:
+    return channel.offset_hz, channel.bw, channel.inverted
 
 
 def default_bandwidths(rate: float, center: float | None) -> list[float]:

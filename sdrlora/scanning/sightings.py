@@ -23,7 +23,8 @@ class Sieve:
         released = []
         self._held = sorted(best_fitting(self._held + frames), key=_rank)
         for frame in list(self._held):
-            better = [*self._reported, *self._held[: self._held.index(frame)]]
+            better = [each for each in self._reported if each.end_s > frame.time_s]
+            better += self._held[: self._held.index(frame)]
             if any(is_repeat(frame, other, blind=True) for other in better):
                 self._held.remove(frame)
             elif _settled(frame, now_s, busy):

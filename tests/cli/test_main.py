@@ -82,3 +82,11 @@ def test_decoding_a_raw_file_imports_nothing_heavy(tmp_path):
     ]
     assert not imported & {"gzip", "zipfile", "csv", "h5py", "soundfile"}
     assert not imported & {"scipy", "sigmf", "tqdm", "cryptography", "ssl", "multiprocessing"}
+
+
+def test_reading_sigmf_imports_no_validator():
+    command = [sys.executable, "-X", "importtime", "-m", "sdrlora", "decode", HELLO]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "Hello, LoRa!" in done.stdout
+    assert not imported & {"sigmf", "jsonschema"}

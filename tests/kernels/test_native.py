@@ -5,10 +5,12 @@ import importlib
 import numpy as np
 import pytest
 
+from sdrlora.arrays import phasors
 from sdrlora.kernels import reference
-from sdrlora.kernels.shared import SightingRule
+from sdrlora.kernels.shared import SightingRule, packed, unpacked
 from sdrlora.receiver.demod import demodulate
 from sdrlora.receiver.detect.detector import THRESHOLDS
+from sdrlora.receiver.detect.ring import Ring
 from sdrlora.receiver.fec import block_search
 from sdrlora.receiver.interference import tilings
 from sdrlora.receiver.interference.signs import hann
@@ -17,6 +19,7 @@ from tests.receiver.air import noise
 
 native = pytest.importorskip("sdrlora.kernels.native", reason="built with no C compiler")
 BOTH = (native, reference)
+RING = Ring(7, 64, 64, 0).rows
 SIZES = [odd * 64 << shift for odd in (1, 3, 5) for shift in range(0, 10)]
 SIZES += [64 * odd for odd in (7, 9, 11, 13, 15, 27, 125, 130, 17)] + [6, 48, 375, 750, 1001]
 
@@ -41,12 +44,10 @@ def close(ours, theirs, within=1e-5):
 @pytest.mark.parametrize("size", SIZES)
 def test_transforms_agree_with_numpys_in_double_precision(size):
     wide = noise(4 * size + 4).reshape(2, -1)
-    rows, weights, out = wide[:, 1 : size + 1], wide[0, -size:], np.empty((2, size), np.complex64)
+    rows = wide[:, 1 : size + 1]
     exact = np.fft.fft(rows.astype(complex), norm="ortho")
     close(native.fft(rows), exact)
     close(native.ifft(rows), np.fft.ifft(rows.astype(complex), norm="ortho"))
-    native.weighted_fft(rows, weights, out)
-    close(out, np.fft.fft(rows.astype(complex) * weights, norm="ortho"))
 
 
 @pytest.mark.parametrize(("size", "bins"), [(2048, 384), (4096, 375), (256, 384)])
@@ -72,35 +73,51 @@ def test_cut_bands(size, bins):
     close(*outs, within=1e-3)
 
 
-@pytest.mark.parametrize("groups", [1, 4])
-def test_find_preambles(groups):
+def test_packed_numbers_are_within_their_stated_error():
+    values = noise(4096) * np.geomspace(1e-12, 1e12, 4096, dtype=np.float32)
+    errors = np.abs(unpacked(packed(values)) / values - 1)
+    assert errors.max() < 2**-8
+    assert 20 * np.log10(np.sqrt(np.mean(errors**2))) < -55
+
+
+@pytest.mark.parametrize("groups", [1, 4, 6])
+@pytest.mark.parametrize("period", [192, 200.4])
+def test_find_tones(groups, period):
     values = noise(21 * 192).reshape(21, 192)
     values[:, 50] += 3 * np.exp(0.7j * np.arange(21))
     values[8:, 120] += 3 * np.exp(2j * np.pi * np.random.default_rng(0).random(13))
+    chirp, samples = phasors(np.arange(192) ** 2 / 384), np.zeros(22 * 201, np.complex64)
+    for row, stretch in enumerate(reference.ifft(values) * chirp):
+        samples[round(0.3 + row * period) :][:192] = stretch
     found = []
     for kernels in BOTH:
-        state = values, np.zeros(values.shape, np.uint8), np.zeros((21, groups), np.float32)
-        kernels.find_preambles(*state, 14, 7, THRESHOLDS)
-        found.append(kernels.find_preambles(*state, 0, 14, THRESHOLDS))
+        ring = Ring(14, 192, 192 // groups, 0).rows
+        for row, count in ((0, 7), (7, 14)):
+            where = samples, 0.3 + row * period, period, chirp.conj()
+            places, scores = kernels.find_tones(*where, ring, row + 100, count, THRESHOLDS)
+        found.append((places, scores))
+        close(unpacked(np.roll(ring.values, -100, axis=0)), values, within=2**-8)
     assert set(found[0][0] % 192) == {50, 120}
+    assert found[0][0].max() // 192 == 100 + 21 - 8
     assert found[0][0].tolist() == found[1][0].tolist()
     close(found[0][1], found[1][1], within=1e-4)
 
 
-def test_take_looks():
+@pytest.mark.parametrize("row", [-7, 14, 7 << 33])
+def test_take_looks(row):
     found = []
     for kernels in BOTH:
         looks = []
         for width, peak in ((48, 0), (192, 3), (384, 0), (384, 4)):
-            blocks = noise(16 * width).reshape(2, -1)
-            blocks[:, 7::width] += peak
-            ring = [np.zeros((21, width), kind) for kind in (np.complex64, np.uint8)]
-            ring.append(np.zeros((21, 1), np.float32))
-            looks.append(reference.Look(blocks, np.ones(8 * width, np.complex64), *ring, 7, 14))
+            samples = noise(15 * width)
+            samples[7::width] += peak
+            ring = Ring(14, width, width, 0).rows
+            looks.append((samples, np.ones(8 * width, np.complex64), ring, row))
         found.append(kernels.take_looks(looks, THRESHOLDS))
-        close(looks[-1].values[7:].reshape(2, -1), blocks[:, : 7 * width])
-    assert [set(places % 192) for places, _ in found[0]] == [set(), {7}, set(), {7}]
-    for ours, theirs in zip(*found, strict=True):
+        filled = np.roll(ring.values, -row % 21, axis=0)[:14]
+        close(unpacked(filled).ravel(), samples[: 14 * width], within=2**-8)
+    assert [each and set(each[0] % 192) for each in found[0]] == [None, {7}, None, {7}]
+    for ours, theirs in zip(found[0][1::2], found[1][1::2], strict=True):
         assert ours[0].tolist() == theirs[0].tolist()
         assert ours[1] == pytest.approx(theirs[1], rel=1e-3)
 
@@ -181,10 +198,11 @@ def test_trace_lines(lines):
 @pytest.mark.parametrize(
     "call",
     [
-        lambda rows: native.weighted_fft(rows.astype(complex), rows[0], rows),
-        lambda rows: native.take_looks(
-            [reference.Look(rows, rows[0], *[rows] * 3, 0, 2)], (0,) * 4
-        ),
+        lambda rows: native.fft(rows.astype(complex)),
+        lambda rows: native.take_looks([(rows[0], rows[0], (rows,) * 3, 0)], THRESHOLDS),
+        lambda rows: native.take_looks([(rows[0], rows[0], RING, 0)], THRESHOLDS),
+        lambda rows: native.take_looks([(noise(512), noise(512), RING, 3)], THRESHOLDS),
+        lambda rows: native.find_tones(rows[0], 0.6, 64, rows[0], RING, 0, 1, THRESHOLDS),
         lambda rows: native.strongest(rows.real.copy()[:, :9]),
         lambda rows: native.crowded_rows(rows.real.copy(), np.ones(3, np.float32), 1.0),
         lambda rows: native.trace_lines(rows, rows.reshape(2, 4, 16), 1.0, 1.0),
@@ -272,8 +290,9 @@ def test_a_crowd_of_windows_is_grouped_alike(seed):
 
 @pytest.mark.parametrize("place", [-70, 3, 14 * 48 - 2, 1 << 40])
 def test_peak_window_reads_round_the_ring(place):
-    values, gains = noise(14 * 48).reshape(14, 48), np.geomspace(1e-3, 1e3, 14, dtype="f")[:, None]
-    ours, theirs = (kernels.peak_window(values, gains, place, place - 96, 10) for kernels in BOTH)
+    values, ring = unpacked(packed(noise(14 * 48))).reshape(14, 48), Ring(7, 48, 48, 0).rows
+    ring.values[:], ring.gains[:, 0] = packed(values), np.geomspace(1e-3, 1e3, 14)
+    ours, theirs = (kernels.peak_window(ring, place, place - 96, 10) for kernels in BOTH)
     assert ours[0][2, 10] == values.flat[(place + 96) % values.size]
     for one, other in zip(ours, theirs, strict=True):
         assert np.array(one) == pytest.approx(np.array(other), rel=1e-5)

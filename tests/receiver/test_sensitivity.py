@@ -3,10 +3,8 @@
 import numpy as np
 import pytest
 
-import sdrlora
 from sdrlora import sim
-from sdrlora.receiver.framing import refine
-from tests.receiver.air import RATE, good, hear, noise, sent, share_heard, train
+from tests.receiver.air import good, hear, sent, share_heard, train
 
 
 @pytest.mark.parametrize(
@@ -58,14 +56,3 @@ def test_the_snr_is_true_from_the_threshold_to_20_db(sf, snr_db):
 def test_a_weak_header_is_not_taken_for_the_long_interleavers():
     bursts = train(40, sf=9, cr="4/8", snr_db=-18.5)
     assert not any(frame.long_interleaver for frame in hear(bursts, sf=9))
-
-
-@pytest.mark.parametrize("long_interleaver", [False, True])
-def test_a_header_with_only_noise_behind_it_gets_one_pass(long_interleaver, monkeypatch):
-    passes, decode = [], refine._decode
-    monkeypatch.setattr(refine, "_decode", lambda *args: passes.append(1) or decode(*args))
-    frame = sdrlora.modulate(bytes(200), rate=RATE, long_interleaver=long_interleaver)
-    samples = noise(len(frame) + 20_000)
-    samples[5000:10_300] += frame[:5300] * 0.7
-    assert good(sdrlora.decode(samples, rate=RATE, sf=7)) == []
-    assert len(passes) == 1

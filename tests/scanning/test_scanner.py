@@ -86,3 +86,20 @@ def test_the_sample_type_is_told_from_noise_and_from_a_clean_signal(name, level)
 def test_an_unknown_rate_is_found_below_the_noise(tmp_path, sf, rate):
     sim.record(train(2, 10, sf=sf, snr_db=-2, offset_hz=6e4), rate).tofile(tmp_path / "x.cf32")
     assert guess_rate(open_recording(tmp_path / "x.cf32", rate=1)).rate == pytest.approx(rate, 1e-4)
+
+
+def test_a_link_stays_though_its_first_frame_outlasts_the_trial():
+    first = burst(bytes(100), offset_hz=125e3)
+    faint = [burst(bytes([n] * 9), 0.8 + n / 4, offset_hz=125e3, snr_db=-11.5) for n in range(8)]
+    frames, _ = scan([first, *faint], 500e3, bw=[125e3])
+    assert good(frames) == sent([first, *faint])
+
+
+def test_a_channel_with_two_sfs_is_then_heard_on_all_and_each_frame_reported_once():
+    known = [burst(b"seven", 0.05, offset_hz=125e3), burst(b"nine", 0.3, sf=9, offset_hz=125e3)]
+    faint = [
+        burst(bytes([n] * 9), 0.8 + n / 5, sf=8, offset_hz=125e3, snr_db=-14) for n in range(8)
+    ]
+    frames, scanner = scan([*known, *faint], 500e3, bw=[125e3])
+    assert [frame.payload for frame in frames] == sent([*known, *faint])
+    assert [link.channel.sfs for link in scanner.links] == [(7,), (9,), (8,)]

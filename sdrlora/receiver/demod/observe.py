@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sdrlora.arrays import Flags, Floats, Ints, Samples, median
+from sdrlora.arrays import TINY, Flags, Floats, Ints, Samples, median
 from sdrlora.kernels import crowded_rows, strongest
 from sdrlora.receiver.demod.demodulate import demodulate
 from sdrlora.receiver.demod.slots import Slots, whole_chirps
@@ -88,6 +88,12 @@ class Chirps:
         drowned = self.floors > max(self.level / 2, _DROWNED * median(self.floors))
         unclear = self._tops < (math.log(1 << self.sf) + _CLEAR_NATS) * self.own_noise
         return np.asarray(unclear & (self.faded | drowned))
+
+    @property
+    def excess(self) -> Floats:
+        """Each chirp's strongest bin, less the strongest that noise makes, in noise powers."""
+        noise = median(self.floors) + TINY
+        return np.asarray(self._tops / noise - (math.log(1 << self.sf) + np.euler_gamma))
 
     @cached_property
     def own_noise(self) -> Floats:

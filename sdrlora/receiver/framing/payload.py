@@ -34,6 +34,8 @@ _LEAST_STRETCH = 5  # chirps, as in the shortest block
 _SURE = 0.999  # of every symbol; with the CRC, that leaves nothing for a coherent pass to add
 _STEADY_LEVEL = 100.0  # noise powers; above this the known chirps alone give the level to 0.2 dB
 _DECISIVE_LDRO_NATS = 8.0  # six symbols in a row on every fourth value, or three off it
+# Over 48 chirps noise has a mean excess of 0 ± 0.2, and the faintest frame that decodes 1.1 ± 0.33.
+_GONE_EXCESS, _GONE_CHIRPS, _FAINT_GONE_CHIRPS = 0.4, 48, 192
 _WORTH_READING = 28.0  # nats of an opening's evidence, of which noise brings about 15
 
 
@@ -60,13 +62,18 @@ def _read_either_ldro(stream: History, channel: Channel, opening: Opening) -> Wa
     ldro = likely if channel.ldro is None else channel.ldro
     layout = layout_for(sf, header, channel.implicit is not None, ldro, opening.padded)
     usual = yield from read_payload(stream, opening, layout, may_give_up=unknown)
-    if usual and not (unknown and usual.against_ldro > -_DECISIVE_LDRO_NATS and usual.crc == "bad"):
+    if usual and not (unknown and _may_have_other_ldro(usual)):
         return usual
     other = yield from read_payload(stream, opening, replace(layout, ldro=not ldro), False)
     if not usual and other and other.crc == "bad":
         usual = yield from read_payload(stream, opening, layout, False)
     tried = [each for each in (usual, other) if each]
     return max(tried, key=lambda each: (each.crc != "bad", -each.against_ldro))
+
+
+def _may_have_other_ldro(reception: Reception) -> bool:
+    unexplained = reception.crc == "bad" and not reception.cut_off
+    return unexplained and reception.against_ldro > -_DECISIVE_LDRO_NATS
 
 
 def read_payload(
@@ -76,7 +83,7 @@ def read_payload(
     track, code = opening.track.copy(), layout.code
     decided, clean, against_ldro = opening.known + opening.block, opening.clean, 0.0
     done, stop = opening.stop, opening.stop + layout.later_blocks * code.size
-    peaks: list[float] = []
+    peaks, excess = list[float](), list[float]()
     while done < stop:
         hasty = clean and not track.up_to_date and track.could_stray(stop) < _HASTY_TOLERANCE
         if not (hasty or opening.lock.faint) and track.update() > _TOLERANCE:
@@ -101,6 +108,9 @@ def read_payload(
                 return None
             found = likeliest(code, allowing_outliers(llrs), chirps.erased[doubtful])
             stretch.symbols[doubtful], stretch.trust[doubtful] = found.symbols, found.trust
+            if _is_noise(excess := excess + chirps.excess.tolist(), opening.lock.faint):
+                yield end_of(track, stop)
+                return _cut_off(opening, layout, track, decided + stretch, against_ldro)
         if opening.level < _STEADY_LEVEL * opening.noise:
             peaks += power(chirps.peaks(stretch.symbols)).tolist()
         teach(track, chirps, stretch)
@@ -119,6 +129,33 @@ def read_payload(
     )
 
     return decode_coherently(stream, opening, layout, track, decided, against_ldro)
+
+
+def _is_noise(excess: list[float], faint: bool) -> bool:
+    """Whether the latest doubtful chirps hold no signal, on this track or any near it."""
+    count = _FAINT_GONE_CHIRPS if faint else _GONE_CHIRPS
+    return len(excess) >= count and sum(excess[-count:]) < _GONE_EXCESS * count
+
+
+def _cut_off(
+    opening: Opening, layout: Layout, track: Track, decided: Decisions, against_ldro: float
+) -> Reception:
+    """No code bridges such a gap, so the rest goes unread. This bounds a false header's cost."""
+    unread = len(opening.known) + layout.symbol_count - len(decided)
+    decided += Decisions(np.zeros(unread, int), np.zeros(unread))
+    payload, _ = layout.unpack(decided.symbols[len(opening.known) :])
+    return Reception(
+        opening,
+        layout,
+        track,
+        decided,
+        payload,
+        "bad",
+        opening.level,
+        opening.evidence,
+        against_ldro,
+        cut_off=True,
+    )
 
 
 def _reach(track: Track, done: int, stop: int, block: int) -> int:

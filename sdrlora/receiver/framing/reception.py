@@ -31,6 +31,7 @@ class Reception:
     evidence: float  # nats, against noise
     against_ldro: float = -math.inf  # nats that the symbols showed against the layout's LDRO
     overlapped: bool = False  # by other frames, if it was in doubt
+    cut_off: bool = False  # its signal ended long before its header said
 
     @cached_property
     def power(self) -> float:

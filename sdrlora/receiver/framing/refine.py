@@ -75,7 +75,7 @@ def decode_coherently(
 
 
 def _is_hopeless(decided: Decisions) -> bool:
-    """As behind a false header. This is what bounds the cost of one."""
+    """As behind a false header that lies within another signal."""
     return bool((1 - decided.trust).sum() > max(_HOPELESS_SYMBOLS, _HOPELESS_SHARE * len(decided)))
 
 

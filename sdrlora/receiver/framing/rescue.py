@@ -28,7 +28,9 @@ def rescue(
         layout = failed.layout if failed else None
         if mended := (yield from _read_across_jump(stream, channel, best, layout)):
             return mended
-    for other in _other_openings(stream, channel, openings, failed) if failed else ():
+    if not failed or failed.cut_off:
+        return None
+    for other in _other_openings(stream, channel, openings, failed):
         if header_of(other, channel):
             again = yield from read_frame(stream, channel, other)
             if again.crc != "bad":

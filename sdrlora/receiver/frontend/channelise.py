@@ -24,6 +24,7 @@ _FLAT_TO, _EDGE = 0.64, 0.875
 _MARGIN = 24  # output samples at each end of a block that the filter's tails spoil
 _REAL, _IMAG = attrgetter("real"), attrgetter("imag")
 _SPIKE_TICKS = 9  # the centre spike is the median of this many ticks' means
+_FIRST_MEAN = 1 << 17  # samples that stand in for those at first
 _LATEST = 256  # samples that tell the present power to a tenth
 _BLOCK_MARGINS = 16, 80  # a block's length: shorter wastes over an eighth, longer leaves the cache
 _SLIP_SAMPLES = 0.01  # over a block, which leaves an error of -45 dB
@@ -91,7 +92,7 @@ class Channeliser:
 
     def _spike(self, samples: History) -> complex:
         if not self._means:
-            held = samples.read(samples.start, samples.end)
+            held = samples.read(max(samples.end - _FIRST_MEAN, samples.start), samples.end)
             return complex(held.sum()) / max(len(held), 1)
         half = len(self._means) // 2
         real, imag = sorted(map(_REAL, self._means)), sorted(map(_IMAG, self._means))

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdrlora.arrays import Samples
 
-_SPARE = 1.25  # a new buffer has room for this many times its content
+_SPARE = 1.5  # a new buffer has room for this many times its content
 _ROOMY = 4.0  # and one with this many is exchanged for a smaller
 _FEW = 2  # times more or fewer than come: moving so few is cheaper than reading round the corner
 

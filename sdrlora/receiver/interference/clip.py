@@ -6,6 +6,7 @@ and a view that is made for one frame spares the cells which that frame could fi
 """
 
 import math
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
@@ -106,14 +107,16 @@ def _trial(samples: Samples, window: Window) -> Floats:
 
 def _floor(cells: Floats) -> Floats:
     """The noise in each row. A low quantile gives it, once the share of clear cells is known."""
-    ranked, floors = np.sort(cells), []
-    for cells_and_silence in ranked:
-        row = cells_and_silence[cells_and_silence.searchsorted(_SILENT * cells_and_silence[-1]) :]
-        low, clear = float(row[int(_LOW * len(row))]), 1.0
+    floors = []
+    for row in (ranked.data for ranked in np.sort(cells)):
+        silent = bisect_left(row, _SILENT * row[-1])
+        low, clear = row[silent + int(_LOW * (heard := len(row) - silent))], 1.0
         for _ in range(4):
             floor = low / -math.log1p(-_LOW / clear)
-            below = int(row.searchsorted(np.float32(_CLEAR * floor))) / len(row)
-            clear = min(max(below / -math.expm1(-_CLEAR), 2 * _LOW), 1)
+            below = (bisect_left(row, _CLEAR * floor, silent) - silent) / heard
+            clear, before = min(max(below / -math.expm1(-_CLEAR), 2 * _LOW), 1), clear
+            if clear == before:
+                break
         floors.append(floor + TINY)
     return np.array(floors, np.float32)
 

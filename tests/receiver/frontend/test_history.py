@@ -23,11 +23,11 @@ def test_it_holds_what_was_appended_and_changed_however_the_ring_turns(past):
         assert np.array_equal(beyond, np.pad(truth[history.start : history.end], (2, 3)))
 
 
-def test_windows_run_round_the_corner():
-    truth, history = np.arange(5000).astype(np.complex64), History()
-    history.append(truth[:400])
-    for end in range(410, 5000, 10):
-        history.append(truth[end - 10 : end])
-        history.forget_before(end - 400)
-        expected = [truth[first : first + 200] for first in range(end - 400, end - 199, 100)]
-        assert np.array_equal(history.windows(end - 400, 3, 100, 200), expected)
+def test_within_its_room_it_never_moves():
+    history, block = History(room=1000), np.ones(100, np.complex64)
+    history.append(block)
+    buffer = history.read(0, 1).base
+    for _ in range(50):
+        history.append(block)
+        assert history.read(history.end - 1, history.end).base is buffer
+        history.forget_before(history.end - 900)
