@@ -28,6 +28,8 @@ def builds(platform: str) -> dict[str, list[str]]:
         return {"compiled": [*FLAGS, *(word for flag in AVX2 for word in ("-Xarch_x86_64", flag))]}
     if machine in ("x86_64", "amd64"):
         return {"compiled": [*FLAGS, *AVX2], "compiled_avx512": [*FLAGS, *AVX512]}
+    if machine == "aarch64":  # GCC's early scheduling adds a sixth to the FFTs, all of it in spills
+        return {"compiled": [*FLAGS, "-fno-schedule-insns"]}
     return {"compiled": FLAGS}
 
 

@@ -51,10 +51,9 @@ static float peak_over_mean(const float *values, size_t count) {
     size_t i = 0;
     for (; i + LANES <= count; i += LANES) {
         Reals these = load_reals(values + i);
-        sums += these, peaks = choose(these > peaks, these, peaks);
+        sums += these, peaks = greater(these, peaks);
     }
-    float sum = total(sums), peak = 0;
-    for (int lane = 0; lane < LANES; lane++) peak = peaks[lane] > peak ? peaks[lane] : peak;
+    float sum = total(sums), peak = greatest(peaks);
     for (; i < count; i++) sum += values[i], peak = values[i] > peak ? values[i] : peak;
     return peak / (sum / count + TINY);
 }

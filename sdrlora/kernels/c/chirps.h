@@ -89,7 +89,7 @@ static void subtract_chirp(
     Lanes gain = zeros();
     for (size_t j = 0; j <= whole; j++) {
         Reals u = (COUNT + (j * LANES + elapsed)) * (1 / SAMPLES_PER_CHIP), past = u + (symbol - chips);
-        Reals sweep = u * ((0.5f * u + symbol) * (1 / chips) - 0.5f) - choose(past > 0, past, all(0));
+        Reals sweep = u * ((0.5f * u + symbol) * (1 / chips) - 0.5f) - greater(past, all(0));
         Lanes rebuilt = phasors((down ? -sweep : sweep) + u * (cfo / chips));
         put(work + j, rebuilt);
         gain = add(gain, mul(load(j < whole ? samples + j * LANES : tail), conjugate(rebuilt)));

@@ -2,8 +2,10 @@
 #pragma once
 #ifdef __AVX512F__
 #include "lanes_avx512.h"
-#else
+#elif defined __AVX__
 #include "lanes_split.h"
+#else
+#include "lanes_halves.h"
 #endif
 
 INLINE Lanes zeros(void) { return from_parts(all(0), all(0)); }
@@ -13,7 +15,7 @@ INLINE Complex phasor(double turns) { return (Complex){cos(TAU * turns), sin(TAU
 
 /* exp(2 pi j turns): Taylor series for a quarter of the angle, squared twice. */
 INLINE Lanes phasors(Reals turns) {
-    Whole whole = __builtin_convertvector(turns + choose(turns < 0, all(-0.5f), all(0.5f)), Whole);
+    Whole whole = __builtin_convertvector(turns + choose(less(turns, all(0)), all(-0.5f), all(0.5f)), Whole);
     Reals x = (turns - __builtin_convertvector(whole, Reals)) * (float)(TAU / 4), xx = x * x;
     Reals re = 1 + xx * (-1 / 2.f + xx * (1 / 24.f + xx * (-1 / 720.f + xx * (1 / 40320.f))));
     Reals im = x * (1 + xx * (-1 / 6.f + xx * (1 / 120.f + xx * (-1 / 5040.f))));

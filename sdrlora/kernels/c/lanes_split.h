@@ -1,5 +1,7 @@
-/* Lanes as a vector of real parts and one of imaginary parts: arithmetic needs no shuffles. */
+/* Lanes for AVX2, as a vector of real parts and one of imaginary parts: arithmetic needs no shuffles. */
 #pragma once
+#include <immintrin.h>
+
 #include "reals.h"
 
 typedef struct { Reals re, im; } Lanes;
@@ -9,8 +11,8 @@ INLINE Reals real(Lanes a) { return a.re; }
 INLINE Reals imag(Lanes a) { return a.im; }
 
 INLINE Lanes load(const Complex *from) {
-    Reals a = load_reals(&from[0].re), b = load_reals(&from[4].re);
-    return (Lanes){PICK(a, b, 0, 2, 4, 6, 8, 10, 12, 14), PICK(a, b, 1, 3, 5, 7, 9, 11, 13, 15)};
+    Reals a = _mm256_loadu2_m128(&from[4].re, &from[0].re), b = _mm256_loadu2_m128(&from[6].re, &from[2].re);
+    return (Lanes){_mm256_shuffle_ps(a, b, 0x88), _mm256_shuffle_ps(a, b, 0xDD)};
 }
 
 INLINE void store(Complex *to, Lanes x) {

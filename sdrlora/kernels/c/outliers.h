@@ -12,8 +12,8 @@ INLINE Reals ranked(const Reals *values, int count, int rank) {
     Reals found = all(0);
     for (int i = 0; i < count; i++) {
         Whole below = {0};
-        for (int j = 0; j < count; j++) below -= values[j] < values[i];
-        found = choose((below <= rank) & (values[i] > found), values[i], found);
+        for (int j = 0; j < count; j++) below -= less(values[j], values[i]);
+        found = choose((below - rank - 1) >> 31 & less(found, values[i]), values[i], found);
     }
     return found;
 }
@@ -48,7 +48,7 @@ static size_t find_bursts(
         for (size_t block = first; block < first + LANES && block < blocks; block++) {
             float ceiling = peak * (levels[block] = level[block - first]);
             Whole loud = {0};
-            for (int i = 0; i < BLOCK_CELLS; i += LANES) loud |= load_reals(cells + block * BLOCK_CELLS + i) > ceiling;
+            for (int i = 0; i < BLOCK_CELLS; i += LANES) loud |= less(all(ceiling), load_reals(cells + block * BLOCK_CELLS + i));
             if (!any(loud)) continue;
             for (size_t i = block * BLOCK_CELLS; i < (block + 1) * BLOCK_CELLS; i++)
                 if (cells[i] > ceiling) found = with_neighbours(places, found, i, blocks * BLOCK_CELLS);
@@ -65,7 +65,7 @@ static float ceiling_of(const float *groups, size_t rows, size_t width, PeakRule
     for (size_t row = 1; row < rows; row++)
         for (size_t i = 0; i < width; i += LANES) {
             Reals these = load_reals(groups + row * width + i), best = load_reals(highest + i);
-            store_reals(highest + i, choose(these > best, these, best));
+            store_reals(highest + i, greater(these, best));
         }
     /* Floats of one sign are in the order of their bits, so those can be found one by one. */
     for (size_t i = 0; i < beyond; i++) highest[i] = highest[width - 1 - i] = INFINITY;
@@ -73,7 +73,7 @@ static float ceiling_of(const float *groups, size_t rows, size_t width, PeakRule
     for (uint32_t bit = 1u << 30; bit; bit >>= 1) {
         Whole below = {0};
         trial.bits = found.bits | bit;
-        for (size_t i = 0; i < width; i += LANES) below -= ~(load_reals(highest + i) >= trial.value);
+        for (size_t i = 0; i < width; i += LANES) below -= less(load_reals(highest + i), all(trial.value));
         if (total(__builtin_convertvector(below, Reals)) <= rank) found = trial;
     }
     return rule.hill * found.value;
@@ -93,15 +93,15 @@ static size_t find_peaks(
     for (size_t row = 0; row < rows; row++) {
         Reals sums = all(0);
         for (const float *at = groups + row * width; at < groups + (row + 1) * width; at += LANES)
-            sums += choose(load_reals(at) < ceiling, load_reals(at), all(ceiling));
+            sums += choose(less(load_reals(at), all(ceiling)), load_reals(at), all(ceiling));
         rests[row] = total(sums) / width + TINY;
     }
     for (size_t first = 0, stop; first < count; first = stop + 1) {
-        while (first % LANES == 0 && first < count && !any(load_reals(groups + first) > ceiling)) first += LANES;
+        while (first % LANES == 0 && first < count && !any(less(all(ceiling), load_reals(groups + first)))) first += LANES;
         int crowned = 0;
         for (stop = first; stop < count && groups[stop] > ceiling; stop++) {
             float least = rule.peak * fmaxf(rests[(uint32_t)stop / (uint32_t)width], ceiling / LANES);
-            crowned |= any(load_reals(powers + stop * LANES) > least);
+            crowned |= any(less(all(least), load_reals(powers + stop * LANES)));
         }
         for (size_t group = first; crowned && group < stop; group++) {
             float least = rule.skirt * rests[group / width];

@@ -10,8 +10,8 @@ static size_t strongest(const float *powers, size_t n) {
     Reals best = all(-1), where = all(0);
     for (size_t i = 0; i < n; i += LANES) {
         Reals these = load_reals(powers + i);
-        where = choose(these > best, COUNT + (float)i, where);
-        best = choose(these > best, these, best);
+        where = choose(less(best, these), COUNT + (float)i, where);
+        best = greater(these, best);
     }
     int first = 0;
     for (int lane = 1; lane < LANES; lane++)
@@ -23,7 +23,7 @@ static int is_crowded(const float *powers, size_t n, float noise, float level) {
     float least = noise * (logf(n) + 5), own = sqrtf(level) + 3 * sqrtf(noise);
     Reals sums = all(0);
     for (size_t i = 0; i < n; i += LANES)
-        sums += choose(load_reals(powers + i) > least, load_reals(powers + i), all(0));
+        sums += choose(less(all(least), load_reals(powers + i)), load_reals(powers + i), all(0));
     if (!(total(sums) > own * own)) return 0;
     float others = 0;
     for (size_t i = 3, top = strongest(powers, n); i < n - 2; i++) {

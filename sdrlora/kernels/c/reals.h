@@ -29,7 +29,29 @@ INLINE size_t wrap(int64_t index, size_t size) {
 #else
 #define SHUFFLE(Indices, a, b, ...) __builtin_shuffle(a, b, (Indices){__VA_ARGS__})
 #endif
+
+#ifdef __AVX__
 #define PICK(a, b, ...) SHUFFLE(Whole, a, b, __VA_ARGS__)
+INLINE Whole less(Reals a, Reals b) { return a < b; }
+#else
+/* GCC shuffles and compares number by number if a vector is longer than the processor's own. */
+typedef float Half __attribute__((vector_size(2 * LANES), aligned(4), may_alias));
+typedef int32_t Quad __attribute__((vector_size(2 * LANES)));
+typedef union { Reals whole; Half halves[2]; } Halved;
+
+INLINE Half half_of(Reals x, int which) { return (Halved){x}.halves[which]; }
+INLINE Reals joined(Half low, Half high) { return (Halved){.halves = {low, high}}.whole; }
+INLINE Whole less(Reals a, Reals b) {
+    return (Whole)joined((Half)(half_of(a, 0) < half_of(b, 0)), (Half)(half_of(a, 1) < half_of(b, 1)));
+}
+
+/* Each half of the result may draw on two halves of `a` and `b`. */
+#define PICK(a, b, i, j, k, l, m, n, o, p) joined(PICK_HALF(a, b, i, j, k, l), PICK_HALF(a, b, m, n, o, p))
+#define HALF_WITH(a, b, i) half_of(i < 8 ? a : b, i / 4 % 2)
+#define PICK_HALF(a, b, i, j, k, l)                                                     \
+    SHUFFLE(Quad, HALF_WITH(a, b, i), HALF_WITH(a, b, l), i % 4, j % 4 + 4 * (j / 4 != i / 4), \
+            k % 4 + 4 * (k / 4 != i / 4), l % 4 + 4 * (l / 4 != i / 4))
+#endif
 
 INLINE Reals load_reals(const float *from) { return *(const Reals *)from; }
 INLINE void store_reals(float *to, Reals x) { *(Reals *)to = x; }
@@ -43,7 +65,6 @@ INLINE float total(Reals x) {
 INLINE Reals choose(Whole first, Reals a, Reals b) {
     return (Reals)((first & (Whole)a) | (~first & (Whole)b));
 }
-INLINE Whole less(Reals a, Reals b) { return a < b; }
 INLINE Reals greater(Reals a, Reals b) { return choose(less(b, a), a, b); }
 INLINE float greatest(Reals x) {
     x = greater(x, PICK(x, x, 4, 5, 6, 7, 0, 1, 2, 3));
