@@ -1,6 +1,8 @@
 """Names for the array types that pass between stages."""
 
 import math
+from collections.abc import Callable
+from ctypes import addressof, c_char
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -16,11 +18,12 @@ _Number = TypeVar("_Number", bound=np.number[Any])
 TINY = 1e-26  # a power far below any that the receiver lets in, to keep divisions finite
 
 
-def aligned(shape: tuple[int, ...], dtype: type[_Number]) -> NDArray[_Number]:
-    """Zeros that begin on a cache line. NumPy's own do not, which slows long FFTs by a fifth."""
-    spare = np.zeros(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
-    first = -spare.ctypes.data % 64
-    return spare[first : first - 64].view(dtype).reshape(shape)
+def aligned(
+    shape: tuple[int, ...], dtype: type[_Number], make: Callable[..., NDArray[Any]] = np.zeros
+) -> NDArray[_Number]:
+    """An array that begins on a cache line. NumPy's own do not, which slows FFTs by a tenth."""
+    spare = make(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
+    return np.ndarray(shape, dtype, spare, -addressof(c_char.from_buffer(spare.data)) % 64)
 
 
 def phasors(turns: Floats) -> Samples:

@@ -72,17 +72,19 @@ def _run(argv: Sequence[str]) -> int:
     )
     parser.add_argument("--version", action="version", version=_version(argv))
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    if argv and argv[0] == "help":
+        argv = [*argv[1:], "--help"]
+    if argv and argv[0] not in COMMANDS and _names_a_file(argv):
+        argv = ["decode", *argv]
+    chosen = COMMANDS.keys() & argv[:1]
     parsers = {
         name: commands.add_parser(
             name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
         )
         for name, summary in COMMANDS.items()
+        if name in chosen or not chosen
     }
-    if argv and argv[0] == "help":
-        argv = [*argv[1:], "--help"]
-    if argv and argv[0] not in COMMANDS and _names_a_file(argv):
-        argv = ["decode", *argv]
-    if not argv or argv[0] not in COMMANDS:
+    if not chosen:
         parser.parse_args(argv)
         parser.print_help(sys.stderr)
         return SettingError.exit_status

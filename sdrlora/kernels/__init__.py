@@ -2,6 +2,7 @@
 
 reference.py defines each of them in NumPy: start there. Where the package was installed with a C
 compiler, native.py does the same work several times faster, on the compiled twins in c/.
+crew.py shares the long calls among cores.
 SDRLORA_KERNELS may be "numpy", or "avx2" to leave AVX-512 unused.
 """
 
@@ -34,7 +35,6 @@ row_changes = _chosen.row_changes
 score_bins = _chosen.score_bins
 search_blocks = _chosen.search_blocks
 short_spectra = _chosen.short_spectra
-strongest = _chosen.strongest
 subtract_chirps = _chosen.subtract_chirps
 take_looks = _chosen.take_looks
 trace_lines = _chosen.trace_lines

@@ -1,5 +1,5 @@
 from sdrlora.arrays import Flags, Floats, Ints, Samples
-from sdrlora.kernels.shared import Look, Rows, SightingRule
+from sdrlora.kernels.shared import Correlation, Look, Rows, SightingRule
 
 def fingerprint() -> int: ...
 def plan(size: int, /) -> object | None: ...
@@ -61,21 +61,17 @@ def correlate(
     wide: object,
     narrow: object,
     samples: Samples,
-    starts: Floats,
-    cfos: Floats,
-    turns: Floats,
+    origin: int,
+    placed: Floats,
     down: Flags,
     filters: Samples,
     phases: Samples,
-    bins: Samples,
-    powers: Floats,
-    floors: Floats,
+    out: Correlation,
     /,
 ) -> None: ...
 def subtract_chirps(
     samples: Samples, edges: Floats, symbols: Floats, cfos: Floats, down: Flags, n_chips: int
 ) -> None: ...
-def strongest(powers: Floats, places: Ints, peaks: Floats, /) -> None: ...
 def crowded_rows(powers: Floats, noise: Floats, level: float, crowded: Flags, /) -> None: ...
 def row_changes(bins: Samples, changes: Floats, /) -> None: ...
 def trace_lines(

@@ -1,14 +1,14 @@
 """Other cores, which take a share of the long kernel calls whenever one core is not enough.
 
 Those calls release the interpreter's lock, so the first thread goes on with its Python meanwhile.
-Sharing costs a tenth more CPU in all, and changes no result.
+Sharing costs a little more CPU in all, and changes no result.
 """
 
 import os
 import time
 from collections import deque
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 if TYPE_CHECKING:
@@ -55,6 +55,14 @@ class Crew:
             cpu_s = time.process_time()
             self.cores = CORES if cpu_s - self._since[0] > MOST_LOAD * elapsed_s else 1
             self._since = cpu_s, signal_s
+
+    def share(self, count: int, work: Callable[[slice], _Result]) -> list[_Result]:
+        """Work on `count` things, in a slice for each core."""
+        if self.cores == 1:
+            return [work(slice(count))]
+        each = -(-count // self.cores)
+        results = [self.start(partial(work, slice(at, at + each))) for at in range(0, count, each)]
+        return [result() for result in reversed(results)]
 
     def start(self, work: Callable[[], _Result]) -> Callable[[], _Result]:
         """Returns the way to its result, which must be called, and only once."""

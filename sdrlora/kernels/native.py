@@ -10,6 +10,7 @@ from sdrlora.kernels.builds import OnFirstUse, load_build
 from sdrlora.kernels.shared import (
     BLOCK_CELLS,
     WINDOW,
+    Correlation,
     Found,
     Leaks,
     Look,
@@ -178,29 +179,21 @@ def search_blocks(by_word: Floats, sets: Ints, tried: int, kept: int) -> tuple[I
 
 
 def correlate(
-    samples: Samples,
-    starts: Floats,
-    cfos: Floats,
-    turns: Floats,
-    down: Flags,
-    filters: Samples,
-    phases: Samples,
-) -> tuple[Samples, Floats, Floats]:
+    samples: Samples, origin: int, placed: Floats, down: Flags, filters: Samples, phases: Samples
+) -> Correlation:
     wide, narrow = _plan(filters.shape[1]), _plan(len(phases))
     if wide is None or narrow is None:
-        return reference.correlate(samples, starts, cfos, turns, down, filters, phases)
-    bins = np.empty((len(starts), len(phases)), np.complex64)
-    powers, floors = np.empty(bins.shape, np.float32), np.empty(len(bins), np.float32)
-    compiled.correlate(
-        wide, narrow, samples, starts, cfos, turns, down, filters, phases, bins, powers, floors
+        return reference.correlate(samples, origin, placed, down, filters, phases)
+    shape = count, _ = len(down), len(phases)
+    out = Correlation(
+        np.empty(shape, np.complex64),
+        np.empty(shape, np.float32),
+        np.empty(count, np.float32),
+        np.empty(count, np.intp),
+        np.empty(count, np.float32),
     )
-    return bins, powers, floors
-
-
-def strongest(powers: Floats) -> tuple[Ints, Floats]:
-    places, peaks = np.empty(len(powers), np.int32), np.empty(len(powers), np.float32)
-    compiled.strongest(powers, places, peaks)
-    return places.astype(np.intp), peaks
+    compiled.correlate(wide, narrow, samples, origin, placed, down, filters, phases, out)
+    return out
 
 
 def crowded_rows(powers: Floats, noise: Floats, level: float) -> Flags:

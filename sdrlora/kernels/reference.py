@@ -13,6 +13,7 @@ from sdrlora.kernels.shared import (
     GLANCE_WINDOW,
     HOP,
     WINDOW,
+    Correlation,
     Found,
     Leaks,
     Look,
@@ -315,23 +316,17 @@ def search_blocks(by_word: Floats, sets: Ints, tried: int, kept: int) -> tuple[I
 
 
 def correlate(
-    samples: Samples,
-    starts: Floats,
-    cfos: Floats,
-    turns: Floats,
-    down: Flags,
-    filters: Samples,
-    phases: Samples,
-) -> tuple[Samples, Floats, Floats]:
+    samples: Samples, origin: int, placed: Floats, down: Flags, filters: Samples, phases: Samples
+) -> Correlation:
     """Correlate chirps at 1.5 samples a chip with every cyclic shift of one chirp.
 
-    For each chirp, in double precision: where in `samples` it starts, and its carrier's frequency
-    and phase at its middle. Those marked `down` are conjugated. `filters` holds the reference's
-    weights in order of rising frequency, for delays from -1/2 to 1/2 a sample. Returns the bins,
-    multiplied by `phases`; their powers; and the noise in each row, from a geometric mean, which a
-    few peaks barely move.
+    `samples` begins at index `origin` of the stream. `placed` is (3, chirps), in double precision:
+    the chip of the stream at which each starts, and its carrier's frequency and phase at its
+    middle. Those marked `down` are conjugated. `filters` holds the reference's weights in order of
+    rising frequency, for delays from -1/2 to 1/2 a sample. The bins are multiplied by `phases`.
     """
     length, quarter = filters.shape[1], len(phases) // 4
+    starts, cfos, turns = placed[0] * 1.5 - origin, placed[1], placed[2]
     firsts = np.rint(starts)
     late = starts - firsts
     rows = np.lib.stride_tricks.sliding_window_view(samples, length)[firsts.astype(np.intp)]
@@ -352,7 +347,8 @@ def correlate(
     bins = fft(band) * phases
     powers = power(bins)
     pairs = powers[:, ::2] + powers[:, 1::2]  # chirps of the other direction leave odd bins empty
-    return bins, powers, np.exp(np.log(pairs + TINY).mean(axis=1)) * _PAIR_TO_NOISE
+    floors = np.exp(np.log(pairs + TINY).mean(axis=1)) * _PAIR_TO_NOISE
+    return Correlation(bins, powers, floors, powers.argmax(axis=1), powers.max(axis=1))
 
 
 def subtract_chirps(
@@ -378,11 +374,6 @@ def subtract_chirps(
     span = samples[bounds[0] : bounds[-1]]
     gains = np.add.reduceat(span * rebuilt.conj(), bounds[:-1][held] - bounds[0]) / counts[held]
     span -= rebuilt * np.repeat(gains.astype(np.complex64), counts[held])
-
-
-def strongest(powers: Floats) -> tuple[Ints, Floats]:
-    """The place of each row's greatest power, and that power."""
-    return powers.argmax(axis=1), powers.max(axis=1)
 
 
 def crowded_rows(powers: Floats, noise: Floats, level: float) -> Flags:

@@ -43,6 +43,16 @@ Look: TypeAlias = tuple[Samples, Samples, Rows, int]
 Found: TypeAlias = tuple[Ints, Floats]
 
 
+class Correlation(NamedTuple):
+    """Chirps against every symbol value, with a row or an element for each chirp."""
+
+    bins: Samples
+    powers: Floats
+    floors: Floats  # the noise in a bin, from a geometric mean, which a few peaks barely move
+    best: Ints  # the strongest bin, or the first of equals
+    tops: Floats  # and its power
+
+
 class Leaks(NamedTuple):
     """What each chirp's peak leaks into the bins BESIDE it. A delay (STO) and a carrier error (CFO)
     each leak in a pattern of their own; the CFO's depends on the symbol."""

@@ -84,15 +84,15 @@ class BlockCode:
 
     def as_number(self, symbols: Sequence[int]) -> int:
         """Whole blocks of error-free symbols to all their nibbles, the first one lowest."""
-        number, (a, b, c, d) = 0, self._packed_rows
+        number, bits, (a, b, c, d) = 0, 4 * self.rows, self._packed_rows
         for i in range(len(symbols) - self.size, -1, -self.size):
             block = a[symbols[i]] | b[symbols[i + 1]] | c[symbols[i + 2]] | d[symbols[i + 3]]
-            number = number << 4 * self.rows | block
+            number = number << bits | block
         return number
 
     def is_codeword(self, symbols: Ints) -> Flags:
         """For symbols (..., size). At the reduced rate, each must be a value that is sent."""
-        checks = self._checks[self._places, symbols]
+        checks = self._checks.take(symbols + self._row_starts)
         return np.asarray(np.bitwise_xor.reduce(checks, axis=-1) == 0)
 
     @cached_property
@@ -117,6 +117,10 @@ class BlockCode:
     @cached_property
     def _places(self) -> Ints:
         return np.arange(self.size)
+
+    @cached_property
+    def _row_starts(self) -> Ints:
+        return self._places << self.sf
 
     @cached_property
     def _shifts(self) -> Ints:

@@ -87,12 +87,10 @@ class Reporter(NamedTuple):
             )
             track.forget()
             teach(track, chirps, reception.decided)
-        where, peaks = track.place(chirps.slots), chirps.peaks(symbols)
+        (starts, _, expected), peaks = track.place(chirps.slots), chirps.peaks(symbols)
         left = np.angle(np.where(chirps.slots.down, peaks.conj(), peaks)) / (2 * np.pi)
-        elapsed = (where.start - track.sfd) / track.n_chips + 0.5
-        turns = (
-            np.unwrap(left, period=1) + where.turns - chirps.slots.terms[3] - track.cfo * elapsed
-        )
+        elapsed = (starts - track.sfd) / track.n_chips + 0.5
+        turns = np.unwrap(left, period=1) + expected - chirps.slots.terms[3] - track.cfo * elapsed
         counts = {
             "preamble": -first - 2,
             "sync word": 2,
@@ -104,11 +102,11 @@ class Reporter(NamedTuple):
         parts = [part for part, count in counts.items() for _ in range(count)]
         return Trace(
             parts=tuple(parts[: len(symbols)]),
-            start_s=where.start / self.channel.bw,
+            start_s=starts / self.channel.bw,
             symbols=symbols,
             spectra=chirps.powers / reception.opening.noise,
             phase_turns=(turns - turns[-first]) * (-1 if self.channel.inverted else 1),
-            delay_chips=where.start - track.sfd - chirps.slots.times * track.n_chips,
+            delay_chips=starts - track.sfd - chirps.slots.times * track.n_chips,
         )
 
 

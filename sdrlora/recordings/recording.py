@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdrlora.arrays import Samples
+from sdrlora.arrays import Samples, aligned
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.frame import Frame
 from sdrlora.recordings.errors import CutShort, failing_to
@@ -118,7 +118,7 @@ class Recording:
     def _next_blocks(self, file: BufferedIOBase, count: int) -> Iterator[Samples]:
         kind = self.layout.kind
         for done in range(0, count, BLOCK_SAMPLES):
-            raw = np.empty(min(BLOCK_SAMPLES, count - done) * kind.size, np.uint8)
+            raw = aligned((min(BLOCK_SAMPLES, count - done) * kind.size,), np.uint8, np.empty)
             if file.readinto(raw.data) < len(raw):
                 raise SdrLoraError(f"{self.name} ended early: it is damaged, or changed while read")
             yield kind.decode(raw)

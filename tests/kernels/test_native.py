@@ -125,11 +125,16 @@ def test_take_looks(row):
 @pytest.mark.parametrize("sf", [7, 10, 12])
 def test_correlate(sf):
     starts, cfos = np.array([0.4, 1000.5, 1500.9]), np.array([0.3, -0.24 * 2**sf, 17.5])
-    chirps = starts, cfos, np.array([0, 1e5 + 0.3, -0.4]), np.array([False, True, False])
+    placed = np.array([(starts + 999) / 1.5, cfos, [0, 1e5 + 0.3, -0.4]])
+    chirps = 999, placed, np.array([False, True, False])
     tables = demodulate._filters(sf, False), demodulate.start_phases(sf)
     ours, theirs = (kernels.correlate(noise(8000), *chirps, *tables) for kernels in BOTH)
     for index, within in enumerate([1e-3, 1e-3, 0.01]):
         close(ours[index], theirs[index], within)
+    assert ours.best.tolist() == ours.powers.argmax(axis=1).tolist() == theirs.best.tolist()
+    assert ours.tops.tolist() == ours.powers.max(axis=1).tolist()
+    for kernels in BOTH:  # the first of equals
+        assert not kernels.correlate(np.zeros(8000, np.complex64), *chirps, *tables).best.any()
 
 
 @pytest.mark.parametrize("columns", [1, 24, 77])
@@ -158,16 +163,6 @@ def test_subtract_chirps(n_chips):
         kernels.subtract_chirps(samples, edges, *chirps, n_chips)
     close(*left, within=1e-3)
     assert np.abs(left[0] - noise(3 * n_chips) - 1).max() > 1e-3
-
-
-@pytest.mark.parametrize("columns", [32, 4096])
-def test_strongest_takes_the_first_of_equals(columns):
-    powers = np.abs(noise(4 * columns)).reshape(4, -1)
-    powers[1, [19, 3, 12]], powers[2], powers[3, -1] = 50, 0, 60
-    for kernels in BOTH:
-        places, peaks = kernels.strongest(powers)
-        assert places.tolist() == [powers[0].argmax(), 3, 0, columns - 1]
-        assert peaks.tolist() == [powers[0].max(), 50, 0, 60]
 
 
 def test_a_row_is_crowded_by_a_second_peak_and_not_by_its_own_skirts():
@@ -203,7 +198,6 @@ def test_trace_lines(lines):
         lambda rows: native.take_looks([(rows[0], rows[0], RING, 0)], THRESHOLDS),
         lambda rows: native.take_looks([(noise(512), noise(512), RING, 3)], THRESHOLDS),
         lambda rows: native.find_tones(rows[0], 0.6, 64, rows[0], RING, 0, 1, THRESHOLDS),
-        lambda rows: native.strongest(rows.real.copy()[:, :9]),
         lambda rows: native.crowded_rows(rows.real.copy(), np.ones(3, np.float32), 1.0),
         lambda rows: native.trace_lines(rows, rows.reshape(2, 4, 16), 1.0, 1.0),
         lambda rows: native.score_bins(rows, np.ones(1, np.float32), 1.0, None),

@@ -35,7 +35,6 @@ static PyMethodDef methods[] = {
     {"correlate", py_correlate, METH_VARARGS, NULL},
     {"score_bins", py_score_bins, METH_VARARGS, NULL},
     {"subtract_chirps", py_subtract_chirps, METH_VARARGS, NULL},
-    {"strongest", py_strongest, METH_VARARGS, NULL},
     {"crowded_rows", py_crowded_rows, METH_VARARGS, NULL},
     {"measure_leaks", py_measure_leaks, METH_VARARGS, NULL},
     {"row_changes", py_row_changes, METH_VARARGS, NULL},

@@ -10,8 +10,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from sdrlora.arrays import Floats, Samples, phasors
+from sdrlora.arrays import Samples, aligned, phasors
 from sdrlora.kernels import correlate, fft
+from sdrlora.kernels.shared import Correlation
 from sdrlora.phy.chirps import chirp_turns
 from sdrlora.receiver.demod.slots import Slots
 from sdrlora.receiver.demod.track import Track
@@ -21,26 +22,21 @@ from sdrlora.receiver.frontend.history import History
 _DELAY_STEPS = 32  # to a sample: rounding to these leaves an error of -44 dB
 
 
-def demodulate(
-    stream: History, track: Track, slots: Slots, faint: bool
-) -> tuple[Samples, Floats, Floats]:
+def demodulate(stream: History, track: Track, slots: Slots, faint: bool) -> Correlation:
     """Bins, (chirps, 2^SF): a symbol of complex amplitude g puts g in the bin of its value.
 
-    Their powers and each row's noise floor come with them. Downchirps are conjugated, which makes
-    each a symbol 0 of amplitude conj(g).
+    Downchirps are conjugated, which makes each a symbol 0 of amplitude conj(g).
 
     For `faint` frames the filter is matched. For others it is evened out, which costs 0.17 dB at
     SF7 and makes the symbols exactly orthogonal, so that a strong peak leaks into no other bin.
     """
-    where, filters = track.place(slots), _filters(track.sf, faint)
-    starts = where.start * SAMPLES_PER_CHIP
-    low, high = (starts.min(), starts.max()) if track.jump.early_chips else (starts[0], starts[-1])
-    first = int(low) - 1
-    span = stream.read(first, int(high) + 2 + filters.shape[1])
-    starts -= first
-    return correlate(
-        span, starts, where.cfo, where.turns, slots.down, filters, start_phases(track.sf)
-    )
+    placed, filters = track.place(slots), _filters(track.sf, faint)
+    low, high = placed.item(0, 0), placed.item(0, -1)
+    if track.jump.early_chips:
+        low, high = placed[0].min(), placed[0].max()
+    first = int(low * SAMPLES_PER_CHIP) - 1
+    span = stream.read(first, int(high * SAMPLES_PER_CHIP) + 2 + filters.shape[1])
+    return correlate(span, first, placed, slots.down, filters, start_phases(track.sf))
 
 
 @cache
@@ -63,7 +59,7 @@ def _filters(sf: int, faint: bool) -> Samples:
         / (folded.mean() if faint else folded[frequency % n_chips])
         / (length * n_chips) ** 0.5
     )
-    filters = np.empty((_DELAY_STEPS + 1, length), np.complex64)
+    filters = aligned((_DELAY_STEPS + 1, length), np.complex64)
     filters[0] = weights * phasors(-0.5 * frequency / length)
     later = phasors(frequency / (_DELAY_STEPS * length))
     for earlier, row in pairwise(filters):

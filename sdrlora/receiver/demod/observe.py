@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sdrlora.arrays import TINY, Flags, Floats, Ints, Samples, median
-from sdrlora.kernels import crowded_rows, strongest
+from sdrlora.kernels import crowded_rows
 from sdrlora.receiver.demod.demodulate import demodulate
 from sdrlora.receiver.demod.slots import Slots, whole_chirps
 from sdrlora.receiver.demod.track import Track
@@ -39,7 +39,9 @@ class Decisions:
 
     @staticmethod
     def certain(symbols: Ints) -> "Decisions":
-        return Decisions(symbols, np.ones(len(symbols)))
+        trust = np.empty(len(symbols))
+        trust.fill(1)
+        return Decisions(symbols, trust)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,8 @@ class Chirps:
     bins: Samples  # (chirps, 2^SF)
     powers: Floats  # the same, squared
     floors: Floats  # the noise in a bin of each chirp, as measured
+    best: Ints  # each one's strongest bin
+    tops: Floats  # and the power there
     level: float  # the power of this frame's peaks
     drift_spread: float  # of senders in general, in bins a symbol
 
@@ -80,29 +84,25 @@ class Chirps:
     @cached_property
     def faded(self) -> Flags:
         """Chirps whose strongest bin is well short of the frame's level."""
-        return np.asarray(self._tops < _FADED * self.level)
+        return np.asarray(self.tops < _FADED * self.level)
 
     @cached_property
     def erased(self) -> Flags:
         """Those with no clear peak, because they have faded or because something drowns them."""
         drowned = self.floors > max(self.level / 2, _DROWNED * median(self.floors))
-        unclear = self._tops < (math.log(1 << self.sf) + _CLEAR_NATS) * self.own_noise
+        unclear = self.tops < (math.log(1 << self.sf) + _CLEAR_NATS) * self.own_noise
         return np.asarray(unclear & (self.faded | drowned))
 
     @property
     def excess(self) -> Floats:
         """Each chirp's strongest bin, less the strongest that noise makes, in noise powers."""
         noise = median(self.floors) + TINY
-        return np.asarray(self._tops / noise - (math.log(1 << self.sf) + np.euler_gamma))
+        return np.asarray(self.tops / noise - (math.log(1 << self.sf) + np.euler_gamma))
 
     @cached_property
     def own_noise(self) -> Floats:
         """The floors, unsteadied. In digital silence, rounding errors are no signal."""
         return np.asarray(np.maximum(self.floors, np.float32(_DEEPEST * self.level)))
-
-    @cached_property
-    def _tops(self) -> Floats:
-        return strongest(self.powers)[1]
 
     def peaks(self, symbols: Ints) -> Samples:
         """Each chirp's bin at its symbol: (chirps,)."""
@@ -114,10 +114,10 @@ def observe(
 ) -> Chirps:
     """Chirps `first` to `stop`. `known` is the frame's level, or the symbols to measure it on."""
     slots = whole_chirps(track.n_chips, first, stop)
-    bins, powers, floors = demodulate(stream, track, slots, faint)
+    seen = demodulate(stream, track, slots, faint)
     if isinstance(known, Decisions):
-        peaks = powers[slots.rows[: len(known)], known.symbols][known.trust > 0.5]
-        noise = median(floors)
+        peaks = seen.powers[slots.rows[: len(known.symbols)], known.symbols][known.trust > 0.5]
+        noise = median(seen.floors)
         known = max(median(peaks) - noise / 2, 2 * noise)  # noise lifts a median by half its power
-    level = max(known, _FAINTEST_LEVEL * max(floors.tolist()))
-    return Chirps(track.sf, slots, bins, powers, floors, level, track.drift_spread)
+    level = max(known, _FAINTEST_LEVEL * seen.floors.item(seen.floors.argmax()))
+    return Chirps(track.sf, slots, *seen, level, track.drift_spread)

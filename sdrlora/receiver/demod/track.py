@@ -30,19 +30,14 @@ _STO, _SFO, _CFO, _DRIFT = range(4)  # the state; a bend for each knot follows
 _MOST_DRIFT, _MOST_BEND, _MOST_RESTLESS_BEND = 0.2, 0.02, 0.05
 
 
-class Placement(NamedTuple):
-    """For each chirp: when it starts, and the carrier's frequency and phase at its middle."""
-
-    start: Floats
-    cfo: Floats
-    turns: Floats
-
-
 class Jump(NamedTuple):
     """Samples were lost: from the chirp that starts at this time on, all come so much early."""
 
     time: float = math.inf
     early_chips: float = 0.0
+
+
+NO_JUMP = Jump()
 
 
 class Evidence(NamedTuple):
@@ -65,9 +60,9 @@ class Track:
         self, sf: int, bw: float, sto: float, sfo: float, cfo: float, drift: float
     ) -> None:
         self.sf, self.n_chips = sf, 1 << sf
-        self._bw, self.jump = bw, Jump()
+        self._bw, self.jump = bw, NO_JUMP
         self._knots, self._prior = _prior(sf, bw, restless=False)
-        self.drift_spread = float(self._prior[_DRIFT]) ** -0.5  # of senders in general
+        self.drift_spread: float = self._prior.item(_DRIFT) ** -0.5  # of senders in general
         self._origin = sto, cfo  # kept out of the state, so that the equations are well scaled
         self._state = np.zeros(len(self._prior))
         self._state[_SFO], self._state[_DRIFT] = sfo, drift
@@ -122,25 +117,21 @@ class Track:
         """The chip of the stream at which a chirp starts, `time` symbols after the SFD does."""
         return self.sfd + time * self._symbol - self.jump.early_chips * (time >= self.jump.time)
 
-    def place(self, slots: Slots) -> Placement:
-        """float64 (chirps,) each: starts in chips, CFOs in bins, and phases in turns."""
-        pace = (
-            self._symbol / self.n_chips
-        )  # the carrier keeps the receiver's time, not the sender's
-        curves = [
-            [self.sfd - self.n_chips / 2, self._symbol, 0.0, 0.0],
-            [self.cfo, self._drift * pace, 0.0, 0.0],
-            [0.0, self.cfo * pace, self._drift * pace**2 / 2, 1.0],
-        ]
-        placed = np.array(curves, float).dot(slots.terms)
-        start, cfo, turns = placed[0], placed[1], placed[2]
+    def place(self, slots: Slots) -> Floats:
+        """float64 (3, chirps): the chip at which each starts, and at its middle the CFO in bins
+        and the phase in turns."""
+        pace = self._symbol / self.n_chips  # the carrier keeps the receiver's time
+        start = self.sfd - self.n_chips / 2, self._symbol, 0.0, 0.0
+        cfo = self.cfo, self._drift * pace, 0.0, 0.0
+        turns = 0.0, self.cfo * pace, self._drift * pace**2 / 2, 1.0
+        placed: Floats = np.array((start, cfo, turns), float).dot(slots.terms)
         if self._bent:
             past = np.maximum(slots.times[:, None] + 0.5 - self._knots, 0)
-            cfo += past @ self._state[_DRIFT + 1 :]
-            turns += past**2 @ self._state[_DRIFT + 1 :] / 2
+            placed[1] += past @ self._state[_DRIFT + 1 :]
+            placed[2] += past**2 @ self._state[_DRIFT + 1 :] / 2
         if self.jump.early_chips:
-            start -= self.jump.early_chips * (slots.times >= self.jump.time)
-        return Placement(start, cfo, turns)
+            placed[0] -= self.jump.early_chips * (slots.times >= self.jump.time)
+        return placed
 
     def forget(self) -> None:
         """Keep the estimate but drop the evidence, before measuring the same chirps again."""

@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from sdrlora.arrays import Floats, Ints, Samples, phasors
+from sdrlora.arrays import Floats, Ints, Samples, aligned, phasors
 from sdrlora.kernels import fft, group_sightings, peak_window, take_looks
 from sdrlora.kernels.shared import HOP, WINDOW, Found, Look, SightingRule, Thresholds
 from sdrlora.phy.chirps import chirp_turns
@@ -191,4 +191,6 @@ def _matched_filter(sf: int) -> Samples:
     length = int(SAMPLES_PER_CHIP * (1 << sf))
     chirp = phasors(chirp_turns(np.arange(length) / SAMPLES_PER_CHIP, 0, 1 << sf))
     spectrum = fft(np.concatenate([chirp, np.zeros(HOP * length, np.complex64)]))
-    return np.asarray(spectrum.conj() * ((HOP + 1) / length) ** 0.5)
+    response = aligned(spectrum.shape, np.complex64)
+    response[:] = spectrum.conj() * ((HOP + 1) / length) ** 0.5
+    return response

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from sdrlora.arrays import Flags, Floats, Ints
-from sdrlora.kernels import strongest
 from sdrlora.phy.blocks import BlockCode
 from sdrlora.receiver.demod.likelihood import log_sum
 from sdrlora.receiver.demod.observe import Chirps, Decisions
@@ -20,9 +19,9 @@ def strongest_bins(chirps: Chirps, code: BlockCode, skip: int = 0) -> tuple[Ints
 
     No other reading of such a block can be likelier, and strong frames need nothing more.
     """
-    symbols, peaks = strongest(chirps.powers[skip:])
+    symbols, peaks = chirps.best[skip:].copy(), chirps.tops[skip:]
     codewords = code.is_codeword(symbols.reshape(-1, code.size))
-    if min(peaks.tolist()) <= _FAINTEST * chirps.level:
+    if peaks.item(peaks.argmin()) <= _FAINTEST * chirps.level:
         codewords &= peaks.reshape(-1, code.size).min(axis=1) > _FAINTEST * chirps.level
     if not code.cr:  # with no parity at hand, a peak has to be beyond doubt by itself
         clear = peaks > (math.log(1 << code.sf) + _CLEAR_NATS) * chirps.floors[skip:]

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrlora.arrays import Floats, Ints
-from sdrlora.kernels import strongest
 from sdrlora.phy.blocks import BlockCode
 from sdrlora.receiver.demod.demodulate import demodulate
 from sdrlora.receiver.demod.observe import SNR_CEILING, Decisions, observe
@@ -141,7 +140,8 @@ def _strongest_if_early(
 ) -> tuple[Ints, Floats]:
     """Each chirp's strongest bin and its power, if all came so many chips before their place."""
     slots = whole_chirps(track.n_chips, first, stop)
-    return strongest(demodulate(stream, track.advanced(early), slots, faint=False)[1])
+    seen = demodulate(stream, track.advanced(early), slots, faint=False)
+    return seen.best, seen.tops
 
 
 def _first_broken_block(

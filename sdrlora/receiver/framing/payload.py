@@ -97,7 +97,7 @@ def read_payload(
         chirps = observe(stream, track, done, reach, opening.level, opening.lock.faint)
         symbols, codewords = strongest_bins(chirps, code)
         stretch = Decisions.certain(symbols)
-        if not codewords.all():
+        if not all(codewords.tolist()):
             if hasty:
                 track.update()
                 continue

@@ -7,12 +7,12 @@ a shorter inverse FFT resamples, from any input rate to exactly 1.5 samples a ch
 import copy
 import math
 from collections.abc import Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from operator import attrgetter
 
 import numpy as np
 
-from sdrlora.arrays import Floats, Ints, Samples
+from sdrlora.arrays import Floats, Ints, Samples, aligned
 from sdrlora.kernels import cut_bands, envelope
 from sdrlora.kernels.crew import Crew
 from sdrlora.receiver.frontend.history import History
@@ -72,31 +72,29 @@ class Channeliser:
 
     def cut(self, samples: History, offsets_hz: Sequence[float], stop: int, crew: Crew) -> Samples:
         """The blocks before `stop` of each channel: (channels, blocks, samples)."""
-        count = max(stop - self.block, 0)
-        cuts = np.empty((len(offsets_hz), count, self._hop), np.complex64)
-        if cuts.size:
-            origin, size = self.next_input, self._size_in
-            stride = self._hop * self._step
-            first = (self.block * self._hop - _MARGIN) * self._step - origin
-            starts = np.arange(first, first + (count - 0.5) * stride, stride)
+        count, size = max(stop - self.block, 0), self._size_in
+        cuts = aligned((len(offsets_hz), count, self._hop), np.complex64, np.empty)
+        if count and offsets_hz:
+            first, stride = (self.block * self._hop - _MARGIN) * self._step, self._hop * self._step
+            origin = math.floor(first) - 1
+            starts = np.arange(first - origin, first - origin + (count - 0.5) * stride, stride)
             span = samples.read(origin, origin + int(starts.item(-1)) + 1 + size)
-            centres = _centres(tuple(offsets_hz), self._bin_hz)
-            spike = _if_it_fits(self._spike(samples), samples) * size**0.5
-            band, share = (size, centres, self._weights, spike, _MARGIN), -(-count // crew.cores)
-            parts = [slice(block, block + share) for block in range(0, count, share)]
-            work = (partial(cut_bands, span, origin, starts[p], *band, cuts[:, p]) for p in parts)
-            total = sum(result() for result in [crew.start(each) for each in work][::-1])
-            self._means = [*self._means, total / count / size**0.5][-_SPIKE_TICKS:]
+            centres, spike = _centres(tuple(offsets_hz), self._bin_hz), self._spike(samples)
+            band = size, centres, self._weights, spike * size**0.5, _MARGIN
+            parts = crew.share(
+                count, lambda p: cut_bands(span, origin, starts[p], *band, cuts[:, p])
+            )
+            mean = sum(parts) / count / size**0.5
+            self._means = [*self._means[1 - _SPIKE_TICKS :], mean]
         self.block += count
         return cuts
 
     def _spike(self, samples: History) -> complex:
-        if not self._means:
-            held = samples.read(max(samples.end - _FIRST_MEAN, samples.start), samples.end)
-            return complex(held.sum()) / max(len(held), 1)
-        half = len(self._means) // 2
-        real, imag = sorted(map(_REAL, self._means)), sorted(map(_IMAG, self._means))
-        return complex(real[half], imag[half])
+        if means := self._means:
+            real, imag = sorted(map(_REAL, means)), sorted(map(_IMAG, means))
+            return _if_it_fits(complex(real[len(means) // 2], imag[len(means) // 2]), samples)
+        held = samples.read(max(samples.end - _FIRST_MEAN, samples.start), samples.end)
+        return _if_it_fits(complex(held.sum()) / max(len(held), 1), samples)
 
 
 @lru_cache(maxsize=64)

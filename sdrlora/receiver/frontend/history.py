@@ -5,24 +5,28 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from sdrlora.arrays import Samples
+from sdrlora.arrays import Samples, aligned
 
-_SPARE = 1.5  # a new buffer has room for this many times its content
-_ROOMY = 4.0  # and one with this many is exchanged for a smaller
+_ROOMY = 3  # a buffer of this many times its content is exchanged for a smaller
 _FEW = 2  # times more or fewer than come: moving so few is cheaper than reading round the corner
+_LINE = 8  # samples in a cache line; every eighth of the stream begins one
+
+
+def _buffer_for(count: int) -> Samples:
+    return aligned((count + -count % _LINE + _LINE,), np.complex64, np.empty)
 
 
 class History:
     """Samples addressed by their index in the stream. Anything not held reads as zero.
 
     They lie in a ring, so a long past costs no copying as it moves on. It has `room` for so
-    many from the start, and grows and shrinks above that.
+    many from the start, and doubles that as needed: so one's old buffer fits another.
     """
 
     def __init__(self, start: int = 0, room: int = 1) -> None:
         self.start = self.end = start
-        self._buffer, self._room = np.empty(room, np.complex64), room
-        self._base = start  # a stream index that falls on the buffer's first element
+        self._buffer, self._room = _buffer_for(room), room
+        self._base = start - start % _LINE  # a stream index that falls on the first element
 
     def append(self, samples: Samples) -> None:
         count, held, size = len(samples), self.end - self.start, len(self._buffer)
@@ -37,19 +41,21 @@ class History:
 
     def _turn_corner(self, count: int, held: int, at: int) -> int:
         """Where the next `count` samples go, once the buffer is of a fitting size."""
-        if not held + count <= len(self._buffer) <= max(held + count, self._room) * _ROOMY:
-            room = max(int((held + count) * _SPARE) + 1, self._room)
-            self._straighten(np.empty(room, np.complex64))
+        size, needed = len(self._buffer), held + count
+        if needed + _LINE > size or max(needed * _ROOMY, self._room + 2 * _LINE) < size:
+            doublings = ((needed - 1) // self._room).bit_length() if needed else 0
+            self._straighten(_buffer_for(self._room << doublings))
         elif held <= _FEW * count:
             self._straighten(self._buffer)
         else:
             return at
-        return held
+        return self.end - self._base
 
     def _straighten(self, buffer: Samples) -> None:
         """Move all that is held to the front of a buffer, which may be the same one."""
-        buffer[: self.end - self.start] = self._held(self.start, self.end)
-        self._buffer, self._base = buffer, self.start
+        base = self.start - self.start % _LINE
+        buffer[self.start - base : self.end - base] = self._held(self.start, self.end)
+        self._buffer, self._base = buffer, base
 
     def _held(self, first: int, stop: int) -> Samples:
         """A view, or a copy of what goes round the corner."""
@@ -85,7 +91,7 @@ class History:
     def view(self, first: int, stop: int) -> Samples:
         """Held samples, to change in place. Earlier views may lapse."""
         if (first - self._base) % len(self._buffer) + stop - first > len(self._buffer):
-            self._straighten(np.empty_like(self._buffer))
+            self._straighten(_buffer_for(max(self.end - self.start, len(self._buffer) - _LINE)))
         return self._held(first, max(first, stop))
 
     def read(self, first: int, stop: int) -> Samples:

@@ -15,12 +15,15 @@ from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.frontend.levels import AHEAD, Leveller
 
 TICK_S = 0.064  # most of the 0.1 s by which a frame may be late; shorter ticks cost more overhead
-_MAX_TICK_SAMPLES = 1 << 20
+# In a wide band they shorten, to save memory, but not so far that each channel's overhead tells.
+_WIDE_TICK_SAMPLES, _WIDE_TICK_S, _MAX_TICK_SAMPLES = 1 << 20, 0.04, 1 << 22
+_ROOM_TICKS = 2  # of which only as much is touched as is needed
 
 
 def tick_samples(rate: float) -> int:
     """The length of a tick at a rate in samples a second."""
-    return min(math.ceil(rate * TICK_S), _MAX_TICK_SAMPLES)
+    wide = max(_WIDE_TICK_SAMPLES, math.ceil(rate * _WIDE_TICK_S))
+    return min(math.ceil(rate * TICK_S), wide, _MAX_TICK_SAMPLES)
 
 
 def _keep_freed_memory() -> None:
@@ -34,9 +37,9 @@ class Intake:
 
     def __init__(self, rate: float, start: int = 0) -> None:
         _keep_freed_memory()
-        self.samples = History(start)
-        self.levels = Leveller()
         self._tick = tick_samples(rate)
+        self.samples = History(start, _ROOM_TICKS * self._tick)
+        self.levels = Leveller()
         self._checked = self._mended_to = start
 
     def ticks(self, block: Complexes) -> Iterator[None]:

@@ -22,6 +22,7 @@ _LEAST_PASSING_DB = 10.0  # the same for chirps and brief signals, which cost a 
 _STEADY = 0.3  # of the time, on one frequency
 _MEMORY, _MOST_FRAMES = 170 << 12, 256  # chips: 170 symbols at SF12; and the frames in that time
 _LEAKS = 2.0  # bandwidths, within which a strong frame splatters into a channel
+_FAR_DB = 30.0  # down, at least, is what its start, its end and its wraps put further off
 _WINDOW_REACH = 1024  # chips: a long window sees this far beyond the samples that it is about
 _LOUDER_DB = 6.0  # that a frame can seem, from a survey's rougher measure of the noise
 _PURE = 0.004  # of the bandwidth: a tone's width as the long window sees it
@@ -120,10 +121,11 @@ class Survey:
         """A frame was decoded. It was no interference to a channel beside its own, or its twin,
         nor to the whole band, where the start of a slow chirp looks like a narrow signal."""
         apart_hz = frame.offset_hz - self._offset_hz
-        if abs(apart_hz) < max(_LEAKS * max(frame.bw, self._bw), self._rate / 2):
+        snr_db = frame.snr_db if frame.snr_db < NOISELESS_DB else math.inf
+        near = abs(apart_hz) < max(_LEAKS * max(frame.bw, self._bw), self._rate / 2)
+        if near or snr_db > _FAR_DB:
             width = frame.bw / self._rate
-            snr_db = frame.snr_db if frame.snr_db < NOISELESS_DB else math.inf
-            power = 10 ** ((snr_db + _LOUDER_DB) / 10) * width
+            power = 10 ** ((snr_db + _LOUDER_DB - (0 if near else _FAR_DB)) / 10) * width
             first, stop = frame.time_s * self._rate, frame.end_s * self._rate
             self._frames.append(_Heard(first, stop, power, apart_hz / self._rate, width))
 

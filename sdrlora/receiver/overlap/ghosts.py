@@ -74,7 +74,7 @@ def leak(known: Attempt, candidate: Candidate, in_stream: bool) -> float:
 def _symbols_at(frame: Reception, candidate: Candidate) -> int:
     """How many of the frame's chirps peak at the candidate's lag, within its window."""
     track, first = frame.track, frame.opening.first
-    starts = track.place(whole_chirps(track.n_chips, first, first + len(frame.decided))).start
+    starts = track.place(whole_chirps(track.n_chips, first, first + len(frame.decided)))[0]
     rows = (starts - frame.decided.symbols - track.cfo - candidate.start) / track.n_chips
     inside = np.abs(rows - (WINDOW - 1) / 2) < WINDOW / 2 + 1
     at_lag = np.abs(rows - np.rint(rows)) * track.n_chips < _SAME_LAG_CHIPS

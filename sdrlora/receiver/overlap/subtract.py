@@ -11,7 +11,7 @@ import numpy as np
 
 from sdrlora.kernels import subtract_chirps
 from sdrlora.receiver.demod.slots import every_chirp
-from sdrlora.receiver.demod.track import Jump
+from sdrlora.receiver.demod.track import NO_JUMP
 from sdrlora.receiver.framing.reception import Reception
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.frontend.history import History
@@ -31,8 +31,8 @@ def subtract(stream: History, reception: Reception, heard: History) -> float:
     earliest = -min(reception.opening.lock.preamble, _MOST_PREAMBLE) - 2
     slots = every_chirp(track.n_chips, earliest, first + len(symbols))
     values = np.concatenate([np.zeros(first - earliest), symbols[:-first], [0], symbols[-first:]])
-    where = track.jumped(Jump()).place(slots)
-    edges, jump = where.start * SAMPLES_PER_CHIP, track.jump.early_chips * SAMPLES_PER_CHIP
+    starts, cfos, _ = track.jumped(NO_JUMP).place(slots)
+    edges, jump = starts * SAMPLES_PER_CHIP, track.jump.early_chips * SAMPLES_PER_CHIP
     low = max(int(edges[0]) - _ECHO_ROOM, stream.start)
     high = min(int(edges[-1] - min(jump, 0)) + _ECHO_ROOM, stream.end)
     target = stream.view(low, high)
@@ -44,7 +44,7 @@ def subtract(stream: History, reception: Reception, heard: History) -> float:
         runs = [(0, at, low), (at, len(values), low + jump)]
     for (begin, end, origin), late in product(runs, (0, *echoes)):
         path, run = edges[begin : end + 1] - origin + late * SAMPLES_PER_CHIP, slice(begin, end)
-        subtract_chirps(samples, path, values[run], where.cfo[run], slots.down[run], track.n_chips)
+        subtract_chirps(samples, path, values[run], cfos[run], slots.down[run], track.n_chips)
     if heard is not stream:
         target += samples - heard.read(low, high)
-    return float(where.start[0])
+    return float(starts[0])

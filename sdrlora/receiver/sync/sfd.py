@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrlora.arrays import TINY, Floats, Samples, median, phasors
-from sdrlora.kernels import crowded_rows, score_bins, strongest
-from sdrlora.kernels.shared import WINDOW
+from sdrlora.arrays import TINY, Floats, median, phasors
+from sdrlora.kernels import crowded_rows, score_bins
+from sdrlora.kernels.shared import WINDOW, Correlation
 from sdrlora.receiver.demod.likelihood import assured, crowded_llrs, log_sum
 from sdrlora.receiver.demod.slots import Slots
 from sdrlora.receiver.detect.detector import THRESHOLDS, Candidate
@@ -58,13 +58,14 @@ def search_slots(n_chips: int) -> Slots:
     return Slots.at(times, np.arange(len(times)) >= _LAST, np.zeros(len(times), bool), n_chips)
 
 
-def plain_reading(powers: Floats, floors: Floats, words: SyncWords) -> SfdReading | None:
+def plain_reading(chirps: Correlation, words: SyncWords) -> SfdReading | None:
     """If the strongest bins spell a preamble, a sync word and an SFD, all equally strong."""
-    values, peaks = (each.tolist() for each in strongest(powers))
-    level, n_chips = sorted(peaks[:WINDOW])[WINDOW // 2], len(powers[0])
+    powers, floors = chirps.powers, chirps.floors
+    values, peaks = chirps.best.tolist(), chirps.tops.tolist()
+    level, n_chips = sorted(peaks[:WINDOW])[WINDOW // 2], powers.shape[1]
     least = max(_PLAIN_POWERS[0] * level, (math.log(n_chips) + _PLAIN_NATS) * median(floors))
-    clear = [row for row, peak in enumerate(peaks) if least < peak < _PLAIN_POWERS[1] * level]
-    down = [row for row in clear if row >= _LAST]
+    most = _PLAIN_POWERS[1] * level
+    down = [row for row in range(_LAST, len(peaks)) if least < peaks[row] < most]
     if len(down) != 2 or down[1] != down[0] + 1 or values[down[0]] != values[down[1]]:
         return None
     symbol = _FIRST + down[0] - _LAST
@@ -72,9 +73,10 @@ def plain_reading(powers: Floats, floors: Floats, words: SyncWords) -> SfdReadin
     whole, odd = divmod((n_chips // 2 - values[down[0]]) % n_chips - n_chips // 2, 2)
     plain = (
         not any(values[2 : symbol - 2])
-        and set(clear).issuperset(range(2, symbol))
+        and least < min(peaks[2:symbol])
+        and max(peaks[2:symbol]) < most
         and sync in words.by_symbols
-        and not crowded_rows(powers[rows], floors[rows] + level / SYNC_CEILING, level).any()
+        and not any(crowded_rows(powers[rows], floors[rows] + level / SYNC_CEILING, level).tolist())
         and not odd
         and min(powers[3:6, 1].tolist()) < _PLAIN_WIDTH * level
         and abs(whole) < _PLAIN_REACH * n_chips
@@ -83,9 +85,10 @@ def plain_reading(powers: Floats, floors: Floats, words: SyncWords) -> SfdReadin
 
 
 def likely_readings(
-    bins: Samples, powers: Floats, floors: Floats, words: SyncWords, candidate: Candidate
+    chirps: Correlation, words: SyncWords, candidate: Candidate
 ) -> list[SfdReading]:
     """Best first; none if no SFD follows the preamble."""
+    bins, powers, floors = chirps.bins, chirps.powers, chirps.floors
     level = median(powers[:WINDOW, 0]) + TINY
     noise = np.maximum(floors * _FLOOR_MARGIN, max(median(floors), level / SYNC_CEILING))
     crowded = crowded_rows(powers, noise, level).any()
@@ -129,15 +132,16 @@ def likely_readings(
 
 
 def faded_readings(
-    powers: Floats, floors: Floats, words: SyncWords, sf: int, band_fits: Floats
+    chirps: Correlation, words: SyncWords, sf: int, band_fits: Floats
 ) -> list[SfdReading]:
     """For a sure preamble, whose sync word and SFD may have any level, or none.
 
     Each symbol on which the SFD could start gets its best reading, and the header is left to
     choose. `band_fits` is what the preamble itself says for each of the carrier's whole bins.
     """
+    powers, floors = chirps.powers, chirps.floors
     carrier, level = whole_cfos(sf), median(powers[:WINDOW, 0])
-    noise = np.maximum(floors, powers.max(axis=1) / SYNC_CEILING + TINY)[:, None]
+    noise = np.maximum(floors, chirps.tops / SYNC_CEILING + TINY)[:, None]
     scores = np.logaddexp(
         powers / noise * _FADING_SNR / (1 + _FADING_SNR) - math.log1p(_FADING_SNR), _GONE_NATS
     )

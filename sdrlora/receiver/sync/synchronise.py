@@ -6,12 +6,11 @@ What is left is two whole numbers: the symbol on which the SFD starts, and the c
 bins. sfd.py finds the likely pairs, and each goes on to the header.
 """
 
+import math
 from collections.abc import Iterable, Iterator
-from itertools import accumulate
 from typing import NamedTuple
 
-from sdrlora.arrays import Floats, Samples
-from sdrlora.kernels.shared import WINDOW
+from sdrlora.kernels.shared import WINDOW, Correlation
 from sdrlora.phy.limits import MIN_PREAMBLE
 from sdrlora.receiver.demod.demodulate import demodulate
 from sdrlora.receiver.demod.track import Track
@@ -60,7 +59,7 @@ def synchronise(
     sf, locks = candidate.sf, list[Lock]()
     (fits, steady), words = fit_preamble(candidate, bw), sync_words(sf, wanted_sync_word)
     centre, chirps = 0, _search(stream, candidate, bw, fits[0], 0)
-    if len(fits) == 1 and not candidate.faint and (plain := plain_reading(*chirps[1:], words)):
+    if len(fits) == 1 and not candidate.faint and (plain := plain_reading(chirps, words)):
         yield [_lock(candidate, bw, fits[0], words, plain, centre)]
 
     if sure := candidate.score > _SURE_SCORE:
@@ -71,7 +70,7 @@ def synchronise(
             chirps = _search(stream, candidate, bw, fits[0], centre)
     for index, fit in enumerate(fits):
         chirps = _search(stream, candidate, bw, fit, centre) if index else chirps
-        readings = likely_readings(*chirps, words, candidate)
+        readings = likely_readings(chirps, words, candidate)
         locks += [_lock(candidate, bw, fit, words, reading, centre) for reading in readings]
     if len(fits) > 1:
         locks.sort(key=lambda lock: -lock.evidence)
@@ -80,7 +79,7 @@ def synchronise(
         around = band.fit_of(whole_cfos(sf).whole + centre)
         if steady != fits[-1]:
             chirps = _search(stream, candidate, bw, steady, centre)
-        readings = faded_readings(*chirps[1:], words, sf, around)
+        readings = faded_readings(chirps, words, sf, around)
         locks = [_lock(candidate, bw, steady, words, reading, centre) for reading in readings]
         yield _in_this_channel(
             each._replace(track=each.track.steadied(carrier_too=True)) for each in locks
@@ -103,7 +102,7 @@ def _in_this_channel(locks: Iterable[Lock]) -> list[Lock]:
 
 def _search(
     stream: History, candidate: Candidate, bw: float, fit: PreambleFit, centre: int
-) -> tuple[Samples, Floats, Floats]:
+) -> Correlation:
     sto, sfo, cfo, drift = fit.at(0)
     track = Track(candidate.sf, bw, sto + centre, sfo, cfo + centre, drift)
     return demodulate(stream, track, search_slots(track.n_chips), candidate.faint)
@@ -136,11 +135,12 @@ def _preamble_onset(lead: list[float], seen: int) -> int:
     """How many symbols of the first window that saw the preamble came before it (or after)."""
     snr = max(sorted(lead)[WINDOW // 2], 4.0)
     # Below half the amplitude a chirp is likelier absent; no single chirp counts for very much.
-    absent = [min(snr, SYNC_CEILING) * (1 - 2 * (each / snr) ** 0.5) + 2 for each in lead[:5]]
-    scores = {-2: -1.0, -1: -0.5, 0: 0.0} | dict(enumerate(accumulate(absent), 1))
-    if seen - USUAL_PREAMBLE in scores:
-        scores[seen - USUAL_PREAMBLE] += USUAL_PREAMBLE_NATS
-    return min(max(scores, key=scores.__getitem__), seen - MIN_PREAMBLE)
+    weight, scores = min(snr, SYNC_CEILING), [-1.0, -0.5, 0.0]  # for onsets from -2 on
+    for each in lead[:5]:
+        scores.append(scores[-1] + weight * (1 - 2 * math.sqrt(each / snr)) + 2)
+    if 0 <= (usual := seen - USUAL_PREAMBLE + 2) < len(scores):
+        scores[usual] += USUAL_PREAMBLE_NATS
+    return min(scores.index(max(scores)) - 2, seen - MIN_PREAMBLE)
 
 
 def _preamble_start(candidate: Candidate, sfd: float, sfo: float, seen: int, skipped: int) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sdrlora import Scanner, modulate
+from sdrlora import Receiver, Scanner, modulate
 from sdrlora.cli.terminal.remarks import interference
 from sdrlora.receiver.interference.survey import Disturbance
 
@@ -23,6 +23,16 @@ def surveyed(noise, carrier=0.0):
 @pytest.mark.parametrize("noise", [0, 0.002, 0.06])
 def test_the_start_of_a_slow_chirp_is_no_narrow_signal(noise):
     assert surveyed(noise) == []
+
+
+@pytest.mark.parametrize("noise", [0, 1e-5, 1e-3])
+def test_a_strong_frames_splatter_on_far_channels_is_no_interference(noise):
+    samples = np.pad(modulate(b"hi", rate=RATE), 4000)
+    parts = np.random.default_rng(0).normal(0, noise, (len(samples), 2))
+    receiver = Receiver(RATE, offset=[-400e3, -200e3, 0, 200e3])
+    frames = receiver.feed(samples + parts @ [1, 1j]) + receiver.flush()
+    assert [frame.payload for frame in frames] == [b"hi"]
+    assert receiver.tally.interference() == []
 
 
 def test_a_carrier_beside_the_frame_is_still_named():

@@ -33,33 +33,37 @@ static PyObject *py_search_blocks(PyObject *self, PyObject *args) {
 
 static PyObject *py_correlate(PyObject *self, PyObject *args) {
     PyObject *o[12];
-    if (!PyArg_ParseTuple(args, "OOOOOOOOOOOO", o, o + 1, o + 2, o + 3, o + 4, o + 5, o + 6, o + 7, o + 8, o + 9,
-                          o + 10, o + 11))
+    double origin;
+    if (!PyArg_ParseTuple(args, "OOOdOOOO(OOOOO)", o, o + 1, o + 2, &origin, o + 3, o + 4, o + 5, o + 6, o + 7, o + 8,
+                          o + 9, o + 10, o + 11))
         return NULL;
     Call call = {0};
-    Array samples = input(&call, o[2], "Zf"), filters = input(&call, o[7], "Zf"), bins = output(&call, o[9], "Zf");
-    Array powers = output(&call, o[10], "f");
+    Array samples = input(&call, o[2], "Zf"), placed = input(&call, o[3], "d"), filters = input(&call, o[5], "Zf");
+    Array bins = output(&call, o[7], "Zf"), powers = output(&call, o[8], "f");
     size_t length = filters.columns, count = bins.rows;
-    float *floors = vector_out(&call, o[11], "f", count);
-    const double *starts = vector(&call, o[3], "d", count), *cfos = vector(&call, o[4], "d", count);
-    const double *turns = vector(&call, o[5], "d", count);
-    const char *down = vector(&call, o[6], "?", count);
-    const Complex *phases = vector(&call, o[8], "Zf", bins.columns);
+    float *floors = vector_out(&call, o[9], "f", count), *tops = vector_out(&call, o[11], "f", count);
+    intptr_t *best = vector_out(&call, o[10], sizeof(intptr_t) == 8 ? "q" : "i", count);
+    const char *down = vector(&call, o[4], "?", count);
+    const Complex *phases = vector(&call, o[6], "Zf", bins.columns);
     const Plan *wide = plan_in(&call, o[0], length), *narrow = plan_in(&call, o[1], bins.columns);
     Lanes *work = scratch(&call, 2 * work_bytes(length));
-    require(&call, samples.rows == 1 && filters.rows > 0 && 2 * length == 3 * bins.columns &&
-                       powers.rows == count && powers.columns == bins.columns);
-    for (size_t i = 0; i < count && !call.failed; i++)
-        require(&call, rint(starts[i]) >= 0 && rint(starts[i]) + length <= samples.columns);
+    require(&call, samples.rows == 1 && placed.rows == 3 && placed.columns == count && filters.rows > 0 &&
+                       2 * length == 3 * bins.columns && powers.rows == count && powers.columns == bins.columns);
+    const double *starts = ROW(double, placed, 0), *cfos = ROW(double, placed, 1), *turns = ROW(double, placed, 2);
+    for (size_t i = 0; i < count && !call.failed; i++) {
+        double first = rint(starts[i] * SAMPLES_PER_CHIP - origin);
+        require(&call, first >= 0 && first + length <= samples.columns);
+    }
     if (!call.failed) {
         Py_BEGIN_ALLOW_THREADS
         for (size_t i = 0; i < count; i++) {
-            double first = rint(starts[i]), late = starts[i] - first;
+            double start = starts[i] * SAMPLES_PER_CHIP - origin, first = rint(start), late = start - first;
             correlate(wide, narrow, ROW(Complex, samples, 0) + (size_t)first,
                       cfos[i] * (0.5 + late / length) - turns[i], 0.5 - cfos[i] / length, down[i],
                       ROW(Complex, filters, rint((late + 0.5) * (filters.rows - 1))), phases,
                       ROW(Complex, bins, i), work);
             floors[i] = powers_and_floor(ROW(Complex, bins, i), ROW(float, powers, i), bins.columns);
+            tops[i] = ROW(float, powers, i)[best[i] = strongest(ROW(float, powers, i), bins.columns)];
         }
         Py_END_ALLOW_THREADS
     }
@@ -106,19 +110,6 @@ static PyObject *py_subtract_chirps(PyObject *self, PyObject *args) {
         }
         Py_END_ALLOW_THREADS
     }
-    return finish(&call) ? Py_NewRef(Py_None) : NULL;
-}
-
-static PyObject *py_strongest(PyObject *self, PyObject *args) {
-    PyObject *o[3];
-    if (!PyArg_ParseTuple(args, "OOO", o, o + 1, o + 2)) return NULL;
-    Call call = {0};
-    Array powers = input(&call, o[0], "f");
-    int32_t *places = vector_out(&call, o[1], "i", powers.rows);
-    float *peaks = vector_out(&call, o[2], "f", powers.rows);
-    if (require(&call, powers.columns && powers.columns % LANES == 0))
-        for (size_t i = 0; i < powers.rows; i++)
-            peaks[i] = ROW(float, powers, i)[places[i] = strongest(ROW(float, powers, i), powers.columns)];
     return finish(&call) ? Py_NewRef(Py_None) : NULL;
 }
 
