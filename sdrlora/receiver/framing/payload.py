@@ -108,7 +108,7 @@ def read_payload(
                 return None
             found = likeliest(code, allowing_outliers(llrs), chirps.erased[doubtful])
             stretch.symbols[doubtful], stretch.trust[doubtful] = found.symbols, found.trust
-            if _is_noise(excess := excess + chirps.excess.tolist(), opening.lock.faint):
+            if _is_noise(excess := excess + chirps.excess.tolist(), layout, opening.lock.faint):
                 yield end_of(track, stop)
                 return _cut_off(opening, layout, track, decided + stretch, against_ldro)
         if opening.level < _STEADY_LEVEL * opening.noise:
@@ -131,9 +131,12 @@ def read_payload(
     return decode_coherently(stream, opening, layout, track, decided, against_ldro)
 
 
-def _is_noise(excess: list[float], faint: bool) -> bool:
+def _is_noise(excess: list[float], layout: Layout, faint: bool) -> bool:
     """Whether the latest doubtful chirps hold no signal, on this track or any near it."""
     count = _FAINT_GONE_CHIRPS if faint else _GONE_CHIRPS
+    if layout.header.long_interleaver:  # it can bridge a gap as long as all its parity
+        parity = layout.header.parity_bits
+        count = max(count, layout.symbol_count * parity // (4 + parity))
     return len(excess) >= count and sum(excess[-count:]) < _GONE_EXCESS * count
 
 

@@ -50,3 +50,13 @@ def test_a_frame_that_begins_behind_one_is_heard():
     frames = list(sdrlora.decode(samples, rate=RATE, sf=7))
     assert [frame.crc for frame in frames] == ["ok", "bad"]
     assert good(frames) == [b"behind"]
+
+
+@pytest.mark.parametrize(("first", "stop"), [(22, 122), (-100, None)])
+def test_the_long_interleaver_still_bridges_a_gap_of_100_chirps(first, stop):
+    data = np.random.default_rng(0).bytes(250)
+    frame = sdrlora.modulate(data, rate=RATE, cr="4/8", long_interleaver=True)
+    frame[len(frame) % 256 :].reshape(-1, 256)[first:stop] = 0
+    samples = noise(len(frame) + 20_000)
+    samples[5000:][: len(frame)] += frame * np.float32(0.7)
+    assert good(sdrlora.decode(samples, rate=RATE, sf=7)) == [data]
