@@ -103,6 +103,14 @@ def test_find_tones(groups, period):
     close(found[0][1], found[1][1], within=1e-4)
 
 
+def test_find_tones_takes_a_last_stretch_whose_start_is_whole_but_for_rounding():
+    period, count = 819.2, 38  # SF6 at 250 kHz in 3.2 MS/s
+    first, ring = 3 * period % 1, Ring(count, 64, 64, 0).rows
+    samples = noise(round(first + (count - 1) * period) + 64)
+    native.find_tones(samples, first, period, np.ones(64, np.complex64), ring, 0, count, THRESHOLDS)
+    close(unpacked(ring.values[count - 1]), reference.fft(samples[-64:]), within=2**-8)
+
+
 @pytest.mark.parametrize("row", [-7, 14, 7 << 33])
 def test_take_looks(row):
     found = []

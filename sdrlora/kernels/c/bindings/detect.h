@@ -55,8 +55,9 @@ static PyObject *py_find_tones(PyObject *self, PyObject *args) {
     Found found;
     Lanes *work = search_space(&call, ring.width, count * ring.width, &found);
     char *both = NULL;
+    /* Starts are rounded. A fused multiply-add may differ from the caller's sum in its last bit. */
     if (require(&call, samples.rows == 1 && count && count <= ring.height && first >= 0 && period > 0 &&
-                           ceil(first + (count - 1) * period) + ring.width <= samples.columns)) {
+                           first + (count - 1) * period + ring.width < samples.columns + 0.25)) {
         Py_BEGIN_ALLOW_THREADS
         for (size_t i = 0; i < count; i++)
             look_at_tones(plan, ROW(Complex, samples, 0) + (size_t)rint(first + i * period), dechirp, &ring, row + i, t,
