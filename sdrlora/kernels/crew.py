@@ -12,7 +12,7 @@ from functools import cache, partial
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor, Future
+    from concurrent.futures import Executor
 
 CORES = min(os.cpu_count() or 1, 4)  # beyond these, the work that is not shared prevails
 MOST_LOAD = 0.7  # CPU seconds for a second of signal, that leave one core room for a busy moment
@@ -24,9 +24,21 @@ _Result = TypeVar("_Result")
 class Job(Generic[_Result]):
     """Work that a helper does, unless the first thread gets to it before."""
 
-    def __init__(self, work: Callable[[], _Result], helpers: "Executor") -> None:
-        self._work, self._done_here = work, list[_Result]()
-        self._future: Future[_Result] = helpers.submit(work)
+    def __init__(self, work: Callable[[], _Result], helpers: int) -> None:
+        from concurrent.futures import Future
+
+        self._work, self._done_here, self._future = work, list[_Result](), Future[_Result]()
+        try:
+            _pool(os.getpid(), helpers).submit(self._help)
+        except RuntimeError:  # the main thread has ended, or no more threads are allowed
+            _pool.cache_clear()  # or its queue would grow
+
+    def _help(self) -> None:
+        if self._future.set_running_or_notify_cancel():
+            try:
+                self._future.set_result(self._work())
+            except BaseException as error:
+                self._future.set_exception(error)
 
     @property
     def done(self) -> bool:
@@ -47,14 +59,15 @@ class Crew:
     def __init__(self) -> None:
         self.cores = 1
         self._waiting: deque[Job[Any]] = deque()
-        self._since = time.process_time(), 0.0
+        self._cpu_s, self._signal_s = time.process_time(), 0.0  # at the last review, and since
 
     def review(self, signal_s: float) -> None:
-        """Call others in or send them away, by the load since last time. The time is a stream's."""
-        if (elapsed_s := signal_s - self._since[1]) >= _REVIEW_S:
+        """After work on so much more signal: call others in or send them away, by the load."""
+        self._signal_s += signal_s
+        if self._signal_s >= _REVIEW_S:
             cpu_s = time.process_time()
-            self.cores = CORES if cpu_s - self._since[0] > MOST_LOAD * elapsed_s else 1
-            self._since = cpu_s, signal_s
+            self.cores = CORES if cpu_s - self._cpu_s > MOST_LOAD * self._signal_s else 1
+            self._cpu_s, self._signal_s = cpu_s, 0.0
 
     def share(self, count: int, work: Callable[[slice], _Result]) -> list[_Result]:
         """Work on `count` things, in a slice for each core."""
@@ -62,14 +75,14 @@ class Crew:
             return [work(slice(count))]
         each = -(-count // self.cores)
         results = [self.start(partial(work, slice(at, at + each))) for at in range(0, count, each)]
-        return [result() for result in reversed(results)]
+        return [result() for result in reversed(results)][::-1]
 
     def start(self, work: Callable[[], _Result]) -> Callable[[], _Result]:
         """Returns the way to its result, which must be called, and only once."""
         if self.cores == 1:
             result = work()  # at once, while what it reads is in the cache
             return lambda: result
-        self._waiting.append(job := Job(work, _helpers(os.getpid(), self.cores - 1)))
+        self._waiting.append(job := Job(work, self.cores - 1))
         return lambda: self._finish(job)
 
     def _finish(self, job: Job[_Result]) -> _Result:
@@ -83,7 +96,7 @@ class Crew:
 
 
 @cache
-def _helpers(process: int, threads: int) -> "Executor":
+def _pool(process: int, threads: int) -> "Executor":
     """One pool for each process, since threads do not survive a fork."""
     from concurrent.futures import ThreadPoolExecutor
 

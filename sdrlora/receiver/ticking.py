@@ -33,8 +33,10 @@ class Ticking(ABC):
     def feed(self, block: Complexes) -> list[Frame]:
         """Take one row of complex samples, of any length, and return the frames that have ended."""
         self._resume()
-        frames = [frame for _ in self._intake.ticks(block) for frame in self._tick(final=False)]
-        self._crew.review(self._intake.samples.end / self.rate)
+        frames = []
+        for _ in self._intake.ticks(block):
+            frames += self._tick(final=False)
+            self._crew.review(tick_samples(self.rate) / self.rate)
         return frames
 
     def skip(self, samples: int) -> list[Frame]:

@@ -1,11 +1,16 @@
 """Other cores are called in by the load, and then really take a share."""
 
+import subprocess
+import sys
 import threading
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
+from sdrlora import Receiver
 from sdrlora.kernels import crew
+from sdrlora.receiver.frontend.intake import TICK_S
 
 
 @pytest.fixture
@@ -20,11 +25,41 @@ def test_a_second_core_comes_when_one_is_not_enough_and_goes_again(monkeypatch):
     monkeypatch.setattr(crew, "time", SimpleNamespace(process_time=lambda: clock.now_s))
     monkeypatch.setattr(crew, "CORES", 2)
     each, cores = crew.Crew(), []
-    for second, load in enumerate([0.2, 0.6, 0.9, 1.6, 0.3], 1):
-        clock.now_s += load
-        each.review(second)
+    for load in [0.2, 0.6, 0.9, 1.6, 0.3]:
+        for _ in range(4):
+            clock.now_s += load / 8
+            each.review(1 / 8)
         cores.append(each.cores)
     assert cores == [1, 1, 2, 2, 1]
+
+
+def test_it_comes_within_one_long_block_and_a_gap_does_not_send_it_away(monkeypatch):
+    cores = []  # at each tick, every one of which takes as long as it lasts
+    monkeypatch.setattr(crew, "time", SimpleNamespace(process_time=lambda: len(cores) * TICK_S))
+    monkeypatch.setattr(crew, "CORES", 2)
+    receiver = Receiver(250e3, sf=7)
+    monkeypatch.setattr(receiver, "_tick", lambda final: cores.append(receiver._crew.cores) or [])
+    for _ in range(3):
+        receiver.feed(np.ones(250_000, np.complex64))
+        receiver.skip(2_500_000)
+    assert set(cores[10:]) == {2}
+
+
+def test_a_thread_that_outlives_the_main_one_does_the_work_itself():
+    script = """if True:
+        import threading
+        from sdrlora.kernels.crew import Crew
+
+        def listen():
+            threading.main_thread().join()
+            both = Crew()
+            both.cores = 2
+            print(both.share(4, lambda part: part.start))
+
+        threading.Thread(target=listen).start()
+    """
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("[0, 2]\n", "")
 
 
 def test_two_jobs_run_at_once_one_of_them_on_the_first_thread(two_cores):
