@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-CORES = min(os.cpu_count() or 1, 4)  # beyond these, the work that is not shared prevails
+_ALLOWED = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+CORES = min(_ALLOWED or 1, 4)  # beyond these, the work that is not shared prevails
 MOST_LOAD = 0.7  # CPU seconds for a second of signal, that leave one core room for a busy moment
 _REVIEW_S = 0.5  # of signal
 

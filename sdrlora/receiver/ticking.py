@@ -33,10 +33,10 @@ class Ticking(ABC):
     def feed(self, block: Complexes) -> list[Frame]:
         """Take one row of complex samples, of any length, and return the frames that have ended."""
         self._resume()
-        frames = []
+        frames, tick_s = [], tick_samples(self.rate) / self.rate
         for _ in self._intake.ticks(block):
             frames += self._tick(final=False)
-            self._crew.review(tick_samples(self.rate) / self.rate)
+            self._crew.review(tick_s)
         return frames
 
     def skip(self, samples: int) -> list[Frame]:

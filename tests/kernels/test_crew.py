@@ -1,5 +1,6 @@
 """Other cores are called in by the load, and then really take a share."""
 
+import os
 import subprocess
 import sys
 import threading
@@ -80,3 +81,10 @@ def test_every_job_is_done_once_and_its_error_is_the_callers(two_cores):
     assert [result() for result in results] == sorted(done) == list(range(200))
     with pytest.raises(ZeroDivisionError):
         two_cores.start(lambda: 1 / 0)()
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="this system has no affinity")
+def test_a_process_that_is_held_to_one_core_calls_in_no_other():
+    code = "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); "
+    code += "from sdrlora.kernels.crew import CORES; print(CORES)"
+    assert subprocess.check_output([sys.executable, "-c", code]) == b"1\n"
