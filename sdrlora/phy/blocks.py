@@ -84,10 +84,11 @@ class BlockCode:
 
     def as_number(self, symbols: Sequence[int]) -> int:
         """Whole blocks of error-free symbols to all their nibbles, the first one lowest."""
-        number, bits, (a, b, c, d) = 0, 4 * self.rows, self._packed_rows
-        for i in range(len(symbols) - self.size, -1, -self.size):
-            block = a[symbols[i]] | b[symbols[i + 1]] | c[symbols[i + 2]] | d[symbols[i + 3]]
-            number = number << bits | block
+        number, at, bits, size = 0, 0, 4 * self.rows, self.size
+        first, second, third, fourth = self._packed_rows
+        for a, b, c, d in zip(*[symbols[i::size] for i in range(DATA_WORDS)], strict=True):
+            number |= (first[a] | second[b] | third[c] | fourth[d]) << at
+            at += bits
         return number
 
     def is_codeword(self, symbols: Ints) -> Flags:

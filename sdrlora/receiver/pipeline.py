@@ -6,6 +6,7 @@ intake -> channelise -> for each channel, a listener:
 """
 
 from datetime import datetime
+from operator import attrgetter
 from typing import Unpack
 
 from sdrlora import arguments
@@ -19,6 +20,8 @@ from sdrlora.receiver.tally import excuse
 from sdrlora.receiver.ticking import Ticking
 from sdrlora.selection import Listening, Selection
 from sdrlora.units import format_hz
+
+_NEXT_INPUT, _END = attrgetter("next_input"), attrgetter("end_s")
 
 
 class Receiver(Ticking):
@@ -65,14 +68,15 @@ class Receiver(Ticking):
             self._banks[channel.bw].add(channel)
 
     def _tick(self, final: bool) -> list[Frame]:
-        banks = self._banks.values()
-        frames = [frame for bank in banks for frame in bank.tick(final)]
-        self._intake.samples.forget_before(min(bank.next_input for bank in banks))
+        banks, frames = self._banks.values(), []
+        for bank in banks:
+            frames += bank.tick(final)
+        self._intake.samples.forget_before(min(map(_NEXT_INPUT, banks)))
         if len(self._heard) > 1:
             excuse(self.tally, frames)
             listeners = (each for bank in banks for each in bank.listeners.values() if not final)
             frames = self._holder.release(frames, (p for each in listeners for p in each.prospects))
-        return [self._reader.with_message(each) for each in sorted(frames, key=lambda f: f.end_s)]
+        return frames and list(map(self._reader.with_message, sorted(frames, key=_END)))
 
 
 def _heard(channel: Channel, rate: float, center: float | None) -> list[Channel]:

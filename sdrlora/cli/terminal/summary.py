@@ -101,14 +101,15 @@ class Summary:
         self._early_bad_headers = self._receiver.tally.bad_headers
 
     def count(self, frame: Frame) -> None:
+        if frame.crc == "bad":
+            total = self._source.sample_count if isinstance(self._source, Recording) else None
+            if frame.end_s > (total or self.samples) / self._source.rate:
+                self._cut = frame
+        elif not self.decoded:
+            self.loudest = Loudest()
         self._crcs[frame.crc] += 1
         self._variants[frame.variant] += 1
         self._tuning.count(frame)
-        if self.decoded:
-            self.loudest = Loudest()
-        total = self._source.sample_count if isinstance(self._source, Recording) else None
-        if frame.crc == "bad" and frame.end_s > (total or self.samples) / self._source.rate:
-            self._cut = frame
 
     def close(self, looking: "Callable[[], Looking] | None" = None) -> None:
         """With `looking`, a file in which nothing decoded is searched for what would."""

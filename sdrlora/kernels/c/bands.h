@@ -25,6 +25,13 @@ static const Complex *band_of(const Complex *spectrum, size_t size, size_t first
     return spare;
 }
 
+/* A bit for each eighth of the spectrum that those bins touch. */
+static unsigned eighths_of(size_t size, size_t first, size_t count) {
+    unsigned bits = 0;
+    for (size_t eighth = first / (size / 8); eighth * (size / 8) < first + count; eighth++) bits |= 1 << eighth % 8;
+    return bits;
+}
+
 /* Weights a band, turns all of it by `mixer`, and folds it into `bins` in FFT order. */
 static void fold_band(const Complex *band, Shape shape, Complex mixer, Complex *out, size_t bins) {
     const Complex *upper = band + shape.below, *weights = shape.weights + shape.below;

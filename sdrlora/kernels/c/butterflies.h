@@ -40,6 +40,20 @@ INLINE void dft6(Lanes *x) {
         x[q] = q % 2 ? sub(even[q % 3], odd[q % 3]) : add(even[q % 3], odd[q % 3]);
 }
 
+/* Likewise three and four. */
+INLINE void dft12(Lanes *x) {
+    Lanes parts[4][3];
+    UNROLLED for (int i = 0; i < 4; i++) {
+        UNROLLED for (int n = 0; n < 3; n++) parts[i][n] = x[(3 * i + 4 * n) % 12];
+        dft3(parts[i]);
+    }
+    UNROLLED for (int n = 0; n < 3; n++) {
+        Lanes across[4] = {parts[0][n], parts[1][n], parts[2][n], parts[3][n]};
+        dft4(across);
+        UNROLLED for (int i = 0; i < 4; i++) x[(9 * i + 4 * n) % 12] = across[i];
+    }
+}
+
 INLINE void dft8(Lanes *x) {
     Lanes even[4] = {x[0], x[2], x[4], x[6]}, odd[4] = {x[1], x[3], x[5], x[7]};
     dft4(even), dft4(odd);
@@ -69,14 +83,14 @@ INLINE void dft_odd(Lanes *x, int radix) {
 /* Runs `statement` with `radix` a constant that equals `value`, so that each case is unrolled. */
 #define WITH_RADIX(value, statement)                                \
     UNROLLED for (int radix = 2; radix <= MOST_RADIX; radix++)      \
-        if (radix == (value) && (radix <= 8 || radix == 11 || radix == 13)) statement
+        if (radix == (value) && (radix <= 8 || radix >= 11)) statement
 
 /* As few passes as will do, with the odd factors first. 0 if one of those is too large. */
 static int next_radix(size_t left) {
     static const int primes[] = {13, 11, 7, 5};
     for (int i = 0; i < 4; i++)
         if (left % primes[i] == 0) return primes[i];
-    if (left % 3 == 0) return left % 9 && __builtin_ctzll(left) % 3 == 1 ? 6 : 3;
+    if (left % 3 == 0) return left % 9 ? 3 << __builtin_ctzll(left) % 3 : 3;
     if (left & (left - 1)) return 0;
     return left == 2 ? 2 : left == 4 || left == 16 || left == 32 ? 4 : 8;
 }
@@ -93,5 +107,6 @@ INLINE void dft(Lanes *x, int radix) {
     if (radix == 5) dft5(x);
     if (radix == 6) dft6(x);
     if (radix == 8) dft8(x);
+    if (radix == 12) dft12(x);
     if (radix > 5 && radix % 2) dft_odd(x, radix);
 }

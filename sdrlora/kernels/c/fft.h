@@ -84,7 +84,7 @@ INLINE void butterflies(
 ) {
     /* Odd factors go first. After them a stride is a power of two, and at(j + q stride) splits. */
     size_t stride = span / radix, apart[MOST_RADIX];
-    int splits = radix % 2 == 0 && radix != 6;
+    int splits = (radix & (radix - 1)) == 0;
     UNROLLED for (int q = 0; q < radix; q++) apart[q] = at(q * stride);
     for (size_t part = first; part < first + count; part += span) {
         const Complex *twiddle = twiddles - 1;
@@ -180,6 +180,19 @@ static void fft(
     write_out(plan, work, 0, 0, out);
 }
 
+/* Writes only the eighths of the spectrum that have a bit in `wanted`, to leave more of the cache free. */
+static void partial_fft(const Plan *plan, const Complex *in, unsigned wanted, Complex *out, const Complex *soon, Lanes *work) {
+    size_t height = plan->height;
+    read_in(plan, in, NULL, 0, work);
+    middle_passes(plan, work, soon);
+    for (size_t k = 0; k < height; k += LANES) {
+        Lanes x[8];
+        last_pass(plan, k, x, work);
+        UNROLLED for (int q = 0; q < 8; q++)
+            if (wanted >> q & 1) store(out + k + q * height, x[q]);
+    }
+}
+
 static void packed_fft(const Plan *plan, const Complex *in, const Complex *weights, Packed *out, Lanes *work) {
     size_t height = plan->height;
     read_in(plan, in, weights, 0, work);
@@ -187,7 +200,7 @@ static void packed_fft(const Plan *plan, const Complex *in, const Complex *weigh
     for (size_t k = 0; k < height; k += LANES) {
         Lanes x[8];
         last_pass(plan, k, x, work);
-        UNROLLED for (int q = 0; q < 8; q++) store_packed(out + k + q * height, x[q]);
+        UNROLLED for (int q = 0; q < 8; q++) store_packed(out + k + q * height, x[q], 0);
     }
 }
 
@@ -211,6 +224,6 @@ static void convolve(const Plan *plan, const Complex *in, const Complex *respons
         transpose(x);
         UNROLLED for (int q = 0; q < 8; q++) x[q] = mul(x[q], get(plan->first + j + q));
         dft8(x);
-        UNROLLED for (int q = 0; q < 7; q++) store_packed(out + j + q * height, conjugate(x[q]));
+        UNROLLED for (int q = 0; q < 7; q++) store_packed(out + j + q * height, x[q], 1);
     }
 }

@@ -18,9 +18,11 @@ INLINE Reals imag(Lanes a) { return real(swapped(a)); }
 
 INLINE Lanes load(const Complex *from) { return _mm512_loadu_ps(from); }
 INLINE void store(Complex *to, Lanes x) { _mm512_storeu_ps(to, x); }
-INLINE void store_packed(Packed *to, Lanes x) {
-    __m512i rounded = _mm512_add_epi32((__m512i)x, _mm512_set1_epi32(ROUNDING));
-    _mm256_storeu_si256((__m256i *)to, _mm512_cvtepi32_epi16(_mm512_srli_epi32(rounded, 16)));
+INLINE void store_packed(Packed *to, Lanes x, int conjugated) {
+    __m512i added = _mm512_set1_epi64((uint64_t)(ROUNDING + conjugated * SIGN_BIT) << 32 | ROUNDING);
+    __m256i uppers = _mm256_setr_epi16(1, 3, 5, 7, 9, 11, 13, 15, 17, 19, 21, 23, 25, 27, 29, 31);
+    __m512i packed = _mm512_permutexvar_epi16(_mm512_castsi256_si512(uppers), _mm512_add_epi32((__m512i)x, added));
+    _mm256_storeu_si256((__m256i *)to, _mm512_castsi512_si256(packed));
 }
 INLINE Lanes get(const Lanes *from) { return *from; }
 INLINE void put(Lanes *to, Lanes x) { *to = x; }

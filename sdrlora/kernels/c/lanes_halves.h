@@ -29,10 +29,10 @@ INLINE void store(Complex *to, Lanes x) {
     }
 }
 
-INLINE void store_packed(Packed *to, Lanes x) {
+INLINE void store_packed(Packed *to, Lanes x, int conjugated) {
     typedef Packed Bits __attribute__((vector_size(sizeof(Half))));
     UNROLLED for (int h = 0; h < 2; h++)
-        ((Half *)to)[h] = (Half)(((Bits)x.re[h] + ROUNDING) >> 16 | (((Bits)x.im[h] + ROUNDING) & UPPER_HALF));
+        ((Half *)to)[h] = (Half)(((Bits)x.re[h] + ROUNDING) >> 16 | (((Bits)x.im[h] + (ROUNDING + conjugated * SIGN_BIT)) & UPPER_HALF));
 }
 
 INLINE Lanes get(const Lanes *from) { return BY_HALVES(from->re[h], from->im[h]); }

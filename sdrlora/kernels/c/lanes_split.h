@@ -20,9 +20,9 @@ INLINE void store(Complex *to, Lanes x) {
     store_reals(&to[4].re, PICK(x.re, x.im, 4, 12, 5, 13, 6, 14, 7, 15));
 }
 
-INLINE void store_packed(Packed *to, Lanes x) {
+INLINE void store_packed(Packed *to, Lanes x, int conjugated) {
     typedef Packed Bits __attribute__((vector_size(sizeof(Reals))));
-    store_reals((float *)to, (Reals)(((Bits)x.re + ROUNDING) >> 16 | (((Bits)x.im + ROUNDING) & UPPER_HALF)));
+    store_reals((float *)to, (Reals)(((Bits)x.re + ROUNDING) >> 16 | (((Bits)x.im + (ROUNDING + conjugated * SIGN_BIT)) & UPPER_HALF)));
 }
 
 /* Member by member: compilers copy a whole struct through the stack. */

@@ -17,6 +17,7 @@ typedef struct { float re, im; } Complex;
 typedef uint32_t Packed; /* a Complex in half the size: see shared.py */
 
 #define UPPER_HALF 0xFFFF0000u
+#define SIGN_BIT 0x80000000u
 #define ROUNDING 0x8000u
 
 INLINE size_t wrap(int64_t index, size_t size) {

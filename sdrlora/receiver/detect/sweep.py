@@ -14,9 +14,12 @@ class Sweep:
     """One look for each detector that is due. Their streams must not change until `finish`."""
 
     def __init__(self, detectors: list[Detector], crew: Crew) -> None:
-        self._due = [each for each in detectors if each.stream.end >= each.due]
-        if self._due:
-            looks = [each.next_look() for each in self._due]
+        self._due, looks = [], []
+        for detector in detectors:
+            if detector.stream.end >= detector.due:
+                self._due.append(detector)
+                looks.append(detector.next_look())
+        if looks:
             self._finds = crew.start(partial(take_looks, looks, THRESHOLDS))
 
     def finish(self) -> None:

@@ -19,7 +19,7 @@ def strongest_bins(chirps: Chirps, code: BlockCode, skip: int = 0) -> tuple[Ints
 
     No other reading of such a block can be likelier, and strong frames need nothing more.
     """
-    symbols, peaks = chirps.best[skip:].copy(), chirps.tops[skip:]
+    symbols, peaks = chirps.best[skip:], chirps.tops[skip:]
     codewords = code.is_codeword(symbols.reshape(-1, code.size))
     if peaks.item(peaks.argmin()) <= _FAINTEST * chirps.level:
         codewords &= peaks.reshape(-1, code.size).min(axis=1) > _FAINTEST * chirps.level

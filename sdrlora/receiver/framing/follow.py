@@ -34,7 +34,8 @@ class Miss(Enum):
 def follow(stream: History, channel: Channel, candidate: Candidate) -> Waits[Reception | Miss]:
     """The frame that a candidate begins, good or damaged, or how far the attempt came."""
     yield candidate.start + (SPAN << candidate.sf)
-    damaged, misses = None, list[Miss]()
+    damaged = None
+    misses: list[Miss] = []
     for locks in synchronise(stream, candidate, channel.bw, channel.sync_word):
         outcome = yield from _follow_locks(stream, channel, candidate.sf, locks)
         if isinstance(outcome, Miss):

@@ -168,8 +168,9 @@ def _read_doubtful(
 def _evidence(reading: _Reading, code: BlockCode, first: int = -FIRST_BLOCK_SYMBOLS) -> float:
     """The LLRs of the chirps from `first` on, less the freedom there was to choose the block."""
     bits = code.data_bits - _HEADER_CHECK_BITS * (reading.header is not None)
-    llrs: list[float] = reading.llrs.tolist()[first:]
-    return sum([min(each, _MOST_NATS + each * _BEYOND_MOST) for each in llrs]) - bits * math.log(2)
+    llrs = reading.llrs[first:]
+    nats: list[float] = np.minimum(llrs, _MOST_NATS + llrs * _BEYOND_MOST).tolist()
+    return sum(nats) - bits * math.log(2)
 
 
 def _preamble_noise(bins: Samples) -> float:

@@ -83,7 +83,8 @@ def read_payload(
     track, code = opening.track.copy(), layout.code
     decided, clean, against_ldro = opening.known + opening.block, opening.clean, 0.0
     done, stop = opening.stop, opening.stop + layout.later_blocks * code.size
-    peaks, excess = list[float](), list[float]()
+    peaks: list[float] = []
+    excess: list[float] = []
     while done < stop:
         hasty = clean and not track.up_to_date and track.could_stray(stop) < _HASTY_TOLERANCE
         if not (hasty or opening.lock.faint) and track.update() > _TOLERANCE:
@@ -107,6 +108,7 @@ def read_payload(
             if may_give_up and against_ldro > _DECISIVE_LDRO_NATS:
                 return None
             found = likeliest(code, allowing_outliers(llrs), chirps.erased[doubtful])
+            stretch = Decisions.certain(symbols.copy())
             stretch.symbols[doubtful], stretch.trust[doubtful] = found.symbols, found.trust
             if _is_noise(excess := excess + chirps.excess.tolist(), layout, opening.lock.faint):
                 yield end_of(track, stop)

@@ -12,7 +12,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from sdrlora.arrays import Floats, Ints, Samples, aligned
+from sdrlora.arrays import Floats, Ints, Samples
 from sdrlora.kernels import cut_bands, envelope
 from sdrlora.kernels.crew import Crew
 from sdrlora.receiver.frontend.history import History
@@ -53,7 +53,7 @@ class Channeliser:
 
     @property
     def next_input(self) -> int:
-        return math.floor((self.next_output - _MARGIN) * self._step) - 1
+        return math.floor((self.block * self._hop - _MARGIN) * self._step) - 1
 
     def mixed(self, offset_hz: float) -> float:
         """Where a channel is really cut: on a whole bin."""
@@ -73,13 +73,15 @@ class Channeliser:
     def cut(self, samples: History, offsets_hz: Sequence[float], stop: int, crew: Crew) -> Samples:
         """The blocks before `stop` of each channel: (channels, blocks, samples)."""
         count, size = max(stop - self.block, 0), self._size_in
-        cuts = aligned((len(offsets_hz), count, self._hop), np.complex64, np.empty)
+        cuts = np.empty((len(offsets_hz), count, self._hop), np.complex64)
         if count and offsets_hz:
             first, stride = (self.block * self._hop - _MARGIN) * self._step, self._hop * self._step
             origin = math.floor(first) - 1
             starts = np.arange(first - origin, first - origin + (count - 0.5) * stride, stride)
             span = samples.read(origin, origin + int(starts.item(-1)) + 1 + size)
             centres, spike = _centres(tuple(offsets_hz), self._bin_hz), self._spike(samples)
+            if abs(spike) * 12 > abs(span.item(-1)):  # otherwise one sample alone outweighs it
+                spike = _if_it_fits(spike, samples)
             band = size, centres, self._weights, spike * size**0.5, _MARGIN
             parts = crew.share(
                 count, lambda p: cut_bands(span, origin, starts[p], *band, cuts[:, p])
@@ -92,9 +94,9 @@ class Channeliser:
     def _spike(self, samples: History) -> complex:
         if means := self._means:
             real, imag = sorted(map(_REAL, means)), sorted(map(_IMAG, means))
-            return _if_it_fits(complex(real[len(means) // 2], imag[len(means) // 2]), samples)
+            return complex(real[len(means) // 2], imag[len(means) // 2])
         held = samples.read(max(samples.end - _FIRST_MEAN, samples.start), samples.end)
-        return _if_it_fits(complex(held.sum()) / max(len(held), 1), samples)
+        return complex(held.sum()) / max(len(held), 1)
 
 
 @lru_cache(maxsize=64)
@@ -105,8 +107,6 @@ def _centres(offsets_hz: tuple[float, ...], bin_hz: float) -> Ints:
 def _if_it_fits(spike: complex, samples: History) -> complex:
     """No spike outweighs the samples that it is part of: such a one is left from a louder time."""
     latest = samples.read(samples.end - _LATEST, samples.end)
-    if abs(spike) < abs(latest.item(-1)) / 12:  # then one sample alone outweighs it
-        return spike
     return spike if abs(spike) ** 2 < 2 * envelope(latest, _LATEST).item() else 0j
 
 

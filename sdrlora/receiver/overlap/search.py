@@ -64,7 +64,8 @@ class Search(ABC):
 
     def search(self, final: bool) -> list[Frame]:
         """Do all that the samples so far allow, and return the frames that are settled."""
-        now, frames = self._now(final), list[Frame]()
+        now = self._now(final)
+        frames: list[Frame] = []
         while True:
             if self._find(final):
                 self._uncover()
@@ -93,9 +94,10 @@ class Search(ABC):
 
     def _find(self, final: bool) -> bool:
         """Whether there is anything new to follow."""
-        end = math.inf if final else self._stream.end
-        active = [each for each in self.detectors if each.open or each.due <= end]
-        found = [each for detector in active for each in detector.search(final)]
+        end, found = math.inf if final else self._stream.end, []
+        for detector in self.detectors:
+            if detector.open or detector.due <= end:
+                found += detector.search(final)
         return bool(found) and self._consider(found)
 
     def _consider(self, found: list[Candidate]) -> bool:

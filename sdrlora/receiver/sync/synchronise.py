@@ -56,7 +56,7 @@ def synchronise(
     A sure preamble has a second list for when those fail, which allows for deep fades. One that
     lies on another channel has no list at all.
     """
-    sf, locks = candidate.sf, list[Lock]()
+    sf = candidate.sf
     (fits, steady), words = fit_preamble(candidate, bw), sync_words(sf, wanted_sync_word)
     centre, chirps = 0, _search(stream, candidate, bw, fits[0], 0)
     if len(fits) == 1 and not candidate.faint and (plain := plain_reading(chirps, words)):
@@ -68,6 +68,7 @@ def synchronise(
             if abs(centre) > _FURTHEST * (1 << sf):
                 return  # a neighbour's frame
             chirps = _search(stream, candidate, bw, fits[0], centre)
+    locks: list[Lock] = []
     for index, fit in enumerate(fits):
         chirps = _search(stream, candidate, bw, fit, centre) if index else chirps
         readings = likely_readings(chirps, words, candidate)

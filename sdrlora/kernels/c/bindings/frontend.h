@@ -34,6 +34,9 @@ static PyObject *py_pick_bands(PyObject *self, PyObject *args) {
     double sum_re = 0, sum_im = 0;
     if (!call.failed) {
         Py_BEGIN_ALLOW_THREADS
+        unsigned wanted = 1; /* the first eighth has the spike */
+        for (size_t channel = 0; channel < centres.columns; channel++)
+            wanted |= eighths_of(size, wrap(ROW(int32_t, centres, 0)[channel] - (int64_t)below, size), padded);
         memset(shape.weights, 0, padded * sizeof(Complex));
         for (size_t i = 0; i < width; i++) shape.weights[below - width / 2 + i].re = ROW(float, weights, 0)[i];
         for (size_t i = 0; i < starts.columns; i++) {
@@ -41,7 +44,7 @@ static PyObject *py_pick_bands(PyObject *self, PyObject *args) {
             double late = start[i] - first;
             if (fabs(late) > ON_TIME) turn_shape(shape, late / size, turned);
             const Complex *block = ROW(Complex, samples, 0) + first;
-            fft(plan, block, NULL, spectrum, block + size, work);
+            partial_fft(plan, block, wanted, spectrum, block + size, work);
             sum_re += spectrum[0].re, sum_im += spectrum[0].im;
             spectrum[0].re -= spike.re, spectrum[0].im -= spike.im;
             for (size_t channel = 0; channel < centres.columns; channel++) {
