@@ -21,7 +21,8 @@ def say(message: str) -> None:
 def print_line(line: str) -> None:
     encoding = sys.stdout.encoding or "utf-8"  # a Windows pipe has no code for an emoji
     with above_live_line():
-        print(line.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+        sys.stdout.write(f"{line}\n".encode(encoding, "backslashreplace").decode(encoding))
+        sys.stdout.flush()
 
 
 def above_live_line() -> AbstractContextManager[object]:
