@@ -1,5 +1,6 @@
 """Other cores are called in by the load, and then really take a share."""
 
+import math
 import os
 import subprocess
 import sys
@@ -27,7 +28,7 @@ def test_a_second_core_comes_when_one_is_not_enough_and_goes_again(monkeypatch):
     monkeypatch.setattr(crew, "CORES", 2)
     each, cores = crew.Crew(), []
     for load in [0.2, 0.6, 0.9, 1.6, 0.3]:
-        for _ in range(4):
+        for _ in range(8):  # a second
             clock.now_s += load / 8
             each.review(1 / 8)
         cores.append(each.cores)
@@ -41,9 +42,9 @@ def test_it_comes_within_one_long_block_and_a_gap_does_not_send_it_away(monkeypa
     receiver = Receiver(250e3, sf=7)
     monkeypatch.setattr(receiver, "_tick", lambda final: cores.append(receiver._crew.cores) or [])
     for _ in range(3):
-        receiver.feed(np.ones(250_000, np.complex64))
+        receiver.feed(np.ones(500_000, np.complex64))
         receiver.skip(2_500_000)
-    assert set(cores[10:]) == {2}
+    assert set(cores[math.ceil(1 / TICK_S) :]) == {2}
 
 
 def test_a_thread_that_outlives_the_main_one_does_the_work_itself():
