@@ -75,17 +75,21 @@ def test_a_mode_that_the_last_client_left_on_is_switched_off(
 
 
 @contextmanager
-def greeting_with(gains, more=b""):
+def greeting_with(gains, more=b"", obey=lambda command, value: None):
     """A server of a constant. rsp_tcp claims an R820T with 28 gains; a real one has 29."""
+
+    def send(client):
+        with suppress(OSError):
+            client.sendall(struct.pack(">4sII", b"RTL0", 5, gains) + more)
+            client.sendall(bytes([192, 128]) * (1 << 22))
 
     def serve():
         with suppress(OSError):
             while True:
                 with server.accept()[0] as client, suppress(OSError):
-                    client.sendall(struct.pack(">4sII", b"RTL0", 5, gains) + more)
-                    client.sendall(bytes([192, 128]) * (1 << 22))
-                    while client.recv(100):
-                        pass
+                    threading.Thread(target=send, args=[client], daemon=True).start()
+                    while len(command := client.recv(5, socket.MSG_WAITALL)) == 5:
+                        obey(*struct.unpack(">BI", command))
 
     with socket.create_server(("127.0.0.1", 0)) as server:
         threading.Thread(target=serve, daemon=True).start()
@@ -113,6 +117,20 @@ def test_only_a_dongle_spans_more_than_that_filter():
         assert radio.listen(channels, trim=True).channels == EU868
         with pytest.raises(SettingError, match=r"covers 1\.536 MHz; name channels"):
             radio.listen(channels)
+
+
+@pytest.mark.parametrize(
+    ("gains", "gain", "steps"),
+    [(28, None, range(20, 29)), (28, "auto", range(20, 29)), (28, 10, [5]), (29, None, [None])],
+)
+def test_rsp_tcps_lna_is_turned_up_though_the_gain_is_automatic(gains, gain, steps):
+    """It starts at step 0 of 29, and its AGC leaves the LNA there. From 20 it is near full."""
+    told = {}
+    with greeting_with(gains, obey=told.__setitem__) as radio:
+        radio.listen([Channel(freq_hz=FREQ)], gain)
+        wait_until(lambda: 14 in told)  # the bias tee comes last
+    step = 28 * min((told[4] + 9) // 5, 100) // 100 if 4 in told else None
+    assert step in steps and told[3] == (gain == 10)
 
 
 def capabilities(sample_format):

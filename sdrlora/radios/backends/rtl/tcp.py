@@ -40,6 +40,8 @@ _FRESH_S = 0.5  # on an older connection, the queue is quicker dropped than read
 # SDRplay's rsp_tcp poses as an R820T with one gain too few, and its filter follows the rate.
 _RSP_GREETING = 5, 28
 _RSP_NARROW_HZ, _RSP_WIDE_HZ = 600e3, 1.536e6
+# It starts at its lowest gain, and its AGC works only the IF. This has the LNA near its highest.
+_RSP_AUTO_GAIN_DB = 36
 # With -E it goes on to list its capabilities, of which only the format of its samples matters.
 _RSP_CAPABILITIES, _RSP_MAGIC, _RSP_8_BITS = struct.Struct(">20xI21x"), b"RSP0", 1
 
@@ -124,6 +126,8 @@ class RtlTcp(Driver):
             self._command(_Command.RATE, rate)
             self._command(_Command.FREQ, center)
             self._command(_Command.MANUAL_GAIN, gain_db is not None)
+            if gain_db is None and self._is_rsp:
+                gain_db = _RSP_AUTO_GAIN_DB
             if gain_db is not None:
                 self._command(_Command.GAIN_TENTHS_DB, round(10 * gain_db))
             self._command(_Command.BIAS_TEE, front_end.bias_tee)
