@@ -11,7 +11,17 @@ from sdrlora import decode, open_radio
 from tests.commands import sdrlora
 from tests.radios.beacon import FREQ, LISTEN, PERIOD_S, rx
 from tests.radios.standins.air import PATIENCE_S, wait_until
-from tests.radios.standins.iiod import ADC_RATE, DAC_RATE, PHY, PORT_LOCK, RX, RX_LO, TX_LO
+from tests.radios.standins.iiod import (
+    ADC,
+    ADC_RATE,
+    DAC,
+    DAC_RATE,
+    PHY,
+    PORT_LOCK,
+    RX,
+    RX_LO,
+    TX_LO,
+)
 
 LEFT = {
     "oscillators off": {(*RX_LO, "powerdown"): "1", (*TX_LO, "powerdown"): "1"},
@@ -66,6 +76,18 @@ def test_image_rejection_is_switched_back_on_and_the_receiver_is_left_powered(pl
     pluto.server.write((*RX, "quadrature_tracking_en"), "0")
     rx(pluto, "--duration", 0.01)
     assert pluto.server.number(*RX, "quadrature_tracking_en") and pluto.server.works(RX_LO)
+
+
+def test_the_next_program_gets_the_usual_four_buffers(pluto):
+    """iiod keeps their number. With 50, a program that retunes goes on reading old samples."""
+    assert rx(pluto, "--duration", 0.01).status == 0 and tx(pluto).status == 0
+    assert pluto.server.buffers == {ADC: 4, DAC: 4}
+
+
+def test_a_sender_leaves_a_running_receivers_buffers_alone(pluto, beacon):
+    with listening(pluto) as (_, fresh_frame):
+        fresh_frame()
+        assert tx(pluto).status == 0 and pluto.server.buffers[ADC] > 4
 
 
 def test_only_the_wired_ports_are_offered(pluto):

@@ -37,6 +37,7 @@ _STATUS_REGISTER, _OVERFLOWED = 0x80000088, 4
 _READS_A_CHECK = 5  # of the status register, and of the tuning: each costs two round trips
 _RX_BUFFERS = 50  # half a second in the Pluto's memory, for when the host is busy
 _TX_BUFFERS, _TX_BLOCK_S = 8, 0.025
+_USUAL_BUFFERS = 4  # what other programs expect: the Pluto keeps the number until it restarts
 LONGEST_FRAME_S = 15.0  # 255 bytes at SF12, 125 kHz and 4/8 take 14 s
 _QUIET_S = 0.3  # longer than the pause between the frames of one `tx`
 
@@ -51,6 +52,7 @@ class Pluto(Sender):
         self._receiving: tuple[Tuning, FrontEnd, Tuning] | None = None  # as asked, and as set
         self._taking_back: Iterator[Displaced] | None = None
         self._reads = 0
+        self._deepened: set[Any] = set()  # the converters whose number of buffers is ours
         self._tx_block = 0
         self._unsent: Samples = np.empty(0, np.complex64)
 
@@ -77,7 +79,7 @@ class Pluto(Sender):
                 sdr.gain_control_mode_chan0 = "manual"  # until then, a gain is silently ignored
                 sdr.rx_hardwaregain_chan0 = gain_db
             sdr.rx_buffer_size = _aligned(BLOCK_S * tuning.rate)
-            sdr._rxadc.set_kernel_buffers_count(_RX_BUFFERS)
+            self._deepen(sdr._rxadc, _RX_BUFFERS)
             true = self._rx_tuning()
         self._receiving, self._taking_back, self._reads = (tuning, front_end, true), None, 0
         return true
@@ -137,7 +139,7 @@ class Pluto(Sender):
             self._prepare(front_end, sending=True)
             sdr.tx_lo = round(tuning.center)  # first, so that any calibration's tone falls there
             self._chip.clock(round(tuning.rate), sending=True)
-            sdr._txdac.set_kernel_buffers_count(_TX_BUFFERS)
+            self._deepen(sdr._txdac, _TX_BUFFERS)
             self._tx_block, self._unsent = _aligned(_TX_BLOCK_S * tuning.rate), self._unsent[:0]
             sdr.tx_hardwaregain_chan0 = gain_db
             return Tuning(float(sdr.sample_rate), float(sdr.tx_lo))
@@ -167,9 +169,16 @@ class Pluto(Sender):
         # A buffer that outlives its context crashes the interpreter.
         self._sdr.rx_destroy_buffer()
         self._sdr.tx_destroy_buffer()
+        while self._deepened:
+            with suppress(OSError):
+                self._deepened.pop().set_kernel_buffers_count(_USUAL_BUFFERS)
         self._sdr.close()
         # A traceback may keep this driver alive, and with it the claim on a USB interface.
         self._sdr._ctrl = self._sdr._rxadc = self._sdr._txdac = None
+
+    def _deepen(self, converter: Any, buffers: int) -> None:
+        converter.set_kernel_buffers_count(buffers)
+        self._deepened.add(converter)
 
     def _prepare(self, front_end: FrontEnd, *, sending: bool) -> None:
         if front_end.bias_tee:
@@ -197,6 +206,7 @@ class Pluto(Sender):
                 fault = "is in use; close the other program that streams from it"
             else:
                 fault = "does not answer; check its cable and power"
+                self._deepened.clear()  # closing should not wait for it again
             raise RadioError(f"{self.name} {fault}") from None
 
 
