@@ -72,8 +72,8 @@ class Receiver(Ticking):
         for bank in banks:
             frames += bank.tick(final)
         self._intake.samples.forget_before(min(map(_NEXT_INPUT, banks)))
+        excuse(self.tally, frames)
         if len(self._heard) > 1:
-            excuse(self.tally, frames)
             listeners = (each for bank in banks for each in bank.listeners.values() if not final)
             frames = self._holder.release(frames, (p for each in listeners for p in each.prospects))
         return frames and list(map(self._reader.with_message, sorted(frames, key=_END)))

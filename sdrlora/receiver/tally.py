@@ -40,7 +40,7 @@ def survey_in(tally: Tally, channel: Channel | None, new: Survey) -> Survey:
 
 
 def excuse(tally: Tally, frames: list[Frame]) -> None:
-    """What one channel decodes is no interference to the others."""
+    """What a channel decodes is no interference, there or on the others."""
     for frame in frames:
         for survey in tally._surveys.values():
             survey.excuse(frame)

@@ -143,9 +143,10 @@ class Suspects:
         from sdrlora.receiver.overlap import strangers  # to spare a quiet start-up
 
         excess = clip.excess(self._stream, first, stop)
+        measured = stretch._replace(first=stop - len(excess) * clip.BLOCK)  # in whole blocks
         if not len(excess := excess[excess > _HARMFUL]):
             return
-        if self._surveyed_to <= first and not self._is_a_frame(stretch):
+        if self._surveyed_to <= first and not self._is_a_frame(measured):
             self._survey.turn_to(first, stop)
             self._survey.note_wide(
                 "other", min(clip.BLOCK, stop - first), excess / SAMPLES_PER_CHIP

@@ -35,6 +35,15 @@ def test_a_strong_frames_splatter_on_far_channels_is_no_interference(noise):
     assert receiver.tally.interference() == []
 
 
+@pytest.mark.parametrize(("sf", "length", "noise"), [(7, 20, 0), (8, 25, 1e-4), (12, 50, 1e-4)])
+def test_a_lone_frame_is_no_interference_wherever_in_a_tick_it_ends(sf, length, noise):
+    samples = np.pad(modulate(b"@" * length, rate=RATE, sf=sf), 32 << sf)
+    parts = np.random.default_rng(0).normal(0, noise, (len(samples), 2))
+    receiver = Receiver(RATE)
+    assert len(receiver.feed(samples + parts @ [1, 1j]) + receiver.flush()) == 1
+    assert receiver.tally.interference() == []
+
+
 def test_a_carrier_beside_the_frame_is_still_named():
     (found,) = surveyed(0.06, carrier=0.5)
     assert (found.kind, round(found.offset_hz, -3)) == ("carrier", 300e3)
