@@ -88,6 +88,26 @@ def test_direct_messages_go_both_ways_under_public_keys_and_are_acknowledged(eth
         assert ack.data.request_id == int.from_bytes(theirs[8:12], "little")
 
 
+def test_a_packet_meant_for_one_public_key_goes_under_no_other_key(ether, pluto):
+    with (
+        short_fast(ether, pluto, transmit=True) as modem,
+        node.client(modem.address.port) as client,
+    ):
+        modem.put(sealed(NODEINFO, USER.SerializeToString()))
+        decoded(client)
+        for to, port, key in [
+            (NUMBER, POSITION, None),  # which nodes send under the channel's key
+            (node.EVERYONE, TEXT, None),
+            (NUMBER, TEXT, bytes(range(32))),  # the client knew another node by this number
+        ]:
+            client.sendData(b"secret", to, port, wantAck=True, pkiEncrypted=True, publicKey=key)
+            assert decoded(client)["routing"]["errorReason"] == "PKI_FAILED"
+        assert not pluto.sent
+        client.sendData(b"secret", NUMBER, TEXT, pkiEncrypted=True, publicKey=node.PUBLIC_KEY)
+        key = mesh.User.FromString(node.opened(modem.sent(0)).data.payload).public_key
+        assert node.opened(modem.sent(1), peer_key=key).data.payload == b"secret"
+
+
 def test_a_relayed_broadcast_is_acknowledged_and_one_unheard_is_tried_three_times(
     ether, pluto, monkeypatch
 ):

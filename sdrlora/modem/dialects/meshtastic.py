@@ -134,7 +134,13 @@ class Meshtastic(Dialect):
             if not (node and node.public_key):
                 line = "a direct message needs that node's key; wait until it has announced itself"
                 return self._refuse(packet, _NO_KEY, line)
+            if any(meant := fields.get("public_key", b"")) and meant != node.public_key:
+                line = "that node announced another key than the client has; check which is right"
+                return self._refuse(packet, _PKI_FAILED, line)
             packet = replace(packet, channel=0, peer_key=node.public_key)
+        elif fields.get("pki_encrypted"):
+            line = "such a packet goes only under a channel's key; ask for no PKI to allow that"
+            return self._refuse(packet, _PKI_FAILED, line)
         elif fields.get("channel", 0) >= len(self._setup.channels):
             return self._refuse(packet, _NO_CHANNEL, "there is no such channel; add it to --keys")
         if self.station.rules.transmit and self._introduced_s == -math.inf:

@@ -43,6 +43,7 @@ _PACKET: Schema = {
     6: ("id", FIXED),
     9: ("hop_limit", UINT),
     10: ("want_ack", BOOL),
+    16: ("public_key", BYTES),
     17: ("pki_encrypted", BOOL),
 }
 _TO_RADIO: Schema = {
