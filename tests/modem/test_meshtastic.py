@@ -37,6 +37,11 @@ def decoded(client):
     return client.heard.get(timeout=PATIENCE_S)["decoded"]
 
 
+def settle(modem):
+    """Send a frame, behind whatever the node has queued in answer."""
+    modem.send(b"last").result(PATIENCE_S)
+
+
 def test_a_listening_node_learns_its_neighbours_keeps_texts_and_refuses_to_send(ether, pluto):
     place = mesh.Position(latitude_i=-338688000, longitude_i=1512093000, altitude=-12)
     with short_fast(ether, pluto) as modem:
@@ -106,6 +111,17 @@ def test_a_packet_meant_for_one_public_key_goes_under_no_other_key(ether, pluto)
         client.sendData(b"secret", NUMBER, TEXT, pkiEncrypted=True, publicKey=node.PUBLIC_KEY)
         key = mesh.User.FromString(node.opened(modem.sent(0)).data.payload).public_key
         assert node.opened(modem.sent(1), peer_key=key).data.payload == b"secret"
+
+
+def test_a_node_that_says_it_lacks_our_key_is_sent_it(ether, pluto):
+    lacking = mesh.Routing(error_reason="PKI_UNKNOWN_PUBKEY").SerializeToString()
+    with short_fast(ether, pluto, transmit=True) as modem:
+        modem.put(sealed(ROUTING, lacking, 7, to=modem.dialect._own.number))
+        settle(modem)
+    assert len(pluto.sent) == 2
+    introduction = node.opened(modem.sent(0))
+    assert (introduction.to, introduction.data.portnum) == (NUMBER, NODEINFO)
+    assert len(mesh.User.FromString(introduction.data.payload).public_key) == 32
 
 
 def test_a_relayed_broadcast_is_acknowledged_and_one_unheard_is_tried_three_times(

@@ -43,7 +43,7 @@ _ERRORS = {
 _ON_CHANNEL = (building.POSITION, NODEINFO, ROUTING, building.TRACEROUTE)  # even to one node
 _MOST_NODES, _MOST_REMEMBERED, _MOST_KEPT = 250, 1024, 32
 _TRIES, _PROCESSING_S = 3, 4.5
-_TEXT_SPACING_S, _INTRODUCTION_SPACING_S = 2.0, 300.0
+_TEXT_SPACING_S, _INTRODUCTION_SPACING_S = 2.0, 60.0
 _SLOT_SYMBOLS, _SLOT_EXTRA_S, _WINDOW_BITS = 2.5, 0.0076, (3, 8)
 
 
@@ -288,6 +288,8 @@ class Meshtastic(Dialect):
         contents = {} if packet.channel is None else packet.contents
         if contents.get("portnum") == NODEINFO and contents.get("want_response"):
             self._introduce(packet.channel, packet.sender, packet.id)
+        elif contents.get("portnum") == ROUTING and contents["payload"] == whole(3, _UNKNOWN_KEY):
+            self._introduce(packet.channel, packet.sender)
         elif packet.want_ack:
             # Told that we lack its key, a node sends it.
             error = _UNKNOWN_KEY if packet.channel is None else _ACK
