@@ -124,6 +124,25 @@ def test_a_node_that_says_it_lacks_our_key_is_sent_it(ether, pluto):
     assert len(mesh.User.FromString(introduction.data.payload).public_key) == 32
 
 
+def test_an_unreadable_message_is_answered_once_however_many_relay_it(ether, pluto):
+    with (
+        short_fast(ether, pluto, transmit=True) as modem,
+        node.client(modem.address.port) as client,
+    ):
+        own, key = client.myInfo.my_node_num, modem.dialect._setup.identity.public_key
+        text = sealed(TEXT, b"from a stranger", to=own, flags=0x6B, peer_key=key)
+        for flags in b"\x6b\x6a\x69":
+            modem.put(text[:12] + bytes([flags]) + text[13:])
+            settle(modem)
+        assert len(pluto.sent) == 1 + 3
+        answer = mesh.Routing.FromString(node.opened(modem.sent(0)).data.payload)
+        assert answer.error_reason == mesh.Routing.PKI_UNKNOWN_PUBKEY
+        modem.put(sealed(NODEINFO, USER.SerializeToString()))
+        decoded(client)
+        modem.put(text)
+        assert decoded(client)["text"] == "from a stranger"
+
+
 def test_a_relayed_broadcast_is_acknowledged_and_one_unheard_is_tried_three_times(
     ether, pluto, monkeypatch
 ):

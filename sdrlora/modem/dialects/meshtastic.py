@@ -66,7 +66,8 @@ class Meshtastic(Dialect):
         self._sealer = building.Sealer(setup.identity, setup.channels)
         self._own = api.Node(setup.identity.number, setup.identity.user)
         self._nodes: dict[int, api.Node] = {}  # the latest heard last
-        self._seen: deque[tuple[int, int]] = deque(maxlen=_MOST_REMEMBERED)
+        # Sender, id and whether it was read: an unread one is news again once its key has come.
+        self._seen: deque[tuple[int, int, bool]] = deque(maxlen=_MOST_REMEMBERED)
         self._unconfirmed: dict[int, _Unconfirmed] = {}
         self._ready: WeakSet[Client] = WeakSet()
         self._kept: deque[bytes] = deque(maxlen=_MOST_KEPT)  # texts that came with no client there
@@ -188,7 +189,7 @@ class Meshtastic(Dialect):
             payload = self._sealer.seal(replace(packet, want_ack=asking))
         except Malformed:
             return self._refuse(packet, _PKI_FAILED, "that node's key is not a usable one")
-        self._seen.append((packet.sender, packet.id))
+        self._seen.append((packet.sender, packet.id, True))
         return self.station.send([payload], back_off, done)
 
     def _retry(self, packet_id: int) -> None:
@@ -233,15 +234,16 @@ class Meshtastic(Dialect):
         on_channel = packet.channel is not None and not packet.peer_key
         if on_channel and packet.to != EVERYONE and packet.contents["portnum"] == TEXT:
             return  # as nodes do: anyone on the channel could have put that sender's number
-        repeat = (packet.sender, packet.id) in self._seen
         if packet.sender == self._own.number:
-            self._hear_own(packet, repeat)
+            self._hear_own(packet)
             return
+        mark = packet.sender, packet.id, packet.channel is not None
+        if not (repeat := mark in self._seen):
+            self._seen.append(mark)
         if not repeat or packet.hop_limit == packet.hop_start:  # then our answer was lost
             self._answer(packet)
         if repeat or packet.channel is None:
             return
-        self._seen.append((packet.sender, packet.id))
         try:
             packet = self._learn(packet, frame)
         except Malformed:
@@ -255,8 +257,8 @@ class Meshtastic(Dialect):
             if not self._tell(message) and contents["portnum"] == TEXT:
                 self._kept.append(message)
 
-    def _hear_own(self, packet: Packet, sent_here: bool) -> None:
-        if not sent_here:
+    def _hear_own(self, packet: Packet) -> None:
+        if (packet.sender, packet.id, True) not in self._seen:
             self.station.note("heard another sender with our number; give each its own --node-file")
         elif (waiting := self._unconfirmed.get(packet.id)) and not waiting.relayed:
             waiting.relayed = True
