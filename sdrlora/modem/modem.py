@@ -66,7 +66,10 @@ class Modem:
             watch,
             lambda: self._stopping or until(),
         )
-        read = selection_of(self.station.rules.settings).reader().with_message
+        settings = self.station.rules.settings
+        if settings.get("protocol") == "none":  # any keys are then the dialect's alone
+            settings = settings | ModemSettings(keys=None)
+        read = selection_of(settings).reader().with_message
         for frame in listening.frames():
             self._soon(self._hear, frame)
             yield read(frame)

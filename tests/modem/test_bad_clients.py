@@ -187,3 +187,12 @@ def test_the_output_flags_work_as_in_rx_on_a_replay(tmp_path):
     assert (result.status, result.payloads) == (0, [b"hello"])
     assert b"hello".hex() in log.read_text()
     assert "http://127.0.0.1:" in result.err and "heard 1 frame, and sent 0" in result.err
+
+
+@pytest.mark.parametrize("protocol", ["auto", "none", "lorawan"])
+def test_the_protocol_flag_works_as_in_rx(tmp_path, protocol):
+    samples = tmp_path / "text.sigmf-meta"
+    sdrlora("tx", "--preset", "aprs", "--text", "hi", "--name", "N0CALL", "--sf", 7, "-o", samples)
+    flags = "--device", f"replay:{samples}", "--preset", "aprs", "--sf", 7, "--protocol", protocol
+    expected = sdrlora("rx", *flags).out
+    assert "crc ok" in expected and sdrlora("modem", "aprs", "--listen", 0, *flags).out == expected

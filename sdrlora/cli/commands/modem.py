@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
     keywords: dict[str, Any] = {
         name: getattr(args, name, None) for name in (*_OWN_FLAGS, *ModemSettings.__annotations__)
     }
-    keywords |= {"keys": keys_from(args), "protocol": None}
+    keywords |= {"keys": keys_from(args), "protocol": "none"}  # the outputs read payloads
     with (
         page_from(args) as page,
         stop_on_signals() as stop,
