@@ -161,8 +161,7 @@ def open_modem(
     kind = find_dialect(dialect)
     given = _with_preset(kind, settings)
     if duty_cycle is None:
-        names = arguments.several(given.get("preset"))
-        duty_cycle = min(duty_percent(each, given.get("region")) for each in names or [None])
+        duty_cycle = _usual_duty_percent(given)
     rules = Rules(
         settings=given,
         center=radio.center,
@@ -198,6 +197,13 @@ def _with_preset(kind: type[Dialect], settings: ModemSettings) -> ModemSettings:
     if kind.preset and networks != [kind.preset]:
         raise SettingError(f"this dialect takes one --preset, of {kind.preset}; drop the other")
     return given
+
+
+def _usual_duty_percent(settings: ModemSettings) -> float:
+    """The strictest of the region's and the presets' own."""
+    names = ",".join(arguments.several(settings.get("preset", ""))).split(",")
+    shares = (duty_percent(name, None) for name in names)
+    return min(duty_percent(None, settings.get("region")), *shares)
 
 
 def _check_sending(radio: Radio, station: Station) -> None:

@@ -131,6 +131,17 @@ def test_the_duty_cycle_is_the_regions(preset, region, percent):
     assert duty_percent(preset, region) == percent
 
 
+@pytest.mark.parametrize(
+    "settings", [{"preset": "us915,eu868"}, {"preset": ["eu868", "meshtastic"], "region": "US"}]
+)
+def test_of_several_presets_the_strictest_duty_cycle_holds(pluto, settings):
+    with (
+        sdrlora.open_radio(pluto.device) as radio,
+        sdrlora.open_modem("kiss", radio, listen=0, freq=FREQ, **settings) as modem,
+    ):
+        assert modem.station.duty.percent == 1
+
+
 def test_the_channel_is_clear_only_when_the_receiver_can_vouch_for_it(monkeypatch):
     clock = SimpleNamespace(monotonic=lambda: now_s)
     monkeypatch.setattr("sdrlora.modem.activity.time", clock)
