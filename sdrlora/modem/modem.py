@@ -58,14 +58,8 @@ class Modem:
         duration = arguments.number_or_none("the duration", duration)
         if duration is not None and not 0 < duration <= MAX_S:
             raise arguments.refusal("the duration", duration, "seconds, like 60")
-        listening = Listening(
-            self._radio,
-            self.station,
-            as_gain(gain),
-            duration,
-            watch,
-            lambda: self._stopping or until(),
-        )
+        stopped = self.station.talker.stopped = lambda: self._stopping or until()
+        listening = Listening(self._radio, self.station, as_gain(gain), duration, watch, stopped)
         settings = self.station.rules.settings
         if settings.get("protocol") == "none":  # any keys are then the dialect's alone
             settings = settings | ModemSettings(keys=None)

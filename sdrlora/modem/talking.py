@@ -65,6 +65,8 @@ class Talker:
     ) -> None:
         self.waiting = 0  # with the one on the air
         self.sent = 0
+        # Asked in mid-frame too, when a radio that cannot receive meanwhile gives no other chance.
+        self.stopped: Callable[[], bool] = lambda: False
         self._radio, self._gain, self._duty, self._activity = radio, gain, duty, activity
         self._profile, self._notify = profile, notify
         self._queue: asyncio.Queue[Outgoing] = asyncio.Queue()
@@ -113,7 +115,12 @@ class Talker:
                 return
             await asyncio.sleep(0.01)
 
+    def _wanted(self) -> bool:
+        return self._running and not self.stopped()
+
     def _check(self, packet: Outgoing, deadline_s: float) -> None:
+        if not self._wanted():
+            raise _stopped()
         if self._profile() is not packet.profile:
             raise Refusal(Why.NOT_TUNED, "a client changed the settings while it waited")
         if time.monotonic() > deadline_s:
@@ -127,14 +134,14 @@ class Talker:
         assert freq is not None
         burst = self._activity.begin_burst(frame.payload for frame in frames)
         try:
-            await asyncio.to_thread(
-                self._radio.burst, frames, freq, self._gain, lambda: self._running
-            )
+            await asyncio.to_thread(self._radio.burst, frames, freq, self._gain, self._wanted)
         except SdrLoraError as error:
             raise Refusal(Why.RADIO, str(error)) from None
         finally:
             self._activity.end_burst(burst)
             self._duty.add(burst.ended_s - packet.air_s, packet.air_s)
+        if not self._wanted():
+            raise _stopped()
         self.sent += 1
         self._notify(
             f"sent {sum(len(frame.payload) for frame in frames)} B on {format_hz(freq)} at "

@@ -121,8 +121,10 @@ def test_a_radio_that_vanishes_in_mid_frame_fails_that_frame_alone(ether, pluto,
     assert (pluto.air.last("carrier"), pluto.air.last("tx_gain")) == (0, -89.75)
 
 
-def test_stopping_cuts_a_frame_short_and_silences_the_radio(ether, pluto):
-    with running("kiss", pluto, transmit=True, preamble=60_000, **SIGNAL) as modem:
+@pytest.mark.parametrize("rate", [1e6, 2.5e6])  # at the higher, it stops receiving to send
+def test_stopping_cuts_a_frame_short_and_silences_the_radio(ether, pluto, monkeypatch, rate):
+    monkeypatch.setattr(SLACK[0], 0.2)
+    with running("kiss", pluto, rate, transmit=True, preamble=60_000, **SIGNAL) as modem:
         modem.dialect.persistence = 255
         futures = [modem.send(b"a minute long"), modem.send(b"queued")]
         wait_until(lambda: ether.bursts)
