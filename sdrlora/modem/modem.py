@@ -119,7 +119,8 @@ class Modem:
     async def _serve(self) -> None:
         server = Server(self.dialect, self.station.clients, self.station.note)
         async with asyncio.TaskGroup() as group:
-            talking, serving = group.create_task(self.station.talker.run()), []
+            talking = group.create_task(self.station.talker.run())
+            serving = [group.create_task(self.station.note.run())]
             if self._listener:
                 serving.append(group.create_task(server.serve_socket(self._listener)))
             if self._pty:

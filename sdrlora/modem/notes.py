@@ -1,5 +1,6 @@
 """Lines for the user, of which no client can cause a flood."""
 
+import asyncio
 import re
 import threading
 import time
@@ -37,6 +38,13 @@ class Notes:
             run.count, run.latest = run.count + 1, line
             if run.count <= _LINES_A_PERIOD:
                 self._notify(line)
+
+    async def run(self) -> None:
+        """Until it is cancelled, gives each count when it is due, though no other line follows."""
+        while True:
+            await asyncio.sleep(1)
+            with self._lock:
+                self._end_runs(before_s=time.monotonic() - _PERIOD_S)
 
     def flush(self) -> None:
         with self._lock:

@@ -53,6 +53,14 @@ def test_a_flood_fills_only_the_queue_and_a_few_lines(ether, pluto):
     assert len(modem.notes) < 12
 
 
+def test_the_last_line_left_out_comes_though_no_other_follows(pluto, monkeypatch):
+    with running("rnode", pluto) as modem:
+        for freq in range(5):
+            modem.station.note(f"set 91{freq} MHz")
+        monkeypatch.setattr("sdrlora.modem.notes._PERIOD_S", 0)
+        modem.notes.wait_for("left out 2 lines like this: set 914 MHz")
+
+
 def test_a_stalled_reader_misses_whole_frames_and_holds_nobody_up(ether, pluto):
     filler = kiss(0, bytes(197))
     with running("kiss", pluto, **SIGNAL) as modem, connected(modem) as stalled:
