@@ -31,6 +31,7 @@ ifft = _chosen.ifft
 measure_leaks = _chosen.measure_leaks
 overlap_add = _chosen.overlap_add
 peak_window = _chosen.peak_window
+prepare_filter = _chosen.prepare_filter
 row_changes = _chosen.row_changes
 score_bins = _chosen.score_bins
 search_blocks = _chosen.search_blocks

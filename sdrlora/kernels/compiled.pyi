@@ -1,5 +1,5 @@
 from sdrlora.arrays import Flags, Floats, Ints, Samples
-from sdrlora.kernels.shared import Correlation, Look, Rows, SightingRule
+from sdrlora.kernels.shared import Correlation, Filter, Look, Rows, SightingRule
 
 def fingerprint() -> int: ...
 def plan(size: int, /) -> object | None: ...
@@ -51,8 +51,9 @@ def find_tones(
     thresholds: tuple[float, float, float, float],
     /,
 ) -> bytes: ...
+def prepare_filter(response: Samples) -> Filter: ...
 def take_looks(
-    plans: list[object], looks: list[Look], thresholds: tuple[float, float, float, float], /
+    looks: list[Look], thresholds: tuple[float, float, float, float], /
 ) -> list[bytes]: ...
 def search_blocks(
     by_word: Floats, size: int, sets: Ints, tried: int, words: Ints, sums: Floats, /

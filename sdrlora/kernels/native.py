@@ -26,6 +26,7 @@ else:
     compiled, reference = load_build(), OnFirstUse("sdrlora.kernels.reference")
 
 group_sightings = compiled.group_sightings
+prepare_filter = compiled.prepare_filter
 subtract_chirps = compiled.subtract_chirps
 _plan = lru_cache(maxsize=64)(compiled.plan)
 _NOTHING = np.empty(0, np.int64), np.empty(0, np.float32)
@@ -154,7 +155,7 @@ def find_tones(
 
 
 def take_looks(looks: list[Look], thresholds: Thresholds) -> list[Found | None]:
-    results = compiled.take_looks([_plan(len(look[1])) for look in looks], looks, thresholds)
+    results = compiled.take_looks(looks, thresholds)
     return [_found(result) if result else None for result in results]
 
 

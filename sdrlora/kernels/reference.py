@@ -14,6 +14,7 @@ from sdrlora.kernels.shared import (
     HOP,
     WINDOW,
     Correlation,
+    Filter,
     Found,
     Leaks,
     Look,
@@ -199,6 +200,11 @@ def find_tones(
     starts = np.rint(first + np.arange(count) * period).astype(np.intp)
     stretches = np.lib.stride_tricks.sliding_window_view(samples, len(dechirp))[starts]
     return _search(fft(stretches * dechirp), ring, row, thresholds)
+
+
+def prepare_filter(response: Samples) -> Filter:
+    """For `take_looks`, from its response in FFT order."""
+    return response
 
 
 def take_looks(looks: list[Look], thresholds: Thresholds) -> list[Found | None]:

@@ -1,6 +1,6 @@
 """The sizes, argument types and small formulas that kernels and their callers have in common."""
 
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -36,9 +36,10 @@ class Rows(NamedTuple):
     gains: Floats  # (height, groups): the inverse of the mean power of each group of columns
 
 
-# Samples to filter, in blocks of eight rows that overlap by one; the filter's response; the ring,
-# whose height is a multiple of HOP; and the number of the first row to fill, which is one too.
-Look: TypeAlias = tuple[Samples, Samples, Rows, int]
+Filter: TypeAlias = Any  # from `prepare_filter`, in a form of the kernels' own
+# Samples to filter, in blocks of eight rows that overlap by one; the filter; the ring, whose height
+# is a multiple of HOP; and the number of the first row to fill, which is one too.
+Look: TypeAlias = tuple[Samples, Filter, Rows, int]
 # Windows that look like preambles: int64 places (first row * width + column), and their scores.
 Found: TypeAlias = tuple[Ints, Floats]
 

@@ -33,6 +33,7 @@ def each_build(request, monkeypatch):
     monkeypatch.setattr(native, "compiled", build)
     monkeypatch.setattr(native, "_plan", build.plan)
     monkeypatch.setattr(native, "group_sightings", build.group_sightings)
+    monkeypatch.setattr(native, "prepare_filter", build.prepare_filter)
     monkeypatch.setattr(native, "subtract_chirps", build.subtract_chirps)
 
 
@@ -111,6 +112,20 @@ def test_find_tones_takes_a_last_stretch_whose_start_is_whole_but_for_rounding()
     close(unpacked(ring.values[count - 1]), reference.fft(samples[-64:]), within=2**-8)
 
 
+def passing(size, kernels=native):
+    return kernels.prepare_filter(np.ones(size, np.complex64))
+
+
+@pytest.mark.parametrize("sf", range(5, 13))
+def test_a_looks_filter_agrees_with_numpys_in_double_precision(sf):
+    width = 3 << sf - 1
+    samples, response = noise(16 * width).reshape(2, -1)
+    ring = Ring(7, width, width, 0).rows
+    native.take_looks([(samples, native.prepare_filter(response), ring, 0)], THRESHOLDS)
+    exact = np.fft.ifft(np.fft.fft(samples.astype(complex)) * response)
+    close(unpacked(ring.values[:7]).ravel(), exact[: 7 * width], within=2**-8)
+
+
 @pytest.mark.parametrize("row", [-7, 14, 7 << 33])
 def test_take_looks(row):
     found = []
@@ -120,7 +135,7 @@ def test_take_looks(row):
             samples = noise(15 * width)
             samples[7::width] += peak
             ring = Ring(14, width, width, 0).rows
-            looks.append((samples, np.ones(8 * width, np.complex64), ring, row))
+            looks.append((samples, passing(8 * width, kernels), ring, row))
         found.append(kernels.take_looks(looks, THRESHOLDS))
         filled = np.roll(ring.values, -row % 21, axis=0)[:14]
         close(unpacked(filled).ravel(), samples[: 14 * width], within=2**-8)
@@ -202,9 +217,10 @@ def test_trace_lines(lines):
     "call",
     [
         lambda rows: native.fft(rows.astype(complex)),
-        lambda rows: native.take_looks([(rows[0], rows[0], (rows,) * 3, 0)], THRESHOLDS),
-        lambda rows: native.take_looks([(rows[0], rows[0], RING, 0)], THRESHOLDS),
-        lambda rows: native.take_looks([(noise(512), noise(512), RING, 3)], THRESHOLDS),
+        lambda rows: native.take_looks([(rows[0], passing(64), (rows,) * 3, 0)], THRESHOLDS),
+        lambda rows: native.take_looks([(noise(512), passing(64), RING, 0)], THRESHOLDS),
+        lambda rows: native.take_looks([(noise(512), passing(512), RING, 3)], THRESHOLDS),
+        lambda rows: native.prepare_filter(noise(17 * 64)),
         lambda rows: native.find_tones(rows[0], 0.6, 64, rows[0], RING, 0, 1, THRESHOLDS),
         lambda rows: native.crowded_rows(rows.real.copy(), np.ones(3, np.float32), 1.0),
         lambda rows: native.trace_lines(rows, rows.reshape(2, 4, 16), 1.0, 1.0),

@@ -28,11 +28,12 @@ static size_t plan_bytes(size_t n) { return sizeof(Plan) + 2 * n * sizeof(Comple
 static int make_plan(Plan *plan, size_t n) {
     size_t height = plan->height = n / LANES;
     if (n % (LANES * LANES) || !has_radices(n)) return 0;
-    plan->first = (Lanes *)(((uintptr_t)(plan + 1) + 63) & ~(uintptr_t)63);
-    for (size_t j = 0; j < height; j++) {
-        Complex twiddles[LANES];
-        for (int lane = 0; lane < LANES; lane++) twiddles[lane] = phasor(-(double)((j / 8 * 8 + lane) * (j % 8)) / n);
-        put(plan->first + j, scale(load(twiddles), 1 / sqrt(n)));
+    plan->first = on_a_line(plan + 1);
+    for (int q = 0; q < 8; q++) { /* as products, since a sine for each would slow the start */
+        Complex fine[LANES];
+        for (int lane = 0; lane < LANES; lane++) fine[lane] = phasor(-(double)(lane * q) / n);
+        for (size_t j = 0; j < height; j += 8)
+            put(plan->first + j + q, mul(scale(load(fine), 1 / sqrt(n)), spread(phasor(-(double)(j * q) / n))));
     }
     plan->place = (uint32_t *)(plan->first + height);
     Complex *twiddle = (Complex *)(plan->place + height);
@@ -58,6 +59,14 @@ INLINE void first_pass(const Plan *plan, size_t j, Lanes *x, Lanes *work) {
     UNROLLED for (int q = 0; q < 8; q++) x[q] = mul(x[q], get(plan->first + j + q));
     transpose(x);
     UNROLLED for (int i = 0; i < 8; i++) put(work + at(j) + i, x[i]);
+}
+
+/* Its transpose, which ends an FFT that retraces the passes. */
+INLINE void first_pass_back(const Plan *plan, size_t j, Lanes *x, const Lanes *work) {
+    UNROLLED for (int i = 0; i < 8; i++) x[i] = get(work + at(j) + i);
+    transpose(x);
+    UNROLLED for (int q = 0; q < 8; q++) x[q] = mul(x[q], get(plan->first + j + q));
+    dft8(x);
 }
 
 /* The last, for the same k: x[q] becomes the eight bins from k + q height on. */
@@ -119,18 +128,6 @@ static Ahead passes_forward(const Plan *plan, int pass, Lanes *work, size_t firs
         }
         middle_pass(plan, pass, work, first, count, span, 0, &ahead);
     }
-    return ahead;
-}
-
-static Ahead passes_backward(const Plan *plan, int pass, Lanes *work, size_t first, size_t count, Ahead ahead) {
-    size_t span = 8;
-    int next = plan->passes;
-    if (count > CACHED_LANES) {
-        span = count / plan->radix[pass], next = pass + 1;
-        for (size_t part = first; part < first + count; part += span)
-            ahead = passes_backward(plan, next, work, part, span, ahead);
-    }
-    while (next-- > pass) middle_pass(plan, next, work, first, count, span *= plan->radix[next], 1, &ahead);
     return ahead;
 }
 
@@ -201,29 +198,5 @@ static void packed_fft(const Plan *plan, const Complex *in, const Complex *weigh
         Lanes x[8];
         last_pass(plan, k, x, work);
         UNROLLED for (int q = 0; q < 8; q++) store_packed(out + k + q * height, x[q], 0);
-    }
-}
-
-/* The first seven eighths of ifft(fft(in) * response). The way back retraces the passes, so the
- * spectrum is never put in order. */
-static void convolve(const Plan *plan, const Complex *in, const Complex *response, Ahead soon, Packed *out, Lanes *work) {
-    size_t height = plan->height;
-    read_in(plan, in, NULL, 0, work);
-    passes_forward(plan, 0, work, 0, height, ahead_of(out, 7 * height * sizeof(Packed)));
-    for (size_t k = 0; k < height; k += LANES) {
-        Lanes x[8];
-        last_pass(plan, k, x, work);
-        UNROLLED for (int q = 0; q < 8; q++) x[q] = conjugate(mul(x[q], load(response + k + q * height)));
-        dft8(x);
-        UNROLLED for (int q = 0; q < 8; q++) put(work + plan->place[k / 8] + q, x[q]);
-    }
-    passes_backward(plan, 0, work, 0, height, soon);
-    for (size_t j = 0; j < height; j += LANES) {
-        Lanes x[8];
-        UNROLLED for (int i = 0; i < 8; i++) x[i] = get(work + at(j) + i);
-        transpose(x);
-        UNROLLED for (int q = 0; q < 8; q++) x[q] = mul(x[q], get(plan->first + j + q));
-        dft8(x);
-        UNROLLED for (int q = 0; q < 7; q++) store_packed(out + j + q * height, x[q], 1);
     }
 }

@@ -1,6 +1,6 @@
 /* The search for a peak that recurs in a ring's rows. reference.py defines it. */
 #pragma once
-#include "fft.h"
+#include "convolve.h"
 #include "packed.h"
 
 #define WINDOW 8
@@ -93,12 +93,12 @@ static void search_row(const Ring *ring, int64_t number, size_t index, Threshold
 
 /* Filters a block of eight rows' length into the seven rows from `number` on, and searches them. */
 static void look_at_block(
-    const Plan *plan, const Complex *block, const Complex *response, const Ring *ring, int64_t number, Thresholds t,
-    Ahead next_block, Lanes *work, Found *found
+    const Filter *filter, const Complex *block, const Ring *ring, int64_t number, Thresholds t, Ahead next_block,
+    Lanes *work, Found *found
 ) {
     size_t first = wrap(number, ring->height);
     Packed *out = row_of(ring, first).values;
-    convolve(plan, block, response, next_block, out, work);
+    convolve(filter, block, next_block, out, work);
     for (int row = 0; row < LANES - 1; row++) search_row(ring, number + row, first + row, t, found);
 }
 

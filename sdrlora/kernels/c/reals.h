@@ -25,6 +25,9 @@ INLINE size_t wrap(int64_t index, size_t size) {
     return left < 0 ? left + (int64_t)size : left;
 }
 
+/* The first cache line from there on. */
+INLINE void *on_a_line(void *memory) { return (void *)(((uintptr_t)memory + 63) & ~(uintptr_t)63); }
+
 #ifdef __clang__
 #define SHUFFLE(Indices, a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
 #else

@@ -11,9 +11,9 @@ from functools import cache
 
 import numpy as np
 
-from sdrlora.arrays import Floats, Ints, Samples, aligned, phasors
-from sdrlora.kernels import fft, group_sightings, peak_window, take_looks
-from sdrlora.kernels.shared import HOP, WINDOW, Found, Look, SightingRule, Thresholds
+from sdrlora.arrays import Floats, Ints, Samples, phasors
+from sdrlora.kernels import fft, group_sightings, peak_window, prepare_filter, take_looks
+from sdrlora.kernels.shared import HOP, WINDOW, Filter, Found, Look, SightingRule, Thresholds
 from sdrlora.phy.chirps import chirp_turns
 from sdrlora.receiver.detect.ring import Ring
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
@@ -102,7 +102,7 @@ class Detector:
         self.sf = sf
         self.stream = stream
         self._length = length = int(SAMPLES_PER_CHIP * (1 << sf))
-        self._response = _matched_filter(sf)
+        self._filter = _matched_filter(sf)
         self.open: list[Candidate] = []  # preambles that may still be running
         room = HOP * max(math.ceil(at_once / (HOP * length) - _SELDOM), 1)
         self._ring = Ring(room, length, length, 0)
@@ -133,7 +133,7 @@ class Detector:
         row, rows = ring.next, (self.stream.end + beyond) // length
         ring.next = stop = row + min((rows - 1 - row) // HOP * HOP, ring.room)
         self.due = (stop + HOP + 1) * length
-        return self.stream.read(row * length, (stop + 1) * length), self._response, ring.rows, row
+        return self.stream.read(row * length, (stop + 1) * length), self._filter, ring.rows, row
 
     def note(self, found: Found) -> None:
         for sighting in self._sightings(*self._ring.above_rounding(found)):
@@ -186,11 +186,9 @@ class Detector:
 
 
 @cache
-def _matched_filter(sf: int) -> Samples:
+def _matched_filter(sf: int) -> Filter:
     """Scaled so that a chirp's peak is its amplitude."""
     length = int(SAMPLES_PER_CHIP * (1 << sf))
     chirp = phasors(chirp_turns(np.arange(length) / SAMPLES_PER_CHIP, 0, 1 << sf))
     spectrum = fft(np.concatenate([chirp, np.zeros(HOP * length, np.complex64)]))
-    response = aligned(spectrum.shape, np.complex64)
-    response[:] = spectrum.conj() * ((HOP + 1) / length) ** 0.5
-    return response
+    return prepare_filter(spectrum.conj() * ((HOP + 1) / length) ** 0.5)

@@ -8,6 +8,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "../reals.h"
+
 #define MOST_ARRAYS 10
 
 /* Rows of items, each row contiguous. A one-dimensional array is one row. */
@@ -70,7 +72,7 @@ static void *vector_out(Call *call, PyObject *object, const char *format, size_t
 
 static void *scratch(Call *call, size_t bytes) {
     if (!call->failed && !(call->scratch = malloc(bytes + 64))) PyErr_NoMemory(), call->failed = 1;
-    return (void *)(((uintptr_t)call->scratch + 63) & ~(uintptr_t)63);
+    return on_a_line(call->scratch);
 }
 
 /* Returns whether the call succeeded. */

@@ -70,26 +70,44 @@ static PyObject *py_find_tones(PyObject *self, PyObject *args) {
     return result;
 }
 
+static void free_filter(PyObject *capsule) { free(PyCapsule_GetPointer(capsule, "filter")); }
+
+static PyObject *py_prepare_filter(PyObject *self, PyObject *object) {
+    Call call = {0};
+    Array response = input(&call, object, "Zf");
+    size_t size = response.columns, head = sizeof(Filter) + plan_bytes(size);
+    Lanes *work = scratch(&call, work_bytes(size));
+    Filter *filter = malloc(head + size * sizeof(Complex) + 64);
+    if (!filter) PyErr_NoMemory();
+    if (require(&call, filter && response.rows == 1 && make_plan(&filter->plan, size))) {
+        filter->response = on_a_line((char *)filter + head);
+        arrange_response(&filter->plan, ROW(Complex, response, 0), filter->response, work);
+    }
+    PyObject *capsule = finish(&call) ? PyCapsule_New(filter, "filter", free_filter) : NULL;
+    if (!capsule) free(filter);
+    return capsule;
+}
+
 typedef struct {
     Call call;
-    const Plan *plan;
-    const Complex *samples, *response;
+    const Filter *filter;
+    const Complex *samples;
     Ring ring;
     long long row;
     size_t blocks, found;
     char *result;
 } Look;
 
-static int look_in(Look *look, PyObject *plan, PyObject *fields) {
+static int look_in(Look *look, PyObject *fields) {
     PyObject *o[3];
     Call *call = &look->call;
-    if (!require(call, plan && fields && PyArg_ParseTuple(fields, "OOOL", o, o + 1, o + 2, &look->row))) return 0;
+    if (!require(call, fields && PyArg_ParseTuple(fields, "OOOL", o, o + 1, o + 2, &look->row))) return 0;
     Array samples = input(call, o[0], "Zf");
     Ring ring = look->ring = ring_in(call, o[2]);
     look->samples = ROW(Complex, samples, 0);
-    look->response = vector(call, o[1], "Zf", LANES * ring.width);
-    look->plan = plan_in(call, plan, LANES * ring.width);
-    if (!require(call, samples.rows == 1 && samples.columns > ring.width)) return 0;
+    const Filter *filter = look->filter = call->failed ? NULL : PyCapsule_GetPointer(o[1], "filter");
+    if (!require(call, filter && filter->plan.height == ring.width && samples.rows == 1 && samples.columns > ring.width))
+        return 0;
     look->blocks = (samples.columns - ring.width) / ((LANES - 1) * ring.width);
     return require(call, look->row % (LANES - 1) == 0 && ring.height % (LANES - 1) == 0);
 }
@@ -101,23 +119,22 @@ static void take_look(Look *look, const Look *next, Thresholds t, Lanes *work, F
         const Complex *block = look->samples + i * hop;
         Ahead ahead = ahead_of(block + width + hop, hop * sizeof(Complex));
         if (i + 1 == look->blocks) ahead = next ? ahead_of(next->samples, LANES * next->ring.width * sizeof(Complex)) : NOTHING_AHEAD;
-        look_at_block(look->plan, block, look->response, &look->ring, look->row + i * (LANES - 1), t, ahead, work, &found);
+        look_at_block(look->filter, block, &look->ring, look->row + i * (LANES - 1), t, ahead, work, &found);
     }
     if ((look->found = found.count)) look->result = joined_up(found);
 }
 
 static PyObject *py_take_looks(PyObject *self, PyObject *args) {
-    PyObject *plans, *fields;
+    PyObject *fields;
     Thresholds t;
-    if (!PyArg_ParseTuple(args, "O!O!(ffff)", &PyList_Type, &plans, &PyList_Type, &fields, &t.ceiling, &t.look,
-                          &t.in_phase, &t.in_power))
+    if (!PyArg_ParseTuple(args, "O!(ffff)", &PyList_Type, &fields, &t.ceiling, &t.look, &t.in_phase, &t.in_power))
         return NULL;
     size_t count = PyList_Size(fields), size = 0, cells = 0;
     Look *looks = calloc(count + 1, sizeof(Look));
     if (!looks) return PyErr_NoMemory();
     Call call = {0};
     for (size_t i = 0; i < count; i++) {
-        if (!require(&call, look_in(looks + i, PyList_GetItem(plans, i), PyList_GetItem(fields, i)))) break;
+        if (!require(&call, look_in(looks + i, PyList_GetItem(fields, i)))) break;
         size_t block = LANES * looks[i].ring.width;
         size = block > size ? block : size;
         cells = block * looks[i].blocks > cells ? block * looks[i].blocks : cells;
