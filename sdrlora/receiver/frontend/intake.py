@@ -6,6 +6,7 @@ the frames do not depend on how the input was cut into blocks.
 
 import math
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
@@ -26,17 +27,23 @@ def tick_samples(rate: float) -> int:
     return min(math.ceil(rate * TICK_S), wide, _MAX_TICK_SAMPLES)
 
 
-def _keep_freed_memory() -> None:
-    """glibc hands freed arrays back to the kernel, and faults them in again, unless it has once
-    seen a larger one freed. That doubles the cost of a tick, so show it one; no page is touched."""
-    np.empty(24 << 20, np.uint8)
+@cache
+def _prepare_heap() -> None:
+    """Spare a receiver on Linux most page faults, by arrays that are freed with no page touched.
+
+    glibc hands freed memory back to the kernel, which doubles the cost of a tick, until it has seen
+    a larger piece freed; then it keeps twice that. The next two arrays fill this much of its heap,
+    NumPy asks for huge pages under them, and the receiver's own arrays inherit those.
+    """
+    np.empty(31 << 20, np.uint8)
+    _ = [np.empty(29 << 20, np.uint8) for _ in range(2)]
 
 
 class Intake:
     """`samples` holds the input as complex64 at its own rate, after the gain in `levels`."""
 
     def __init__(self, rate: float, start: int = 0) -> None:
-        _keep_freed_memory()
+        _prepare_heap()
         self._tick = tick_samples(rate)
         self.samples = History(start, _ROOM_TICKS * self._tick)
         self.levels = Leveller()
