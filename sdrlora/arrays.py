@@ -45,5 +45,9 @@ def power(values: Complexes) -> Floats:
 
 def median(values: Floats) -> float:
     """For the few values that a frame has; NumPy's own is slow on those."""
-    ranked: list[float] = sorted(values.tolist())
+    return middle(sorted(values.tolist()))
+
+
+def middle(ranked: list[float]) -> float:
+    """The median of values that are in order."""
     return (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2

@@ -1,6 +1,6 @@
 """The few loops in which the receiver spends its time.
 
-reference.py defines each of them in NumPy: start there. Where the package was installed with a C
+reference/ defines each of them in NumPy: start there. Where the package was installed with a C
 compiler, native.py does the same work several times faster, on the compiled twins in c/.
 crew.py shares the long calls among cores.
 SDRLORA_KERNELS may be "numpy", or "avx2" to leave AVX-512 unused.
@@ -17,6 +17,8 @@ else:
         from sdrlora.kernels import reference as _chosen
 
 COMPILED = _chosen.__name__.endswith("native")
+add_errors = _chosen.add_errors
+compare_rows = _chosen.compare_rows
 correlate = _chosen.correlate
 crowded_rows = _chosen.crowded_rows
 cut_bands = _chosen.cut_bands
@@ -25,17 +27,19 @@ fft = _chosen.fft
 find_bursts = _chosen.find_bursts
 find_peaks = _chosen.find_peaks
 find_tones = _chosen.find_tones
+fit_peaks = _chosen.fit_peaks
 glance = _chosen.glance
 group_sightings = _chosen.group_sightings
 ifft = _chosen.ifft
-measure_leaks = _chosen.measure_leaks
+measure_errors = _chosen.measure_errors
 overlap_add = _chosen.overlap_add
 peak_window = _chosen.peak_window
+place_chirps = _chosen.place_chirps
+power_range = _chosen.power_range
 prepare_filter = _chosen.prepare_filter
-row_changes = _chosen.row_changes
 score_bins = _chosen.score_bins
+score_peaks = _chosen.score_peaks
 search_blocks = _chosen.search_blocks
 short_spectra = _chosen.short_spectra
 subtract_chirps = _chosen.subtract_chirps
 take_looks = _chosen.take_looks
-trace_lines = _chosen.trace_lines

@@ -1,5 +1,5 @@
 from sdrlora.arrays import Flags, Floats, Ints, Samples
-from sdrlora.kernels.shared import Correlation, Filter, Look, Rows, SightingRule
+from sdrlora.kernels.shared import Bands, Correlation, Filter, FitGrid, Look, Rows, SightingRule
 
 def fingerprint() -> int: ...
 def plan(size: int, /) -> object | None: ...
@@ -7,19 +7,16 @@ def fft(plan: object, rows: Samples, out: Samples, inverse: bool, /) -> None: ..
 def fft_across(rows: Samples, roots: Samples, out: Samples, inverse: bool, /) -> bool: ...
 def pick_bands(
     plan: object,
-    size: int,
+    back: object,
     samples: Samples,
     origin: int,
-    starts: Floats,
-    centres: Ints,
-    weights: Floats,
-    spike_real: float,
-    spike_imag: float,
+    block: int,
+    bands: Bands,
+    spike: complex,
     out: Samples,
-    back: object = ...,
-    margin: int = ...,
     /,
 ) -> complex: ...
+def power_range(samples: Samples, size: int) -> tuple[float, float, float]: ...
 def envelope(samples: Samples, size: int, cells: Floats, /) -> None: ...
 def short_spectra(
     plan: object, rows: Samples, window: Samples, spectra: Samples, powers: Floats, /
@@ -74,27 +71,30 @@ def subtract_chirps(
     samples: Samples, edges: Floats, symbols: Floats, cfos: Floats, down: Flags, n_chips: int
 ) -> None: ...
 def crowded_rows(powers: Floats, noise: Floats, level: float, crowded: Flags, /) -> None: ...
-def row_changes(bins: Samples, changes: Floats, /) -> None: ...
-def trace_lines(
-    patch: Samples,
-    interpolators: Samples,
-    gain: float,
-    most: float,
-    peaks: Samples,
-    scores: Floats,
-    /,
-) -> None: ...
+def compare_rows(bins: Samples) -> tuple[float, list[float]]: ...
+def fit_peaks(
+    patch: Samples, grid: FitGrid, gain: float, most: float, weight: float
+) -> tuple[int, int, int, float]: ...
+def score_peaks(
+    bins: Samples, symbols: Ints, floors: Floats, share: float, least: float, level: float, /
+) -> list[float]: ...
 def group_sightings(
     places: Ints, scores: Floats, length: int, rule: SightingRule
 ) -> list[tuple[int, float, int, int]]: ...
 def peak_window(ring: Rows, place: int, lead_place: int, patch: Samples, /) -> list[float]: ...
-def measure_leaks(
+def place_chirps(terms: Floats, factors: tuple[float, ...], placed: Floats, /) -> None: ...
+def measure_errors(
     bins: Samples,
-    symbols: Ints,
-    down: Flags,
-    phases: Samples,
+    noise: Floats,
     level: float,
-    peaks: Samples,
-    sums: Floats,
+    symbols: Ints,
+    trust: Floats,
+    down: Flags,
+    data: Flags,
+    phases: Samples,
+    errors: Floats,
     /,
+) -> None: ...
+def add_errors(
+    equations: Floats, state: Floats, knots: Floats, times: Floats, errors: Floats
 ) -> None: ...

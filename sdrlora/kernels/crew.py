@@ -70,12 +70,13 @@ class Crew:
             self.cores = CORES if cpu_s - self._cpu_s > MOST_LOAD * self._signal_s else 1
             self._cpu_s, self._signal_s = cpu_s, 0.0
 
-    def share(self, count: int, work: Callable[[slice], _Result]) -> list[_Result]:
-        """Work on `count` things, in a slice for each core."""
+    def share(self, count: int, work: Callable[[int, int], _Result]) -> list[_Result]:
+        """Work on `count` things, in a run for each core: from its first, and to before its end."""
         if self.cores == 1:
-            return [work(slice(count))]
+            return [work(0, count)]
         each = -(-count // self.cores)
-        results = [self.start(partial(work, slice(at, at + each))) for at in range(0, count, each)]
+        runs = [(first, min(first + each, count)) for first in range(0, count, each)]
+        results = [self.start(partial(work, *run)) for run in runs]
         return [result() for result in reversed(results)][::-1]
 
     def start(self, work: Callable[[], _Result]) -> Callable[[], _Result]:

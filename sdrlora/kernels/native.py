@@ -1,6 +1,6 @@
-"""The kernels of reference.py, on the compiled module: plans, output arrays, and odd sizes."""
+"""The kernels of reference/, on the compiled module: plans, output arrays, and odd sizes."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,14 +10,15 @@ from sdrlora.kernels.builds import OnFirstUse, load_build
 from sdrlora.kernels.shared import (
     BLOCK_CELLS,
     WINDOW,
+    Bands,
     Correlation,
     Found,
-    Leaks,
     Look,
     PeakRule,
     Rows,
     Thresholds,
     add_overlapping,
+    in_two_steps,
 )
 
 if TYPE_CHECKING:
@@ -25,7 +26,11 @@ if TYPE_CHECKING:
 else:
     compiled, reference = load_build(), OnFirstUse("sdrlora.kernels.reference")
 
+add_errors = compiled.add_errors
+compare_rows = compiled.compare_rows
+fit_peaks = compiled.fit_peaks
 group_sightings = compiled.group_sightings
+power_range = compiled.power_range
 prepare_filter = compiled.prepare_filter
 subtract_chirps = compiled.subtract_chirps
 _plan = lru_cache(maxsize=64)(compiled.plan)
@@ -56,43 +61,20 @@ def _roots(size: int) -> Samples:
 
 
 def pick_bands(
-    samples: Samples,
-    origin: int,
-    starts: Floats,
-    size: int,
-    centres: Ints,
-    weights: Floats,
-    spike: complex,
-    out: Samples,
+    samples: Samples, origin: int, block: int, bands: Bands, spike: complex, out: Samples
 ) -> complex:
-    if (plan := _plan(size)) is None:
-        return reference.pick_bands(samples, origin, starts, size, centres, weights, spike, out)
-    rows = out.reshape(len(out), -1)
-    return compiled.pick_bands(
-        plan, size, samples, origin, starts, centres, weights, spike.real, spike.imag, rows
-    )
+    if (plan := _plan(bands.size)) is None:
+        return reference.pick_bands(samples, origin, block, bands, spike, out)
+    return compiled.pick_bands(plan, None, samples, origin, block, bands, spike, out)
 
 
 def cut_bands(
-    samples: Samples,
-    origin: int,
-    starts: Floats,
-    size: int,
-    centres: Ints,
-    weights: Floats,
-    spike: complex,
-    margin: int,
-    out: Samples,
+    samples: Samples, origin: int, block: int, bands: Bands, spike: complex, out: Samples
 ) -> complex:
-    plan, back = _plan(size), _plan(bins := out.shape[2] + 2 * margin)
+    plan, back = _plan(bands.size), _plan(bands.bins)
     if plan is None or back is None:
-        spectra = np.empty((*out.shape[:2], bins), np.complex64)
-        total = pick_bands(samples, origin, starts, size, centres, weights, spike, spectra)
-        out[:] = ifft(spectra)[..., margin:-margin]
-        return total
-    band = centres, weights, spike.real, spike.imag
-    rows = out.reshape(len(out), -1)
-    return compiled.pick_bands(plan, size, samples, origin, starts, *band, rows, back, margin)
+        return in_two_steps(pick_bands, ifft, samples, origin, block, bands, spike, out)
+    return compiled.pick_bands(plan, back, samples, origin, block, bands, spike, out)
 
 
 def envelope(samples: Samples, size: int) -> Floats:
@@ -203,24 +185,31 @@ def crowded_rows(powers: Floats, noise: Floats, level: float) -> Flags:
     return crowded
 
 
-def measure_leaks(
-    bins: Samples, symbols: Ints, down: Flags, phases: Samples, level: float
-) -> Leaks:
-    peaks, sums = np.empty(len(bins), np.complex64), np.empty((4, len(bins)))
-    compiled.measure_leaks(bins, symbols.astype(np.int32), down, phases, level, peaks, sums)
-    return Leaks(peaks, sums[0], sums[1], sums[2], sums[3])
+def place_chirps(terms: Floats, *factors: float) -> Floats:
+    placed = np.empty((3, terms.shape[1]))
+    compiled.place_chirps(terms, factors, placed)
+    return placed
 
 
-def row_changes(bins: Samples) -> Floats:
-    changes = np.empty(len(bins) - 1, np.float32)
-    compiled.row_changes(bins, changes)
-    return changes
+def measure_errors(
+    bins: Samples,
+    noise: Floats,
+    level: float,
+    symbols: Ints,
+    trust: Floats,
+    down: Flags,
+    data: Flags,
+    phases: Samples,
+) -> Floats:
+    errors, trust = np.empty((6, len(bins))), np.asarray(trust, float)
+    compiled.measure_errors(bins, noise, level, _whole(symbols), trust, down, data, phases, errors)
+    return errors
 
 
-def trace_lines(
-    patch: Samples, interpolators: Samples, gain: float, most: float
-) -> tuple[Samples, Floats]:
-    rows, _, lines = interpolators.shape
-    peaks, scores = np.empty((rows, lines), np.complex64), np.empty(lines, np.float32)
-    compiled.trace_lines(patch, interpolators.reshape(rows, -1), gain, most, peaks, scores)
-    return peaks, scores
+def score_peaks(
+    bins: Samples, symbols: Ints, floors: Floats, share: float, least: float, level: float
+) -> list[float]:
+    return compiled.score_peaks(bins, _whole(symbols), floors, share, least, level)
+
+
+_whole = partial(np.asarray, dtype=np.intp)

@@ -1,10 +1,11 @@
 """The sizes, argument types and small formulas that kernels and their callers have in common."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from sdrlora.arrays import Floats, Ints, Samples
+from sdrlora.arrays import Floats, Ints, Samples, phasors
 
 WINDOW = 8  # symbols that the detector sums: the usual preamble
 HOP = 7  # symbols that it filters by one FFT, which is a symbol longer
@@ -12,6 +13,17 @@ ENVELOPE_CELL = 8  # samples: about as long as the channel filter makes an impul
 BLOCK_CELLS = 32  # of the envelope, that share a level
 GLANCE_WINDOW = 64  # samples: short enough for a chirp at SF7 to leave half of the bins clear
 BESIDE = np.array([-3, -2, -1, 1, 2, 3])  # these bins hold 83% of what a small error leaks
+
+
+class Bands(NamedTuple):
+    """Channels to cut by overlap-save. Block n yields their samples from n (bins - 2 margin) on."""
+
+    size: int  # of a block of the input,
+    bins: int  # and of a channel
+    margin: int  # samples of a channel that are dropped at each end of a block
+    step: float  # samples of the input to one of a channel
+    centres: Ints  # int32: each channel's middle bin,
+    weights: Floats  # and the weights of those around it
 
 
 class Thresholds(NamedTuple):
@@ -54,15 +66,14 @@ class Correlation(NamedTuple):
     tops: Floats  # and its power
 
 
-class Leaks(NamedTuple):
-    """What each chirp's peak leaks into the bins BESIDE it. A delay (STO) and a carrier error (CFO)
-    each leak in a pattern of their own; the CFO's depends on the symbol."""
+class FitGrid(NamedTuple):
+    """Lines down a patch, and ways in which the phase may go along one. Priors are in nats."""
 
-    peaks: Samples  # conjugated for downchirps, so that all have the carrier's phase
-    like_sto: Floats  # the leak over the peak, correlated with the pattern of a delay of one chip
-    like_cfo: Floats  # and with that of a carrier error of one bin
-    likeness: Floats  # the two patterns, correlated with each other
-    power: Floats  # of the leak itself
+    interpolators: Floats  # (rows * columns, lines): each value's weight in its row's, on each line
+    line_prior: Floats
+    unbend: Samples  # (bends, rows)
+    bend_prior: Floats
+    steering: Samples  # (rows, steps): each undoes a steady step in phase
 
 
 class SightingRule(NamedTuple):
@@ -99,6 +110,40 @@ def beside_peaks(bins: Samples, symbols: Ints, phases: Samples) -> tuple[Samples
     places = (symbols[:, None] + BESIDE) % len(phases)
     turn = phases[symbols, None] * phases[places].conj() * np.float32((-1.0) ** BESIDE)
     return np.take_along_axis(bins, places, axis=1) * turn, turn
+
+
+def textbook_turn(symbols: Ints, n_chips: int) -> Samples:
+    """Undoes the turn of a symbol sent a chip late and one higher, as most software sends it."""
+    return phasors(symbols / n_chips)
+
+
+def track_basis(times: Floats, knots: Floats) -> Floats:
+    """How the delay and the frequency of chirps that start at `times` follow from a track's state:
+    (2, chirps, state). That is its STO, SFO, CFO and drift, and a change of drift at each knot."""
+    basis, middles = np.zeros((2, len(times), 4 + len(knots))), times + 0.5
+    basis[0, :, 0] = basis[1, :, 2] = 1
+    basis[0, :, 1] = basis[1, :, 3] = middles
+    if middles[-1] > knots[0]:
+        basis[1, :, 4:] = np.maximum(middles[:, None] - knots, 0)
+    return basis
+
+
+def in_two_steps(
+    pick: Callable[[Samples, int, int, Bands, complex, Samples], complex],
+    ifft: Callable[[Samples], Samples],
+    samples: Samples,
+    origin: int,
+    block: int,
+    bands: Bands,
+    spike: complex,
+    out: Samples,
+) -> complex:
+    """`cut_bands`, by way of the channels' spectra."""
+    kept = out.reshape(len(out), -1, bands.bins - 2 * bands.margin)
+    spectra = np.empty((*kept.shape[:2], bands.bins), np.complex64)
+    total = pick(samples, origin, block, bands, spike, spectra.reshape(len(out), -1))
+    kept[:] = ifft(spectra)[..., bands.margin : -bands.margin]
+    return total
 
 
 def add_overlapping(rows: Samples, hop: int, out: Samples) -> None:

@@ -8,6 +8,8 @@ short code over whole words, which is how the receiver decodes it.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import accumulate, cycle
+from operator import eq, getitem, xor
 
 import numpy as np
 
@@ -96,6 +98,11 @@ class BlockCode:
         checks = self._checks.take(symbols + self._row_starts)
         return np.asarray(np.bitwise_xor.reduce(checks, axis=-1) == 0)
 
+    def codewords_among(self, symbols: list[int]) -> list[bool]:
+        """The same for one run of whole blocks, on which NumPy would spend longer in its calls."""
+        so_far = [0, *accumulate(map(getitem, cycle(self._check_rows), symbols), xor)][:: self.size]
+        return list(map(eq, so_far, so_far[1:]))
+
     @cached_property
     def _packed(self) -> Ints:
         """What each data symbol adds to a block's nibbles, packed four bits apiece."""
@@ -112,8 +119,15 @@ class BlockCode:
         enters = np.hstack([self.generator[DATA_WORDS:], np.eye(self.cr, dtype=int)])
         fields = _bit(self.rows * np.arange(self.cr))
         checks = self.word_of_symbol * (fields @ enters)[:, None]
-        unsent = np.arange(1 << self.sf) % (1 << self.sf - self.rows) > 0
-        return np.asarray(checks | unsent * _bit(self.rows * self.cr + self._places[:, None]))
+        return np.asarray(checks | self._unsent * _bit(self.rows * self.cr + self._places[:, None]))
+
+    @property
+    def _unsent(self) -> Flags:
+        return np.asarray(np.arange(1 << self.sf) % (1 << self.sf - self.rows) > 0)
+
+    @cached_property
+    def _check_rows(self) -> list[memoryview]:
+        return [row.data for row in self._checks]
 
     @cached_property
     def _places(self) -> Ints:

@@ -12,7 +12,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from sdrlora.arrays import Flags, Ints
+from sdrlora.arrays import Ints
 from sdrlora.phy.blocks import BlockCode, block_code
 from sdrlora.phy.body import check_body, crc_bytes, to_bytes, to_nibbles, whiten
 from sdrlora.phy.header import HEADER_NIBBLES
@@ -43,8 +43,9 @@ class Uncoded(BlockCode):
         unrotated = block_code(self.sf, self.rows, 1).word_of_symbol[:1]
         return np.repeat(unrotated, self.count, axis=0)
 
-    def is_codeword(self, symbols: Ints) -> Flags:
-        return np.asarray((symbols % (1 << self.sf - self.rows) == 0).all(axis=-1))
+    @cached_property
+    def _checks(self) -> Ints:
+        return np.asarray(self._unsent << self._places[:, None])
 
 
 @cache

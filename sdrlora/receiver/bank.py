@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 from sdrlora.channel import Channel
 from sdrlora.frame import Frame
 from sdrlora.kernels.crew import Crew
+from sdrlora.kernels.shared import Bands
 from sdrlora.receiver.detect.detector import Detector
 from sdrlora.receiver.detect.sweep import Sweep
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP, Channeliser
@@ -42,8 +43,7 @@ class Bank:
         self._feed, self._tally, self._trace = feed, tally, trace
         self._surveyed = surveyed  # whether the tally is told of its channels' interference
         self._channeliser = Channeliser(feed.rate, bw, feed.intake.samples.end)
-        self._offsets_hz: tuple[float, ...] = ()
-        self._arranged: dict[int, list[_Group]] = {}  # by the number of cores
+        self._arranged: dict[int, tuple[Bands, list[_Group]]] = {}  # by the number of cores
 
     @property
     def next_input(self) -> int:
@@ -63,37 +63,35 @@ class Bank:
             survey = survey_in(self._tally, channel, survey)
         listener = Listener(channel, reporter, self._tally, survey, source.next_output)
         self.listeners[channel] = listener
-        self._offsets_hz, self._arranged = (*self._offsets_hz, offset_hz), {}
+        self._arranged = {}
         if since is None:
             return []
-        return listener.hear(
-            source.cut(feed.intake.samples, [offset_hz], self._channeliser.block, feed.crew)[0]
-        )
+        bands, stop = source.tuned([offset_hz]), self._channeliser.block
+        return listener.hear(source.cut(feed.intake.samples, bands, stop, feed.crew)[0])
 
     def remove(self, channel: Channel) -> None:
         del self.listeners[channel]
-        self._offsets_hz = tuple(each.offset_from(self._feed.center) for each in self.listeners)
         self._arranged = {}
 
-    def _groups(self) -> list[_Group]:
-        """Within each, one SF after another keeps its tables in the cache."""
-        if (cores := self._feed.crew.cores) not in self._arranged:
-            listeners = list(self.listeners.values())
-            size = _GROUP if cores == 1 else len(listeners) // (_GROUPS_A_CORE * cores)
-            size = min(max(size, 1), _GROUP)
-            self._arranged[cores] = [
-                (group, sorted((d for each in group for d in each.detectors), key=attrgetter("sf")))
-                for group in (listeners[at : at + size] for at in range(0, len(listeners), size))
-            ]
-        return self._arranged[cores]
+    def _arrange(self, cores: int) -> tuple[Bands, list[_Group]]:
+        """Within each group, one SF after another keeps its tables in the cache."""
+        listeners, center = list(self.listeners.values()), self._feed.center
+        size = _GROUP if cores == 1 else len(listeners) // (_GROUPS_A_CORE * cores)
+        size = min(max(size, 1), _GROUP)
+        return self._channeliser.tuned([each.offset_from(center) for each in self.listeners]), [
+            (group, sorted((d for each in group for d in each.detectors), key=attrgetter("sf")))
+            for group in (listeners[at : at + size] for at in range(0, len(listeners), size))
+        ]
 
     def tick(self, final: bool) -> list[Frame]:
         """Cut what the intake has added into channels, search them, and return what has ended."""
         samples, crew, channeliser = self._feed.intake.samples, self._feed.crew, self._channeliser
-        stop = channeliser.reach(samples, final)
-        cuts = iter(channeliser.cut(samples, self._offsets_hz, stop, crew))
+        if crew.cores not in self._arranged:
+            self._arranged[crew.cores] = self._arrange(crew.cores)
+        bands, groups = self._arranged[crew.cores]
+        cuts = iter(channeliser.cut(samples, bands, channeliser.reach(samples, final), crew))
         frames, sweeps = [], []
-        for listeners, detectors in self._groups():
+        for listeners, detectors in groups:
             for listener in listeners:
                 frames += listener.take_in(next(cuts), final)
             sweeps.append((listeners, Sweep(detectors, crew)))

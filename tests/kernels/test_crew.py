@@ -56,7 +56,7 @@ def test_a_thread_that_outlives_the_main_one_does_the_work_itself():
             threading.main_thread().join()
             both = Crew()
             both.cores = 2
-            print(both.share(4, lambda part: part.start))
+            print(both.share(4, lambda first, end: first))
 
         threading.Thread(target=listen).start()
     """

@@ -1,14 +1,16 @@
 """The compiled kernels compute what their definitions in NumPy do."""
 
 import importlib
+from types import BuiltinFunctionType
 
 import numpy as np
 import pytest
 
 from sdrlora.arrays import phasors
 from sdrlora.kernels import reference
-from sdrlora.kernels.shared import SightingRule, packed, unpacked
+from sdrlora.kernels.shared import Bands, FitGrid, PeakRule, SightingRule, packed, unpacked
 from sdrlora.receiver.demod import demodulate
+from sdrlora.receiver.demod.slots import every_chirp, whole_chirps
 from sdrlora.receiver.detect.detector import THRESHOLDS
 from sdrlora.receiver.detect.ring import Ring
 from sdrlora.receiver.fec import block_search
@@ -32,9 +34,9 @@ def each_build(request, monkeypatch):
         pytest.skip("not for this processor")
     monkeypatch.setattr(native, "compiled", build)
     monkeypatch.setattr(native, "_plan", build.plan)
-    monkeypatch.setattr(native, "group_sightings", build.group_sightings)
-    monkeypatch.setattr(native, "prepare_filter", build.prepare_filter)
-    monkeypatch.setattr(native, "subtract_chirps", build.subtract_chirps)
+    for name in set(dir(build)) & set(dir(reference)):
+        if isinstance(getattr(native, name), BuiltinFunctionType):  # it has no wrapper
+            monkeypatch.setattr(native, name, getattr(build, name))
 
 
 def close(ours, theirs, within=1e-5):
@@ -52,12 +54,14 @@ def test_transforms_agree_with_numpys_in_double_precision(size):
 
 
 @pytest.mark.parametrize(("size", "bins"), [(2048, 384), (4096, 375), (256, 384)])
-def test_pick_bands(size, bins):
-    samples, starts = noise(4 * size), np.array([0.2, size - 7.4, 2.0 * size])
+@pytest.mark.parametrize("block", [-5, 1 << 33])
+def test_pick_bands(size, bins, block):
     centres, weights = np.array([0, -size // 2 + 3, 77], np.int32), noise(440).real.copy()
-    outs = [np.empty((3, 3, bins), np.complex64) for _ in BOTH]
+    bands = Bands(size, bins, 24, step := size / bins + 1e-3, centres, weights)
+    origin = int((block * (bins - 48) - 24) * step) - 1
+    outs = [np.empty((3, 3 * bins), np.complex64) for _ in BOTH]
     totals = [
-        kernels.pick_bands(samples, -12345, starts, size, centres, weights, 1 - 2j, out)
+        kernels.pick_bands(noise(4 * size), origin, block, bands, 1 - 2j, out)
         for kernels, out in zip(BOTH, outs, strict=True)
     ]
     close(*outs, within=1e-3)
@@ -66,11 +70,12 @@ def test_pick_bands(size, bins):
 
 @pytest.mark.parametrize(("size", "bins"), [(2048, 384), (4096, 375), (1875, 384), (256, 384)])
 def test_cut_bands(size, bins):
-    samples, starts = noise(4 * size), np.array([0.2, size - 7.4, 2.0 * size])
     centres, weights = np.array([0, size // 2 - 3], np.int32), noise(437).real.copy()
-    outs = [np.empty((2, 3, bins - 48), np.complex64) for _ in BOTH]
+    bands = Bands(size, bins, 24, size / bins + 1e-3, centres, weights)
+    outs = [np.zeros((2, 4 * (bins - 48)), np.complex64) for _ in BOTH]
     for kernels, out in zip(BOTH, outs, strict=True):
-        kernels.cut_bands(samples, 999, starts, size, centres, weights, 1 - 2j, 24, out)
+        kernels.cut_bands(noise(4 * size), 9, 1, bands, 1 - 2j, out[:, bins - 48 :])
+        assert out[:, bins - 48 :].all() and not out[:, : bins - 48].any()
     close(*outs, within=1e-3)
 
 
@@ -197,20 +202,33 @@ def test_a_row_is_crowded_by_a_second_peak_and_not_by_its_own_skirts():
         assert crowded.tolist() == [False, True, False, False, False]
 
 
-def test_row_changes_ignore_a_turn_of_the_whole_row():
+def test_compare_rows_ignores_a_turn_of_the_whole_row():
     bins = noise(64) * np.exp(1j * np.array([[0], [2], [2.5]])).astype(np.complex64)
     bins[2, 9] += 3
     for kernels in BOTH:
-        assert kernels.row_changes(bins) == pytest.approx([0, 9], abs=1e-4)
+        change, beside = kernels.compare_rows(bins)
+        assert change == pytest.approx((0 + 9) / 2, abs=1e-4)
+        assert beside == pytest.approx(np.abs(noise(64)[[-3, -2, -1, 1, 2, 3]]) ** 2, rel=1e-4)
 
 
-@pytest.mark.parametrize("lines", [5, 13, 16])
-def test_trace_lines(lines):
-    patch, weights = noise(8 * 21).reshape(8, 21), noise(8 * 21 * lines).reshape(8, 21, lines)
-    ours, theirs = (kernels.trace_lines(patch, weights, 0.5, 2.0) for kernels in BOTH)
-    close(ours[0], theirs[0])
-    close(ours[1], theirs[1])
-    assert np.abs(ours[0]).max() == pytest.approx(2)
+def random_grid(lines, bends):
+    rng = np.random.default_rng(lines)
+    reals = (rng.normal(size=n).astype(np.float32) for n in ((8 * 21, lines), lines, bends))
+    turns = (phasors(rng.random(shape)) for shape in ((bends, 8), (8, 64)))
+    return FitGrid(next(reals), next(reals), next(turns), next(reals), next(turns))
+
+
+@pytest.mark.parametrize(("lines", "bends"), [(8, 1), (13, 1), (39, 7), (429, 91)])
+def test_fit_peaks(lines, bends):
+    arguments = noise(8 * 21).reshape(8, 21), random_grid(lines, bends), 0.5, 2.0, 3.0
+    ours, theirs = (kernels.fit_peaks(*arguments) for kernels in BOTH)
+    assert ours == pytest.approx(theirs, rel=1e-5)
+
+
+def test_score_peaks():
+    bins, floors = 2 * noise(3 * 32).reshape(3, -1), np.array([0.5, 1, 9], np.float32)
+    arguments = bins, np.array([0, 31, 7]), floors, 0.8, 0.6, 6.0
+    close(*(np.array(kernels.score_peaks(*arguments)) for kernels in BOTH), within=2e-3)
 
 
 @pytest.mark.parametrize(
@@ -223,7 +241,11 @@ def test_trace_lines(lines):
         lambda rows: native.prepare_filter(noise(17 * 64)),
         lambda rows: native.find_tones(rows[0], 0.6, 64, rows[0], RING, 0, 1, THRESHOLDS),
         lambda rows: native.crowded_rows(rows.real.copy(), np.ones(3, np.float32), 1.0),
-        lambda rows: native.trace_lines(rows, rows.reshape(2, 4, 16), 1.0, 1.0),
+        lambda rows: native.fit_peaks(rows, random_grid(13, 1), 1.0, 1.0, 1.0),
+        lambda rows: native.compare_rows(rows[:1]),
+        lambda rows: native.power_range(rows[0], 128),
+        lambda rows: native.score_peaks(rows, [0, 64], np.ones(2, np.float32), 1.0, 1.0, 1.0),
+        lambda rows: native.add_errors(np.zeros((5, 5)), *map(np.ones, (5, 1, 2, (6, 2)))),
         lambda rows: native.score_bins(rows, np.ones(1, np.float32), 1.0, None),
         lambda rows: native.subtract_chirps(rows[0], *[np.zeros(2)] * 3, np.zeros(2, bool), 32),
     ],
@@ -239,6 +261,17 @@ def test_envelope(size):
     exact = (np.abs(samples[:-3]) ** 2).reshape(-1, size).mean(axis=1)
     for kernels in BOTH:
         close(kernels.envelope(samples, size), exact)
+
+
+def test_power_range():
+    samples = noise(75 * 128 + 3)
+    exact = reference.envelope(samples, 128)
+    for kernels in BOTH:
+        assert kernels.power_range(samples, 128) == pytest.approx(
+            (exact.min(), exact.max(), exact[-1]), rel=1e-5
+        )
+        spoilt = np.where(np.arange(len(samples)) == 999, np.nan, samples)
+        assert np.isnan(kernels.power_range(spoilt, 128)).tolist() == [True, True, False]
 
 
 @pytest.mark.parametrize("window", [Window(32, 4, 1 / 288), Window(64, 4), Window(2048)], ids=str)
@@ -279,7 +312,7 @@ def test_find_bursts(longest):
 
 def test_find_peaks():
     powers = Spectrogram(spoilt(16_384), Window(2048)).powers
-    rule = reference.PeakRule(0.4, 1.5, 40, 2)
+    rule = PeakRule(0.4, 1.5, 40, 2)
     (places, rests), theirs = (kernels.find_peaks(powers, rule) for kernels in BOTH)
     assert 0.005 < len(places) / powers.size < 0.1
     assert places.tolist() == theirs[0].tolist()
@@ -316,10 +349,35 @@ def test_peak_window_reads_round_the_ring(place):
         assert np.array(one) == pytest.approx(np.array(other), rel=1e-5)
 
 
-def test_measure_leaks():
-    bins, symbols = noise(6 * 32).reshape(6, 32), np.array([0, 1, 15, 30, 31, 2])
-    arguments = bins, symbols, np.arange(6) % 2 > 0, demodulate.start_phases(5), 0.7
-    for ours, theirs in zip(*(kernels.measure_leaks(*arguments) for kernels in BOTH), strict=True):
-        close(ours, theirs)
-    with pytest.raises(ValueError, match="wrong type or shape"):
-        native.measure_leaks(bins, symbols - 1, *arguments[2:])
+def test_place_chirps():
+    terms, factors = every_chirp(128, -10, 30).terms, np.geomspace(1e-3, 1e9, 12).tolist()
+    close(*(kernels.place_chirps(terms, *factors) for kernels in BOTH), within=1e-14)
+
+
+@pytest.mark.parametrize(("first", "stop"), [(-10, 10), (-10, 2), (10, 11), (10, 99)])
+@pytest.mark.parametrize("sender", ["steady", "textbook", "incoherent", "silent at times"])
+def test_measure_errors(first, stop, sender):
+    rng, slots, count = np.random.default_rng(stop), whole_chirps(32, first, stop), stop - first
+    bins, symbols = noise(count * 32).reshape(-1, 32), rng.integers(0, 32, count) * slots.data
+    turns = {"textbook": -symbols / 32, "incoherent": rng.random(count)}.get(sender, 0)
+    bins[slots.rows, symbols] += 6 * phasors(turns + 0.03 * slots.rows)
+    bins[::7, symbols[::7] - 2] += 9  # another frame's peaks
+    bins[3::5] *= sender != "silent at times"
+    seen = bins, rng.uniform(1, 2, count).astype(np.float32), 36.0
+    arguments = symbols, rng.random(count), slots.down, slots.data, demodulate.start_phases(5)
+    ours, theirs = (kernels.measure_errors(*seen, *arguments) for kernels in BOTH)
+    assert theirs[4, slots.data].any() == (sender != "incoherent" and slots.data.sum() > 1)
+    for errors in (ours, theirs):
+        errors[5] *= errors[4]
+    for one, other in zip(ours, theirs, strict=True):
+        close(one, other, within=1e-4)
+
+
+@pytest.mark.parametrize(("first", "stop"), [(-10, 10), (10, 11), (20, 99)])
+def test_add_errors(first, stop):
+    rng, times = np.random.default_rng(stop), whole_chirps(32, first, stop).times
+    state, knots, errors = rng.normal(size=9), 12 + 24.0 * np.arange(5), rng.random((6, len(times)))
+    sums = [np.ones((9, 10)) for _ in BOTH]
+    for kernels, equations in zip(BOTH, sums, strict=True):
+        kernels.add_errors(equations, state, knots, times, errors)
+    assert sums[0] == pytest.approx(sums[1], rel=1e-9)

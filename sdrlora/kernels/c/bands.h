@@ -1,4 +1,4 @@
-/* Taking channels' bands out of a spectrum. reference.py defines it. */
+/* Taking channels' bands out of a spectrum. reference/frontend.py defines it. */
 #pragma once
 #include "fft.h"
 

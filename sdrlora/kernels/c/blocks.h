@@ -1,4 +1,4 @@
-/* The search for an interleaver block's likeliest codewords. reference.py defines it. */
+/* The search for an interleaver block's likeliest codewords. reference/frames.py defines it. */
 #pragma once
 #include "reals.h"
 

@@ -1,4 +1,4 @@
-/* Cells of time and frequency, and the signs of interference in them. reference.py defines these. */
+/* Cells of time and frequency, and the signs of interference in them. reference/interference.py defines these. */
 #pragma once
 #include "fft.h"
 
@@ -91,14 +91,14 @@ static void spectral_kurtosis(
 /* The envelope in cells of `size` samples, a multiple of 4 LANES. */
 static void coarse_envelope(const Complex *samples, size_t count, size_t size, float *cells) {
     for (size_t cell = 0; cell < count; cell++, samples += size) {
-        Lanes sums[4] = {zeros(), zeros(), zeros(), zeros()};
+        Reals sums[8] = {0};
         for (size_t i = 0; i < size; i += 4 * LANES)
-            UNROLLED for (int n = 0; n < 4; n++) {
-                __builtin_prefetch(samples + i + n * LANES + 512, 0, 2);
-                sums[n] = add(sums[n], squared_parts(load(samples + i + n * LANES)));
+            UNROLLED for (int n = 0; n < 8; n++) {
+                if (n % 2) __builtin_prefetch(samples + i + n * LANES / 2 + 512, 0, 2);
+                Reals parts = load_reals(&samples[i].re + n * LANES);
+                sums[n] += parts * parts;
             }
-        Lanes sum = add(add(sums[0], sums[1]), add(sums[2], sums[3]));
-        cells[cell] = total(real(sum) + imag(sum)) / size;
+        cells[cell] = total(sums[0] + sums[1] + (sums[2] + sums[3]) + (sums[4] + sums[5] + (sums[6] + sums[7]))) / size;
     }
 }
 

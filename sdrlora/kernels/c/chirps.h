@@ -1,4 +1,4 @@
-/* Demodulating, scoring and subtracting one chirp. reference.py defines these. */
+/* Demodulating, scoring and subtracting one chirp. reference/frames.py defines these. */
 #pragma once
 #include "fft.h"
 

@@ -1,4 +1,4 @@
-/* The compiled module. reference.py says what each kernel computes, and native.py is the only caller.
+/* The compiled module. reference/ says what each kernel computes, and native.py is the only caller.
  * The headers here hold the loops. Those in bindings/ are Python's side of them: they check every
  * buffer's type and size, and release the interpreter's lock for long work. */
 #include "bindings/calls.h"
@@ -7,6 +7,7 @@
 #include "bindings/frames.h"
 #include "bindings/frontend.h"
 #include "bindings/interference.h"
+#include "bindings/track.h"
 #include "processor.h"
 
 /* Of the sources that this was built from: see fingerprint.py. */
@@ -22,6 +23,7 @@ static PyMethodDef methods[] = {
     {"fft_across", py_fft_across, METH_VARARGS, NULL},
     {"pick_bands", py_pick_bands, METH_VARARGS, NULL},
     {"envelope", py_envelope, METH_VARARGS, NULL},
+    {"power_range", py_power_range, METH_VARARGS, NULL},
     {"short_spectra", py_short_spectra, METH_VARARGS, NULL},
     {"overlap_add", py_overlap_add, METH_VARARGS, NULL},
     {"find_bursts", py_find_bursts, METH_VARARGS, NULL},
@@ -37,9 +39,12 @@ static PyMethodDef methods[] = {
     {"score_bins", py_score_bins, METH_VARARGS, NULL},
     {"subtract_chirps", py_subtract_chirps, METH_VARARGS, NULL},
     {"crowded_rows", py_crowded_rows, METH_VARARGS, NULL},
-    {"measure_leaks", py_measure_leaks, METH_VARARGS, NULL},
-    {"row_changes", py_row_changes, METH_VARARGS, NULL},
-    {"trace_lines", py_trace_lines, METH_VARARGS, NULL},
+    {"score_peaks", py_score_peaks, METH_VARARGS, NULL},
+    {"compare_rows", py_compare_rows, METH_O, NULL},
+    {"fit_peaks", py_fit_peaks, METH_VARARGS, NULL},
+    {"place_chirps", py_place_chirps, METH_VARARGS, NULL},
+    {"measure_errors", py_measure_errors, METH_VARARGS, NULL},
+    {"add_errors", py_add_errors, METH_VARARGS, NULL},
     {NULL},
 };
 

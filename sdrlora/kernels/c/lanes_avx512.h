@@ -33,7 +33,6 @@ INLINE Lanes sub(Lanes a, Lanes b) { return a - b; }
 INLINE Lanes scale(Lanes a, float k) { return a * k; }
 INLINE Lanes conjugate(Lanes a) { return a * SIGNS; }
 INLINE Lanes times_minus_j(Lanes a) { return swapped(a) * SIGNS; }
-INLINE Lanes squared_parts(Lanes a) { return a * a; }
 INLINE Reals power(Lanes a) { return real(a * a + swapped(a * a)); }
 INLINE Lanes mul(Lanes a, Lanes b) {
     return _mm512_fmaddsub_ps(a, _mm512_moveldup_ps(b), swapped(a) * _mm512_movehdup_ps(b));

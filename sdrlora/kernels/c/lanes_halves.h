@@ -44,7 +44,6 @@ INLINE Lanes sub(Lanes a, Lanes b) { return BY_HALVES(a.re[h] - b.re[h], a.im[h]
 INLINE Lanes scale(Lanes a, float k) { return BY_HALVES(a.re[h] * k, a.im[h] * k); }
 INLINE Lanes conjugate(Lanes a) { return BY_HALVES(a.re[h], -a.im[h]); }
 INLINE Lanes times_minus_j(Lanes a) { return BY_HALVES(a.im[h], -a.re[h]); }
-INLINE Lanes squared_parts(Lanes a) { return BY_HALVES(a.re[h] * a.re[h], a.im[h] * a.im[h]); }
 INLINE Reals power(Lanes a) { return real(BY_HALVES(a.re[h] * a.re[h] + a.im[h] * a.im[h], a.im[h])); }
 INLINE Lanes mul(Lanes a, Lanes b) {
     return BY_HALVES(a.re[h] * b.re[h] - a.im[h] * b.im[h], a.re[h] * b.im[h] + a.im[h] * b.re[h]);

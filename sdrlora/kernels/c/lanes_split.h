@@ -35,7 +35,6 @@ INLINE Lanes sub(Lanes a, Lanes b) { return (Lanes){a.re - b.re, a.im - b.im}; }
 INLINE Lanes scale(Lanes a, float k) { return (Lanes){a.re * k, a.im * k}; }
 INLINE Lanes conjugate(Lanes a) { return (Lanes){a.re, -a.im}; }
 INLINE Lanes times_minus_j(Lanes a) { return (Lanes){a.im, -a.re}; }
-INLINE Lanes squared_parts(Lanes a) { return (Lanes){a.re * a.re, a.im * a.im}; }
 INLINE Reals power(Lanes a) { return a.re * a.re + a.im * a.im; }
 INLINE Lanes mul(Lanes a, Lanes b) {
     return (Lanes){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};

@@ -1,4 +1,4 @@
-/* The cells that hold bursts and narrow peaks. reference.py defines these. */
+/* The cells that hold bursts and narrow peaks. reference/interference.py defines these. */
 #pragma once
 #include "cells.h"
 

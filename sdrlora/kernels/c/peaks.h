@@ -1,9 +1,11 @@
-/* What the peaks in a few rows say. reference.py defines these. They are short work, compiled
+/* What the peaks in a few rows say. reference/frames.py defines these. They are short work, compiled
  * because every frame needs them, and NumPy would spend longer on its calls than on the sums. */
 #pragma once
 #include "lanes.h"
 
 #define RIVAL 0.2f
+#define REACH 3 /* of the bins beside a peak */
+#define FEW 64 /* numbers, that are sorted fastest one by one */
 
 /* The first place of the greatest of `n` powers, a multiple of LANES. */
 static size_t strongest(const float *powers, size_t n) {
@@ -37,24 +39,22 @@ INLINE Complex times(Complex a, Complex b) { return (Complex){a.re * b.re - a.im
 INLINE Complex conjugated(Complex a) { return (Complex){a.re, -a.im}; }
 INLINE float power_of(Complex x) { return x.re * x.re + x.im * x.im; }
 
-typedef struct { double like_sto, like_cfo, likeness, power; } Leak;
+static int rising(const void *a, const void *b) { return (*(float *)a > *(float *)b) - (*(float *)a < *(float *)b); }
 
-/* One chirp of `measure_leaks`. */
-static Leak leak_of(const Complex *bins, size_t n, size_t symbol, int down, const Complex *phases, float level) {
-    Leak leak = {0};
-    double scale = 1 / fmax(power_of(bins[symbol]), level);
-    for (int apart = -3; apart <= 3; apart++) {
-        if (!apart) continue;
-        size_t place = (symbol + n + apart) % n;
-        Complex turn = times(phases[symbol], conjugated(phases[place]));
-        Complex over_peak = times(bins[place], conjugated(bins[symbol]));
-        double sto = 1.0 / apart, cfo = down ? sto : -sto; /* the patterns' alternating signs cancel */
-        leak.like_sto += times(over_peak, turn).re * scale * sto;
-        leak.like_cfo += over_peak.re * scale * cfo;
-        leak.likeness += turn.re * cfo * sto;
-        leak.power += power_of(bins[place]);
+static float *sort(float *values, size_t count) {
+    if (count > FEW) return qsort(values, count, sizeof(float), rising), values;
+    for (size_t i = 1, to; i < count; i++) {
+        float each = values[i];
+        for (to = i; to && values[to - 1] > each; to--) values[to] = values[to - 1];
+        values[to] = each;
     }
-    return leak;
+    return values;
+}
+
+/* Sorts them too. */
+static float median(float *values, size_t count) {
+    sort(values, count);
+    return (values[count / 2] + values[(count - 1) / 2]) / 2;
 }
 
 static float change_between(const Complex *earlier, const Complex *later, size_t n) {
@@ -65,35 +65,4 @@ static float change_between(const Complex *earlier, const Complex *later, size_t
     Reals sums = all(0);
     for (size_t i = 0; i < n; i += LANES) sums += power(sub(load(later + i), turn(load(earlier + i), &step)));
     return total(sums);
-}
-
-/* `count` weighted sums of `n` values. Value i's weights are row i of `weights`. */
-static void weighted_sums(const Complex *values, size_t n, const Complex *weights, size_t count, Complex *out) {
-    size_t j = 0;
-    for (; j + LANES <= count; j += LANES) {
-        Lanes sum = zeros();
-        for (size_t i = 0; i < n; i++) sum = add(sum, turn(load(weights + i * count + j), values + i));
-        store(out + j, sum);
-    }
-    for (; j < count; j++) {
-        out[j] = (Complex){0, 0};
-        for (size_t i = 0; i < n; i++) {
-            Complex a = values[i], b = weights[i * count + j];
-            out[j].re += a.re * b.re - a.im * b.im, out[j].im += a.re * b.im + a.im * b.re;
-        }
-    }
-}
-
-/* One row of `trace_lines`: adds to each line's score. */
-static void trace_row(
-    const Complex *patch, size_t n, const Complex *interpolator, size_t lines, float gain, float most,
-    Complex *peaks, float *scores
-) {
-    weighted_sums(patch, n, interpolator, lines, peaks);
-    for (size_t line = 0; line < lines; line++) {
-        Complex peak = {peaks[line].re * gain, peaks[line].im * gain};
-        float size = sqrtf(peak.re * peak.re + peak.im * peak.im) + TINY, limited = size < most ? size : most;
-        peaks[line] = (Complex){peak.re * (limited / size), peak.im * (limited / size)};
-        scores[line] += limited;
-    }
 }

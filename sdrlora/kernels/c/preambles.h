@@ -1,9 +1,8 @@
-/* The search for a peak that recurs in a ring's rows. reference.py defines it. */
+/* The search for a peak that recurs in a ring's rows. reference/detect.py defines it. */
 #pragma once
 #include "convolve.h"
 #include "packed.h"
 
-#define WINDOW 8
 #define TOP_LEVEL 31
 #define STEPS 24 /* phase steps tried across a window */
 

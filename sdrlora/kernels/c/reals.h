@@ -7,6 +7,7 @@
 
 #define TAU 6.283185307179586
 #define TINY 1e-26f /* as in arrays.py */
+#define WINDOW 8 /* as in shared.py */
 #define LANES 8
 #define UNROLLED _Pragma("GCC unroll 16")
 #define INLINE static inline __attribute__((always_inline))

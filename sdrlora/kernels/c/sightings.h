@@ -1,4 +1,4 @@
-/* From the windows that passed the detector's threshold to preambles. reference.py defines these. */
+/* From the windows that passed the detector's threshold to preambles. reference/detect.py defines these. */
 #pragma once
 #include "peaks.h"
 #include "preambles.h"
@@ -49,14 +49,9 @@ static size_t group_sightings(
 
 /* Of a window's powers, the one that has half of them below it. */
 static float middle_power(const Complex *column, size_t stride) {
-    float sorted[WINDOW];
-    for (int row = 0; row < WINDOW; row++) {
-        float each = power_of(column[row * stride]);
-        int to = row;
-        for (; to && sorted[to - 1] > each; to--) sorted[to] = sorted[to - 1];
-        sorted[to] = each;
-    }
-    return sorted[WINDOW / 2];
+    float powers[WINDOW];
+    for (int row = 0; row < WINDOW; row++) powers[row] = power_of(column[row * stride]);
+    return sort(powers, WINDOW)[WINDOW / 2];
 }
 
 /* `patch` has WINDOW rows of `across`. `powers` gets each column's median, and then the lead's. */

@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrlora.arrays import Complexes, Floats, Samples, phasors
-from sdrlora.kernels.shared import log_i0
+from sdrlora.kernels.shared import log_i0, textbook_turn
 from sdrlora.receiver.demod.observe import Chirps, Decisions
-from sdrlora.receiver.demod.track_errors import textbook_turn
 
 _REACHES = (1.2, 3.0, 8.0, 24.0)  # symbols over which a pilot's weight falls by e
 _ROUGHNESS = 0.03  # square radians by which real radios stray from any smooth curve

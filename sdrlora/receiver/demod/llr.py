@@ -4,13 +4,12 @@ import numpy as np
 
 from sdrlora.arrays import Flags, Floats, Samples, median, power
 from sdrlora.kernels import crowded_rows, score_bins
-from sdrlora.kernels.shared import BESIDE, beside_peaks
+from sdrlora.kernels.shared import BESIDE, beside_peaks, textbook_turn
 from sdrlora.receiver.demod.coherence import predict_phases
 from sdrlora.receiver.demod.demodulate import start_phases
 from sdrlora.receiver.demod.fades import hidden_llrs, shrunk_llrs
 from sdrlora.receiver.demod.likelihood import assured, crowded_llrs
 from sdrlora.receiver.demod.observe import Chirps, Decisions
-from sdrlora.receiver.demod.track_errors import textbook_turn
 
 _ECHO_SIGNIFICANCE = 6.0  # noise reaches this in one of the six taps once in 70 frames
 _LEAST_ECHO = 0.02  # of the power; less is not worth combining

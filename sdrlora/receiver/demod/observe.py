@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sdrlora.arrays import TINY, Flags, Floats, Ints, Samples, median
-from sdrlora.kernels import crowded_rows
+from sdrlora.arrays import TINY, Flags, Floats, Ints, Samples, middle
+from sdrlora.kernels import crowded_rows, score_peaks
 from sdrlora.receiver.demod.demodulate import demodulate
+from sdrlora.receiver.demod.likelihood import assured
 from sdrlora.receiver.demod.slots import Slots, whole_chirps
 from sdrlora.receiver.demod.track import Track
 from sdrlora.receiver.frontend.history import History
@@ -22,29 +23,37 @@ _FAINTEST_LEVEL = 1e-6  # of the noise; keeps ratios finite where digital silenc
 _DROWNED = 4.0  # times the other chirps' noise: far beyond what a floor scatters by
 
 
-@dataclass(frozen=True, eq=False)
 class Decisions:
-    """Decided symbols, one for each chirp of a run: int64 (chirps,), from 0 to 2^SF - 1."""
+    """Decided symbols, one for each chirp of a run: int64 (chirps,), from 0 to 2^SF - 1.
 
-    symbols: Ints
-    trust: Floats  # the probability that each is right
+    Their `trust` is the probability that each is right. With none given, all are certain.
+    """
+
+    def __init__(self, symbols: Ints, trust: Floats | None = None) -> None:
+        self.symbols, self._trust = symbols, trust
+
+    @property
+    def trust(self) -> Floats:
+        return _ones(len(self.symbols)) if self._trust is None else self._trust
 
     def __len__(self) -> int:
         return len(self.symbols)
 
     def __add__(self, later: "Decisions") -> "Decisions":
-        return Decisions(
-            np.concatenate([self.symbols, later.symbols]), np.concatenate([self.trust, later.trust])
-        )
-
-    @staticmethod
-    def certain(symbols: Ints) -> "Decisions":
-        trust = np.empty(len(symbols))
-        trust.fill(1)
-        return Decisions(symbols, trust)
+        symbols = np.concatenate((self.symbols, later.symbols))
+        if self._trust is None and later._trust is None:
+            return Decisions(symbols)
+        return Decisions(symbols, np.concatenate((self.trust, later.trust)))
 
 
-@dataclass(frozen=True, eq=False)
+@lru_cache(maxsize=64)
+def _ones(count: int) -> Floats:
+    ones = np.ones(count)
+    ones.flags.writeable = False
+    return ones
+
+
+@dataclass(eq=False, repr=False)
 class Chirps:
     """What demodulation gives. Arrays are single precision, with a row for each chirp.
 
@@ -58,14 +67,23 @@ class Chirps:
     floors: Floats  # the noise in a bin of each chirp, as measured
     best: Ints  # each one's strongest bin
     tops: Floats  # and the power there
+    floor: float  # the median of the floors
     level: float  # the power of this frame's peaks
     drift_spread: float  # of senders in general, in bins a symbol
+
+    @property
+    def least_noise(self) -> float:
+        return max(self.floor, self.level / SNR_CEILING)
 
     @cached_property
     def noise(self) -> Floats:
         """The floors, steadied: a chirp keeps its own only if that is clearly above the others'."""
-        typical = max(median(self.floors), self.level / SNR_CEILING)
-        return np.asarray(np.maximum(self.floors / (1 + 3 / 2 ** (self.sf / 2)), typical))
+        return np.asarray(np.maximum(self.floors * self._sure_share, self.least_noise))
+
+    @property
+    def _sure_share(self) -> float:
+        """Of a floor: what is left without three times its scatter."""
+        return 1 / (1 + 3 / math.sqrt(1 << self.sf))
 
     @cached_property
     def snr(self) -> Floats:
@@ -89,14 +107,14 @@ class Chirps:
     @cached_property
     def erased(self) -> Flags:
         """Those with no clear peak, because they have faded or because something drowns them."""
-        drowned = self.floors > max(self.level / 2, _DROWNED * median(self.floors))
+        drowned = self.floors > max(self.level / 2, _DROWNED * self.floor)
         unclear = self.tops < (math.log(1 << self.sf) + _CLEAR_NATS) * self.own_noise
         return np.asarray(unclear & (self.faded | drowned))
 
     @property
     def excess(self) -> Floats:
         """Each chirp's strongest bin, less the strongest that noise makes, in noise powers."""
-        noise = median(self.floors) + TINY
+        noise = self.floor + TINY
         return np.asarray(self.tops / noise - (math.log(1 << self.sf) + np.euler_gamma))
 
     @cached_property
@@ -108,6 +126,12 @@ class Chirps:
         """Each chirp's bin at its symbol: (chirps,)."""
         return self.bins[self.slots.rows, symbols]
 
+    def peak_llrs(self, symbols: Ints, least_noise: float = 0.0) -> list[float]:
+        """How strongly each chirp says that its symbol was sent, by magnitude."""
+        least = max(least_noise, self.least_noise)
+        level = assured(self.level, least)
+        return score_peaks(self.bins, symbols, self.floors, self._sure_share, least, level)
+
 
 def observe(
     stream: History, track: Track, first: int, stop: int, known: Decisions | float, faint: bool
@@ -115,9 +139,11 @@ def observe(
     """Chirps `first` to `stop`. `known` is the frame's level, or the symbols to measure it on."""
     slots = whole_chirps(track.n_chips, first, stop)
     seen = demodulate(stream, track, slots, faint)
+    floor = middle(floors := sorted(seen.floors.tolist()))
     if isinstance(known, Decisions):
-        peaks = seen.powers[slots.rows[: len(known.symbols)], known.symbols][known.trust > 0.5]
-        noise = median(seen.floors)
-        known = max(median(peaks) - noise / 2, 2 * noise)  # noise lifts a median by half its power
-    level = max(known, _FAINTEST_LEVEL * seen.floors.item(seen.floors.argmax()))
-    return Chirps(track.sf, slots, *seen, level, track.drift_spread)
+        each = enumerate(zip(known.symbols.tolist(), known.trust.tolist(), strict=True))
+        peaks = [seen.powers.item(row, symbol) for row, (symbol, trust) in each if trust > 0.5]
+        # Noise lifts a median by half its power.
+        known = max(middle(sorted(peaks)) - floor / 2, 2 * floor)
+    level = max(known, _FAINTEST_LEVEL * floors[-1])
+    return Chirps(track.sf, slots, *seen, floor, level, track.drift_spread)

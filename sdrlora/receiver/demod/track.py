@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrlora.arrays import Flags, Floats
+from sdrlora.kernels import add_errors, place_chirps
+from sdrlora.kernels.shared import track_basis
 from sdrlora.receiver.demod.slots import Slots
 
 # What is expected of a sender, as standard deviations. Strong frames overrule these.
@@ -25,7 +27,8 @@ _USUAL = 8.0, 0.4, 24
 _RESTLESS = 70.0, 0.12, 6  # an amplifier that warms its crystal as it sends
 _LONGEST_FRAME_SYMBOLS = 600
 
-_STO, _SFO, _CFO, _DRIFT = range(4)  # the state; a bend for each knot follows
+_STO, _SFO, _CFO, _DRIFT = range(4)  # the state,
+_BENDS = slice(4, None)  # and the rest of it: one for each knot
 # Bins a symbol beyond which a chirp would smear within itself; only narrow bandwidths get there.
 _MOST_DRIFT, _MOST_BEND, _MOST_RESTLESS_BEND = 0.2, 0.02, 0.05
 
@@ -40,15 +43,6 @@ class Jump(NamedTuple):
 NO_JUMP = Jump()
 
 
-class Evidence(NamedTuple):
-    """Measurements of how far chirps lay from a placement, as weighted least-squares terms."""
-
-    weights: Floats  # (chirps, 2, 2), over delay and frequency
-    errors: Floats  # (chirps, 2): the measured errors, multiplied by the weights
-    step_weights: Floats  # (chirps - 1,)
-    steps: Floats  # (chirps - 1,): turns of phase gained from one chirp to the next
-
-
 class Track:
     """A Bayesian estimate of a frame's STO, SFO, CFO and carrier drift.
 
@@ -61,21 +55,20 @@ class Track:
     ) -> None:
         self.sf, self.n_chips = sf, 1 << sf
         self._bw, self.jump = bw, NO_JUMP
-        self._knots, self._prior = _prior(sf, bw, restless=False)
-        self.drift_spread: float = self._prior.item(_DRIFT) ** -0.5  # of senders in general
+        # What is expected of senders in general.
+        self._knots, self._prior, self.drift_spread = _prior(sf, bw, False)
         self._origin = sto, cfo  # kept out of the state, so that the equations are well scaled
-        self._state = np.zeros(len(self._prior))
-        self._state[_SFO], self._state[_DRIFT] = sfo, drift
-        self._set(0.0, sfo, 0.0, drift)
+        self._set([0.0, sfo, 0.0, drift] + [0.0] * len(self._knots))
         self.forget()
 
-    def _set(self, sto: float, sfo: float, cfo: float, drift: float, *bends: float) -> None:
-        self.sfd, self.cfo = self._origin[0] + sto, self._origin[1] + cfo
-        self._symbol, self._drift, self._bent = self.n_chips + sfo, drift, any(bends)
+    def _set(self, state: list[float]) -> None:
+        self.sfd, self.cfo = self._origin[0] + state[_STO], self._origin[1] + state[_CFO]
+        self._symbol, self._drift = self.n_chips + state[_SFO], state[_DRIFT]
+        self._state, self._bent = state, any(state[_BENDS])
 
     def copy(self) -> "Track":
         twin = object.__new__(Track)
-        twin.__dict__.update(self.__dict__)  # enough, since arrays are replaced and never changed
+        twin.__dict__ = self.__dict__.copy()  # enough, since all is replaced and never changed
         return twin
 
     @property
@@ -88,17 +81,15 @@ class Track:
         twin._prior = self._prior.copy()
         twin._prior[_SFO] *= (CLOCK_SPREAD / _GOOD_CLOCK_SPREAD) ** 2
         twin._prior[_DRIFT:] *= _STEADY_CARRIER**2 if carrier_too else 1
-        twin._state = np.zeros(len(self._state))
-        twin._set(0.0, 0.0, 0.0, 0.0)
+        twin._set([0.0] * len(self._state))
         twin.forget()
         return twin
 
     def on_a_restless_carrier(self) -> "Track":
         """A fresh track from the same place, whose carrier may bend much and often."""
         twin = self.copy()
-        twin._knots, twin._prior = _prior(self.sf, self._bw, restless=True)
-        twin._state = np.append(self._state[: _DRIFT + 1], np.zeros(len(twin._knots)))
-        twin._set(*twin._state.tolist())
+        twin._knots, twin._prior, _ = _prior(self.sf, self._bw, restless=True)
+        twin._set(self._state[: _DRIFT + 1] + [0.0] * len(twin._knots))
         twin.forget()
         return twin
 
@@ -124,22 +115,21 @@ class Track:
         start = self.sfd - self.n_chips / 2, self._symbol, 0.0, 0.0
         cfo = self.cfo, self._drift * pace, 0.0, 0.0
         turns = 0.0, self.cfo * pace, self._drift * pace**2 / 2, 1.0
-        placed: Floats = np.array((start, cfo, turns), float).dot(slots.terms)
+        placed = place_chirps(slots.terms, *start, *cfo, *turns)
         if self._bent:
             past = np.maximum(slots.times[:, None] + 0.5 - self._knots, 0)
-            placed[1] += past @ self._state[_DRIFT + 1 :]
-            placed[2] += past**2 @ self._state[_DRIFT + 1 :] / 2
+            placed[1] += past @ (bends := np.array(self._state[_BENDS]))
+            placed[2] += past**2 @ bends / 2
         if self.jump.early_chips:
             placed[0] -= self.jump.early_chips * (slots.times >= self.jump.time)
         return placed
 
     def forget(self) -> None:
         """Keep the estimate but drop the evidence, before measuring the same chirps again."""
-        self._information: Floats | float = 0.0
-        self._pull: Floats | float = 0.0
-        self._unread: tuple[tuple[Floats, Callable[[], Evidence]], ...] = ()
+        self._equations: Floats | None = None  # as `add_errors` has them
+        self._unread: tuple[tuple[Floats, Callable[[], Floats]], ...] = ()
 
-    def note(self, times: Floats, measure: Callable[[], Evidence]) -> None:
+    def note(self, times: Floats, measure: Callable[[], Floats]) -> None:
         """Offer measurements of chirps that were placed by the present estimate.
 
         They are made only when `update` is called, which a short strong frame never needs.
@@ -154,49 +144,41 @@ class Track:
         """Returns how far this moved the last chirp that was measured, in chips or bins."""
         if self.up_to_date:
             return 0.0
-        before = self._state
+        before, equations = np.array(self._state), self._equations
+        equations = _unmeasured(self._prior) if equations is None else equations.copy()
         for times, measure in self._unread:
-            evidence, basis = measure(), self._basis(times)
-            flat = basis.reshape(-1, len(self._state))
-            stepping = (basis[1:, 1] + basis[:-1, 1]) / 2 * (times[1:] - times[:-1])[:, None]
-            weighted = stepping.T * evidence.step_weights
-            added = flat.T @ (evidence.weights @ basis).reshape(flat.shape) + weighted @ stepping
-            measured = evidence.errors.ravel() @ flat + weighted @ evidence.steps
-            self._information = self._information + added
-            self._pull = self._pull + added @ self._state + measured
-        self._covariance = np.linalg.inv(self._information + np.diag(self._prior))
-        self._state, self._unread = np.dot(self._covariance, self._pull), ()
-        self._set(*self._state.tolist())
-        return float(np.abs(basis[-1] @ (self._state - before)).max())
+            add_errors(equations, before, self._knots, times, measure())
+        self._equations, self._unread = equations, ()
+        self._covariance = np.linalg.inv(equations[:, :-1])
+        self._set((state := self._covariance.dot(equations[:, -1])).tolist())
+        moves = track_basis(times[-1:], self._knots)[:, 0].dot(state - before)
+        return max(abs(float(each)) for each in moves.tolist())
 
     def predictable(self, times: Floats, tolerance: float) -> Flags:
         """Whether timing and carrier together are known to `tolerance` chips or bins."""
         self.update()
-        basis = self._basis(times)
-        return np.asarray((basis @ self._covariance * basis).sum(axis=(1, 2)) < tolerance**2)
+        basis = track_basis(times, self._knots)
+        return np.asarray((basis @ self._covariance * basis).sum(axis=(0, 2)) < tolerance**2)
 
     def could_stray(self, time: float) -> float:
         """The chips or bins by which a typical sender departs from a steady one in this time."""
         return time * math.hypot(CLOCK_SPREAD * self.n_chips, self.drift_spread)
 
-    def _basis(self, times: Floats) -> Floats:
-        """How each chirp's delay and frequency follow from the state: (chirps, 2, state)."""
-        basis = np.zeros((len(times), 2, len(self._state)))
-        basis[:, 0, _STO] = basis[:, 1, _CFO] = 1
-        basis[:, 0, _SFO] = basis[:, 1, _DRIFT] = middle = times + 0.5
-        if times[-1] + 0.5 > self._knots[0]:
-            basis[:, 1, _DRIFT + 1 :] = np.maximum(middle[:, None] - self._knots, 0)
-        return basis
+
+def _unmeasured(prior: Floats) -> Floats:
+    equations = np.zeros((len(prior), len(prior) + 1))
+    equations.ravel()[:: len(prior) + 2] = prior
+    return equations
 
 
 @lru_cache(maxsize=256)
-def _prior(sf: int, bw: float, restless: bool) -> tuple[Floats, Floats]:
-    """The knots, and the precision of what is expected of each element of the state."""
+def _prior(sf: int, bw: float, restless: bool) -> tuple[Floats, Floats, float]:
+    """The knots, the precision expected of each element of the state, and the drift's spread."""
     symbol_s = (1 << sf) / bw
     bend_hz_s, spacing_s, least_symbols = _RESTLESS if restless else _USUAL
     spacing = min(max(spacing_s / symbol_s, least_symbols), _LONGEST_FRAME_SYMBOLS)
-    knots = np.arange(0 if restless else spacing / 2, _LONGEST_FRAME_SYMBOLS, spacing)
+    knots = np.arange(0 if restless else spacing / 2, _LONGEST_FRAME_SYMBOLS, spacing, float)
     drift = min(DRIFT_SPREAD_HZ_S * symbol_s**2, _MOST_DRIFT)
     bend = min(bend_hz_s * symbol_s**2, _MOST_RESTLESS_BEND if restless else _MOST_BEND)
     spreads = [1.0, CLOCK_SPREAD * (1 << sf), 1.0, drift, *[bend] * len(knots)]
-    return knots, 1 / np.array(spreads) ** 2
+    return knots, 1 / np.array(spreads) ** 2, drift

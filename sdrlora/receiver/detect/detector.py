@@ -48,7 +48,7 @@ _MOST_SFO = 100e-6  # beyond any crystal
 _ENDED_SYMBOLS = 1.5  # a preamble has ended once the window after its last has not seen it
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class Candidate:
     """A preamble, at the place where it would be if its carrier were exact."""
 

@@ -14,19 +14,20 @@ _CLEAR_NATS = 10.0  # noise makes such a peak in one chirp of 22,000
 _FAINTEST = 0.1  # of the frame's level; a weaker peak means that the signal is gone
 
 
-def strongest_bins(chirps: Chirps, code: BlockCode, skip: int = 0) -> tuple[Ints, Flags]:
+def strongest_bins(chirps: Chirps, code: BlockCode, skip: int = 0) -> tuple[Ints, list[bool]]:
     """The strongest bins after the first `skip` chirps, and which of their blocks are codewords.
 
     No other reading of such a block can be likelier, and strong frames need nothing more.
     """
     symbols, peaks = chirps.best[skip:], chirps.tops[skip:]
-    codewords = code.is_codeword(symbols.reshape(-1, code.size))
-    if peaks.item(peaks.argmin()) <= _FAINTEST * chirps.level:
-        codewords &= peaks.reshape(-1, code.size).min(axis=1) > _FAINTEST * chirps.level
+    codewords = code.codewords_among(symbols.tolist())
+    if code.cr and min(peaks.tolist()) > _FAINTEST * chirps.level:
+        return symbols, codewords
+    clear = peaks > _FAINTEST * chirps.level
     if not code.cr:  # with no parity at hand, a peak has to be beyond doubt by itself
-        clear = peaks > (math.log(1 << code.sf) + _CLEAR_NATS) * chirps.floors[skip:]
-        codewords &= (clear & ~chirps.crowded[skip:]).reshape(-1, code.size).all(axis=1)
-    return symbols, codewords
+        clear &= peaks > (math.log(1 << code.sf) + _CLEAR_NATS) * chirps.floors[skip:]
+        clear &= ~chirps.crowded[skip:]
+    return symbols, np.logical_and(clear.reshape(-1, code.size).all(axis=1), codewords).tolist()
 
 
 def likeliest(code: BlockCode, llrs: Floats, erased: Flags | None = None) -> Decisions:

@@ -31,7 +31,7 @@ class LongDecoding:
     def __init__(self, layout: LongLayout, llrs: Floats, erased: Flags, damaged: bool) -> None:
         self._long, self._erased, self._damaged = layout, erased, damaged
         self._raw, self._llrs = llrs, allowing_outliers(llrs)
-        self._first, self._first_posterior = Decisions.certain(np.zeros(0, np.int64)), 0.0
+        self._first, self._first_posterior = Decisions(np.zeros(0, np.int64)), 0.0
         if not layout.implicit:
             by_word = word_llrs(layout.first_code, self._llrs[:FIRST_BLOCK_SYMBOLS])
             rule_out_other_headers(layout, by_word)
@@ -43,7 +43,7 @@ class LongDecoding:
         self._take(*self._words.likeliest())
         self.passed = layout.header.crc and (self._passes_crc() or self._passes_as_a_variant())
         if self.passed:
-            self.decided = Decisions.certain(self.decided.symbols)
+            self.decided = Decisions(self.decided.symbols)
 
     @property
     def layout(self) -> Layout:

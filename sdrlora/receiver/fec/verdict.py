@@ -74,7 +74,7 @@ class BlockDecoding:
         if ranks is not None and damaged and self._may_hide_a_rival(ranks[1:]):
             self.passed = False
         if self.passed:
-            self.decided = Decisions.certain(self.decided.symbols)
+            self.decided = Decisions(self.decided.symbols)
 
     @property
     def _blocks_with_crc(self) -> int:

@@ -33,7 +33,7 @@ def guess_layout(stream: History, opening: Opening, sf: int) -> Waits[Layout | N
     codes = [block_code(sf, rows, cr) for rows in (sf, sf - 2) for cr in (1, 2, 3, 4)]
     readings = {code: _read_blocks(code, llrs) for code in codes}
     first = Layout(sf, Header(0), True, padded=opening.padded).first_code
-    opening_nibbles = first.decode(opening.block.symbols)
+    opening_nibbles = first.decode(opening.decided.symbols[len(opening.known) :])
 
     fallback = None
     for code in sorted(codes, key=lambda code: -readings[code][1])[:2]:

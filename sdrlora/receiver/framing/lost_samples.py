@@ -156,7 +156,7 @@ def _first_broken_block(
         symbols, codewords = strongest_bins(chirps, code)
         if not codewords[0]:
             return track, index
-        teach(track, chirps, Decisions.certain(symbols))
+        teach(track, chirps, Decisions(symbols))
         first += code.size
     return track, len(codes)
 

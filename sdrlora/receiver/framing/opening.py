@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrlora.arrays import TINY, Floats, Samples, median
-from sdrlora.kernels import row_changes, score_bins
+from sdrlora.arrays import TINY, Floats, median
+from sdrlora.kernels import compare_rows
 from sdrlora.kernels.shared import BESIDE
 from sdrlora.phy.blocks import BlockCode
-from sdrlora.phy.header import Header, parse_header
+from sdrlora.phy.header import HEADER_NIBBLES, Header, parse_header
 from sdrlora.phy.layout import FIRST_BLOCK_SYMBOLS, SX126X_PADDING, first_code, layout_for
-from sdrlora.receiver.demod.likelihood import assured
 from sdrlora.receiver.demod.llr import llrs_by_magnitude, llrs_with_pilots
 from sdrlora.receiver.demod.observe import Chirps, Decisions, observe
 from sdrlora.receiver.demod.track import Track
@@ -47,7 +46,7 @@ class Opening(NamedTuple):
     padded: bool
     first: int  # the number of the first known chirp; the SFD's first is 0
     known: Decisions
-    block: Decisions
+    decided: Decisions  # those and then the first block
     clean: bool  # the block needed no search
     header: Header | None  # None if no likely reading passes the checksum
     level: float
@@ -75,7 +74,7 @@ def opening_stop(padded: bool) -> int:
 class _Reading(NamedTuple):
     block: Decisions
     header: Header | None
-    llrs: Floats  # of every chirp, known ones first
+    llrs: list[float]  # of every chirp, known ones first
 
 
 def read_opening(stream: History, lock: Lock, padded: bool, implicit: Header | None) -> Opening:
@@ -89,11 +88,11 @@ def read_opening(stream: History, lock: Lock, padded: bool, implicit: Header | N
     first, stop = -preamble - 2, opening_stop(padded)
     chirps = observe(stream, track, first, stop, known, lock.faint)
 
-    symbols, codewords = strongest_bins(chirps, code, skip=len(known))
+    symbols, (codeword,) = strongest_bins(chirps, code, skip=len(known))
     header = _header_in(code, tuple(symbols.tolist())) if explicit else None
-    if clean := bool(codewords[0]) and (header is not None or not explicit):
-        decided = known + (block := Decisions.certain(symbols))
-        reading = _Reading(block, header, _peak_llrs(chirps, decided, chirps.noise))
+    if clean := codeword and (header is not None or not explicit):
+        decided = known + (block := Decisions(symbols))
+        reading = _Reading(block, header, chirps.peak_llrs(decided.symbols))
     else:
         look = partial(observe, stream, track, first, stop, faint=lock.faint)
         chirps, reading = _read_doubtful(look, track, chirps, code, known, explicit)
@@ -102,15 +101,17 @@ def read_opening(stream: History, lock: Lock, padded: bool, implicit: Header | N
     teach(track, chirps, decided)
 
     evidence = _evidence(reading, code, preamble + 4 - _COMPARED)
-    noise = _preamble_noise(chirps.bins[1:preamble])
-    echoes = _echoes(chirps, preamble, block, noise)
+    # Whatever a strong chirp leaks into other bins, the next leaks too: so noise is in the change.
+    change, beside = compare_rows(chirps.bins[1:preamble])
+    noise = change / (2 * track.n_chips - 2) + TINY
+    echoes = _echoes(chirps, beside, block, noise)
     return Opening(
         lock,
         track,
         padded,
         first,
         known,
-        block,
+        decided,
         clean,
         header,
         chirps.level,
@@ -124,12 +125,13 @@ def read_opening(stream: History, lock: Lock, padded: bool, implicit: Header | N
 @lru_cache(maxsize=256)
 def _known(preamble: int, sync: tuple[int, int], padded: bool) -> Decisions:
     zeros_after = 2 + SX126X_PADDING * padded
-    return Decisions.certain(np.array([*[0] * preamble, *sync, *[0] * zeros_after]))
+    return Decisions(np.array([*[0] * preamble, *sync, *[0] * zeros_after]))
 
 
 @lru_cache(maxsize=256)  # senders repeat themselves
 def _header_in(code: BlockCode, symbols: tuple[int, ...]) -> Header | None:
-    return parse_header(code.decode(np.array(symbols)).tolist())
+    number = code.as_number(symbols)
+    return parse_header([number >> 4 * place & 15 for place in range(HEADER_NIBBLES)])
 
 
 def _read_doubtful(
@@ -160,32 +162,27 @@ def _read_doubtful(
         if sure or _evidence(best, code, first=sync) < promising:
             break
     decided = known + best.block
-    if (local := _local_noise(chirps, decided)) > _PLATEAU * median(chirps.noise):
-        best = best._replace(llrs=_peak_llrs(chirps, decided, np.maximum(chirps.noise, local)))
+    if (local := _local_noise(chirps, decided)) > _PLATEAU * chirps.least_noise:
+        best = best._replace(llrs=chirps.peak_llrs(decided.symbols, local))
     return chirps, best
 
 
 def _evidence(reading: _Reading, code: BlockCode, first: int = -FIRST_BLOCK_SYMBOLS) -> float:
     """The LLRs of the chirps from `first` on, less the freedom there was to choose the block."""
     bits = code.data_bits - _HEADER_CHECK_BITS * (reading.header is not None)
-    llrs = reading.llrs[first:]
-    nats: list[float] = np.minimum(llrs, _MOST_NATS + llrs * _BEYOND_MOST).tolist()
-    return sum(nats) - bits * math.log(2)
+    nats = sum([min(each, _MOST_NATS + each * _BEYOND_MOST) for each in reading.llrs[first:]])
+    return nats - bits * math.log(2)
 
 
-def _preamble_noise(bins: Samples) -> float:
-    """Whatever a strong chirp leaks into other bins, the next leaks too: so take differences."""
-    return median(row_changes(bins)) / (2 * len(bins[0]) - 2) + TINY
-
-
-def _echoes(chirps: Chirps, preamble: int, block: Decisions, noise: float) -> dict[int, float]:
-    """From the bins next to the preamble's, where they hold clearly more than noise.
+def _echoes(
+    chirps: Chirps, powers: list[float], block: Decisions, noise: float
+) -> dict[int, float]:
+    """From the `powers` BESIDE the preamble's peaks, where those are clearly more than noise.
 
     Another frame's preamble can lie there too, but only an echo stays beside the data.
     """
-    echoes, columns = {}, chirps.powers[1:preamble].take(BESIDE, axis=1)
-    columns.sort(axis=0)
-    for beside, typical in zip(BESIDE.tolist(), columns[len(columns) // 2].tolist(), strict=True):
+    echoes = {}
+    for beside, typical in zip(BESIDE.tolist(), powers, strict=True):
         if typical > _ECHO_OVER_NOISE * noise:
             places = (block.symbols + beside) % (1 << chirps.sf)
             if (
@@ -194,11 +191,6 @@ def _echoes(chirps: Chirps, preamble: int, block: Decisions, noise: float) -> di
             ):
                 echoes[-beside] = (typical - noise / 2) / chirps.level
     return echoes
-
-
-def _peak_llrs(chirps: Chirps, decided: Decisions, noise: Floats) -> Floats:
-    level = assured(chirps.level, median(noise))
-    return score_bins(chirps.peaks(decided.symbols)[:, None], noise, level, None)[:, 0]
 
 
 def _local_noise(chirps: Chirps, decided: Decisions) -> float:
@@ -212,7 +204,7 @@ def _search(
 ) -> _Reading:
     block, header = _first_block(llrs[len(known) :], code, explicit, thorough)
     symbols = (known + block).symbols
-    return _Reading(block, header, llrs[np.arange(len(symbols)), symbols])
+    return _Reading(block, header, llrs[np.arange(len(symbols)), symbols].tolist())
 
 
 def _first_block(

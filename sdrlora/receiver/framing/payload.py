@@ -81,7 +81,7 @@ def read_payload(
 ) -> Waits[Reception | None]:
     """With `may_give_up`, returns None as soon as the layout's LDRO is seen to be wrong."""
     track, code = opening.track.copy(), layout.code
-    decided, clean, against_ldro = opening.known + opening.block, opening.clean, 0.0
+    decided, clean, against_ldro = opening.decided, opening.clean, 0.0
     done, stop = opening.stop, opening.stop + layout.later_blocks * code.size
     peaks: list[float] = []
     excess: list[float] = []
@@ -97,18 +97,18 @@ def read_payload(
         yield end_of(track, reach)
         chirps = observe(stream, track, done, reach, opening.level, opening.lock.faint)
         symbols, codewords = strongest_bins(chirps, code)
-        stretch = Decisions.certain(symbols)
-        if not all(codewords.tolist()):
+        stretch = Decisions(symbols)
+        if not all(codewords):
             if hasty:
                 track.update()
                 continue
-            clean, doubtful = False, np.repeat(~codewords, code.size)
+            clean, doubtful = False, ~np.repeat(codewords, code.size)
             llrs = llrs_by_magnitude(chirps, doubtful)
             against_ldro += _against_ldro(llrs, layout.ldro)
             if may_give_up and against_ldro > _DECISIVE_LDRO_NATS:
                 return None
             found = likeliest(code, allowing_outliers(llrs), chirps.erased[doubtful])
-            stretch = Decisions.certain(symbols.copy())
+            stretch = Decisions(symbols.copy(), np.ones(len(symbols)))
             stretch.symbols[doubtful], stretch.trust[doubtful] = found.symbols, found.trust
             if _is_noise(excess := excess + chirps.excess.tolist(), layout, opening.lock.faint):
                 yield end_of(track, stop)

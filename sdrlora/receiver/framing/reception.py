@@ -3,7 +3,6 @@
 import math
 from collections.abc import Generator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TypeAlias, TypeVar
 
 from sdrlora.frame import CrcStatus
@@ -17,7 +16,7 @@ _Result = TypeVar("_Result")
 Waits: TypeAlias = Generator[float, None, _Result]  # yields each chip that it has to wait for
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class Reception:
     """A frame as the receiver knows it."""
 
@@ -33,22 +32,11 @@ class Reception:
     overlapped: bool = False  # by other frames, if it was in doubt
     cut_off: bool = False  # its signal ended long before its header said
 
-    @cached_property
-    def power(self) -> float:
-        return self.level * self.opening.spread
-
-    @cached_property
-    def snr(self) -> float:
-        """Inside the bandwidth."""
-        return self.power / (self.opening.noise * self.track.n_chips)
-
-    @property
-    def start(self) -> float:
-        return self.opening.lock.start
-
-    @cached_property
-    def end(self) -> float:
-        return end_of(self.track, self.opening.first + len(self.decided))
+    def __post_init__(self) -> None:
+        opening, track = self.opening, self.track
+        self.power = self.level * opening.spread
+        self.snr = self.power / (opening.noise * track.n_chips)  # inside the bandwidth
+        self.start, self.end = opening.lock.start, end_of(track, opening.first + len(self.decided))
 
     def runs_into(self, later: "Reception") -> bool:
         """Whether this frame's symbols may have been counted into the other's preamble."""

@@ -6,15 +6,16 @@ a shorter inverse FFT resamples, from any input rate to exactly 1.5 samples a ch
 
 import copy
 import math
+from collections import deque
 from collections.abc import Sequence
 from functools import lru_cache
-from operator import attrgetter
 
 import numpy as np
 
 from sdrlora.arrays import Floats, Ints, Samples
 from sdrlora.kernels import cut_bands, envelope
 from sdrlora.kernels.crew import Crew
+from sdrlora.kernels.shared import Bands
 from sdrlora.receiver.frontend.history import History
 
 # The least that holds a chirp whose carrier is off by the quarter bandwidth that chips tolerate.
@@ -22,7 +23,6 @@ SAMPLES_PER_CHIP = 1.5
 # In bandwidths from the channel's centre. What passes beyond 0.75 folds back, but outside 0.625.
 _FLAT_TO, _EDGE = 0.64, 0.875
 _MARGIN = 24  # output samples at each end of a block that the filter's tails spoil
-_REAL, _IMAG = attrgetter("real"), attrgetter("imag")
 _SPIKE_TICKS = 9  # the centre spike is the median of this many ticks' means
 _FIRST_MEAN = 1 << 17  # samples that stand in for those at first
 _LATEST = 256  # samples that tell the present power to a tenth
@@ -41,7 +41,7 @@ class Channeliser:
         self._size_in, self._size_out = _fft_sizes(self._step)
         self._bin_hz = rate / self._size_in
         self._hop = self._size_out - 2 * _MARGIN
-        self._means: list[complex] = []
+        self._reals, self._imags = deque[float]([], _SPIKE_TICKS), deque[float]([], _SPIKE_TICKS)
         reach = int(_EDGE * self._size_out / SAMPLES_PER_CHIP)
         gains = response(np.arange(-reach, reach) * SAMPLES_PER_CHIP / self._size_out)
         self._weights = (gains * (self._size_out / self._size_in) ** 0.5).astype(np.float32)
@@ -62,6 +62,7 @@ class Channeliser:
     def rewound(self, sample: int) -> "Channeliser":
         """A copy that goes on from an earlier sample."""
         earlier = copy.copy(self)
+        earlier._reals, earlier._imags = self._reals.copy(), self._imags.copy()
         earlier.block = min(math.floor(sample / self._step / self._hop), self.block)
         return earlier
 
@@ -70,38 +71,38 @@ class Channeliser:
         end = samples.end / self._step
         return math.ceil(end / self._hop) if final else int((end - _MARGIN - 1) // self._hop)
 
-    def cut(self, samples: History, offsets_hz: Sequence[float], stop: int, crew: Crew) -> Samples:
-        """The blocks before `stop` of each channel: (channels, blocks, samples)."""
-        count, size = max(stop - self.block, 0), self._size_in
-        cuts = np.empty((len(offsets_hz), count, self._hop), np.complex64)
-        if count and offsets_hz:
-            first, stride = (self.block * self._hop - _MARGIN) * self._step, self._hop * self._step
-            origin = math.floor(first) - 1
-            starts = np.arange(first - origin, first - origin + (count - 0.5) * stride, stride)
-            span = samples.read(origin, origin + int(starts.item(-1)) + 1 + size)
-            centres, spike = _centres(tuple(offsets_hz), self._bin_hz), self._spike(samples)
-            if abs(spike) * 12 > abs(span.item(-1)):  # otherwise one sample alone outweighs it
-                spike = _if_it_fits(spike, samples)
-            band = size, centres, self._weights, spike * size**0.5, _MARGIN
-            parts = crew.share(
-                count, lambda p: cut_bands(span, origin, starts[p], *band, cuts[:, p])
-            )
-            mean = sum(parts) / count / size**0.5
-            self._means = [*self._means[1 - _SPIKE_TICKS :], mean]
+    def tuned(self, offsets_hz: Sequence[float]) -> Bands:
+        """Channels at those offsets, as `cut` takes them."""
+        centres = np.array([round(each / self._bin_hz) for each in offsets_hz], np.int32)
+        return Bands(self._size_in, self._size_out, _MARGIN, self._step, centres, self._weights)
+
+    def cut(self, samples: History, bands: Bands, stop: int, crew: Crew) -> Samples:
+        """The blocks before `stop`, with a row for each channel."""
+        block, hop, size, origin = self.block, self._hop, self._size_in, self.next_input
+        count = max(stop - block, 0)
+        cuts = np.empty((len(bands.centres), count * hop), np.complex64)
+        if cuts.size:
+            span = samples.read(origin, origin + int((count - 1) * hop * self._step) + 3 + size)
+            if abs(spike := self._spike(samples)) * 12 > abs(span.item(-4)):
+                spike = _if_it_fits(spike, samples)  # otherwise one sample alone outweighs it
+            spike *= (root := size**0.5)
+
+            def cut_part(first: int, end: int) -> complex:
+                return cut_bands(
+                    span, origin, block + first, bands, spike, cuts[:, first * hop : end * hop]
+                )
+
+            mean = sum(crew.share(count, cut_part)) / count / root
+            self._reals.append(mean.real)
+            self._imags.append(mean.imag)
         self.block += count
         return cuts
 
     def _spike(self, samples: History) -> complex:
-        if means := self._means:
-            real, imag = sorted(map(_REAL, means)), sorted(map(_IMAG, means))
-            return complex(real[len(means) // 2], imag[len(means) // 2])
+        if count := len(self._reals):
+            return complex(sorted(self._reals)[count // 2], sorted(self._imags)[count // 2])
         held = samples.read(max(samples.end - _FIRST_MEAN, samples.start), samples.end)
         return complex(held.sum()) / max(len(held), 1)
-
-
-@lru_cache(maxsize=64)
-def _centres(offsets_hz: tuple[float, ...], bin_hz: float) -> Ints:
-    return np.array([round(each / bin_hz) for each in offsets_hz], np.int32)
 
 
 def _if_it_fits(spike: complex, samples: History) -> complex:

@@ -12,7 +12,7 @@ from collections import deque
 import numpy as np
 
 from sdrlora.arrays import Floats, Ints, Samples
-from sdrlora.kernels import envelope
+from sdrlora.kernels import envelope, power_range
 
 _CELL = 64  # samples whose median is the level; a run of under half as many is a glitch
 _CHUNK = 2 * _CELL  # samples whose mean power is enough for a first look
@@ -61,21 +61,22 @@ class Leveller:
 
     def _is_steady(self, samples: Samples, scaled: Samples) -> bool:
         """The quick look: one pass over the samples, and two more where the level moves 33 dB."""
-        powers = envelope(scaled, _CHUNK)
-        if not (least := powers.item(powers.argmin())):
+        least, most, last = power_range(scaled, _CHUNK)
+        if not least:
+            powers = envelope(scaled, _CHUNK)
             if _chunks(samples)[powers == 0].any():  # too small to be squared
                 return False
             if not len(powers := powers[powers != 0]):
                 return True
-            least = powers.min().item()
-        peak = math.sqrt(powers.item(powers.argmax()) * _CHUNK)  # at most
+            least, last = powers.min().item(), powers.item(-1)
+        peak = math.sqrt(most * _CHUNK)  # at most
         lowest = min(math.sqrt(least), self._level)
         if not peak < _GLITCH * lowest:
             chunks = _chunks(scaled)
             peak = math.sqrt(2) * max(float(chunks.max()), -float(chunks.min()))
         steady = peak < _GLITCH * lowest and self._level < _GLITCH * lowest
         if steady := steady and lowest > 2.0**-_SAFE_BITS and peak < 2.0**_SAFE_BITS:
-            self._level = math.sqrt(powers.item(-1))
+            self._level = math.sqrt(last)
         return steady
 
     def _look_closely(self, samples: Samples, count: int, first: int) -> None:

@@ -28,7 +28,7 @@ class Cleaner:
         `fresh` is kept, and may be overwritten.
         """
         raw, first = self._raw, self._done
-        context, fresh = _LEAST_WINDOWS * self.window, fresh.ravel()
+        context = _LEAST_WINDOWS * self.window
         whole = first == raw.end and len(fresh) >= context  # then it need not be copied
         if whole and not self._is_dirty(signs := signs_of(fresh)):
             raw.adopt(fresh)

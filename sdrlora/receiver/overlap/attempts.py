@@ -15,7 +15,7 @@ _SAME_LEVEL = 4.0  # two sightings of one preamble differ by less than this in p
 _CLEARER = 1.3  # in score; clipping alone changes it by a tenth
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Attempt:
     """Positions are in chips from the stream's start."""
 

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrlora.arrays import TINY, Floats, Samples, phasors, power
-from sdrlora.kernels import trace_lines
-from sdrlora.kernels.shared import WINDOW
+from sdrlora.arrays import TINY, Floats, phasors
+from sdrlora.kernels import fit_peaks
+from sdrlora.kernels.shared import WINDOW, FitGrid
 from sdrlora.receiver.detect.detector import PATCH_REACH, Candidate
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
 
 _MIDDLE = (WINDOW - 1) / 2
 _ROWS = np.arange(WINDOW) - _MIDDLE
-_LAGS = np.linspace(-0.75, 0.75, 13)  # chips
-_FRACTIONS = np.arange(-32, 32) / 64  # bins
+_LAGS = [eighths / 8 for eighths in range(-6, 7)]  # chips
+_FRACTIONS = [step / 64 for step in range(-32, 32)]  # bins
 _STEERING = phasors(-np.outer(_ROWS, _FRACTIONS)) / np.float32(WINDOW**0.5)
 
 _MOST_CLOCK_ERROR, _MOST_DRIFT_HZ_S = 100e-6, 400.0
@@ -52,69 +52,52 @@ class Fits(NamedTuple):
 
 def fit_preamble(candidate: Candidate, bw: float) -> Fits:
     """A search over a grid of lags, slopes, fractional CFOs and drifts. `bw` is in Hz."""
-    grid = _grid(candidate.sf, bw)
-    snr = min(candidate.score / WINDOW, _MOST_SNR)
-    # Magnitudes are limited, so that another frame's peak cannot take over.
-    gain = (snr / (candidate.level + TINY)) ** 0.5
-    peaks, sums = trace_lines(candidate.patch, grid.interpolators, gain, _MOST_AMPLITUDE * snr**0.5)
-    lines = sums * (2 * snr**0.5) + grid.line_prior
-
-    def fit(line: int, drifts: slice) -> tuple[float, PreambleFit]:
-        scores = power((peaks[:, line] * grid.unbend[drifts]).dot(_STEERING))
-        scores += grid.drift_prior[drifts]
-        drift, fraction = divmod(int(scores.argmax()), len(_FRACTIONS))
-        slope, lag = divmod(line, len(_LAGS))
-        n_chips = 1 << candidate.sf
-        return float(scores[drift, fraction]), PreambleFit(
-            n_chips,
-            candidate.start + float(_LAGS[lag]) + _MIDDLE * n_chips,
-            float(grid.slopes[slope]),
-            float(_FRACTIONS[fraction]),
-            float(grid.drifts[drifts][drift]),
-        )
-
-    best_score, best = fit(int(lines.argmax()), slice(None))
+    best_score, best = _best_fit(candidate, _grid_for(candidate.sf, bw))
     if not (best.slope or best.drift):
         return Fits([best], best)
-    level, still = len(grid.slopes) // 2 * len(_LAGS), len(grid.drifts) // 2
-    score, steady = fit(
-        level + int(lines[level : level + len(_LAGS)].argmax()), slice(still, still + 1)
-    )
+    score, steady = _best_fit(candidate, _grid(0, 0))
     return Fits([steady, best] if score > best_score - _DOUBT_NATS else [best], steady)
 
 
-class _Grid(NamedTuple):
-    slopes: Floats
-    interpolators: Samples  # (WINDOW, patch, slopes * lags)
-    line_prior: Floats
-    drifts: Floats
-    unbend: Samples  # (drifts, WINDOW)
-    drift_prior: Floats
+def _best_fit(candidate: Candidate, grid: FitGrid) -> tuple[float, PreambleFit]:
+    amplitude, n_chips = min(candidate.score / WINDOW, _MOST_SNR) ** 0.5, 1 << candidate.sf
+    # Magnitudes are limited, so that another frame's peak cannot take over.
+    gain, most = amplitude / (candidate.level + TINY) ** 0.5, _MOST_AMPLITUDE * amplitude
+    line, drift, fraction, score = fit_peaks(candidate.patch, grid, gain, most, 2 * amplitude)
+    slope, lag = divmod(line, len(_LAGS))
+    return score, PreambleFit(
+        n_chips,
+        candidate.start + _LAGS[lag] + _MIDDLE * n_chips,
+        (slope - len(grid.line_prior) // len(_LAGS) // 2) * _SLOPE_STEP,
+        _FRACTIONS[fraction],
+        (drift - len(grid.bend_prior) // 2) * _DRIFT_STEP,
+    )
 
 
 @lru_cache(maxsize=256)
-def _grid(sf: int, bw: float) -> _Grid:
+def _grid_for(sf: int, bw: float) -> FitGrid:
     """Short symbols leave no time for a clock or a carrier to move, and get a grid of one."""
     most_drift = min(_MOST_DRIFT_HZ_S * ((1 << sf) / bw) ** 2, _MOST_DRIFT)
-    drifts = _either_side(most_drift, _DRIFT_STEP)
-    slopes = _either_side(min(_MOST_CLOCK_ERROR * (1 << sf) + most_drift, _MOST_SLOPE), _SLOPE_STEP)
+    most_slope = min(_MOST_CLOCK_ERROR * (1 << sf) + most_drift, _MOST_SLOPE)
+    return _grid(round(most_slope / _SLOPE_STEP), round(most_drift / _DRIFT_STEP))
+
+
+@lru_cache(maxsize=256)
+def _grid(slope_steps: int, drift_steps: int) -> FitGrid:
+    """With so many steps on either side of zero."""
+    slopes = np.arange(-slope_steps, slope_steps + 1) * _SLOPE_STEP
+    drifts = np.arange(-drift_steps, drift_steps + 1) * _DRIFT_STEP
     positions = (_ROWS[:, None, None] * slopes[:, None] + _LAGS).reshape(WINDOW, 1, -1)
     apart = np.arange(-PATCH_REACH, PATCH_REACH + 1)[:, None] - positions * SAMPLES_PER_CHIP
-    interpolators = np.sinc(apart) * np.exp(-((apart / 4) ** 2))
-    return _Grid(
-        slopes,
-        interpolators.astype(np.complex64),
+    apart = apart.reshape(-1, positions.shape[2]).astype(np.float32)
+    return FitGrid(
+        np.sinc(apart) * np.exp(-((apart / 4) ** 2)),
         np.repeat(_prior(slopes / (3 * _SLOPE_STEP)), len(_LAGS)),
-        drifts,
         phasors(-np.outer(drifts, _ROWS**2) / 2),
-        _prior(drifts / (2 * _DRIFT_STEP))[:, None],
+        _prior(drifts / (2 * _DRIFT_STEP)),
+        _STEERING,
     )
 
 
 def _prior(departures: Floats) -> Floats:
     return np.asarray(-_STEADY_NATS * np.sqrt(np.abs(departures)), np.float32)
-
-
-def _either_side(most: float, step: float) -> Floats:
-    count = round(most / step)
-    return np.arange(-count, count + 1) * step

@@ -11,9 +11,8 @@ from sdrlora.receiver.frontend.history import History
 def through_the_channel(rate, offset_hz, tone_hz):
     samples, channeliser = History(), Channeliser(rate, 125e3, 0)
     samples.append(np.exp(2j * np.pi * tone_hz / rate * np.arange(int(rate / 20))).astype("c8"))
-    out = channeliser.cut(
-        samples, [offset_hz], channeliser.reach(samples, final=False), Crew()
-    ).ravel()
+    stop = channeliser.reach(samples, final=False)
+    (out,) = channeliser.cut(samples, channeliser.tuned([offset_hz]), stop, Crew())
     time_s = np.arange(len(out)) / 187.5e3
     return out[50:], np.exp(2j * np.pi * (tone_hz - channeliser.mixed(offset_hz)) * time_s)[50:]
 
@@ -37,4 +36,4 @@ def test_no_radios_rate_leaves_the_compiled_path(mega, bw, monkeypatch):
     monkeypatch.setattr(native, "reference", None)
     samples, channeliser = History(), Channeliser(mega * 1e6, bw, 0)
     samples.append(np.ones(16, np.complex64))
-    assert np.isfinite(channeliser.cut(samples, [0.0, bw], 1, Crew())).all()
+    assert np.isfinite(channeliser.cut(samples, channeliser.tuned([0.0, bw]), 1, Crew())).all()

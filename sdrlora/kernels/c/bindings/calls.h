@@ -11,6 +11,7 @@
 #include "../reals.h"
 
 #define MOST_ARRAYS 10
+#define INTP (sizeof(intptr_t) == 8 ? "q" : "i") /* the format of NumPy's type of that name */
 
 /* Rows of items, each row contiguous. A one-dimensional array is one row. */
 typedef struct { char *data; size_t rows, columns; ptrdiff_t stride; } Array;
@@ -68,6 +69,23 @@ static void *vector_out(Call *call, PyObject *object, const char *format, size_t
     Array array = output(call, object, format);
     require(call, array.rows == 1 && array.columns == count);
     return array.data;
+}
+
+/* A column for each row of `bins`. */
+static const intptr_t *symbols_for(Call *call, PyObject *object, Array bins) {
+    const intptr_t *symbols = vector(call, object, INTP, bins.rows);
+    for (size_t i = 0; i < bins.rows && !call->failed; i++) require(call, (size_t)symbols[i] < bins.columns);
+    return symbols;
+}
+
+static PyObject *list_of(const float *values, size_t count) {
+    PyObject *list = PyList_New(count);
+    for (size_t i = 0; list && i < count; i++) {
+        PyObject *entry = PyFloat_FromDouble(values[i]);
+        if (entry) PyList_SetItem(list, i, entry);
+        else Py_CLEAR(list);
+    }
+    return list;
 }
 
 static void *scratch(Call *call, size_t bytes) {

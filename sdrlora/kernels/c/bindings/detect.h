@@ -197,12 +197,7 @@ static PyObject *py_peak_window(PyObject *self, PyObject *args) {
     float *powers = scratch(&call, count * sizeof(float));
     if (require(&call, ring.groups == 1 && patch.rows == WINDOW && is_packed(patch, sizeof(Complex)))) {
         peak_window(&ring, place, lead_place, ROW(Complex, patch, 0), patch.columns, powers);
-        list = PyList_New(count);
-        for (size_t i = 0; list && i < count; i++) {
-            PyObject *entry = PyFloat_FromDouble(powers[i]);
-            if (entry) PyList_SetItem(list, i, entry);
-            else Py_CLEAR(list);
-        }
+        list = list_of(powers, count);
     }
     finish(&call);
     return list;

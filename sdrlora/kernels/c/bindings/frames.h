@@ -2,6 +2,7 @@
 #pragma once
 #include "../blocks.h"
 #include "../chirps.h"
+#include "../lines.h"
 #include "../peaks.h"
 #include "transforms.h"
 
@@ -42,7 +43,7 @@ static PyObject *py_correlate(PyObject *self, PyObject *args) {
     Array bins = output(&call, o[7], "Zf"), powers = output(&call, o[8], "f");
     size_t length = filters.columns, count = bins.rows;
     float *floors = vector_out(&call, o[9], "f", count), *tops = vector_out(&call, o[11], "f", count);
-    intptr_t *best = vector_out(&call, o[10], sizeof(intptr_t) == 8 ? "q" : "i", count);
+    intptr_t *best = vector_out(&call, o[10], INTP, count);
     const char *down = vector(&call, o[4], "?", count);
     const Complex *phases = vector(&call, o[6], "Zf", bins.columns);
     const Plan *wide = plan_in(&call, o[0], length), *narrow = plan_in(&call, o[1], bins.columns);
@@ -127,52 +128,57 @@ static PyObject *py_crowded_rows(PyObject *self, PyObject *args) {
     return finish(&call) ? Py_NewRef(Py_None) : NULL;
 }
 
-static PyObject *py_measure_leaks(PyObject *self, PyObject *args) {
-    PyObject *o[6];
-    float level;
-    if (!PyArg_ParseTuple(args, "OOOOfOO", o, o + 1, o + 2, o + 3, &level, o + 4, o + 5)) return NULL;
-    Call call = {0};
-    Array bins = input(&call, o[0], "Zf"), sums = output(&call, o[5], "d");
-    const int32_t *symbols = vector(&call, o[1], "i", bins.rows);
-    const char *down = vector(&call, o[2], "?", bins.rows);
-    const Complex *phases = vector(&call, o[3], "Zf", bins.columns);
-    Complex *peaks = vector_out(&call, o[4], "Zf", bins.rows);
-    require(&call, sums.rows == 4 && sums.columns == bins.rows && bins.columns > 3);
-    for (size_t i = 0; i < bins.rows && !call.failed && require(&call, (size_t)symbols[i] < bins.columns); i++) {
-        const Complex *row = ROW(Complex, bins, i);
-        Leak leak = leak_of(row, bins.columns, symbols[i], down[i], phases, level);
-        peaks[i] = down[i] ? conjugated(row[symbols[i]]) : row[symbols[i]];
-        ROW(double, sums, 0)[i] = leak.like_sto, ROW(double, sums, 1)[i] = leak.like_cfo;
-        ROW(double, sums, 2)[i] = leak.likeness, ROW(double, sums, 3)[i] = leak.power;
-    }
-    return finish(&call) ? Py_NewRef(Py_None) : NULL;
-}
-
-static PyObject *py_row_changes(PyObject *self, PyObject *args) {
-    PyObject *o[2];
-    if (!PyArg_ParseTuple(args, "OO", o, o + 1)) return NULL;
+static PyObject *py_score_peaks(PyObject *self, PyObject *args) {
+    PyObject *o[3];
+    float share, least, level;
+    if (!PyArg_ParseTuple(args, "OOOfff", o, o + 1, o + 2, &share, &least, &level)) return NULL;
     Call call = {0};
     Array bins = input(&call, o[0], "Zf");
-    float *changes = vector_out(&call, o[1], "f", bins.rows - 1);
-    if (require(&call, bins.columns && bins.columns % LANES == 0))
-        for (size_t i = 1; i < bins.rows; i++)
-            changes[i - 1] = change_between(ROW(Complex, bins, i - 1), ROW(Complex, bins, i), bins.columns);
-    return finish(&call) ? Py_NewRef(Py_None) : NULL;
+    const intptr_t *symbols = symbols_for(&call, o[1], bins);
+    const float *floors = vector(&call, o[2], "f", bins.rows);
+    float *scores = scratch(&call, bins.rows * sizeof(float));
+    for (size_t i = 0; i < bins.rows && !call.failed; i++)
+        score_bins(ROW(Complex, bins, i) + symbols[i], 1, fmaxf(floors[i] * share, least), level, (Complex){0}, scores + i);
+    PyObject *list = call.failed ? NULL : list_of(scores, bins.rows);
+    finish(&call);
+    return list;
 }
 
-static PyObject *py_trace_lines(PyObject *self, PyObject *args) {
-    PyObject *o[4];
-    float gain, most;
-    if (!PyArg_ParseTuple(args, "OOffOO", o, o + 1, &gain, &most, o + 2, o + 3)) return NULL;
+static PyObject *py_compare_rows(PyObject *self, PyObject *object) {
+    PyObject *result = NULL;
     Call call = {0};
-    Array patch = input(&call, o[0], "Zf"), interpolators = input(&call, o[1], "Zf"), peaks = output(&call, o[2], "Zf");
-    float *scores = vector_out(&call, o[3], "f", peaks.columns);
-    if (require(&call, interpolators.rows == patch.rows && peaks.rows == patch.rows &&
-                           interpolators.columns == patch.columns * peaks.columns)) {
-        memset(scores, 0, peaks.columns * sizeof(float));
-        for (size_t i = 0; i < patch.rows; i++)
-            trace_row(ROW(Complex, patch, i), patch.columns, ROW(Complex, interpolators, i), peaks.columns, gain, most,
-                      ROW(Complex, peaks, i), scores);
+    Array bins = input(&call, object, "Zf");
+    float *values = scratch(&call, bins.rows * sizeof(float)), beside[2 * REACH];
+    if (require(&call, bins.rows > 1 && bins.columns && bins.columns % LANES == 0)) {
+        for (int n = 0; n < 2 * REACH; n++) {
+            size_t column = n < REACH ? bins.columns - REACH + n : n - REACH + 1;
+            for (size_t i = 0; i < bins.rows; i++) values[i] = power_of(ROW(Complex, bins, i)[column]);
+            beside[n] = sort(values, bins.rows)[bins.rows / 2];
+        }
+        for (size_t i = 1; i < bins.rows; i++)
+            values[i] = change_between(ROW(Complex, bins, i - 1), ROW(Complex, bins, i), bins.columns);
+        result = Py_BuildValue("fN", median(values + 1, bins.rows - 1), list_of(beside, 2 * REACH));
     }
-    return finish(&call) ? Py_NewRef(Py_None) : NULL;
+    finish(&call);
+    return result;
+}
+
+static PyObject *py_fit_peaks(PyObject *self, PyObject *args) {
+    PyObject *o[6];
+    float gain, most, weight;
+    if (!PyArg_ParseTuple(args, "O(OOOOO)fff", o, o + 1, o + 2, o + 3, o + 4, o + 5, &gain, &most, &weight)) return NULL;
+    Call call = {0};
+    Array patch = input(&call, o[0], "Zf"), weights = input(&call, o[1], "f");
+    Array unbend = input(&call, o[3], "Zf"), steering = input(&call, o[5], "Zf");
+    FitGrid grid = {
+        ROW(float, weights, 0), vector(&call, o[2], "f", weights.columns), vector(&call, o[4], "f", unbend.rows),
+        ROW(Complex, unbend, 0), ROW(Complex, steering, 0), patch.columns, weights.columns, unbend.rows, steering.columns,
+    };
+    Fit fit = {0};
+    if (require(&call, patch.rows == WINDOW && weights.rows == WINDOW * patch.columns && grid.lines >= LANES &&
+                           unbend.columns == WINDOW && steering.rows == WINDOW && grid.steps % LANES == 0 &&
+                           is_packed(patch, sizeof(Complex)) && is_packed(weights, sizeof(float)) &&
+                           is_packed(unbend, sizeof(Complex)) && is_packed(steering, sizeof(Complex))))
+        fit = fit_peaks(ROW(Complex, patch, 0), &grid, gain, most, weight);
+    return finish(&call) ? Py_BuildValue("iiif", fit.line, fit.bend, fit.step, fit.score) : NULL;
 }

@@ -6,31 +6,34 @@
 
 #define ON_TIME 1e-4 /* samples: a block this late is left as it is */
 
-/* Given a second plan and a margin, this is `cut_bands`. */
+/* Given a second plan, this is `cut_bands`. */
 static PyObject *py_pick_bands(PyObject *self, PyObject *args) {
-    PyObject *o[7] = {0};
-    unsigned size, margin = 0;
-    long long origin;
-    Complex spike;
-    if (!PyArg_ParseTuple(args, "OIOLOOOffO|OI", o, &size, o + 1, &origin, o + 2, o + 3, o + 4, &spike.re,
-                          &spike.im, o + 5, o + 6, &margin))
+    PyObject *o[7];
+    unsigned size, bins, margin;
+    long long origin, block;
+    double step;
+    if (!PyArg_ParseTuple(args, "OOOLL(IIIdOO)OO", o, o + 1, o + 2, &origin, &block, &size, &bins, &margin, &step, o + 3,
+                          o + 4, o + 5, o + 6))
         return NULL;
+    Complex spike = {PyComplex_RealAsDouble(o[5]), PyComplex_ImagAsDouble(o[5])};
     Call call = {0};
-    Array samples = input(&call, o[1], "Zf"), starts = input(&call, o[2], "d");
-    Array centres = input(&call, o[3], "i"), weights = input(&call, o[4], "f"), out = output(&call, o[5], "Zf");
-    const Plan *plan = plan_in(&call, o[0], size);
-    size_t width = weights.columns, kept = starts.columns ? out.columns / starts.columns : 0, bins = kept + 2 * margin;
+    require(&call, !PyErr_Occurred() && 2 * (uint64_t)margin < bins && margin % LANES == 0 && step > 0);
+    Array samples = input(&call, o[2], "Zf"), centres = input(&call, o[3], "i");
+    Array weights = input(&call, o[4], "f"), out = output(&call, o[6], "Zf");
+    const Plan *plan = plan_in(&call, o[0], size), *back = o[1] == Py_None ? NULL : plan_in(&call, o[1], bins);
+    size_t width = weights.columns, hop = bins - 2 * margin, kept = back ? hop : bins;
     size_t below = in_lanes(width / 2), above = in_lanes(width - width / 2), padded = below + above;
-    const Plan *back = o[6] ? plan_in(&call, o[6], bins) : NULL;
-    size_t longer = size > bins ? size : bins;
-    Lanes *work = scratch(&call, work_bytes(longer) + (size + 3 * padded + bins) * sizeof(Complex));
+    size_t longer = size > bins ? size : bins, count = call.failed ? 0 : out.columns / kept;
+    size_t points = size + 3 * padded + bins;
+    Lanes *work = scratch(&call, work_bytes(longer) + points * sizeof(Complex) + count * sizeof(double));
     Complex *spectrum = (Complex *)(work + at(longer / LANES)), *spare = spectrum + size, *folded = spare + 3 * padded;
     Shape shape = {spare + padded, below, above}, turned = {spare + 2 * padded, below, above};
-    require(&call, samples.rows * starts.rows * centres.rows * weights.rows == 1 && above <= bins &&
-                       margin % LANES == 0 && out.rows == centres.columns);
-    const double *start = ROW(double, starts, 0);
-    for (size_t i = 0; i < starts.columns && !call.failed; i++)
+    require(&call, samples.rows * centres.rows * weights.rows == 1 && above <= bins && out.rows == centres.columns);
+    double *start = (double *)(spectrum + points);
+    for (size_t i = 0; i < count && !call.failed; i++) {
+        start[i] = ((double)(block + (int64_t)i) * hop - margin) * step - origin;
         require(&call, rint(start[i]) >= 0 && rint(start[i]) + size <= samples.columns);
+    }
     double sum_re = 0, sum_im = 0;
     if (!call.failed) {
         Py_BEGIN_ALLOW_THREADS
@@ -39,12 +42,12 @@ static PyObject *py_pick_bands(PyObject *self, PyObject *args) {
             wanted |= eighths_of(size, wrap(ROW(int32_t, centres, 0)[channel] - (int64_t)below, size), padded);
         memset(shape.weights, 0, padded * sizeof(Complex));
         for (size_t i = 0; i < width; i++) shape.weights[below - width / 2 + i].re = ROW(float, weights, 0)[i];
-        for (size_t i = 0; i < starts.columns; i++) {
+        for (size_t i = 0; i < count; i++) {
             size_t first = rint(start[i]), phase = wrap(origin + first, size);
             double late = start[i] - first;
             if (fabs(late) > ON_TIME) turn_shape(shape, late / size, turned);
-            const Complex *block = ROW(Complex, samples, 0) + first;
-            partial_fft(plan, block, wanted, spectrum, block + size, work);
+            const Complex *in = ROW(Complex, samples, 0) + first;
+            partial_fft(plan, in, wanted, spectrum, in + size, work);
             sum_re += spectrum[0].re, sum_im += spectrum[0].im;
             spectrum[0].re -= spike.re, spectrum[0].im -= spike.im;
             for (size_t channel = 0; channel < centres.columns; channel++) {
@@ -74,4 +77,21 @@ static PyObject *py_envelope(PyObject *self, PyObject *args) {
         else coarse_envelope(ROW(Complex, samples, 0), count, size, cells);
     }
     return finish(&call) ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *py_power_range(PyObject *self, PyObject *args) {
+    PyObject *object;
+    unsigned size;
+    if (!PyArg_ParseTuple(args, "OI", &object, &size)) return NULL;
+    Call call = {0};
+    Array samples = input(&call, object, "Zf");
+    size_t count = size ? samples.columns / size : 0;
+    float *cells = scratch(&call, count * sizeof(float)), least = INFINITY, most = 0, last = 0;
+    if (require(&call, samples.rows == 1 && count && size % (4 * LANES) == 0)) {
+        coarse_envelope(ROW(Complex, samples, 0), count, size, cells);
+        for (size_t i = 0; i < count && !isnan(last); i++)
+            last = cells[i], least = least < last ? least : last, most = most > last ? most : last;
+        last = cells[count - 1];
+    }
+    return finish(&call) ? Py_BuildValue("fff", least, most, last) : NULL;
 }

@@ -1,0 +1,29 @@
+"""What each kernel computes, in NumPy. Arrays are single precision unless stated."""
+
+from sdrlora.kernels.reference.detect import find_tones as find_tones
+from sdrlora.kernels.reference.detect import group_sightings as group_sightings
+from sdrlora.kernels.reference.detect import peak_window as peak_window
+from sdrlora.kernels.reference.detect import prepare_filter as prepare_filter
+from sdrlora.kernels.reference.detect import take_looks as take_looks
+from sdrlora.kernels.reference.frames import compare_rows as compare_rows
+from sdrlora.kernels.reference.frames import correlate as correlate
+from sdrlora.kernels.reference.frames import crowded_rows as crowded_rows
+from sdrlora.kernels.reference.frames import fit_peaks as fit_peaks
+from sdrlora.kernels.reference.frames import score_bins as score_bins
+from sdrlora.kernels.reference.frames import score_peaks as score_peaks
+from sdrlora.kernels.reference.frames import search_blocks as search_blocks
+from sdrlora.kernels.reference.frames import subtract_chirps as subtract_chirps
+from sdrlora.kernels.reference.frontend import cut_bands as cut_bands
+from sdrlora.kernels.reference.frontend import envelope as envelope
+from sdrlora.kernels.reference.frontend import pick_bands as pick_bands
+from sdrlora.kernels.reference.frontend import power_range as power_range
+from sdrlora.kernels.reference.interference import find_bursts as find_bursts
+from sdrlora.kernels.reference.interference import find_peaks as find_peaks
+from sdrlora.kernels.reference.interference import glance as glance
+from sdrlora.kernels.reference.interference import overlap_add as overlap_add
+from sdrlora.kernels.reference.interference import short_spectra as short_spectra
+from sdrlora.kernels.reference.track import add_errors as add_errors
+from sdrlora.kernels.reference.track import measure_errors as measure_errors
+from sdrlora.kernels.reference.track import place_chirps as place_chirps
+from sdrlora.kernels.reference.transforms import fft as fft
+from sdrlora.kernels.reference.transforms import ifft as ifft
