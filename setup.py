@@ -33,6 +33,11 @@ def builds(platform: str) -> dict[str, list[str]]:
     return {"compiled": FLAGS}
 
 
+def sources(name: str) -> list[str]:
+    """Of one of those modules. The rough filter is not for AVX-512, and elsewhere may be empty."""
+    return [f"sdrlora/kernels/c/{each}.c" for each in (name, *["rough"] * (name == "compiled"))]
+
+
 def spelled_for(compiler: str, flags: list[str]) -> list[str]:
     """`compiler` is setuptools' type of it."""
     if compiler == "msvc":
@@ -77,7 +82,7 @@ if __name__ == "__main__":
         ext_modules=[
             Extension(
                 f"sdrlora.kernels.{name}",
-                [f"sdrlora/kernels/c/{name}.c"],
+                sources(name),
                 depends=sorted(
                     each.as_posix() for each in Path("sdrlora/kernels/c").rglob("*.[ch]")
                 ),

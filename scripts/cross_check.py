@@ -114,9 +114,9 @@ def main() -> None:
             Path(scratch, "lipo").symlink_to(max(Path("/usr/lib").glob("llvm-*/bin/llvm-lipo")))
         for name, flags in setup["builds"](platform).items():
             command = [*compiler.split(), *setup["spelled_for"](kind, flags), "-Iinclude"]
-            command += [f"-DFINGERPRINT={setup['FINGERPRINT']}UL", f"sdrlora/kernels/c/{name}.c"]
-            output = f"sdrlora/kernels/{name}{suffix}"
-            subprocess.run([*command, "-o", output, *link], cwd=scratch, check=True)
+            command += [f"-DFINGERPRINT={setup['FINGERPRINT']}UL", *setup["sources"](name)]
+            output = [] if link == ["-c"] else ["-o", f"sdrlora/kernels/{name}{suffix}"]
+            subprocess.run([*command, *output, *link], cwd=scratch, check=True)
             print(f"built {name} for {platform}", flush=True)
         if args.python:
             check(args.python, scratch)

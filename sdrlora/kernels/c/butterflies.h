@@ -1,6 +1,6 @@
-/* Short DFTs, each of eight sets of points at once, in registers. */
+/* Short DFTs, each of eight sets of points at once, in registers. passes.h says of which lanes. */
 #pragma once
-#include "lanes.h"
+#include "reals.h"
 
 #define MOST_RADIX 13
 

@@ -2,6 +2,8 @@
  * This is Stockham's form, which goes to and fro between two arrays and needs no reordering.
  */
 #pragma once
+#include "lanes.h"
+
 #include "butterflies.h"
 
 /* `done` interleaved transforms of `left` points each become `radix` times as many shorter ones. */

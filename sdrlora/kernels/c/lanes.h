@@ -11,7 +11,11 @@
 INLINE Lanes zeros(void) { return from_parts(all(0), all(0)); }
 INLINE Lanes conjugate_if(int condition, Lanes a) { return condition ? conjugate(a) : a; }
 INLINE Complex sum_of(Lanes a) { return (Complex){total(real(a)), total(imag(a))}; }
-INLINE Complex phasor(double turns) { return (Complex){cos(TAU * turns), sin(TAU * turns)}; }
+
+/* The factors between an FFT's passes. Here they only turn, and the first leg needs none. */
+typedef Complex Twiddle;
+INLINE Twiddle as_twiddle(Complex x, int radix) { return x; }
+INLINE Lanes unturned(Lanes a, int radix) { return a; }
 
 /* exp(2 pi j turns): Taylor series for a quarter of the angle, squared twice. */
 INLINE Lanes phasors(Reals turns) {

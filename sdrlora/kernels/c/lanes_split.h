@@ -42,23 +42,6 @@ INLINE Lanes mul(Lanes a, Lanes b) {
 
 INLINE Lanes turn(Lanes a, const Complex *b) { return mul(a, spread(*b)); }
 
-INLINE void transpose_reals(Reals *x) {
-    Reals a[8], b[8];
-    UNROLLED for (int i = 0; i < 8; i += 2) {
-        a[i] = PICK(x[i], x[i + 1], 0, 8, 1, 9, 4, 12, 5, 13);
-        a[i + 1] = PICK(x[i], x[i + 1], 2, 10, 3, 11, 6, 14, 7, 15);
-    }
-    UNROLLED for (int i = 0; i < 4; i++) {
-        int from = i / 2 * 4 + i % 2;
-        b[2 * i] = PICK(a[from], a[from + 2], 0, 1, 8, 9, 4, 5, 12, 13);
-        b[2 * i + 1] = PICK(a[from], a[from + 2], 2, 3, 10, 11, 6, 7, 14, 15);
-    }
-    UNROLLED for (int i = 0; i < 4; i++) {
-        x[i] = PICK(b[i], b[i + 4], 0, 1, 2, 3, 8, 9, 10, 11);
-        x[i + 4] = PICK(b[i], b[i + 4], 4, 5, 6, 7, 12, 13, 14, 15);
-    }
-}
-
 INLINE void transpose(Lanes *x) {
     Reals re[8], im[8];
     UNROLLED for (int i = 0; i < 8; i++) re[i] = x[i].re, im[i] = x[i].im;

@@ -2,8 +2,10 @@
 #pragma once
 #include "convolve.h"
 #include "packed.h"
+#include "rough.h"
 
 #define TOP_LEVEL 31
+#define MOST_ERROR 0.01f /* of a row's mean power, from a rough filter: 0.04 dB */
 #define STEPS 24 /* phase steps tried across a window */
 
 typedef struct { float ceiling, look, in_phase, in_power; } Thresholds;
@@ -17,7 +19,10 @@ INLINE Row row_of(const Ring *ring, size_t index) {
     return (Row){ring->values + index * ring->width, ring->levels + index * ring->padded, ring->gains + index * ring->groups};
 }
 
-INLINE void weigh_row(Row row, size_t width, size_t group, Thresholds t) {
+/* Returns the gain of its last group. */
+static float weigh_row(const Ring *ring, size_t index, Thresholds t) {
+    Row row = row_of(ring, index);
+    size_t width = ring->width, group = (uint32_t)width / (uint32_t)ring->groups;
     enum { VECTORS = LEVELS_AT_ONCE / PER_VECTOR };
     for (size_t first = 0, part = 0; first < width; first += group, part++) {
         Floats sums[2] = {0};
@@ -36,6 +41,7 @@ INLINE void weigh_row(Row row, size_t width, size_t group, Thresholds t) {
             store_levels(row.levels + i, levels, TOP_LEVEL);
         }
     }
+    return row.gains[ring->groups - 1];
 }
 
 static Complex steering[WINDOW][STEPS];
@@ -66,13 +72,12 @@ static float score_window(const Row *rows, uint32_t column, uint32_t group, Thre
     return fmaxf(greatest(best) / WINDOW, total(cells) - (t.in_power - t.in_phase));
 }
 
-/* Weighs row `number`, which is at `index` in the ring, and adds the windows that end in it to `found`. */
+/* Adds to `found` the windows that end in row `number`, which is at `index` in the ring and has been weighed. */
 static void search_row(const Ring *ring, int64_t number, size_t index, Thresholds t, Found *found) {
     size_t width = ring->width, group = (uint32_t)width / (uint32_t)ring->groups;
     Row rows[WINDOW];
     UNROLLED for (size_t back = 0; back < WINDOW; back++)
         rows[WINDOW - 1 - back] = row_of(ring, index - back + (index < back ? ring->height : 0));
-    weigh_row(rows[WINDOW - 1], width, group, t);
 
     /* The columns are listed first, so that their values are on their way from memory together. */
     uint8_t look = t.look * TOP_LEVEL / t.ceiling;
@@ -90,14 +95,24 @@ static void search_row(const Ring *ring, int64_t number, size_t index, Threshold
             found->places[found->count++] = (number - (WINDOW - 1)) * (int64_t)width + *columns;
 }
 
-/* Filters a block of eight rows' length into the seven rows from `number` on, and searches them. */
+typedef struct { Rough *rough; Filter exact; } Filters;
+
+/* Filters a block of eight rows' length into the seven rows from `number` on, and searches them.
+ * The rough filter will do unless some row is much quieter than the block. */
 static void look_at_block(
-    const Filter *filter, const Complex *block, const Ring *ring, int64_t number, Thresholds t, Ahead next_block,
+    const Filters *filters, const Complex *block, const Ring *ring, int64_t number, Thresholds t, Ahead next_block,
     Lanes *work, Found *found
 ) {
-    size_t first = wrap(number, ring->height);
+    size_t first = wrap(number, ring->height), good = 0;
     Packed *out = row_of(ring, first).values;
-    convolve(filter, block, next_block, out, work);
+#if ROUGH
+    float error = convolve_roughly(filters->rough, block, next_block, out, work);
+    while (good < LANES - 1 && error * weigh_row(ring, first + good, t) < MOST_ERROR) good++;
+#endif
+    if (good < LANES - 1) {
+        convolve(&filters->exact, block, next_block, out, work);
+        for (int row = 0; row < LANES - 1; row++) weigh_row(ring, first + row, t);
+    }
     for (int row = 0; row < LANES - 1; row++) search_row(ring, number + row, first + row, t, found);
 }
 
@@ -108,5 +123,6 @@ static void look_at_tones(
 ) {
     size_t index = wrap(number, ring->height);
     packed_fft(plan, samples, dechirp, row_of(ring, index).values, work);
+    weigh_row(ring, index, t);
     search_row(ring, number, index, t, found);
 }

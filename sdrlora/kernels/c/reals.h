@@ -21,6 +21,8 @@ typedef uint32_t Packed; /* a Complex in half the size: see shared.py */
 #define SIGN_BIT 0x80000000u
 #define ROUNDING 0x8000u
 
+INLINE Complex phasor(double turns) { return (Complex){cos(TAU * turns), sin(TAU * turns)}; }
+
 INLINE size_t wrap(int64_t index, size_t size) {
     int64_t left = index % (int64_t)size;
     return left < 0 ? left + (int64_t)size : left;
@@ -38,6 +40,23 @@ INLINE void *on_a_line(void *memory) { return (void *)(((uintptr_t)memory + 63) 
 #ifdef __AVX__
 #define PICK(a, b, ...) SHUFFLE(Whole, a, b, __VA_ARGS__)
 INLINE Whole less(Reals a, Reals b) { return a < b; }
+
+INLINE void transpose_reals(Reals *x) {
+    Reals a[8], b[8];
+    UNROLLED for (int i = 0; i < 8; i += 2) {
+        a[i] = PICK(x[i], x[i + 1], 0, 8, 1, 9, 4, 12, 5, 13);
+        a[i + 1] = PICK(x[i], x[i + 1], 2, 10, 3, 11, 6, 14, 7, 15);
+    }
+    UNROLLED for (int i = 0; i < 4; i++) {
+        int from = i / 2 * 4 + i % 2;
+        b[2 * i] = PICK(a[from], a[from + 2], 0, 1, 8, 9, 4, 5, 12, 13);
+        b[2 * i + 1] = PICK(a[from], a[from + 2], 2, 3, 10, 11, 6, 7, 14, 15);
+    }
+    UNROLLED for (int i = 0; i < 4; i++) {
+        x[i] = PICK(b[i], b[i + 4], 0, 1, 2, 3, 8, 9, 10, 11);
+        x[i + 4] = PICK(b[i], b[i + 4], 4, 5, 6, 7, 12, 13, 14, 15);
+    }
+}
 #else
 /* GCC shuffles and compares number by number if a vector is longer than the processor's own. */
 typedef float Half __attribute__((vector_size(2 * LANES), aligned(4), may_alias));

@@ -177,7 +177,7 @@ def _prior(sf: int, bw: float, restless: bool) -> tuple[Floats, Floats, float]:
     symbol_s = (1 << sf) / bw
     bend_hz_s, spacing_s, least_symbols = _RESTLESS if restless else _USUAL
     spacing = min(max(spacing_s / symbol_s, least_symbols), _LONGEST_FRAME_SYMBOLS)
-    knots = np.arange(0 if restless else spacing / 2, _LONGEST_FRAME_SYMBOLS, spacing, float)
+    knots = np.arange(0 if restless else spacing / 2, _LONGEST_FRAME_SYMBOLS, float(spacing))
     drift = min(DRIFT_SPREAD_HZ_S * symbol_s**2, _MOST_DRIFT)
     bend = min(bend_hz_s * symbol_s**2, _MOST_RESTLESS_BEND if restless else _MOST_BEND)
     spreads = [1.0, CLOCK_SPREAD * (1 << sf), 1.0, drift, *[bend] * len(knots)]

@@ -70,27 +70,33 @@ static PyObject *py_find_tones(PyObject *self, PyObject *args) {
     return result;
 }
 
-static void free_filter(PyObject *capsule) { free(PyCapsule_GetPointer(capsule, "filter")); }
+static void free_filters(Filters *filters) {
+    if (filters) free(filters->rough);
+    free(filters);
+}
+
+static void release_filters(PyObject *capsule) { free_filters(PyCapsule_GetPointer(capsule, "filter")); }
 
 static PyObject *py_prepare_filter(PyObject *self, PyObject *object) {
     Call call = {0};
     Array response = input(&call, object, "Zf");
-    size_t size = response.columns, head = sizeof(Filter) + plan_bytes(size);
+    size_t size = response.columns;
     Lanes *work = scratch(&call, work_bytes(size));
-    Filter *filter = malloc(head + size * sizeof(Complex) + 64);
-    if (!filter) PyErr_NoMemory();
-    if (require(&call, filter && response.rows == 1 && make_plan(&filter->plan, size))) {
-        filter->response = on_a_line((char *)filter + head);
-        arrange_response(&filter->plan, ROW(Complex, response, 0), filter->response, work);
-    }
-    PyObject *capsule = finish(&call) ? PyCapsule_New(filter, "filter", free_filter) : NULL;
-    if (!capsule) free(filter);
+    Filters *filters = calloc(1, sizeof(Filters) + filter_bytes(size));
+    if (!filters) PyErr_NoMemory();
+    require(&call, !call.failed && filters && response.rows == 1 && size &&
+                       make_filter(&filters->exact, ROW(Complex, response, 0), size, 1 / sqrt(size), work));
+#if ROUGH
+    if (!call.failed && !(filters->rough = make_rough(ROW(Complex, response, 0), size, work))) PyErr_NoMemory(), call.failed = 1;
+#endif
+    PyObject *capsule = finish(&call) ? PyCapsule_New(filters, "filter", release_filters) : NULL;
+    if (!capsule) free_filters(filters);
     return capsule;
 }
 
 typedef struct {
     Call call;
-    const Filter *filter;
+    const Filters *filters;
     const Complex *samples;
     Ring ring;
     long long row;
@@ -105,8 +111,9 @@ static int look_in(Look *look, PyObject *fields) {
     Array samples = input(call, o[0], "Zf");
     Ring ring = look->ring = ring_in(call, o[2]);
     look->samples = ROW(Complex, samples, 0);
-    const Filter *filter = look->filter = call->failed ? NULL : PyCapsule_GetPointer(o[1], "filter");
-    if (!require(call, filter && filter->plan.height == ring.width && samples.rows == 1 && samples.columns > ring.width))
+    const Filters *filters = look->filters = call->failed ? NULL : PyCapsule_GetPointer(o[1], "filter");
+    if (!require(call, filters && filters->exact.plan.height == ring.width && ring.groups == 1 && samples.rows == 1 &&
+                           samples.columns > ring.width))
         return 0;
     look->blocks = (samples.columns - ring.width) / ((LANES - 1) * ring.width);
     return require(call, look->row % (LANES - 1) == 0 && ring.height % (LANES - 1) == 0);
@@ -119,7 +126,7 @@ static void take_look(Look *look, const Look *next, Thresholds t, Lanes *work, F
         const Complex *block = look->samples + i * hop;
         Ahead ahead = ahead_of(block + width + hop, hop * sizeof(Complex));
         if (i + 1 == look->blocks) ahead = next ? ahead_of(next->samples, LANES * next->ring.width * sizeof(Complex)) : NOTHING_AHEAD;
-        look_at_block(look->filter, block, &look->ring, look->row + i * (LANES - 1), t, ahead, work, &found);
+        look_at_block(look->filters, block, &look->ring, look->row + i * (LANES - 1), t, ahead, work, &found);
     }
     if ((look->found = found.count)) look->result = joined_up(found);
 }

@@ -18,7 +18,7 @@ static PyObject *py_plan(PyObject *self, PyObject *size) {
     if (n > 1 << 26) Py_RETURN_NONE;
     Plan *plan = malloc(plan_bytes(n));
     if (!plan) return PyErr_NoMemory();
-    if (make_plan(plan, n)) return PyCapsule_New(plan, "plan", free_plan);
+    if (make_plan(plan, n, 1 / sqrt(n))) return PyCapsule_New(plan, "plan", free_plan);
     free(plan);
     Py_RETURN_NONE;
 }
