@@ -36,6 +36,7 @@ class Hearing(FrameFinder, Protocol):
 
     @property
     def center(self) -> float | None: ...
+    def room(self, most: int) -> Samples: ...
 
 
 def channels_in(
@@ -120,7 +121,7 @@ def decode(
         )
         hearing = receiver_for(recording, channels_in(recording, selection), trace)
         read = selection.reader().with_message
-        return (read(frame) for frame in frames_from(recording.blocks(), hearing))
+        return (read(frame) for frame in frames_from(recording.blocks(room=hearing.room), hearing))
     _format(format)
     samples = arguments.complex_row(source)
     if rate is None:

@@ -4,12 +4,13 @@ from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import replace
 
-from sdrlora.arrays import Complexes
+from sdrlora.arrays import Complexes, Samples
 from sdrlora.channel import Channel
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.receiver import Receiver, Tally
 from sdrlora.recordings import Recording
+from sdrlora.recordings.recording import fresh_block
 from sdrlora.selection import Selection
 from sdrlora.units import format_hz
 
@@ -53,6 +54,9 @@ class Retuning:
         self._offsets: list[Channel] = []
         self._receiver: Receiver | None = None
         self._tune()
+
+    def room(self, most: int) -> Samples:
+        return fresh_block(most)
 
     def feed(self, block: Complexes) -> list[Frame]:
         frames: list[Frame] = []

@@ -138,6 +138,8 @@ def find_tones(
 
 def take_looks(looks: list[Look], thresholds: Thresholds) -> list[Found | None]:
     results = compiled.take_looks(looks, thresholds)
+    if not any(results):
+        return [None] * len(results)
     return [_found(result) if result else None for result in results]
 
 

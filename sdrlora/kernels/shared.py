@@ -49,9 +49,10 @@ class Rows(NamedTuple):
 
 
 Filter: TypeAlias = Any  # from `prepare_filter`, in a form of the kernels' own
-# Samples to filter, in blocks of eight rows that overlap by one; the filter; the ring, whose height
-# is a multiple of HOP; and the number of the first row to fill, which is one too.
-Look: TypeAlias = tuple[Samples, Filter, Rows, int]
+# A ring of samples, the place in it of the first to filter, and the number of blocks, which have
+# eight rows and overlap by one; the filter; the ring to fill, whose height is a multiple of HOP;
+# and the number of the first row to fill, which is one too.
+Look: TypeAlias = tuple[Samples, int, int, Filter, Rows, int]
 # Windows that look like preambles: int64 places (first row * width + column), and their scores.
 Found: TypeAlias = tuple[Ints, Floats]
 

@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TypeVar
 
 from sdrlora.channel import Channel
@@ -102,12 +103,13 @@ def decode_span(span: Span) -> SpanResult:
         )
         receiver = receiver_for(recording, span.channels)
         receiver.skip(span.lead)
-        deque(frames_so_far(recording.blocks(span.lead, span.first - span.lead), receiver), 0)
+        blocks = partial(recording.blocks, room=receiver.room)
+        deque(frames_so_far(blocks(span.lead, span.first - span.lead), receiver), 0)
         receiver.tally.clear()
         result.tally = receiver.tally
         result.samples = (span.stop or recording.sample_count or 0) - span.first
         frames = frames_from if span.stop is None else frames_so_far
-        for frame in frames(recording.blocks(span.first, result.samples), receiver):
+        for frame in frames(blocks(span.first, result.samples), receiver):
             result.frames.append(frame)
     except SdrLoraError as error:
         result.error = str(error)

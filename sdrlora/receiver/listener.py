@@ -63,6 +63,8 @@ class Listener(Search):
             for start, stranger in self._suspects.subtract_strangers(final):
                 self._look_again(start, stranger)
                 found = True
+        if not self._in_hand.failed:
+            return found
         for attempt in list(filter(self._is_worth_clipping, self._in_hand.failed)):
             self._in_hand.failed.remove(attempt)
             self._begin(attempt.candidate, attempt.tries, clipped=True)

@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from sdrlora import arguments
-from sdrlora.arrays import Complexes
+from sdrlora.arrays import Complexes, Samples
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.kernels.crew import Crew
@@ -38,6 +38,14 @@ class Ticking(ABC):
             frames += self._tick(final=False)
             self._crew.review(tick_s)
         return frames
+
+    def room(self, most: int) -> Samples:
+        """An array of up to `most` samples to fill and `feed` next, which then need not be copied.
+
+        It is the receiver's own, and is not to be used after that.
+        """
+        self._resume()
+        return self._intake.room(arguments.whole("the count of samples", most, 1, 1 << 63))
 
     def skip(self, samples: int) -> list[Frame]:
         """Pass over samples that were lost, so that later frames keep their true times."""

@@ -1,11 +1,12 @@
 """An open recording: its settings, and its samples in blocks."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import partial
 from io import BufferedIOBase
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -20,7 +21,13 @@ if TYPE_CHECKING:
     from sdrlora.recordings.pipe import Pipe
 
 GIVEN, NAME = "given", "name"  # the origins of a setting, besides a layout's `stated_in`
-BLOCK_SAMPLES = 1 << 19  # several of the receiver's ticks, which it can then read in place
+BLOCK_SAMPLES = 1 << 19
+
+Room: TypeAlias = Callable[[int], Samples]  # gives an array to fill, of up to so many samples
+
+
+def fresh_block(most: int) -> Samples:
+    return aligned((min(most, BLOCK_SAMPLES),), np.complex64, np.empty)
 
 
 @dataclass(frozen=True)
@@ -68,11 +75,14 @@ class Recording:
         center = self.center_at(frame.sample + round(frame.duration_s * self.rate / 2))
         return replace(frame, freq_hz=(center or 0.0) + frame.offset_hz)
 
-    def blocks(self, first: int = 0, count: int | None = None) -> Iterator[Samples | Gap]:
+    def blocks(
+        self, first: int = 0, count: int | None = None, *, room: Room = fresh_block
+    ) -> Iterator[Samples | Gap]:
         """Fresh complex64 arrays, and a `Gap` wherever the metadata says that samples were lost.
 
         A pipe goes on from where it was left, and takes no `first`. A file that is cut short
-        raises after its last samples.
+        raises after its last samples. Given a receiver's `room`, blocks are read into that where
+        the format allows, and are then not to be kept.
         """
         if first < 0 or (count is not None and count < 0):
             raise SettingError("the first sample and the count of samples cannot be negative")
@@ -82,7 +92,7 @@ class Recording:
         end = total if count is None else min(total, first + count)
         if self.pipe:
             return self.pipe.blocks(self.layout, end, BLOCK_SAMPLES)
-        return self._file_blocks(first, end)
+        return self._file_blocks(first, end, room)
 
     def read(self, first: int, count: int) -> Samples:
         """A stretch as one array, with zeros for lost samples. It is shorter at the end."""
@@ -92,15 +102,15 @@ class Recording:
         ]
         return np.concatenate(parts) if parts else np.zeros(0, np.complex64)
 
-    def _file_blocks(self, first: int, end: int) -> Iterator[Samples | Gap]:
+    def _file_blocks(self, first: int, end: int, room: Room) -> Iterator[Samples | Gap]:
         layout = self.layout
         if first < end:
             with failing_to(f"read {layout.path}"):
-                yield from (layout.convert or self._stored_blocks)(first, end)
+                yield from (layout.convert or partial(self._stored_blocks, room))(first, end)
             if layout.fault and end == layout.runs[-1].end:
                 raise CutShort(layout.fault)
 
-    def _stored_blocks(self, at: int, end: int) -> Iterator[Samples | Gap]:
+    def _stored_blocks(self, room: Room, at: int, end: int) -> Iterator[Samples | Gap]:
         layout = self.layout
         assert layout.path is not None
         with layout.unpack() if layout.unpack else layout.path.open("rb") as file:
@@ -112,13 +122,17 @@ class Recording:
                     at = run.first
                 if (stop := min(run.end, end)) > at:
                     file.seek(run.byte + (at - run.first) * layout.kind.size)
-                    yield from self._next_blocks(file, stop - at)
+                    yield from self._next_blocks(file, stop - at, room)
                     at = stop
 
-    def _next_blocks(self, file: BufferedIOBase, count: int) -> Iterator[Samples]:
+    def _next_blocks(self, file: BufferedIOBase, count: int, room: Room) -> Iterator[Samples]:
         kind = self.layout.kind
-        for done in range(0, count, BLOCK_SAMPLES):
-            raw = aligned((min(BLOCK_SAMPLES, count - done) * kind.size,), np.uint8, np.empty)
+        while count:
+            block = room(count)
+            raw = block.view(np.uint8) if kind.is_native else np.empty(len(block) * kind.size, "u1")
             if file.readinto(raw.data) < len(raw):
                 raise SdrLoraError(f"{self.name} ended early: it is damaged, or changed while read")
-            yield kind.decode(raw)
+            if not kind.is_native:
+                kind.decode(raw, block)
+            count -= len(block)
+            yield block

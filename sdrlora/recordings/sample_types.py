@@ -1,6 +1,7 @@
 """How a complex sample is laid out in bytes, and the conversion to and from complex64."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from sdrlora.arrays import Complexes, Samples
 
 Bytes = NDArray[np.uint8]
+_AT_ONCE = 1 << 16  # numbers, which stay in the cache from one step of a conversion to the next
 
 
 @dataclass(frozen=True)
@@ -32,21 +34,30 @@ class SampleType:
         known = self.dtype[1:] in ("f4", "f8", "i1", "i2", "i4", "u1", "u2", "u4")
         return f"c{self.dtype[1]}{4 * self.size}{order}" if known else None
 
-    def decode(self, raw: Bytes) -> Samples:
-        """Whole samples, at a full scale of 1. Native cf32 shares its memory with `raw`."""
-        if self.dtype[1] == "f":
-            with np.errstate(over="ignore", invalid="ignore"):
-                return raw.view(self.dtype).astype(np.float32, copy=False).view(np.complex64)
-        return self.scaled(_unpack_24(raw) if self.dtype == "<i3" else raw.view(self.dtype))
+    @cached_property
+    def is_native(self) -> bool:
+        """Whether its bytes are those of complex64."""
+        return self.dtype == np.dtype(np.float32).str and (self.full_scale, self.zero) == (1, 0)
 
-    def scaled(self, numbers: NDArray[Any]) -> Samples:
-        """A row of I and Q in turn, as fresh samples at a full scale of 1."""
+    def decode(self, raw: Bytes, out: Samples | None = None) -> Samples:
+        """Whole samples, at a full scale of 1. Native cf32 may share its memory with `raw`."""
+        if self.is_native and out is None:
+            return raw.view(np.complex64)
+        return self.scaled(_unpack_24(raw) if self.dtype == "<i3" else raw.view(self.dtype), out)
+
+    def scaled(self, numbers: NDArray[Any], out: Samples | None = None) -> Samples:
+        """A row of I and Q in turn, as samples at a full scale of 1: fresh ones, or in `out`."""
+        out = np.empty(len(numbers) // 2, np.complex64) if out is None else out
+        parts = out.view(np.float32)
         with np.errstate(over="ignore", invalid="ignore"):
-            parts = numbers.astype(np.float32)
-            if self.zero:
-                parts -= np.float32(self.zero)
-            parts *= np.float32(1 / self.full_scale)
-        return parts.view(np.complex64)
+            for first in range(0, len(parts), _AT_ONCE):
+                some = parts[first : first + _AT_ONCE]
+                some[:] = numbers[first : first + _AT_ONCE]
+                if self.zero:
+                    some -= np.float32(self.zero)
+                if self.full_scale != 1:
+                    some *= np.float32(1 / self.full_scale)
+        return out
 
     def encode(self, samples: Complexes) -> Bytes:
         """Integers are rounded and clipped, never wrapped; NaN becomes silence."""

@@ -9,6 +9,7 @@ import pytest
 from sdrlora.arrays import phasors
 from sdrlora.kernels import reference
 from sdrlora.kernels.shared import Bands, FitGrid, PeakRule, SightingRule, packed, unpacked
+from sdrlora.phy.chirps import chirp_turns
 from sdrlora.receiver.demod import demodulate
 from sdrlora.receiver.demod.slots import every_chirp, whole_chirps
 from sdrlora.receiver.detect.detector import THRESHOLDS
@@ -121,33 +122,83 @@ def passing(size, kernels=native):
     return kernels.prepare_filter(np.ones(size, np.complex64))
 
 
-@pytest.mark.parametrize("sf", range(5, 13))
-def test_a_looks_filter_agrees_with_numpys_in_double_precision(sf):
-    width = 3 << sf - 1
-    samples, response = noise(16 * width).reshape(2, -1)
+def filtered(samples, response):
+    """A block's rows from the compiled filter, and from NumPy in double precision."""
+    width = len(samples) // 8
     ring = Ring(7, width, width, 0).rows
-    native.take_looks([(samples, native.prepare_filter(response), ring, 0)], THRESHOLDS)
+    native.take_looks([(samples, 0, 1, native.prepare_filter(response), ring, 0)], THRESHOLDS)
     exact = np.fft.ifft(np.fft.fft(samples.astype(complex)) * response)
-    close(unpacked(ring.values[:7]).ravel(), exact[: 7 * width], within=2**-8)
+    return unpacked(ring.values[:7]), exact.reshape(8, width)[:7]
+
+
+def matched(sf):
+    time = np.arange(3 << sf - 1) / 1.5
+    chirp = phasors(chirp_turns(time, 0, 1 << sf))
+    return chirp, reference.fft(np.pad(chirp, (0, 7 * len(chirp)))).conj()
+
+
+@pytest.mark.parametrize("sf", range(5, 13))
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e8])
+def test_no_block_costs_a_row_more_than_a_hundredth_of_its_power_in_error(sf, scale):
+    """On AVX2 the filter works in 16 bits, where these are the ways to overflow or to drown."""
+    chirp, response = matched(sf)
+    time, hiss = np.arange(8 * len(chirp)), noise(8 * len(chirp))
+    blocks = {
+        "noise": hiss,
+        "preamble": np.tile(chirp, 8) + 0.01 * hiss,
+        "one chirp": np.pad(chirp, (len(chirp), 6 * len(chirp))) + 0.01 * hiss,
+        "impulse": 1e4 * (time == 99) + hiss,
+        "a tone beside the band": 100 * phasors(0.47 * time) + hiss,
+        **{
+            f"{db} dB down": hiss * 10 ** (-db / 20 * (time > time[-1] / 2))
+            for db in range(0, 70, 4)
+        },
+        **{f"tone {k}": phasors(k * time / len(time)) for k in (0, 1, 77, len(time) // 4)},
+    }
+    for name, block in blocks.items():
+        ours, exact = filtered((scale * block).astype(np.complex64), response)
+        errors = (np.abs(ours - exact) ** 2).mean(axis=1) / (np.abs(exact) ** 2).mean(axis=1)
+        assert errors.max() < (0.004 if name == "noise" else 0.012), name
+
+
+@pytest.mark.parametrize("sf", range(5, 13))
+def test_a_block_with_quiet_rows_is_filtered_in_single_precision(sf):
+    samples, response = noise(12 << sf), matched(sf)[1]
+    samples[len(samples) // 2 :] *= 1e-3
+    ours, exact = filtered(samples, response)
+    close(ours[:4], exact[:4], within=2**-8)
+    close(ours[4:], exact[4:], within=2**-8)
 
 
 @pytest.mark.parametrize("row", [-7, 14, 7 << 33])
-def test_take_looks(row):
+@pytest.mark.parametrize(("quiet", "within", "alike"), [(1e-3, 2**-8, 1e-3), (1, 0.01, 0.02)])
+def test_take_looks(row, quiet, within, alike):
+    """A quiet row in each block calls for single precision. Otherwise AVX2 works in 16 bits."""
     found = []
     for kernels in BOTH:
         looks = []
         for width, peak in ((48, 0), (192, 3), (384, 0), (384, 4)):
             samples = noise(15 * width)
             samples[7::width] += peak
+            samples.reshape(15, width)[1::7] *= quiet
             ring = Ring(14, width, width, 0).rows
-            looks.append((samples, passing(8 * width, kernels), ring, row))
+            looks.append(
+                (
+                    np.roll(samples, 4 * width + 3),
+                    4 * width + 3,
+                    2,
+                    passing(8 * width, kernels),
+                    ring,
+                    row,
+                )
+            )
         found.append(kernels.take_looks(looks, THRESHOLDS))
         filled = np.roll(ring.values, -row % 21, axis=0)[:14]
-        close(unpacked(filled).ravel(), samples[: 14 * width], within=2**-8)
+        close(unpacked(filled).ravel(), samples[: 14 * width], within)
     assert [each and set(each[0] % 192) for each in found[0]] == [None, {7}, None, {7}]
     for ours, theirs in zip(found[0][1::2], found[1][1::2], strict=True):
         assert ours[0].tolist() == theirs[0].tolist()
-        assert ours[1] == pytest.approx(theirs[1], rel=1e-3)
+        assert ours[1] == pytest.approx(theirs[1], rel=alike)
 
 
 @pytest.mark.parametrize("sf", [7, 10, 12])
@@ -235,9 +286,11 @@ def test_score_peaks():
     "call",
     [
         lambda rows: native.fft(rows.astype(complex)),
-        lambda rows: native.take_looks([(rows[0], passing(64), (rows,) * 3, 0)], THRESHOLDS),
-        lambda rows: native.take_looks([(noise(512), passing(64), RING, 0)], THRESHOLDS),
-        lambda rows: native.take_looks([(noise(512), passing(512), RING, 3)], THRESHOLDS),
+        lambda rows: native.take_looks([(rows[0], 0, 1, passing(64), (rows,) * 3, 0)], THRESHOLDS),
+        lambda rows: native.take_looks([(noise(512), 0, 1, passing(64), RING, 0)], THRESHOLDS),
+        lambda rows: native.take_looks([(noise(512), 0, 1, passing(512), RING, 3)], THRESHOLDS),
+        lambda rows: native.take_looks([(noise(512), 512, 1, passing(512), RING, 0)], THRESHOLDS),
+        lambda rows: native.take_looks([(noise(512), 0, 2, passing(512), RING, 0)], THRESHOLDS),
         lambda rows: native.prepare_filter(noise(17 * 64)),
         lambda rows: native.find_tones(rows[0], 0.6, 64, rows[0], RING, 0, 1, THRESHOLDS),
         lambda rows: native.crowded_rows(rows.real.copy(), np.ones(3, np.float32), 1.0),

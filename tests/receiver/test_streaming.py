@@ -44,6 +44,16 @@ def test_the_frames_are_identical_however_the_input_is_cut(cuts):
     assert [f for block in blocks for f in receiver.feed(block)] + receiver.flush() == expected
 
 
+@pytest.mark.parametrize("most", [999, 1 << 40])
+def test_the_frames_are_the_same_from_samples_put_into_the_receivers_own_room(most):
+    (rest, expected), receiver, frames = mixed(), Receiver(RATE), []
+    while len(rest):
+        room = receiver.room(min(most, len(rest)))
+        room[:], rest = rest[: len(room)], rest[len(room) :]
+        frames += receiver.feed(room)
+    assert frames + receiver.flush() == expected
+
+
 def test_a_buffer_may_be_reused_as_soon_as_it_has_been_fed():
     samples, expected = mixed()
     receiver, frames, buffer = Receiver(RATE), [], np.empty(50_000, np.complex64)

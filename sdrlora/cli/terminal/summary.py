@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,6 +17,7 @@ from sdrlora.errors import SdrLoraError
 from sdrlora.frame import Frame
 from sdrlora.recordings import Recording
 from sdrlora.recordings.errors import NotARecording
+from sdrlora.recordings.recording import Room, fresh_block
 from sdrlora.source import Gap, Source, sample_count
 from sdrlora.text import counted
 
@@ -28,20 +29,26 @@ _GLANCE_STRIDE = 61  # a prime, so as not to keep step with the signal
 _GLANCE_SAMPLES = 4096  # a shorter block says too little to count as the loudest
 
 
-def with_progress(recording: Recording, count: int | None = None) -> Iterator[Samples | Gap]:
+def with_progress(
+    recording: Recording, count: int | None = None, room: Room = fresh_block
+) -> Iterator[Samples | Gap]:
     """A recording's blocks, or `count` samples of them, with a progress bar if they take long."""
     total = min(filter(None, [recording.sample_count, count]), default=None)
     with progress(Path(recording.name).name, total, "S") as bar:
-        for block in recording.blocks(0, count):
+        for block in recording.blocks(0, count, room=room):
             yield block
             bar.advance(sample_count(block))
 
 
 class Loudest:
-    """Keeps the loudest stretch of a stream, for the hints to examine."""
+    """Keeps the loudest stretch of a stream, for the hints to examine.
 
-    def __init__(self) -> None:
-        self._best: tuple[float, list[Samples]] = (-1.0, [])
+    Of a `source` that is seekable it keeps only the place, so its blocks may be reused.
+    """
+
+    def __init__(self, source: Source | None = None) -> None:
+        self._again = source if isinstance(source, Recording) and source.seekable else None
+        self._best: tuple[float, int, list[Samples]] = (-1.0, 0, [])
         self._stretch: list[Samples] = []
         self._length, self._peak = 0, 0.0
         self._at = 0
@@ -56,7 +63,8 @@ class Loudest:
         self._at += sample_count(block)
         if isinstance(block, Gap):
             return
-        self._stretch.append(block)
+        if not self._again:
+            self._stretch.append(block)
         self._length += len(block)
         with np.errstate(all="ignore"):
             level = float(np.abs(block[::_GLANCE_STRIDE]).sum()) / max(len(block), _GLANCE_SAMPLES)
@@ -66,11 +74,16 @@ class Loudest:
 
     def samples(self) -> Samples:
         self._end_stretch()
-        return np.concatenate([np.zeros(0, np.complex64), *self._best[1]])
+        _, length, blocks = self._best
+        if self._again:
+            with suppress(SdrLoraError):  # it has changed since, and there will be no hints
+                return self._again.read(self.first, length)
+        return np.concatenate([np.zeros(0, np.complex64), *blocks])
 
     def _end_stretch(self) -> None:
-        if self._stretch and self._peak > self._best[0]:
-            self._best, self.first = (self._peak, self._stretch), self._at - self._length
+        if self._length and self._peak > self._best[0]:
+            self._best = self._peak, self._length, self._stretch
+            self.first = self._at - self._length
         self._stretch, self._length, self._peak = [], 0, 0.0
 
 
@@ -86,7 +99,7 @@ class Summary:
         self._cut: Frame | None = None  # a damaged frame that the recording ends in
         self._early_bad_headers: int | None = None  # before the last samples were flushed
         self._tuning = Mistuning(ppm)
-        self.loudest = Loudest()  # fed until a frame decodes
+        self.loudest = Loudest(source)  # fed until a frame decodes
 
     @property
     def decoded(self) -> int:

@@ -3,11 +3,15 @@
 #include "fft.h"
 #include "filter.h"
 
-/* The first seven eighths of ifft(fft(in) * response). */
-static void convolve(const Filter *filter, const Complex *in, Ahead next_block, Packed *out, Lanes *work) {
+/* The first seven eighths of ifft(fft(in) * response), where `in` is given by its eighths. */
+static void convolve(const Filter *filter, const Complex *const *in, Ahead next_block, Packed *out, Lanes *work) {
     const Plan *plan = &filter->plan;
     size_t height = plan->height;
-    read_in(plan, in, NULL, 0, work);
+    for (size_t j = 0; j < height; j += LANES) {
+        Lanes x[8];
+        UNROLLED for (int q = 0; q < 8; q++) x[q] = load(in[q] + j);
+        first_pass(plan, j, x, work);
+    }
     filter_part(filter, 0, work, 0, height, height, &(Needed){ahead_of(out, 7 * height * sizeof(Packed)), next_block});
     for (size_t j = 0; j < height; j += LANES) {
         Lanes x[8];

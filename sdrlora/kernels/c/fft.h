@@ -54,10 +54,10 @@ INLINE void write_out(const Plan *plan, const Lanes *work, int inverse, size_t m
 }
 
 /* The inverse is the conjugate of the transform of the conjugate. `work` holds n points. */
-static void trimmed_ifft(const Plan *plan, const Complex *in, size_t margin, Complex *out, Lanes *work) {
+static void ifft(const Plan *plan, const Complex *in, Complex *out, Lanes *work) {
     read_in(plan, in, NULL, 1, work);
     middle_passes(plan, work, out);
-    write_out(plan, work, 1, margin, out);
+    write_out(plan, work, 1, 0, out);
 }
 
 static void fft(
@@ -69,7 +69,7 @@ static void fft(
     write_out(plan, work, 0, 0, out);
 }
 
-/* Writes only the eighths of the spectrum that have a bit in `wanted`, to leave more of the cache free. */
+/* In order of rising frequency. Writes only the eighths that have a bit in `wanted`, to leave more of the cache free. */
 static void partial_fft(const Plan *plan, const Complex *in, unsigned wanted, Complex *out, const Complex *soon, Lanes *work) {
     size_t height = plan->height;
     read_in(plan, in, NULL, 0, work);
@@ -78,7 +78,7 @@ static void partial_fft(const Plan *plan, const Complex *in, unsigned wanted, Co
         Lanes x[8];
         last_pass(plan, k, x, work);
         UNROLLED for (int q = 0; q < 8; q++)
-            if (wanted >> q & 1) store(out + k + q * height, x[q]);
+            if (wanted >> q & 1) store(out + k + q * height, x[q ^ 4]);
     }
 }
 

@@ -97,10 +97,10 @@ static void search_row(const Ring *ring, int64_t number, size_t index, Threshold
 
 typedef struct { Rough *rough; Filter exact; } Filters;
 
-/* Filters a block of eight rows' length into the seven rows from `number` on, and searches them.
+/* Filters a block of eight rows into the seven rows from `number` on, and searches them.
  * The rough filter will do unless some row is much quieter than the block. */
 static void look_at_block(
-    const Filters *filters, const Complex *block, const Ring *ring, int64_t number, Thresholds t, Ahead next_block,
+    const Filters *filters, const Complex *const *block, const Ring *ring, int64_t number, Thresholds t, Ahead next_block,
     Lanes *work, Found *found
 ) {
     size_t first = wrap(number, ring->height), good = 0;

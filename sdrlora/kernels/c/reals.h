@@ -28,6 +28,16 @@ INLINE size_t wrap(int64_t index, size_t size) {
     return left < 0 ? left + (int64_t)size : left;
 }
 
+/* `count` values from `first` on, even if they wrap round. `spare` has room for them. */
+INLINE const Complex *in_one_piece(const Complex *ring, size_t size, size_t first, size_t count, Complex *spare) {
+    if (first + count <= size) return ring + first;
+    for (size_t done = 0, piece; done < count; done += piece, first = 0) {
+        piece = size - first < count - done ? size - first : count - done;
+        memcpy(spare + done, ring + first, piece * sizeof(Complex));
+    }
+    return spare;
+}
+
 /* The first cache line from there on. */
 INLINE void *on_a_line(void *memory) { return (void *)(((uintptr_t)memory + 63) & ~(uintptr_t)63); }
 

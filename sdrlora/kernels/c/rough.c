@@ -32,23 +32,23 @@ Rough *make_rough(const Complex *response, size_t n, void *work) {
     return rough;
 }
 
-static float energy_of(const Complex *in, size_t n) {
+static float energy_of(const Complex *const *in, size_t height) {
     Reals sums[8] = {0};
-    for (const Complex *end = in + n; in < end; in += 4 * LANES)
-        UNROLLED for (int i = 0; i < 8; i++) sums[i] += load_reals(&in->re + i * LANES) * load_reals(&in->re + i * LANES);
+    for (size_t j = 0; j < height; j += LANES / 2)
+        UNROLLED for (int q = 0; q < 8; q++) sums[q] += load_reals(&in[q][j].re) * load_reals(&in[q][j].re);
     return total(sums[0] + sums[1] + (sums[2] + sums[3]) + (sums[4] + sums[5] + (sums[6] + sums[7])));
 }
 
-float convolve_roughly(const Rough *rough, const Complex *in, Ahead next_block, Packed *out, void *work) {
+float convolve_roughly(const Rough *rough, const Complex *const *in, Ahead next_block, Packed *out, void *work) {
     const Plan *plan = &rough->filter.plan;
     size_t height = plan->height;
-    float energy = energy_of(in, height * LANES);
+    float energy = energy_of(in, height);
     if (!(energy > TINY && energy < INFINITY)) return INFINITY;
     /* A pass's gain is evened out before it, as for 8. The first of the middle ones may have more. */
     float gain = ROOM * FULL_SCALE / sqrtf(energy * (plan->passes && plan->radix[0] > 8 ? plan->radix[0] : 8));
     for (size_t j = 0; j < height; j += LANES) {
         Lanes x[8];
-        UNROLLED for (int q = 0; q < 8; q++) x[q] = load_scaled(in + j + q * height, gain);
+        UNROLLED for (int q = 0; q < 8; q++) x[q] = load_scaled(in[q] + j, gain);
         first_pass(plan, j, x, work);
     }
     filter_part(&rough->filter, 0, work, 0, height, height, &(Needed){ahead_of(out, 7 * height * sizeof(Packed)), next_block});

@@ -15,5 +15,5 @@ __attribute__((visibility("hidden"))) Rough *make_rough(const Complex *response,
 
 /* Returns the power of the error in each value: infinite, if it has not tried. */
 __attribute__((visibility("hidden"))) float convolve_roughly(
-    const Rough *rough, const Complex *in, Ahead next_block, Packed *out, void *work
+    const Rough *rough, const Complex *const *in, Ahead next_block, Packed *out, void *work
 );

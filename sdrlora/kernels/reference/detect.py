@@ -45,10 +45,15 @@ def prepare_filter(response: Samples) -> Filter:
 
 
 def take_looks(looks: list[Look], thresholds: Thresholds) -> list[Found | None]:
-    """Filter and search for each: one long call, so that threads seldom meet. None for no find."""
+    """Filter and search for each: one long call, so that threads seldom meet. None for no find.
+
+    A twin may round in its filter, by up to a hundredth of each row's power.
+    """
     finds = []
-    for samples, response, ring, row in looks:
+    for held, at, count, response, ring, row in looks:
         width = ring.values.shape[1]
+        stop = at + (count * HOP + 1) * width
+        samples = np.concatenate([held[at:stop], held[: max(stop - len(held), 0)]])
         blocks = np.lib.stride_tricks.sliding_window_view(samples, len(response))[:: HOP * width]
         filtered = ifft(fft(blocks) * response)[:, : HOP * width]
         finds.append(_search(filtered.reshape(-1, width), ring, row, thresholds))

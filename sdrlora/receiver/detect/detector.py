@@ -8,6 +8,7 @@ stand out are summed again with their phases, which is about 3 dB more sensitive
 import math
 from dataclasses import dataclass, replace
 from functools import cache
+from operator import attrgetter
 
 import numpy as np
 
@@ -46,6 +47,7 @@ _BESIDE, _CONTRAST = 6, 2.5
 _NEAR_SYMBOLS = 3.5  # the SFD is looked for from two symbols before a window's end to seven after
 _MOST_SFO = 100e-6  # beyond any crystal
 _ENDED_SYMBOLS = 1.5  # a preamble has ended once the window after its last has not seen it
+_START = attrgetter("start")
 
 
 @dataclass(eq=False, repr=False)
@@ -104,12 +106,13 @@ class Detector:
         self._length = length = int(SAMPLES_PER_CHIP * (1 << sf))
         self._filter = _matched_filter(sf)
         self.open: list[Candidate] = []  # preambles that may still be running
-        room = HOP * max(math.ceil(at_once / (HOP * length) - _SELDOM), 1)
-        self._ring = Ring(room, length, length, 0)
+        self._hop = HOP * length
+        self._most_blocks = max(math.ceil(at_once / self._hop - _SELDOM), 1)
+        self._ring = Ring(HOP * self._most_blocks, length, length, 0)
         self._go_to(start - length)  # a CFO can move a peak before the start
 
     def _go_to(self, sample: int) -> None:
-        self._ring.next = row = sample // (HOP * self._length) * HOP
+        self._ring.next = row = sample // self._hop * HOP
         self.due = (row + HOP + 1) * self._length  # the stream's end when a block is ready
 
     @property
@@ -119,7 +122,8 @@ class Detector:
 
     @property
     def oldest_open(self) -> float:
-        return min([self.searched_to, *(candidate.start for candidate in self.open)])
+        oldest = self.searched_to
+        return min(oldest, *map(_START, self.open)) if self.open else oldest
 
     def rewind(self, chip: float) -> None:
         """Search again from here on: the stream has changed."""
@@ -130,10 +134,13 @@ class Detector:
     def next_look(self, beyond: int = 0) -> Look:
         """Work for `take_looks`, once it is `due`, counting so many samples `beyond` the stream."""
         ring, length = self._ring, self._length
-        row, rows = ring.next, (self.stream.end + beyond) // length
-        ring.next = stop = row + min((rows - 1 - row) // HOP * HOP, ring.room)
-        self.due = (stop + HOP + 1) * length
-        return self.stream.read(row * length, (stop + 1) * length), self._filter, ring.rows, row
+        row, blocks = ring.next, 1 + (self.stream.end + beyond - self.due) // self._hop
+        if blocks > self._most_blocks:
+            blocks = self._most_blocks
+        ring.next += blocks * HOP
+        self.due += blocks * self._hop
+        samples, at = self.stream.locate(row * length, self.due - self._hop)
+        return samples, at, blocks, self._filter, ring.rows, row
 
     def note(self, found: Found) -> None:
         for sighting in self._sightings(*self._ring.above_rounding(found)):

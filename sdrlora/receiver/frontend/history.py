@@ -1,11 +1,8 @@
 """The recent past of an endless stream."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 
-from sdrlora.arrays import Samples, aligned
+from sdrlora.arrays import Complexes, Samples, aligned
 
 _ROOMY = 3  # a buffer of this many times its content is exchanged for a smaller
 _FEW = 2  # times more or fewer than come: moving so few is cheaper than reading round the corner
@@ -27,21 +24,32 @@ class History:
         self.start = self.end = start
         self._buffer, self._room = _buffer_for(room), room
         self._base = start - start % _LINE  # a stream index that falls on the first element
+        self._spare: Samples | None = None
 
-    def append(self, samples: Samples) -> None:
-        count, held, size = len(samples), self.end - self.start, len(self._buffer)
-        at = (self.end - self._base) % size
-        if at + count >= size or held + count > size or held * _FEW < count:
-            at = self._turn_corner(count, held, at)
-        if (fit := len(self._buffer) - at) < count:
-            self._buffer[at:], self._buffer[: count - fit] = samples[:fit], samples[fit:]
-        else:
-            self._buffer[at : at + count] = samples
-        self.end += count
+    def spare(self, count: int) -> Samples:
+        """An array to fill and `append` next. If it lies where it belongs, that saves the copy."""
+        at = self._place_for(count)
+        if at + count > len(self._buffer):
+            return np.empty(count, np.complex64)
+        self._spare = self._buffer[at : at + count]
+        return self._spare
 
-    def _turn_corner(self, count: int, held: int, at: int) -> int:
+    def append(self, samples: Complexes) -> None:
+        if samples is not self._spare:
+            at = self._place_for(count := len(samples))
+            if (fit := len(self._buffer) - at) < count:
+                self._buffer[at:], self._buffer[: count - fit] = samples[:fit], samples[fit:]
+            else:
+                self._buffer[at : at + count] = samples
+        self._spare = None
+        self.end += len(samples)
+
+    def _place_for(self, count: int) -> int:
         """Where the next `count` samples go, once the buffer is of a fitting size."""
-        size, needed = len(self._buffer), held + count
+        held, size = self.end - self.start, len(self._buffer)
+        at, needed = (self.end - self._base) % size, held + count
+        if at + count < size and needed <= size and held * _FEW >= count:
+            return at
         if needed + _LINE > size or max(needed * _ROOMY, self._room + 2 * _LINE) < size:
             doublings = ((needed - 1) // self._room).bit_length() if needed else 0
             self._straighten(_buffer_for(self._room << doublings))
@@ -70,21 +78,6 @@ class History:
         self._buffer, self._base, self.start = samples, self.end, self.end
         self.end += len(samples)
 
-    @contextmanager
-    def borrowing(self, block: Samples, first: int) -> Iterator[None]:
-        """Read from `block`, which starts at index `first` and covers all that is held.
-
-        Meanwhile `end` may be moved on through it, at no cost. Its samples must not be changed.
-        """
-        own = self._buffer
-        self._buffer, self._base = block, first
-        try:
-            yield
-        finally:
-            held = self._held(self.start, self.end)
-            self._buffer, self._base, self.end = own, self.start, self.start
-            self.append(held)
-
     def forget_before(self, index: int) -> None:
         self.start = min(max(self.start, index), self.end)
 
@@ -93,6 +86,12 @@ class History:
         if (first - self._base) % len(self._buffer) + stop - first > len(self._buffer):
             self._straighten(_buffer_for(max(self.end - self.start, len(self._buffer) - _LINE)))
         return self._held(first, max(first, stop))
+
+    def locate(self, first: int, stop: int) -> tuple[Samples, int]:
+        """What `read` would give, as a ring and the place in it: no copy is made at the corner."""
+        if self.start <= first and stop <= self.end:
+            return self._buffer, (first - self._base) % len(self._buffer)
+        return self.read(first, stop), 0
 
     def read(self, first: int, stop: int) -> Samples:
         """complex64 (stop - first,). It may be a view, so it must not be changed."""

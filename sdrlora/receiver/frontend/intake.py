@@ -18,7 +18,8 @@ from sdrlora.receiver.frontend.levels import AHEAD, Leveller
 TICK_S = 0.064  # most of the 0.1 s by which a frame may be late; shorter ticks cost more overhead
 # In a wide band they shorten, to save memory, but not so far that each channel's overhead tells.
 _WIDE_TICK_SAMPLES, _WIDE_TICK_S, _MAX_TICK_SAMPLES = 1 << 20, 0.04, 1 << 22
-_ROOM_TICKS = 2  # of which only as much is touched as is needed
+_PIECE_SAMPLES = 1 << 17  # at least, are taken in at once: many more would leave the cache
+_ROOM_PIECES = 2  # of which only as much is touched as is needed
 
 
 def tick_samples(rate: float) -> int:
@@ -45,51 +46,42 @@ class Intake:
     def __init__(self, rate: float, start: int = 0) -> None:
         _prepare_heap()
         self._tick = tick_samples(rate)
-        self.samples = History(start, _ROOM_TICKS * self._tick)
+        self._piece = self._tick * -(-_PIECE_SAMPLES // self._tick)
+        self.samples = History(start, _ROOM_PIECES * self._piece)
         self.levels = Leveller()
-        self._checked = self._mended_to = start
+        self._checked = start
+
+    def room(self, most: int) -> Samples:
+        """For the next block, of up to `most` samples: it ends where a tick can be worked on."""
+        return self.samples.spare(min(most, self._wanted()))
 
     def ticks(self, block: Complexes) -> Iterator[None]:
         """Take in a block, pausing whenever `samples` has reached the end of a tick."""
-        block = complex_row(block)
-        if block.dtype != np.complex64:
+        samples, rest = self.samples, complex_row(block)
+        while len(rest):
+            count = self._wanted()
+            piece, rest = rest if len(rest) <= count else rest[:count], rest[count:]
             with np.errstate(over="ignore"):
-                block = block.astype(np.complex64)
-        samples, first = self.samples, self.samples.end
-        while (stop := self._next_tick()) + AHEAD <= first + len(block):
-            if max(first, self._mended_to) <= samples.start and block.flags.c_contiguous:
-                yield from self._ticks_in_place(block, first)
-                if (stop := self._next_tick()) + AHEAD > first + len(block):
-                    break
-            samples.append(block[samples.end - first : stop + AHEAD - first])
-            if not self.levels.passes(samples.read(self._checked, samples.end)):
-                self._mend_to(stop)
-            yield from self._pause_at(stop)
-        samples.append(block[samples.end - first :])
+                samples.append(piece)
+            while (stop := self._next_tick()) + AHEAD <= (end := samples.end):
+                if not self.levels.passes(samples.read(self._checked, stop + AHEAD)):
+                    self._mend(stop, stop + AHEAD)
+                self._checked = samples.end = stop  # those ahead are still unchecked: hide them
+                try:
+                    yield
+                finally:
+                    samples.end = end
 
     def finish(self) -> None:
         """Hand over all that has come, since nothing will follow."""
-        self._mend_to(self.samples.end)
+        self._mend(self.samples.end, self.samples.end)
 
-    def _ticks_in_place(self, block: Samples, first: int) -> Iterator[None]:
-        """Saves copying most of a long block, for as long as nothing in it needs mending."""
-        with self.samples.borrowing(block, first):
-            while (stop := self._next_tick()) + AHEAD <= first + len(block):
-                if not self.levels.passes(block[self._checked - first : stop + AHEAD - first]):
-                    return
-                yield from self._pause_at(stop)
-
-    def _pause_at(self, stop: int) -> Iterator[None]:
-        """Meanwhile the samples ahead of the tick are hidden, since they are still unchecked."""
-        self._checked = self.samples.end = stop
-        try:
-            yield
-        finally:
-            self.samples.end = stop + AHEAD
-
-    def _mend_to(self, stop: int) -> None:
-        first, self._mended_to = self._checked, stop
-        self.levels.mend(self.samples.view(first, self.samples.end), stop - first, first)
+    def _mend(self, stop: int, ahead: int) -> None:
+        first = self._checked
+        self.levels.mend(self.samples.view(first, ahead), stop - first, first)
 
     def _next_tick(self) -> int:
         return self._checked + self._tick - self._checked % self._tick
+
+    def _wanted(self) -> int:
+        return self._next_tick() - self._tick + self._piece + AHEAD - self.samples.end

@@ -40,7 +40,7 @@ class Signs(NamedTuple):
 
 def signs_of(samples: Samples) -> Signs:
     """Of a LONG_WINDOW or more of a channel."""
-    return Signs._make(glance(samples, _LONG, _SHORT))
+    return Signs(*glance(samples, _LONG, _SHORT))
 
 
 @cache

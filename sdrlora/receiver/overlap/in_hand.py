@@ -96,5 +96,7 @@ class InHand:
         ]
 
     def forget_before(self, chip: float) -> None:
-        self.settled = [attempt for attempt in self.settled if attempt.end > chip]
-        self.in_stream = {each: heard for each, heard in self.in_stream.items() if each.end > chip}
+        if self.settled:
+            self.settled = [attempt for attempt in self.settled if attempt.end > chip]
+        if self.in_stream:
+            self.in_stream = {each: at for each, at in self.in_stream.items() if each.end > chip}

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from operator import attrgetter
 
 from sdrlora.channel import Channel
 from sdrlora.frame import Frame
@@ -31,6 +32,8 @@ _TICKS_ROOM = 1.1  # in a quiet stream, for the tick after which it is tidied
 HIDES = 1.25
 _MASKS = 0.15  # subtracting a weaker frame lowers the noise too little to search again for
 
+_OPEN, _OLDEST_OPEN = attrgetter("open"), attrgetter("oldest_open")
+
 
 class Search(ABC):
     """A subclass fills `_stream`, and says what becomes of each outcome."""
@@ -47,12 +50,12 @@ class Search(ABC):
 
     @property
     def busy(self) -> bool:
-        return bool(self._in_hand.unsettled) or any(each.open for each in self.detectors)
+        return bool(self._in_hand.failed) or self.occupied
 
     @property
     def occupied(self) -> bool:
         """Whether a preamble, or the frame behind one, runs on past the samples so far."""
-        return bool(self._in_hand.running) or any(each.open for each in self.detectors)
+        return bool(self._in_hand.running) or any(map(_OPEN, self.detectors))
 
     @property
     def oldest_in_hand(self) -> float:
@@ -90,7 +93,7 @@ class Search(ABC):
     @property
     def _oldest_open(self) -> float:
         """No candidate that is still to be found starts before this."""
-        return min([each.oldest_open for each in self.detectors])
+        return float(min(map(_OLDEST_OPEN, self.detectors)))
 
     def _find(self, final: bool) -> bool:
         """Whether there is anything new to follow."""

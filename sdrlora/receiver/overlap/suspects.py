@@ -74,6 +74,8 @@ class Suspects:
 
     @property
     def oldest_open(self) -> float:
+        if not self.busy:
+            return math.inf
         waiting = self._waiting[0].start - self._reach if self._waiting else math.inf
         look = self._look.oldest_open if self._look else math.inf
         return min([waiting, look, *[each.oldest_in_hand for each in self._strangers]])
@@ -93,7 +95,8 @@ class Suspects:
                 self._waiting.appendleft(self._spoilt.pop())
 
     def forget_before(self, chip: float) -> None:
-        self._spoilt = [each for each in self._spoilt if each.end > chip]
+        if self._spoilt:
+            self._spoilt = [each for each in self._spoilt if each.end > chip]
 
     def subtract_strangers(self, final: bool) -> list[tuple[float, Reception]]:
         """Frames not asked for that have now left the stream, each after its first chip."""

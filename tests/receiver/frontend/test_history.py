@@ -31,3 +31,19 @@ def test_within_its_room_it_never_moves():
         history.append(block)
         assert history.read(history.end - 1, history.end).base is buffer
         history.forget_before(history.end - 900)
+
+
+@pytest.mark.parametrize("past", [0, 30, 700])
+def test_its_spare_room_can_be_filled_in_place_and_a_stretch_located(past):
+    rng = np.random.default_rng(past)
+    truth, history, in_place = (1 + np.arange(200_000)).astype(np.complex64), History(5), 0
+    for _ in range(1500):
+        room = history.spare(int(rng.integers(1, 100)))
+        room[:] = truth[history.end :][: len(room)]
+        history.append(room)
+        in_place += np.shares_memory(room, history.read(history.end - 1, history.end))
+        history.forget_before(history.end - past - 1)
+        ring, at = history.locate(history.start, history.end)
+        held = np.roll(ring, -at)[: history.end - history.start]
+        assert np.array_equal(held, truth[history.start : history.end])
+    assert in_place > 1400

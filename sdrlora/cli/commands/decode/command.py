@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING
 
 from sdrlora.cli.commands.decode.file import File
 from sdrlora.cli.flags import options, values
-from sdrlora.cli.flags.outputs import Emit, Page, add_output_flags, open_outputs, page_from
+from sdrlora.cli.flags.outputs import Emit, NoPage, Page, add_output_flags, open_outputs, page_from
 from sdrlora.cli.terminal.stopping import INTERRUPTED, Stop, stop_on_signals
 from sdrlora.cli.terminal.summary import Failures, with_progress
 from sdrlora.decoding import frames_from
 from sdrlora.errors import SettingError
 from sdrlora.parallel import MAX_JOBS
+from sdrlora.recordings.recording import fresh_block
 
 if TYPE_CHECKING:
     from sdrlora.cli.terminal.looking import Looking
@@ -117,7 +118,10 @@ def _decode_here(
 ) -> None:
     for file in stop.until_requested(files):
         with failures.noted():
-            blocks = file.summary.watch(stop.until_requested(with_progress(file.recording)))
+            # The page keeps the blocks, as does the summary if it cannot read them again.
+            kept = not (isinstance(page, NoPage) and file.recording.seekable)
+            read = with_progress(file.recording, room=fresh_block if kept else file.receiver.room)
+            blocks = file.summary.watch(stop.until_requested(read))
             shown = page.watch(blocks, file.receiver, file.recording)
             for frame in frames_from(shown, file.receiver):
                 file.report(frame, emit)

@@ -100,33 +100,39 @@ typedef struct {
     const Complex *samples;
     Ring ring;
     long long row;
-    size_t blocks, found;
+    size_t held, at, blocks, found;
     char *result;
 } Look;
 
 static int look_in(Look *look, PyObject *fields) {
     PyObject *o[3];
     Call *call = &look->call;
-    if (!require(call, fields && PyArg_ParseTuple(fields, "OOOL", o, o + 1, o + 2, &look->row))) return 0;
+    Py_ssize_t at, blocks;
+    if (!require(call, fields && PyArg_ParseTuple(fields, "OnnOOL", o, &at, &blocks, o + 1, o + 2, &look->row))) return 0;
     Array samples = input(call, o[0], "Zf");
     Ring ring = look->ring = ring_in(call, o[2]);
     look->samples = ROW(Complex, samples, 0);
     const Filters *filters = look->filters = call->failed ? NULL : PyCapsule_GetPointer(o[1], "filter");
-    if (!require(call, filters && filters->exact.plan.height == ring.width && ring.groups == 1 && samples.rows == 1 &&
-                           samples.columns > ring.width))
-        return 0;
-    look->blocks = (samples.columns - ring.width) / ((LANES - 1) * ring.width);
-    return require(call, look->row % (LANES - 1) == 0 && ring.height % (LANES - 1) == 0);
+    look->held = samples.columns, look->at = at, look->blocks = blocks;
+    return require(call, filters && filters->exact.plan.height == ring.width && ring.groups == 1 && samples.rows == 1 &&
+                             look->at < look->held && look->held >= ring.width && blocks > 0 &&
+                             look->blocks <= (look->held / ring.width - 1) / (LANES - 1) &&
+                             look->row % (LANES - 1) == 0 && ring.height % (LANES - 1) == 0);
 }
 
-/* `next` is the look that follows, if any. */
-static void take_look(Look *look, const Look *next, Thresholds t, Lanes *work, Found found) {
-    size_t width = look->ring.width, hop = (LANES - 1) * width;
+/* `next` is the look that follows, if any. `spare` has room for a row that goes round the corner. */
+static void take_look(Look *look, const Look *next, Thresholds t, Lanes *work, Complex *spare, Found found) {
+    size_t width = look->ring.width, at = look->at;
     for (size_t i = 0; i < look->blocks; i++) {
-        const Complex *block = look->samples + i * hop;
-        Ahead ahead = ahead_of(block + width + hop, hop * sizeof(Complex));
-        if (i + 1 == look->blocks) ahead = next ? ahead_of(next->samples, LANES * next->ring.width * sizeof(Complex)) : NOTHING_AHEAD;
-        look_at_block(look->filters, block, &look->ring, look->row + i * (LANES - 1), t, ahead, work, &found);
+        const Complex *rows[LANES];
+        for (int row = 0; row < LANES; row++) {
+            if (row) at += width - (at + width >= look->held ? look->held : 0);
+            rows[row] = in_one_piece(look->samples, look->held, at, width, spare);
+        }
+        Ahead ahead = ahead_of(look->samples + at, LANES * width * sizeof(Complex));
+        if (i + 1 == look->blocks)
+            ahead = next ? ahead_of(next->samples + next->at, LANES * next->ring.width * sizeof(Complex)) : NOTHING_AHEAD;
+        look_at_block(look->filters, rows, &look->ring, look->row + i * (LANES - 1), t, ahead, work, &found);
     }
     if ((look->found = found.count)) look->result = joined_up(found);
 }
@@ -147,10 +153,11 @@ static PyObject *py_take_looks(PyObject *self, PyObject *args) {
         cells = block * looks[i].blocks > cells ? block * looks[i].blocks : cells;
     }
     Found found;
-    Lanes *work = search_space(&call, size, cells, &found);
+    Lanes *work = search_space(&call, size + size / LANES, cells, &found);
+    Complex *spare = (Complex *)(work + at(size / LANES));
     if (!call.failed) {
         Py_BEGIN_ALLOW_THREADS
-        for (size_t i = 0; i < count; i++) take_look(looks + i, i + 1 < count ? looks + i + 1 : NULL, t, work, found);
+        for (size_t i = 0; i < count; i++) take_look(looks + i, i + 1 < count ? looks + i + 1 : NULL, t, work, spare, found);
         Py_END_ALLOW_THREADS
     }
     PyObject *results = finish(&call) ? PyList_New(count) : NULL;

@@ -24,10 +24,10 @@ static PyObject *py_pick_bands(PyObject *self, PyObject *args) {
     size_t width = weights.columns, hop = bins - 2 * margin, kept = back ? hop : bins;
     size_t below = in_lanes(width / 2), above = in_lanes(width - width / 2), padded = below + above;
     size_t longer = size > bins ? size : bins, count = call.failed ? 0 : out.columns / kept;
-    size_t points = size + 3 * padded + bins;
+    size_t points = size + 3 * padded;
     Lanes *work = scratch(&call, work_bytes(longer) + points * sizeof(Complex) + count * sizeof(double));
-    Complex *spectrum = (Complex *)(work + at(longer / LANES)), *spare = spectrum + size, *folded = spare + 3 * padded;
-    Shape shape = {spare + padded, below, above}, turned = {spare + 2 * padded, below, above};
+    Complex *spectrum = (Complex *)(work + at(longer / LANES)), *spare = spectrum + size;
+    Shape shape = {(Lanes *)(spare + padded), below, above}, turned = {(Lanes *)(spare + 2 * padded), below, above};
     require(&call, samples.rows * centres.rows * weights.rows == 1 && above <= bins && out.rows == centres.columns);
     double *start = (double *)(spectrum + points);
     for (size_t i = 0; i < count && !call.failed; i++) {
@@ -37,26 +37,25 @@ static PyObject *py_pick_bands(PyObject *self, PyObject *args) {
     double sum_re = 0, sum_im = 0;
     if (!call.failed) {
         Py_BEGIN_ALLOW_THREADS
-        unsigned wanted = 1; /* the first eighth has the spike */
-        for (size_t channel = 0; channel < centres.columns; channel++)
-            wanted |= eighths_of(size, wrap(ROW(int32_t, centres, 0)[channel] - (int64_t)below, size), padded);
-        memset(shape.weights, 0, padded * sizeof(Complex));
-        for (size_t i = 0; i < width; i++) shape.weights[below - width / 2 + i].re = ROW(float, weights, 0)[i];
+        const int32_t *centre = ROW(int32_t, centres, 0);
+        Complex *zero = spectrum + size / 2;
+        unsigned wanted = eighths_of(size, size / 2, 1);
+        for (size_t n = 0; n < centres.columns; n++) wanted |= eighths_of(size, first_bin(size, centre[n], shape), padded);
+        make_shape(shape, ROW(float, weights, 0), width, spare);
         for (size_t i = 0; i < count; i++) {
             size_t first = rint(start[i]), phase = wrap(origin + first, size);
             double late = start[i] - first;
-            if (fabs(late) > ON_TIME) turn_shape(shape, late / size, turned);
+            Shape timed = fabs(late) > ON_TIME ? turn_shape(shape, late / size, turned) : shape;
             const Complex *in = ROW(Complex, samples, 0) + first;
             partial_fft(plan, in, wanted, spectrum, in + size, work);
-            sum_re += spectrum[0].re, sum_im += spectrum[0].im;
-            spectrum[0].re -= spike.re, spectrum[0].im -= spike.im;
-            for (size_t channel = 0; channel < centres.columns; channel++) {
-                int64_t centre = ROW(int32_t, centres, 0)[channel];
-                const Complex *band = band_of(spectrum, size, wrap(centre - (int64_t)below, size), padded, spare);
-                Complex *row = ROW(Complex, out, channel) + i * kept;
-                Complex mixer = phasor(-(double)wrap((int64_t)phase * centre, size) / size);
-                fold_band(band, fabs(late) > ON_TIME ? turned : shape, mixer, back ? folded : row, bins);
-                if (back) trimmed_ifft(back, folded, margin, row, work);
+            sum_re += zero->re, sum_im += zero->im;
+            zero->re -= spike.re, zero->im -= spike.im;
+            for (size_t n = 0; n < centres.columns; n++) {
+                const Complex *band = in_one_piece(spectrum, size, first_bin(size, centre[n], shape), padded, spare);
+                Complex *row = ROW(Complex, out, n) + i * kept;
+                Complex mixer = phasor(-(double)wrap((int64_t)phase * centre[n], size) / size);
+                if (back) band_samples(back, band, timed, mixer, margin, row, work);
+                else fold_band(band, timed, mixer, row, bins);
             }
         }
         Py_END_ALLOW_THREADS

@@ -36,7 +36,7 @@ static PyObject *py_overlap_add(PyObject *self, PyObject *args) {
         Complex *row = (Complex *)(work + at(size / LANES));
         Py_BEGIN_ALLOW_THREADS
         for (size_t i = 0; i < spectra.rows; i++) {
-            trimmed_ifft(plan, ROW(Complex, spectra, i), 0, row, work);
+            ifft(plan, ROW(Complex, spectra, i), row, work);
             add_row(row, window, size, hop, (ptrdiff_t)(i * hop) - (ptrdiff_t)edge, out, count);
         }
         Py_END_ALLOW_THREADS

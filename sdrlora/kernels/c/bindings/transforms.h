@@ -34,7 +34,7 @@ static PyObject *py_fft(PyObject *self, PyObject *args) {
     if (require(&call, out.rows == in.rows && out.columns == in.columns)) {
         Py_BEGIN_ALLOW_THREADS
         for (size_t i = 0; i < in.rows; i++)
-            if (inverse) trimmed_ifft(plan, ROW(Complex, in, i), 0, ROW(Complex, out, i), work);
+            if (inverse) ifft(plan, ROW(Complex, in, i), ROW(Complex, out, i), work);
             else fft(plan, ROW(Complex, in, i), NULL, ROW(Complex, out, i), ROW(Complex, out, i), work);
         Py_END_ALLOW_THREADS
     }
