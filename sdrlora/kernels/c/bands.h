@@ -43,11 +43,14 @@ static void fold_band(const Complex *band, Shape shape, Complex mixer, Complex *
     for (size_t i = 0; i < shape.below; i += LANES) store(out + i, add(load(out + i), turn(weighted(band, shape, i), &mixer)));
 }
 
-/* The same as the inverse FFT reads them, and so back to samples, less a `margin` at each end. */
+/* The same as the inverse FFT reads them, and so back to samples, less a `margin` at each end.
+ * The next call's `out` is fetched meanwhile: this one's would come too late. */
 static void band_samples(
-    const Plan *plan, const Complex *band, Shape shape, Complex mixer, size_t margin, Complex *out, Lanes *work
+    const Plan *plan, const Complex *band, Shape shape, Complex mixer, size_t margin, Complex *out,
+    const Complex *next_out, Lanes *work
 ) {
     size_t height = plan->height, lower = height * LANES - shape.below;
+    Ahead ahead = ahead_of(next_out, (height * LANES - 2 * margin) * sizeof(Complex));
     for (size_t j = 0; j < height; j += LANES) {
         Lanes x[8];
         UNROLLED for (int q = 0; q < 8; q++) {
@@ -58,7 +61,8 @@ static void band_samples(
             x[q] = conjugate(turn(x[q], &mixer));
         }
         first_pass(plan, j, x, work);
+        fetch_ahead(&ahead, 4);
     }
-    middle_passes(plan, work, out);
+    passes_forward(plan, 0, work, 0, height, ahead);
     write_out(plan, work, 1, margin, out);
 }

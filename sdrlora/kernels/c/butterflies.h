@@ -81,9 +81,14 @@ INLINE void dft_odd(Lanes *x, int radix) {
 }
 
 /* Runs `statement` with `radix` a constant that equals `value`, so that each case is unrolled. */
-#define WITH_RADIX(value, statement)                                \
-    UNROLLED for (int radix = 2; radix <= MOST_RADIX; radix++)      \
-        if (radix == (value) && (radix <= 8 || radix >= 11)) statement
+#define WITH_RADIX(value, statement)                                                        \
+    switch (value) {                                                                        \
+        AT_RADIX(2, statement) AT_RADIX(3, statement) AT_RADIX(4, statement)                \
+        AT_RADIX(5, statement) AT_RADIX(6, statement) AT_RADIX(7, statement)                \
+        AT_RADIX(8, statement) AT_RADIX(11, statement) AT_RADIX(12, statement)              \
+        AT_RADIX(13, statement)                                                             \
+    }
+#define AT_RADIX(value, statement) case value: { const int radix = value; statement; break; }
 
 /* As few passes as will do, with the odd factors first. 0 if one of those is too large. */
 static int next_radix(size_t left) {

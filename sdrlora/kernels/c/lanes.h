@@ -8,7 +8,7 @@
 #include "lanes_halves.h"
 #endif
 
-INLINE Lanes zeros(void) { return from_parts(all(0), all(0)); }
+INLINE Lanes zeros(void) { return spread((Complex){0, 0}); }
 INLINE Lanes conjugate_if(int condition, Lanes a) { return condition ? conjugate(a) : a; }
 INLINE Complex sum_of(Lanes a) { return (Complex){total(real(a)), total(imag(a))}; }
 

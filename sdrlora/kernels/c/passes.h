@@ -87,7 +87,7 @@ INLINE void butterflies(
             if (!splits) UNROLLED for (int q = 0; q < radix; q++) apart[q] = at(part + j + q * stride) - at(part + j);
             for (Lanes x[MOST_RADIX]; leg < stop; leg++, twiddle += radix - 1) {
                 UNROLLED for (int q = 0; q < radix; q++) x[q] = get(leg + apart[q]);
-                fetch_ahead(ahead, (radix + 1) / 2);
+                fetch_ahead(ahead, (radix * sizeof(Lanes) + 127) / 128);
                 if (!backward) dft(x, radix);
                 x[0] = unturned(x[0], radix);
                 UNROLLED for (int q = 1; q < radix; q++) x[q] = turn(x[q], twiddle + q);

@@ -9,7 +9,12 @@
 #define TINY 1e-26f /* as in arrays.py */
 #define WINDOW 8 /* as in shared.py */
 #define LANES 8
+#ifdef __clang__ /* given a count, it would unroll a loop before inlining has told it the length */
+#define UNROLLED _Pragma("clang loop unroll(full)")
+#pragma clang diagnostic ignored "-Wpass-failed"
+#else
 #define UNROLLED _Pragma("GCC unroll 16")
+#endif
 #define INLINE static inline __attribute__((always_inline))
 
 typedef float Reals __attribute__((vector_size(4 * LANES), aligned(4), may_alias));

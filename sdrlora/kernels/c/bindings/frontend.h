@@ -53,8 +53,9 @@ static PyObject *py_pick_bands(PyObject *self, PyObject *args) {
             for (size_t n = 0; n < centres.columns; n++) {
                 const Complex *band = in_one_piece(spectrum, size, first_bin(size, centre[n], shape), padded, spare);
                 Complex *row = ROW(Complex, out, n) + i * kept;
+                Complex *next_row = n + 1 < out.rows ? ROW(Complex, out, n + 1) + i * kept : ROW(Complex, out, 0) + (i + 1) * kept;
                 Complex mixer = phasor(-(double)wrap((int64_t)phase * centre[n], size) / size);
-                if (back) band_samples(back, band, timed, mixer, margin, row, work);
+                if (back) band_samples(back, band, timed, mixer, margin, row, next_row, work);
                 else fold_band(band, timed, mixer, row, bins);
             }
         }
