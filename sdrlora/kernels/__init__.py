@@ -18,6 +18,7 @@ else:
 
 COMPILED = _chosen.__name__.endswith("native")
 add_errors = _chosen.add_errors
+check_blocks = _chosen.check_blocks
 compare_rows = _chosen.compare_rows
 correlate = _chosen.correlate
 crowded_rows = _chosen.crowded_rows

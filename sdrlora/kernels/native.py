@@ -27,6 +27,7 @@ else:
     compiled, reference = load_build(), OnFirstUse("sdrlora.kernels.reference")
 
 add_errors = compiled.add_errors
+check_blocks = compiled.check_blocks
 compare_rows = compiled.compare_rows
 fit_peaks = compiled.fit_peaks
 group_sightings = compiled.group_sightings

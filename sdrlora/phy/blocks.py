@@ -8,8 +8,6 @@ short code over whole words, which is how the receiver decodes it.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from itertools import accumulate, cycle
-from operator import eq, getitem, xor
 
 import numpy as np
 
@@ -95,13 +93,8 @@ class BlockCode:
 
     def is_codeword(self, symbols: Ints) -> Flags:
         """For symbols (..., size). At the reduced rate, each must be a value that is sent."""
-        checks = self._checks.take(symbols + self._row_starts)
+        checks = self.checks.take(symbols + self._row_starts)
         return np.asarray(np.bitwise_xor.reduce(checks, axis=-1) == 0)
-
-    def codewords_among(self, symbols: list[int]) -> list[bool]:
-        """The same for one run of whole blocks, on which NumPy would spend longer in its calls."""
-        so_far = [0, *accumulate(map(getitem, cycle(self._check_rows), symbols), xor)][:: self.size]
-        return list(map(eq, so_far, so_far[1:]))
 
     @cached_property
     def _packed(self) -> Ints:
@@ -114,7 +107,7 @@ class BlockCode:
         return [row.data for row in self._packed]
 
     @cached_property
-    def _checks(self) -> Ints:
+    def checks(self) -> Ints:
         """What each symbol adds to the parity checks, packed; then a bit for a value never sent."""
         enters = np.hstack([self.generator[DATA_WORDS:], np.eye(self.cr, dtype=int)])
         fields = _bit(self.rows * np.arange(self.cr))
@@ -124,10 +117,6 @@ class BlockCode:
     @property
     def _unsent(self) -> Flags:
         return np.asarray(np.arange(1 << self.sf) % (1 << self.sf - self.rows) > 0)
-
-    @cached_property
-    def _check_rows(self) -> list[memoryview]:
-        return [row.data for row in self._checks]
 
     @cached_property
     def _places(self) -> Ints:

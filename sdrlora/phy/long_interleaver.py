@@ -44,8 +44,8 @@ class Uncoded(BlockCode):
         return np.repeat(unrotated, self.count, axis=0)
 
     @cached_property
-    def _checks(self) -> Ints:
-        return np.asarray(self._unsent << self._places[:, None])
+    def checks(self) -> Ints:
+        return np.asarray(self._unsent * (1 << np.arange(self.count, dtype=np.int64))[:, None])
 
 
 @cache

@@ -59,7 +59,8 @@ class Listener(Search):
             return True
         found = False
         if self._suspects.busy:
-            found = self._consider(self._suspects.search(final))
+            if clipped := self._suspects.search(final):
+                found = self._consider(clipped)
             for start, stranger in self._suspects.subtract_strangers(final):
                 self._look_again(start, stranger)
                 found = True

@@ -72,7 +72,8 @@ class Receiver(Ticking):
         for bank in banks:
             frames += bank.tick(final)
         self._intake.samples.forget_before(min(map(_NEXT_INPUT, banks)))
-        excuse(self.tally, frames)
+        if frames:
+            excuse(self.tally, frames)
         if len(self._heard) > 1:
             listeners = (each for bank in banks for each in bank.listeners.values() if not final)
             frames = self._holder.release(frames, (p for each in listeners for p in each.prospects))

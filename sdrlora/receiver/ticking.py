@@ -12,7 +12,7 @@ from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.kernels.crew import Crew
 from sdrlora.receiver.bank import Feed
-from sdrlora.receiver.frontend.intake import Intake, tick_samples
+from sdrlora.receiver.frontend.intake import Intake
 from sdrlora.receiver.tally import Tally
 
 _BRIDGED_TICKS = 4  # a gap this short is filled with silence, and a frame may survive it
@@ -33,7 +33,7 @@ class Ticking(ABC):
     def feed(self, block: Complexes) -> list[Frame]:
         """Take one row of complex samples, of any length, and return the frames that have ended."""
         self._resume()
-        frames, tick_s = [], tick_samples(self.rate) / self.rate
+        frames, tick_s = [], self._intake.tick / self.rate
         for _ in self._intake.ticks(block):
             frames += self._tick(final=False)
             self._crew.review(tick_s)
@@ -51,7 +51,7 @@ class Ticking(ABC):
         """Pass over samples that were lost, so that later frames keep their true times."""
         samples = arguments.whole("the count of lost samples", samples, 0, 1 << 62)
         self._resume()
-        if self._intake.samples.end and samples <= _BRIDGED_TICKS * tick_samples(self.rate):
+        if self._intake.samples.end and samples <= _BRIDGED_TICKS * self._intake.tick:
             return self.feed(np.zeros(samples, np.complex64))
         return self._finish(then_skip=samples)
 

@@ -9,6 +9,7 @@ import pytest
 from sdrlora.arrays import phasors
 from sdrlora.kernels import reference
 from sdrlora.kernels.shared import Bands, FitGrid, PeakRule, SightingRule, packed, unpacked
+from sdrlora.phy.blocks import block_code
 from sdrlora.phy.chirps import chirp_turns
 from sdrlora.receiver.demod import demodulate
 from sdrlora.receiver.demod.slots import every_chirp, whole_chirps
@@ -221,6 +222,16 @@ def test_correlate(sf):
 def test_score_bins(columns, prior):
     bins, floors = 2 * noise(3 * columns).reshape(3, -1), np.array([0.5, 1, 9], np.float32)
     close(*(kernels.score_bins(bins, floors, 6.0, prior) for kernels in BOTH), within=2e-3)
+
+
+@pytest.mark.parametrize("code", [block_code(7, 7, 1), block_code(12, 10, 4)], ids=str)
+def test_check_blocks(code):
+    symbols = code.encode(np.random.default_rng(0).integers(0, 16, (4, code.rows))).astype(np.intp)
+    peaks = np.ones(symbols.shape, np.float32)
+    symbols[1, 2], peaks[2, -1] = symbols[1, 2] ^ 8, 0.1
+    for kernels in BOTH:
+        found = kernels.check_blocks(code.checks, symbols.ravel(), peaks.ravel(), 0.5)
+        assert found == [True, False, False, True]
 
 
 @pytest.mark.parametrize("cr", [1, 2, 3, 4])

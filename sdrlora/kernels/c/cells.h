@@ -3,7 +3,7 @@
 #include "fft.h"
 
 #define GLANCE_WINDOW 64
-#define GLANCE_BINS 24
+#define IN_BAND 0xE7 /* the eighths of its spectrum that count */
 
 /* Within each half: the sums of a's neighbouring pairs, and then of b's. */
 INLINE Reals pair_sums(Reals a, Reals b) {
@@ -65,21 +65,29 @@ static void power_spectrum(
     for (size_t i = 0; i < plan->height * LANES; i += LANES) store_reals(powers + i, power(load(spectrum + i)));
 }
 
+/* The same with no spectrum kept, and only of the eighths that have a bit in `wanted`, in any order. */
+INLINE float *some_powers(const Plan *plan, const Complex *samples, const Complex *window, unsigned wanted, float *powers, Lanes *work) {
+    read_in(plan, samples, window, 0, work);
+    if (plan->passes) passes_forward(plan, 0, work, 0, plan->height, NOTHING_AHEAD);
+    for (size_t k = 0; k < plan->height; k += LANES) {
+        Lanes x[8];
+        last_pass(plan, k, x, work);
+        UNROLLED for (int q = 0; q < 8; q++)
+            if (wanted >> q & 1) store_reals(powers, power(x[q])), powers += LANES;
+    }
+    return powers;
+}
+
 /* The kurtosis of `n` samples' short spectra, and their mean power. `powers` has room for `n`. */
 static void spectral_kurtosis(
     const Plan *plan, const Complex *samples, size_t n, const Complex *window, float *powers, Lanes *work,
     float *kurtosis, float *mean
 ) {
     Reals sums = all(0), squares = all(0);
-    size_t count = 0;
-    for (size_t first = 0; first < n; first += GLANCE_WINDOW) {
-        Complex spectrum[GLANCE_WINDOW];
-        fft(plan, samples + first, window, spectrum, samples, work);
-        UNROLLED for (int i = 0; i < 2 * GLANCE_BINS; i += LANES, count += LANES) {
-            store_reals(powers + count, power(load(spectrum + (i + GLANCE_WINDOW - GLANCE_BINS) % GLANCE_WINDOW)));
-            sums += load_reals(powers + count);
-        }
-    }
+    float *end = powers;
+    for (size_t first = 0; first < n; first += GLANCE_WINDOW) end = some_powers(plan, samples + first, window, IN_BAND, end, work);
+    size_t count = end - powers;
+    for (size_t i = 0; i < count; i += LANES) sums += load_reals(powers + i);
     float scale = 1 / ((*mean = total(sums) / count) + TINY);
     for (size_t i = 0; i < count; i += LANES) {
         Reals scaled = load_reals(powers + i) * scale;

@@ -34,6 +34,7 @@ static PyMethodDef methods[] = {
     {"take_looks", py_take_looks, METH_VARARGS, NULL},
     {"group_sightings", py_group_sightings, METH_VARARGS, NULL},
     {"peak_window", py_peak_window, METH_VARARGS, NULL},
+    {"check_blocks", py_check_blocks, METH_VARARGS, NULL},
     {"search_blocks", py_search_blocks, METH_VARARGS, NULL},
     {"correlate", py_correlate, METH_VARARGS, NULL},
     {"score_bins", py_score_bins, METH_VARARGS, NULL},

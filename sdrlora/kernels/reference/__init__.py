@@ -5,6 +5,7 @@ from sdrlora.kernels.reference.detect import group_sightings as group_sightings
 from sdrlora.kernels.reference.detect import peak_window as peak_window
 from sdrlora.kernels.reference.detect import prepare_filter as prepare_filter
 from sdrlora.kernels.reference.detect import take_looks as take_looks
+from sdrlora.kernels.reference.frames import check_blocks as check_blocks
 from sdrlora.kernels.reference.frames import compare_rows as compare_rows
 from sdrlora.kernels.reference.frames import correlate as correlate
 from sdrlora.kernels.reference.frames import crowded_rows as crowded_rows

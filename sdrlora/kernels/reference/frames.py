@@ -115,6 +115,16 @@ def compare_rows(bins: Samples) -> tuple[float, list[float]]:
     return median(power(change).sum(axis=1)), beside.tolist()
 
 
+def check_blocks(checks: Ints, symbols: Ints, peaks: Floats, least: float) -> list[bool]:
+    """For each block, whether its symbols' checks cancel and all their peaks pass `least`.
+
+    `checks` (int64) has a row for each place in a block, and a column for each symbol value.
+    """
+    blocks = symbols.reshape(-1, len(checks))
+    sums = np.bitwise_xor.reduce(checks[np.arange(len(checks)), blocks], axis=1)
+    return list(((sums == 0) & (peaks.reshape(blocks.shape).min(axis=1) > least)).tolist())
+
+
 def search_blocks(by_word: Floats, sets: Ints, tried: int, kept: int) -> tuple[Ints, Floats]:
     """The `kept` best codewords of each block (blocks, kept, size), and their summed scores.
 

@@ -1,8 +1,10 @@
 """A run of a frame's chirps, demodulated where the track expects them."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import compress, count
 
 import numpy as np
 
@@ -35,6 +37,10 @@ class Decisions:
     @property
     def trust(self) -> Floats:
         return _ones(len(self.symbols)) if self._trust is None else self._trust
+
+    def trusted(self, values: Iterable[float]) -> Iterable[float]:
+        """Of a value for each symbol, those whose symbol is more likely right than wrong."""
+        return values if self._trust is None else compress(values, (self._trust > 0.5).tolist())
 
     def __len__(self) -> int:
         return len(self.symbols)
@@ -141,8 +147,7 @@ def observe(
     seen = demodulate(stream, track, slots, faint)
     floor = middle(floors := sorted(seen.floors.tolist()))
     if isinstance(known, Decisions):
-        each = enumerate(zip(known.symbols.tolist(), known.trust.tolist(), strict=True))
-        peaks = [seen.powers.item(row, symbol) for row, (symbol, trust) in each if trust > 0.5]
+        peaks = known.trusted(map(seen.powers.item, count(), known.symbols.tolist()))
         # Noise lifts a median by half its power.
         known = max(middle(sorted(peaks)) - floor / 2, 2 * floor)
     level = max(known, _FAINTEST_LEVEL * floors[-1])

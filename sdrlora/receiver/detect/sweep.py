@@ -23,7 +23,7 @@ class Sweep:
             self._finds = crew.start(partial(take_looks, looks, THRESHOLDS))
 
     def finish(self) -> None:
-        if self._due:
-            for detector, found in zip(self._due, self._finds(), strict=True):
+        if self._due and any(finds := self._finds()):
+            for detector, found in zip(self._due, finds, strict=True):
                 if found:
                     detector.note(found)

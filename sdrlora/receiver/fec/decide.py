@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from sdrlora.arrays import Flags, Floats, Ints
+from sdrlora.kernels import check_blocks
 from sdrlora.phy.blocks import BlockCode
 from sdrlora.receiver.demod.likelihood import log_sum
 from sdrlora.receiver.demod.observe import Chirps, Decisions
@@ -20,14 +21,10 @@ def strongest_bins(chirps: Chirps, code: BlockCode, skip: int = 0) -> tuple[Ints
     No other reading of such a block can be likelier, and strong frames need nothing more.
     """
     symbols, peaks = chirps.best[skip:], chirps.tops[skip:]
-    codewords = code.codewords_among(symbols.tolist())
-    if code.cr and min(peaks.tolist()) > _FAINTEST * chirps.level:
-        return symbols, codewords
-    clear = peaks > _FAINTEST * chirps.level
     if not code.cr:  # with no parity at hand, a peak has to be beyond doubt by itself
-        clear &= peaks > (math.log(1 << code.sf) + _CLEAR_NATS) * chirps.floors[skip:]
-        clear &= ~chirps.crowded[skip:]
-    return symbols, np.logical_and(clear.reshape(-1, code.size).all(axis=1), codewords).tolist()
+        clear = peaks > (math.log(1 << code.sf) + _CLEAR_NATS) * chirps.floors[skip:]
+        peaks = peaks * (clear & ~chirps.crowded[skip:])
+    return symbols, check_blocks(code.checks, symbols, peaks, _FAINTEST * chirps.level)
 
 
 def likeliest(code: BlockCode, llrs: Floats, erased: Flags | None = None) -> Decisions:

@@ -33,6 +33,7 @@ _MOST_NATS = 12.0  # from one chirp, so that a few that belong to something else
 _SURE = 0.99
 _PROMISING = (-5.0, 4.0, 4.0)  # nats that the chirps after the preamble must show for another pass
 _BEYOND_MOST = 1 / 50  # the share of the rest that counts, to keep strong readings in order
+_KNEE = _MOST_NATS / (1 - _BEYOND_MOST)
 _ECHO_OVER_NOISE = 2.5  # noise reaches this in the median of seven chirps once in 800
 _ECHO_IN_DATA = 1 / 8  # of its power beside the preamble; a fade may come between the two
 _CHECKSUM_ODDS = 50.0  # far under its 2^9, since the checksum covers only part of the block
@@ -170,7 +171,8 @@ def _read_doubtful(
 def _evidence(reading: _Reading, code: BlockCode, first: int = -FIRST_BLOCK_SYMBOLS) -> float:
     """The LLRs of the chirps from `first` on, less the freedom there was to choose the block."""
     bits = code.data_bits - _HEADER_CHECK_BITS * (reading.header is not None)
-    nats = sum([min(each, _MOST_NATS + each * _BEYOND_MOST) for each in reading.llrs[first:]])
+    llrs = reading.llrs[first:]
+    nats = sum(llrs) - (1 - _BEYOND_MOST) * sum([each - _KNEE for each in llrs if each > _KNEE])
     return nats - bits * math.log(2)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdrlora.arrays import Complexes, Samples, aligned
+from sdrlora.arrays import Samples, aligned
 
 _ROOMY = 3  # a buffer of this many times its content is exchanged for a smaller
 _FEW = 2  # times more or fewer than come: moving so few is cheaper than reading round the corner
@@ -34,7 +34,7 @@ class History:
         self._spare = self._buffer[at : at + count]
         return self._spare
 
-    def append(self, samples: Complexes) -> None:
+    def append(self, samples: Samples) -> None:
         if samples is not self._spare:
             at = self._place_for(count := len(samples))
             if (fit := len(self._buffer) - at) < count:
@@ -79,7 +79,8 @@ class History:
         self.end += len(samples)
 
     def forget_before(self, index: int) -> None:
-        self.start = min(max(self.start, index), self.end)
+        if index > self.start:
+            self.start = index if index < self.end else self.end
 
     def view(self, first: int, stop: int) -> Samples:
         """Held samples, to change in place. Earlier views may lapse."""

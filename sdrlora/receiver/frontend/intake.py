@@ -19,6 +19,7 @@ TICK_S = 0.064  # most of the 0.1 s by which a frame may be late; shorter ticks 
 # In a wide band they shorten, to save memory, but not so far that each channel's overhead tells.
 _WIDE_TICK_SAMPLES, _WIDE_TICK_S, _MAX_TICK_SAMPLES = 1 << 20, 0.04, 1 << 22
 _PIECE_SAMPLES = 1 << 17  # at least, are taken in at once: many more would leave the cache
+_SINGLE = np.dtype(np.complex64)
 _ROOM_PIECES = 2  # of which only as much is touched as is needed
 
 
@@ -40,13 +41,18 @@ def _prepare_heap() -> None:
     _ = [np.empty(29 << 20, np.uint8) for _ in range(2)]
 
 
+def _in_single_precision(samples: Complexes) -> Samples:
+    with np.errstate(over="ignore"):
+        return samples.astype(np.complex64)
+
+
 class Intake:
     """`samples` holds the input as complex64 at its own rate, after the gain in `levels`."""
 
     def __init__(self, rate: float, start: int = 0) -> None:
         _prepare_heap()
-        self._tick = tick_samples(rate)
-        self._piece = self._tick * -(-_PIECE_SAMPLES // self._tick)
+        self.tick = tick_samples(rate)
+        self._piece = self.tick * -(-_PIECE_SAMPLES // self.tick)
         self.samples = History(start, _ROOM_PIECES * self._piece)
         self.levels = Leveller()
         self._checked = start
@@ -61,8 +67,7 @@ class Intake:
         while len(rest):
             count = self._wanted()
             piece, rest = rest if len(rest) <= count else rest[:count], rest[count:]
-            with np.errstate(over="ignore"):
-                samples.append(piece)
+            samples.append(piece if piece.dtype == _SINGLE else _in_single_precision(piece))
             while (stop := self._next_tick()) + AHEAD <= (end := samples.end):
                 if not self.levels.passes(samples.read(self._checked, stop + AHEAD)):
                     self._mend(stop, stop + AHEAD)
@@ -81,7 +86,7 @@ class Intake:
         self.levels.mend(self.samples.view(first, ahead), stop - first, first)
 
     def _next_tick(self) -> int:
-        return self._checked + self._tick - self._checked % self._tick
+        return self._checked + self.tick - self._checked % self.tick
 
     def _wanted(self) -> int:
-        return self._next_tick() - self._tick + self._piece + AHEAD - self.samples.end
+        return self._next_tick() - self.tick + self._piece + AHEAD - self.samples.end

@@ -65,6 +65,8 @@ class InHand:
 
     def next_due(self, now: float) -> Attempt | None:
         """The strongest: once it is subtracted, the others are easier. Of equals, the earliest."""
+        if len(self.running) < 2:
+            return self.running[0] if self.running and self.running[0].wake <= now else None
         due = [each for each in self.running if each.wake <= now and self._is_due(each)]
         if len(due) < 2:
             return due[0] if due else None
@@ -80,8 +82,8 @@ class InHand:
         return any(a.candidate.level > over and a.overlaps(start, end) for a in self.running)
 
     def touched_by(self, frame: Reception) -> list[Attempt]:
-        start, end = frame.start, frame.end
-        return [each for each in self.running + self.failed if each.overlaps(start, end)]
+        unsettled, start, end = self.running + self.failed, frame.start, frame.end
+        return unsettled and [each for each in unsettled if each.overlaps(start, end)]
 
     def is_hasty(self, reception: Reception) -> bool:
         """The CRC is weak on a frame's last bytes. If they were hard to read, and a stronger frame

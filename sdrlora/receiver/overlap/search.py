@@ -32,7 +32,7 @@ _TICKS_ROOM = 1.1  # in a quiet stream, for the tick after which it is tidied
 HIDES = 1.25
 _MASKS = 0.15  # subtracting a weaker frame lowers the noise too little to search again for
 
-_OPEN, _OLDEST_OPEN = attrgetter("open"), attrgetter("oldest_open")
+_OPEN, _OLDEST_OPEN, _LEVEL = map(attrgetter, ("open", "oldest_open", "level"))
 
 
 class Search(ABC):
@@ -104,7 +104,7 @@ class Search(ABC):
         return bool(found) and self._consider(found)
 
     def _consider(self, found: list[Candidate]) -> bool:
-        for candidate in sorted(found, key=lambda candidate: -candidate.level):
+        for candidate in sorted(found, key=_LEVEL, reverse=True):
             if self._in_hand.is_news(candidate):
                 self._take_up(candidate)
         return bool(found)
@@ -140,8 +140,9 @@ class Search(ABC):
     def _advance(self, attempt: Attempt, now: float) -> list[Frame]:
         try:
             while attempt.wake <= now:
-                attempt.wake = next(attempt.steps)
-                attempt.end = max(attempt.end, attempt.wake)
+                attempt.wake = wake = next(attempt.steps)
+                if wake > attempt.end:
+                    attempt.end = wake
             return []
         except StopIteration as finished:
             attempt.outcome = finished.value

@@ -71,10 +71,10 @@ static void *vector_out(Call *call, PyObject *object, const char *format, size_t
     return array.data;
 }
 
-/* A column for each row of `bins`. */
-static const intptr_t *symbols_for(Call *call, PyObject *object, Array bins) {
-    const intptr_t *symbols = vector(call, object, INTP, bins.rows);
-    for (size_t i = 0; i < bins.rows && !call->failed; i++) require(call, (size_t)symbols[i] < bins.columns);
+/* So many, each one of `values`. */
+static const intptr_t *symbols_for(Call *call, PyObject *object, size_t count, size_t values) {
+    const intptr_t *symbols = vector(call, object, INTP, count);
+    for (size_t i = 0; i < count && !call->failed; i++) require(call, (size_t)symbols[i] < values);
     return symbols;
 }
 

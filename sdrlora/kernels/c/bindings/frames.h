@@ -6,6 +6,25 @@
 #include "../peaks.h"
 #include "transforms.h"
 
+static PyObject *py_check_blocks(PyObject *self, PyObject *args) {
+    PyObject *o[3];
+    float least;
+    if (!PyArg_ParseTuple(args, "OOOf", o, o + 1, o + 2, &least)) return NULL;
+    Call call = {0};
+    Array checks = input(&call, o[0], "q"), peaks = input(&call, o[2], "f");
+    size_t size = checks.rows;
+    const intptr_t *symbols = symbols_for(&call, o[1], peaks.columns, checks.columns);
+    PyObject *list = require(&call, peaks.rows == 1 && size && peaks.columns % size == 0) ? PyList_New(peaks.columns / size) : NULL;
+    for (size_t first = 0; list && first < peaks.columns; first += size) {
+        int64_t sum = 0, faint = 0;
+        for (size_t i = 0; i < size; i++)
+            sum ^= ROW(int64_t, checks, i)[symbols[first + i]], faint |= !(ROW(float, peaks, 0)[first + i] > least);
+        PyList_SetItem(list, first / size, PyBool_FromLong(!sum && !faint));
+    }
+    finish(&call);
+    return list;
+}
+
 static PyObject *py_search_blocks(PyObject *self, PyObject *args) {
     PyObject *o[4];
     unsigned char size, tried;
@@ -134,7 +153,7 @@ static PyObject *py_score_peaks(PyObject *self, PyObject *args) {
     if (!PyArg_ParseTuple(args, "OOOfff", o, o + 1, o + 2, &share, &least, &level)) return NULL;
     Call call = {0};
     Array bins = input(&call, o[0], "Zf");
-    const intptr_t *symbols = symbols_for(&call, o[1], bins);
+    const intptr_t *symbols = symbols_for(&call, o[1], bins.rows, bins.columns);
     const float *floors = vector(&call, o[2], "f", bins.rows);
     float *scores = scratch(&call, bins.rows * sizeof(float));
     for (size_t i = 0; i < bins.rows && !call.failed; i++)

@@ -85,17 +85,16 @@ static PyObject *py_glance(PyObject *self, PyObject *args) {
     const Complex *shorter = vector(&call, o[4], "Zf", GLANCE_WINDOW);
     size_t size = window.columns, count = samples.columns / LANES;
     const Plan *plan = plan_in(&call, o[0], size), *short_plan = plan_in(&call, o[1], GLANCE_WINDOW);
-    Lanes *work = scratch(&call, work_bytes(size) + size * sizeof(Complex) + count * sizeof(float));
+    Lanes *work = scratch(&call, work_bytes(size) + (size + count) * sizeof(float));
     float signs[4] = {0};
     if (require(&call, samples.rows * window.rows == 1 && samples.columns >= size && size % (2 * LANES * LANES) == 0)) {
-        Complex *spectrum = (Complex *)(work + at(size / LANES));
-        float *cells = (float *)(spectrum + size);
+        float *powers = (float *)(work + at(size / LANES)), *cells = powers + size;
         envelope(ROW(Complex, samples, 0), count, cells);
         const Complex *loudest = ROW(Complex, samples, 0) + LANES * loudest_pair(cells, count, size / 2 / LANES);
         signs[0] = peak_over_mean(cells, count);
-        power_spectrum(plan, loudest, ROW(Complex, window, 0), spectrum, (float *)work, work);
-        signs[1] = peak_over_mean((float *)work, size);
-        spectral_kurtosis(short_plan, loudest, size, shorter, (float *)spectrum, work, signs + 2, signs + 3);
+        some_powers(plan, loudest, ROW(Complex, window, 0), 0xFF, powers, work);
+        signs[1] = peak_over_mean(powers, size);
+        spectral_kurtosis(short_plan, loudest, size, shorter, powers, work, signs + 2, signs + 3);
     }
     return finish(&call) ? Py_BuildValue("ffff", signs[0], signs[1], signs[2], signs[3]) : NULL;
 }

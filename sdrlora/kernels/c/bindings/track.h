@@ -36,7 +36,7 @@ static PyObject *py_measure_errors(PyObject *self, PyObject *args) {
     size_t count = bins.rows;
     Chirps chirps = {.bins = ROW(Complex, bins, 0), .count = count, .n = bins.columns, .level = level};
     chirps.noise = vector(&call, o[1], "f", count);
-    chirps.symbols = symbols_for(&call, o[2], bins);
+    chirps.symbols = symbols_for(&call, o[2], count, bins.columns);
     chirps.trust = vector(&call, o[3], "d", count);
     chirps.down = vector(&call, o[4], "?", count);
     chirps.data = vector(&call, o[5], "?", count);
