@@ -1,6 +1,7 @@
 """A receiving radio as a `Source`."""
 
 import math
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -53,6 +54,7 @@ class Stream:
         self._notes: deque[str] = deque()  # the reader's: it must not wait for a terminal
         self._next_note_s = 0.0
         self._closed = self._fell_behind = False
+        self._switching = threading.RLock()
         self._reader = (
             Reader(connection, self.rate, start, self._notes.append) if self.live else None
         )
@@ -98,17 +100,19 @@ class Stream:
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """Free the radio for a while. The time passes as a gap."""
-        self._halt()
-        try:
-            yield
-        finally:
-            if self._reader and not self._closed:
-                self._reader.resume()
+        """Free the radio for a while. The time passes as a gap, and `close` waits for its end."""
+        with self._switching:
+            self._halt()
+            try:
+                yield
+            finally:
+                if self._reader and not self._closed:
+                    self._reader.resume()
 
     def close(self) -> None:
-        self._halt()
-        self._remaining, self._closed = 0, True
+        with self._switching:
+            self._halt()
+            self._remaining, self._closed = 0, True
 
     def _halt(self) -> None:
         if self._closed:

@@ -1,6 +1,7 @@
 """What the transmitting stand-ins really play, which leaves out all that was still queued."""
 
 import signal
+import threading
 import time
 from unittest.mock import Mock, patch
 
@@ -72,6 +73,18 @@ def test_a_signal_while_sending_silences_the_transmitter(sending, air, number):
         assert process.wait(PATIENCE_S) == 130
         assert "Traceback" not in process.stderr.read()
     assert is_silent(sending, air)
+
+
+def test_a_stream_that_is_closed_during_a_burst_waits_for_it_and_stays_closed(soapy):
+    with open_radio(soapy.device) as radio:
+        stream = radio.listen([library.Channel(freq_hz=FREQ)])
+        with stream.paused():
+            (closing := threading.Thread(target=stream.close)).start()
+            closing.join(0.2)
+            assert closing.is_alive()
+        closing.join(PATIENCE_S)
+        assert not closing.is_alive()
+        assert "radio" not in [each.name for each in threading.enumerate()]
 
 
 def test_a_radio_that_vanishes_fails_the_frame_and_is_reopened_for_the_next(sending, air):
