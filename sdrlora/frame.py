@@ -32,6 +32,8 @@ class Message:
 
 @dataclass(frozen=True, kw_only=True)
 class Frame:
+    """One transmission as it was heard: its payload, its place and its settings."""
+
     payload: bytes
     crc: CrcStatus  # "bad" marks any damaged frame, also one sent without a CRC
     time_s: float  # of the preamble's start, from the stream's start

@@ -25,6 +25,8 @@ def _bit(places: Ints) -> Ints:
 
 @dataclass(frozen=True)
 class BlockCode:
+    """The code of one interleaver block, at the rate 4 / (4 + cr)."""
+
     sf: int
     rows: int  # nibbles in a block: SF, or SF - 2 at the reduced rate
     cr: int

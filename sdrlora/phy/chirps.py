@@ -33,7 +33,7 @@ def sync_symbols(sync_word: int, sf: int, signed: bool) -> tuple[int, int]:
     return high * SYNC_STEP % (1 << sf), low * SYNC_STEP % (1 << sf)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class Waveform:
     """A frame: upchirps, two and a quarter downchirps, upchirps."""
 

@@ -17,6 +17,8 @@ _CHECKS = (0xF00, 0x8E1, 0x49A, 0x257, 0x12F)  # checksum bits 4 to 0: parities 
 
 @dataclass(frozen=True)
 class Header:
+    """What a frame says of itself, or what both ends must know if it does not."""
+
     length: int
     cr: int = 1  # 1 to 4: the code rate is 4/(4 + cr). 5 to 7: the long interleaver's three rates
     crc: bool = True

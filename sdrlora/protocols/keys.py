@@ -17,12 +17,16 @@ class Session:
 
 @dataclass(frozen=True, repr=False)
 class ChannelKey:
+    """Of a mesh's channel."""
+
     name: str | None
     key: bytes
 
 
 @dataclass(frozen=True, repr=False)
 class Keys:
+    """All that the key files hold."""
+
     sessions: list[Session] = field(default_factory=list)
     app_keys: dict[str, bytes] = field(default_factory=dict)  # LoRaWAN's root keys, by DevEUI
     meshtastic: list[ChannelKey] = field(default_factory=list)

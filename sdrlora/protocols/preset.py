@@ -15,6 +15,8 @@ FIRMWARES = ("2.8", "2.7")  # Meshtastic's, newest first; they place some slots 
 
 @dataclass(frozen=True, kw_only=True)
 class Preset:
+    """A network's channels, and how to send on them."""
+
     protocol: str
     summary: str
     channels: tuple[Channel, ...]  # each with a radio frequency and a sync word

@@ -1,7 +1,6 @@
 """Choose a frame's protocol, and read its payload."""
 
 from collections.abc import Collection, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 
@@ -54,7 +53,9 @@ class PayloadReader:
 
 def _fields(parser: Parser, frame: Frame) -> Fields:
     fields: Fields = {}
-    with suppress(Malformed):  # what came before the fault stands
+    try:  # quicker than `suppress`, and most frames fail in some parser
         for part in parser.read(frame):
             fields |= part
+    except Malformed:
+        pass  # what came before the fault stands
     return fields

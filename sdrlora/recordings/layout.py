@@ -85,6 +85,8 @@ class Run:
 
 @dataclass(frozen=True)
 class Layout:
+    """Where a recording's samples lie, and how to get at them."""
+
     container: str  # the name of a format, "raw" or "sigmf archive"
     kind: SampleType
     info: StreamInfo

@@ -29,11 +29,11 @@ class Ring:
 
     def above_rounding(self, found: Found) -> Found:
         """In digital silence, an FFT's rounding error repeats along with the signal nearby."""
-        (places, scores), (height, width) = found, self.rows.values.shape
-        gains = self.rows.gains.ravel()
-        if gains[gains.argmax()] * _ROUNDING < gains[gains.argmin()]:
+        gains = self.rows.gains
+        if gains.item(gains.argmax()) * _ROUNDING < gains.item(gains.argmin()):
             return found
-        gains = self.rows.gains.min(axis=1)
+        (places, scores), (height, width) = found, self.rows.values.shape
+        gains = gains.min(axis=1)
         heard = (gains > 0) & (gains * _ROUNDING < gains[gains > 0].min())
         real = heard[(places[:, None] // width + np.arange(WINDOW)) % height].sum(axis=1)
         return places[real >= MIN_PREAMBLE - 1], scores[real >= MIN_PREAMBLE - 1]

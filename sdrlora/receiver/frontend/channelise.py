@@ -45,15 +45,15 @@ class Channeliser:
         reach = int(_EDGE * self._size_out / SAMPLES_PER_CHIP)
         gains = response(np.arange(-reach, reach) * SAMPLES_PER_CHIP / self._size_out)
         self._weights = (gains * (self._size_out / self._size_in) ** 0.5).astype(np.float32)
-        self.block = math.floor(start / self._step / self._hop)
+        self._go_to(math.floor(start / self._step / self._hop))
 
     @property
     def next_output(self) -> int:
         return self.block * self._hop
 
-    @property
-    def next_input(self) -> int:
-        return math.floor((self.block * self._hop - _MARGIN) * self._step) - 1
+    def _go_to(self, block: int) -> None:
+        self.block = block
+        self.next_input = math.floor((block * self._hop - _MARGIN) * self._step) - 1
 
     def mixed(self, offset_hz: float) -> float:
         """Where a channel is really cut: on a whole bin."""
@@ -63,7 +63,7 @@ class Channeliser:
         """A copy that goes on from an earlier sample."""
         earlier = copy.copy(self)
         earlier._reals, earlier._imags = self._reals.copy(), self._imags.copy()
-        earlier.block = min(math.floor(sample / self._step / self._hop), self.block)
+        earlier._go_to(min(math.floor(sample / self._step / self._hop), self.block))
         return earlier
 
     def reach(self, samples: History, final: bool) -> int:
@@ -79,7 +79,7 @@ class Channeliser:
     def cut(self, samples: History, bands: Bands, stop: int, crew: Crew) -> Samples:
         """The blocks before `stop`, with a row for each channel."""
         block, hop, size, origin = self.block, self._hop, self._size_in, self.next_input
-        count = max(stop - block, 0)
+        count = stop - block if stop > block else 0
         cuts = np.empty((len(bands.centres), count * hop), np.complex64)
         if cuts.size:
             span = samples.read(origin, origin + int((count - 1) * hop * self._step) + 3 + size)
@@ -95,7 +95,7 @@ class Channeliser:
             mean = sum(crew.share(count, cut_part)) / count / root
             self._reals.append(mean.real)
             self._imags.append(mean.imag)
-        self.block += count
+        self._go_to(block + count)
         return cuts
 
     def _spike(self, samples: History) -> complex:

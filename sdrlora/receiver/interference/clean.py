@@ -30,19 +30,16 @@ class Cleaner:
         raw, first = self._raw, self._done
         context = _LEAST_WINDOWS * self.window
         whole = first == raw.end and len(fresh) >= context  # then it need not be copied
-        if whole and not self._is_dirty(signs := signs_of(fresh)):
+        if whole and not (self._wary or (signs := signs_of(fresh)).dirty):
             raw.adopt(fresh)
             return self._passed_on(fresh), signs
         raw.forget_before(first - context)
         raw.append(fresh)
         signs = signs_of(raw.read(min(first, raw.end - LONG_WINDOW), raw.end))
-        if not self._is_dirty(signs):
+        if not (self._wary or signs.dirty):
             return self._passed_on(raw.read(first, raw.end)), signs
         samples, signs = self._with_context(signs, final)
         return self._passed_on(samples), signs if len(samples) else Signs()
-
-    def _is_dirty(self, signs: Signs) -> bool:
-        return signs.bursty or signs.narrow or self._wary
 
     def _passed_on(self, samples: Samples) -> Samples:
         self._done += len(samples)

@@ -61,7 +61,7 @@ def excise(
         cuts.append((best, spent))
         spent += best.tiling.edge * best.narrow
         signs = signs_of(samples[min(wanted.start, wanted.stop - LONG_WINDOW) : wanted.stop])
-        if not (signs.bursty or signs.narrow):
+        if not signs.dirty:
             break
 
     if cuts and (weight := survey.weight_of_next()):

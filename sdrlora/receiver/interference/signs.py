@@ -26,12 +26,13 @@ class Signs(NamedTuple):
     power: float = 0.0  # of a sample there
 
     @property
-    def bursty(self) -> bool:
-        return self.envelope_peak > _BURSTY
-
-    @property
     def narrow(self) -> bool:
         return self.spectral_peak > NARROW_PEAK
+
+    @property
+    def dirty(self) -> bool:
+        """Whether there is a burst or a narrow peak to excise."""
+        return self.envelope_peak > _BURSTY or self.spectral_peak > NARROW_PEAK
 
     @property
     def uneven(self) -> bool:

@@ -1,9 +1,8 @@
 """One recording on its way through `decode`: its receiver, its summary and its annotations."""
 
 import argparse
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeVarTuple
 
 from sdrlora import recordings
 from sdrlora.cli.flags import options
@@ -16,6 +15,8 @@ from sdrlora.frame import Frame
 
 if TYPE_CHECKING:
     from sdrlora.cli.terminal.looking import Looking
+
+_Given = TypeVarTuple("_Given")
 
 
 class File:
@@ -40,29 +41,25 @@ class File:
             recordings.check_annotatable(recording)
 
     def report(self, frame: Frame, emit: Emit) -> None:
-        with self._outliving_the_reader():
-            emit(frame, self.label)
+        self._outliving_the_reader(emit, frame, self.label)
         self.summary.count(frame)
         if self._to_annotate is not None:
             self._to_annotate.append(frame)
 
     def finish(self, whole: bool) -> None:
-        with self._outliving_the_reader():
-            self.summary.close(self._looking if whole else None)
+        self._outliving_the_reader(self.summary.close, self._looking if whole else None)
         if not whole or self._to_annotate is None:
             return
         if self.summary.decoded:
             note = f"annotated {recordings.annotate_recording(self.recording, self._to_annotate)}"
         else:  # a slip in the flags must not erase what an earlier run found
             note = f"no good frame, so nothing is annotated and {self.path}'s metadata is untouched"
-        with self._outliving_the_reader():
-            say(note)
+        self._outliving_the_reader(say, note)
 
-    @contextmanager
-    def _outliving_the_reader(self) -> Iterator[None]:
+    def _outliving_the_reader(self, write: Callable[[*_Given], None], *given: *_Given) -> None:
         """Annotations are still wanted when `head` has had its lines."""
         try:
-            yield
+            write(*given)
         except BrokenPipeError:
             if self._to_annotate is None:
                 raise
