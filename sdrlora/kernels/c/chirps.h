@@ -7,7 +7,7 @@
 /* The mixer has phase `first` and gains `step` turns a sample. `work` holds both transforms. */
 static void correlate(
     const Plan *wide, const Plan *narrow, const Complex *samples, double first, double step, int down,
-    const Complex *filter, const Complex *phases, Complex *bins, Lanes *work
+    const Complex *filter, const Complex *phases, Complex *bins, float *powers, Lanes *work
 ) {
     size_t height = wide->height, folded = narrow->height;
     Lanes *band = work + at(height), x[8];
@@ -22,33 +22,33 @@ static void correlate(
     }
     middle_passes(wide, work, samples + height * LANES);
 
-    memset(band, 0, at(folded) * sizeof(Lanes));
     for (size_t k = 0; k < height; k += LANES) {
         last_pass(wide, k, x, work);
-        UNROLLED for (int q = 0; q < 8; q++) {
-            size_t bin = k + q * height;
-            Lanes *place = band + at((bin / LANES - folded / 4) & (folded - 1));
-            put(place, add(get(place), mul(x[q], load(filter + bin))));
-        }
+        UNROLLED for (int q = 0; q < 8; q++) put(band + at((k + q * height) / LANES), mul(x[q], load(filter + k + q * height)));
     }
+    /* The spectrum is twelve of the narrow one's eighths long. Two at each end fold in. */
     for (size_t j = 0; j < folded; j += LANES) {
-        UNROLLED for (int q = 0; q < 8; q++) x[q] = get(band + at((j + q * folded) / LANES));
+#define EIGHTH(q) get(band + at((j + (q) * folded) / LANES))
+        UNROLLED for (int q = 0; q < 8; q++)
+            x[q] = q < 2 ? add(EIGHTH(q + 2), EIGHTH(q + 10)) : q < 6 ? EIGHTH(q + 2) : add(EIGHTH(q + 2), EIGHTH(q - 6));
+#undef EIGHTH
         first_pass(narrow, j, x, work);
     }
     middle_passes(narrow, work, bins);
     for (size_t k = 0; k < folded; k += LANES) {
         last_pass(narrow, k, x, work);
-        UNROLLED for (int q = 0; q < 8; q++)
+        UNROLLED for (int q = 0; q < 8; q++) {
+            store_reals(powers + k + q * folded, power(x[q]));
             store(bins + k + q * folded, mul(x[q], load(phases + k + q * folded)));
+        }
     }
 }
 
 /* A float's bits, read as a whole number, are its logarithm, short of a bias that averages out. */
-static float powers_and_floor(const Complex *bins, float *powers, size_t n) {
+static float floor_of(const float *powers, size_t n) {
     Reals logs = all(0);
     for (size_t i = 0; i < n; i += LANES) {
-        Reals these = power(load(bins + i));
-        store_reals(powers + i, these);
+        Reals these = load_reals(powers + i);
         Reals pairs = these + PICK(these, these, 1, 0, 3, 2, 5, 4, 7, 6);
         logs += __builtin_convertvector((Whole)(pairs + TINY) - (127 << 23), Reals);
     }

@@ -9,16 +9,14 @@
 
 /* The first place of the greatest of `n` powers, a multiple of LANES. */
 static size_t strongest(const float *powers, size_t n) {
-    Reals best = all(-1), where = all(0);
-    for (size_t i = 0; i < n; i += LANES) {
-        Reals these = load_reals(powers + i);
-        where = choose(less(best, these), COUNT + (float)i, where);
-        best = greater(these, best);
-    }
-    int first = 0;
-    for (int lane = 1; lane < LANES; lane++)
-        if (best[lane] > best[first] || (best[lane] == best[first] && where[lane] < where[first])) first = lane;
-    return where[first];
+    Reals best[2] = {all(0), load_reals(powers + n - LANES)};
+    for (size_t i = 0; i + 2 * LANES <= n; i += 2 * LANES)
+        UNROLLED for (int half = 0; half < 2; half++) best[half] = greater(load_reals(powers + i + half * LANES), best[half]);
+    float top = greatest(greater(best[0], best[1]));
+    size_t place = 0;
+    while (place + LANES < n && all_of(less(load_reals(powers + place), all(top)))) place += LANES;
+    while (place + 1 < n && powers[place] < top) place++;
+    return place;
 }
 
 static int is_crowded(const float *powers, size_t n, float noise, float level) {

@@ -53,6 +53,8 @@ INLINE void *on_a_line(void *memory) { return (void *)(((uintptr_t)memory + 63) 
 #endif
 
 #ifdef __AVX__
+#include <immintrin.h>
+
 #define PICK(a, b, ...) SHUFFLE(Whole, a, b, __VA_ARGS__)
 INLINE Whole less(Reals a, Reals b) { return a < b; }
 
@@ -104,7 +106,16 @@ INLINE float total(Reals x) {
 INLINE Reals choose(Whole first, Reals a, Reals b) {
     return (Reals)((first & (Whole)a) | (~first & (Whole)b));
 }
+#ifdef __AVX__
+INLINE Reals greater(Reals a, Reals b) { return _mm256_max_ps(a, b); }
+INLINE int all_of(Whole flags) { return _mm256_movemask_ps((Reals)flags) == 0xFF; }
+#else
 INLINE Reals greater(Reals a, Reals b) { return choose(less(b, a), a, b); }
+INLINE int all_of(Whole flags) {
+    Quad both = (Quad)half_of((Reals)flags, 0) & (Quad)half_of((Reals)flags, 1);
+    return both[0] & both[1] & both[2] & both[3];
+}
+#endif
 INLINE float greatest(Reals x) {
     x = greater(x, PICK(x, x, 4, 5, 6, 7, 0, 1, 2, 3));
     x = greater(x, PICK(x, x, 2, 3, 0, 1, 6, 7, 4, 5));

@@ -81,8 +81,8 @@ static PyObject *py_correlate(PyObject *self, PyObject *args) {
             correlate(wide, narrow, ROW(Complex, samples, 0) + (size_t)first,
                       cfos[i] * (0.5 + late / length) - turns[i], 0.5 - cfos[i] / length, down[i],
                       ROW(Complex, filters, rint((late + 0.5) * (filters.rows - 1))), phases,
-                      ROW(Complex, bins, i), work);
-            floors[i] = powers_and_floor(ROW(Complex, bins, i), ROW(float, powers, i), bins.columns);
+                      ROW(Complex, bins, i), ROW(float, powers, i), work);
+            floors[i] = floor_of(ROW(float, powers, i), bins.columns);
             tops[i] = ROW(float, powers, i)[best[i] = strongest(ROW(float, powers, i), bins.columns)];
         }
         Py_END_ALLOW_THREADS
