@@ -1,4 +1,4 @@
-/* `convolve` in 16-bit integers, for AVX2, where it takes little more than half the time. */
+/* `convolve` in 16-bit integers, for AVX2, where it takes a quarter less time. */
 #pragma once
 #include "ahead.h"
 
@@ -11,9 +11,7 @@
 typedef struct Rough Rough;
 
 /* For the caller to free; NULL if memory ran out. `work` is as for an FFT of `n`, whose size is planned. */
-__attribute__((visibility("hidden"))) Rough *make_rough(const Complex *response, size_t n, void *work);
+Rough *make_rough(const Complex *response, size_t n, void *work);
 
 /* Returns the power of the error in each value: infinite, if it has not tried. */
-__attribute__((visibility("hidden"))) float convolve_roughly(
-    const Rough *rough, const Complex *const *in, Ahead next_block, Packed *out, void *work
-);
+float convolve_roughly(const Rough *rough, const Complex *const *in, Ahead next_block, Packed *out, void *work);
