@@ -43,13 +43,13 @@ def with_progress(
 class Loudest:
     """Keeps the loudest stretch of a stream, for the hints to examine.
 
-    Of a `source` that is seekable it keeps only the place, so its blocks may be reused.
+    Of a `source` that is seekable it keeps only the places, so its blocks may be reused.
     """
 
     def __init__(self, source: Source | None = None) -> None:
         self._again = source if isinstance(source, Recording) and source.seekable else None
-        self._best: tuple[float, int, list[Samples]] = (-1.0, 0, [])
-        self._stretch: list[Samples] = []
+        self._best: tuple[float, list[Samples | range]] = (-1.0, [])
+        self._stretch: list[Samples | range] = []
         self._length, self._peak = 0, 0.0
         self._at = 0
         self.first = 0  # the sample of the stream at which `samples` begin, if none were lost
@@ -63,8 +63,7 @@ class Loudest:
         self._at += sample_count(block)
         if isinstance(block, Gap):
             return
-        if not self._again:
-            self._stretch.append(block)
+        self._stretch.append(range(self._at - len(block), self._at) if self._again else block)
         self._length += len(block)
         with np.errstate(all="ignore"):
             level = float(np.abs(block[::_GLANCE_STRIDE]).sum()) / max(len(block), _GLANCE_SAMPLES)
@@ -74,16 +73,19 @@ class Loudest:
 
     def samples(self) -> Samples:
         self._end_stretch()
-        _, length, blocks = self._best
-        if self._again:
-            with suppress(SdrLoraError):  # it has changed since, and there will be no hints
-                return self._again.read(self.first, length)
-        return np.concatenate([np.zeros(0, np.complex64), *blocks])
+        blocks: list[Samples] = [np.zeros(0, np.complex64)]
+        with suppress(SdrLoraError):  # a file that has changed since gives what it still can
+            for each in self._best[1]:
+                blocks.append(self._read(each) if isinstance(each, range) else each)
+        return np.concatenate(blocks)
+
+    def _read(self, place: range) -> Samples:
+        assert self._again
+        return self._again.read(place.start, len(place))
 
     def _end_stretch(self) -> None:
         if self._length and self._peak > self._best[0]:
-            self._best = self._peak, self._length, self._stretch
-            self.first = self._at - self._length
+            self._best, self.first = (self._peak, self._stretch), self._at - self._length
         self._stretch, self._length, self._peak = [], 0, 0.0
 
 

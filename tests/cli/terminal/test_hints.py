@@ -6,9 +6,10 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from sdrlora import modulate
+from sdrlora import modulate, sim
 from tests.commands import sdrlora
-from tests.generated import RATE, burst, write
+from tests.generated import LEVEL, RATE, burst, write
+from tests.recordings.making import pair
 
 
 @pytest.fixture(autouse=True)
@@ -93,6 +94,14 @@ def test_a_clean_signal_at_full_scale_is_not_called_clipped():
 def test_a_dead_radio_is_noticed():
     (hint,) = hints(write("a.cs16", seconds=0.1, level=0))
     assert "every sample is zero" in hint
+
+
+def test_lost_samples_do_not_hide_those_before_them_from_the_hints(tmp_path):
+    samples = LEVEL * sim.record([burst(invert_iq=True)], RATE, seconds=0.3)
+    indices = {0: 0, 70_000: 5_000_000}
+    captures = [{"core:sample_start": at, "core:global_index": to} for at, to in indices.items()]
+    (hint,) = hints(pair(tmp_path, samples.tobytes(), captures=captures, sample_rate=RATE))
+    assert hint.endswith("try --invert-iq")
 
 
 def test_samples_that_are_not_numbers_do_not_upset_the_hints():
