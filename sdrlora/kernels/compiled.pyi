@@ -10,6 +10,7 @@ def pick_bands(
     back: object,
     samples: Samples,
     origin: int,
+    first: float,
     block: int,
     bands: Bands,
     spike: complex,

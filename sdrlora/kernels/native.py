@@ -62,20 +62,32 @@ def _roots(size: int) -> Samples:
 
 
 def pick_bands(
-    samples: Samples, origin: int, block: int, bands: Bands, spike: complex, out: Samples
+    samples: Samples,
+    origin: int,
+    first: float,
+    block: int,
+    bands: Bands,
+    spike: complex,
+    out: Samples,
 ) -> complex:
     if (plan := _plan(bands.size)) is None:
-        return reference.pick_bands(samples, origin, block, bands, spike, out)
-    return compiled.pick_bands(plan, None, samples, origin, block, bands, spike, out)
+        return reference.pick_bands(samples, origin, first, block, bands, spike, out)
+    return compiled.pick_bands(plan, None, samples, origin, first, block, bands, spike, out)
 
 
 def cut_bands(
-    samples: Samples, origin: int, block: int, bands: Bands, spike: complex, out: Samples
+    samples: Samples,
+    origin: int,
+    first: float,
+    block: int,
+    bands: Bands,
+    spike: complex,
+    out: Samples,
 ) -> complex:
     plan, back = _plan(bands.size), _plan(bands.bins)
     if plan is None or back is None:
-        return in_two_steps(pick_bands, ifft, samples, origin, block, bands, spike, out)
-    return compiled.pick_bands(plan, back, samples, origin, block, bands, spike, out)
+        return in_two_steps(pick_bands, ifft, samples, origin, first, block, bands, spike, out)
+    return compiled.pick_bands(plan, back, samples, origin, first, block, bands, spike, out)
 
 
 def envelope(samples: Samples, size: int) -> Floats:

@@ -16,7 +16,7 @@ BESIDE = np.array([-3, -2, -1, 1, 2, 3])  # these bins hold 83% of what a small 
 
 
 class Bands(NamedTuple):
-    """Channels to cut by overlap-save. Block n yields their samples from n (bins - 2 margin) on."""
+    """Channels to cut by overlap-save. Each block yields bins - 2 margin of their samples."""
 
     size: int  # of a block of the input,
     bins: int  # and of a channel
@@ -130,10 +130,11 @@ def track_basis(times: Floats, knots: Floats) -> Floats:
 
 
 def in_two_steps(
-    pick: Callable[[Samples, int, int, Bands, complex, Samples], complex],
+    pick: Callable[[Samples, int, float, int, Bands, complex, Samples], complex],
     ifft: Callable[[Samples], Samples],
     samples: Samples,
     origin: int,
+    first: float,
     block: int,
     bands: Bands,
     spike: complex,
@@ -142,7 +143,7 @@ def in_two_steps(
     """`cut_bands`, by way of the channels' spectra."""
     kept = out.reshape(len(out), -1, bands.bins - 2 * bands.margin)
     spectra = np.empty((*kept.shape[:2], bands.bins), np.complex64)
-    total = pick(samples, origin, block, bands, spike, spectra.reshape(len(out), -1))
+    total = pick(samples, origin, first, block, bands, spike, spectra.reshape(len(out), -1))
     kept[:] = ifft(spectra)[..., bands.margin : -bands.margin]
     return total
 

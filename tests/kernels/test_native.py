@@ -56,14 +56,13 @@ def test_transforms_agree_with_numpys_in_double_precision(size):
 
 
 @pytest.mark.parametrize(("size", "bins"), [(2048, 384), (4096, 375), (256, 384)])
-@pytest.mark.parametrize("block", [-5, 1 << 33])
-def test_pick_bands(size, bins, block):
+@pytest.mark.parametrize("origin", [-5000, (1 << 62) + 77])
+def test_pick_bands(size, bins, origin):
     centres, weights = np.array([0, -size // 2 + 3, 77], np.int32), noise(440).real.copy()
-    bands = Bands(size, bins, 24, step := size / bins + 1e-3, centres, weights)
-    origin = int((block * (bins - 48) - 24) * step) - 1
+    bands = Bands(size, bins, 24, size / bins + 1e-3, centres, weights)
     outs = [np.empty((3, 3 * bins), np.complex64) for _ in BOTH]
     totals = [
-        kernels.pick_bands(noise(4 * size), origin, block, bands, 1 - 2j, out)
+        kernels.pick_bands(noise(4 * size), origin, 1.3, 0, bands, 1 - 2j, out)
         for kernels, out in zip(BOTH, outs, strict=True)
     ]
     close(*outs, within=1e-3)
@@ -76,7 +75,7 @@ def test_cut_bands(size, bins):
     bands = Bands(size, bins, 24, size / bins + 1e-3, centres, weights)
     outs = [np.zeros((2, 4 * (bins - 48)), np.complex64) for _ in BOTH]
     for kernels, out in zip(BOTH, outs, strict=True):
-        kernels.cut_bands(noise(4 * size), 9, 1, bands, 1 - 2j, out[:, bins - 48 :])
+        kernels.cut_bands(noise(4 * size), 9, 0.7, 1, bands, 1 - 2j, out[:, bins - 48 :])
         assert out[:, bins - 48 :].all() and not out[:, : bins - 48].any()
     close(*outs, within=1e-3)
 

@@ -121,6 +121,15 @@ def test_frames_after_a_gap_keep_their_true_times(lost):
     assert [frame.sample for frame in frames] == pytest.approx([2500, 27_500 + lost], abs=1, rel=0)
 
 
+@pytest.mark.parametrize("lost", [1 << 54, 1 << 56])
+def test_a_frame_is_heard_after_more_lost_samples_than_a_double_can_count(lost):
+    """SigMF allows a gap of 100 years, and at this rate these are 22 and 88."""
+    receiver, late = Receiver(26e6, sf=7), [burst(b"late", 0.1)]
+    receiver.skip(lost)
+    frames = receiver.feed(sim.record(late, 26e6, seconds=0.3)) + receiver.flush()
+    assert good(frames) == sent(late)
+
+
 @pytest.mark.parametrize("endless_preamble", [False, True])
 def test_memory_stays_flat(endless_preamble):
     loop = np.tile(sdrlora.modulate(b"", rate=RATE)[:256], 500) if endless_preamble else mixed()[0]

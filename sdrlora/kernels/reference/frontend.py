@@ -11,17 +11,23 @@ from sdrlora.kernels.shared import (
 
 
 def pick_bands(
-    samples: Samples, origin: int, block: int, bands: Bands, spike: complex, out: Samples
+    samples: Samples,
+    origin: int,
+    first: float,
+    block: int,
+    bands: Bands,
+    spike: complex,
+    out: Samples,
 ) -> complex:
     """Transform the blocks from number `block` on, and cut each channel's spectrum from them.
 
-    `samples` begins at index `origin` of the stream. Each channel's bins are weighted, and folded
-    into FFT order in `out` (channels, blocks * bins). `spike` is taken from bin 0, whose former sum
-    is returned.
+    `samples` begins at index `origin` of the stream, and block 0 lies `first` samples into it. Each
+    channel's bins are weighted, and folded into FFT order in `out` (channels, blocks * bins).
+    `spike` is taken from bin 0, whose former sum is returned.
     """
     size, bins, margin, step, centres, weights = bands
     blocks = np.arange(block, block + out.shape[1] // bins, dtype=np.int64)
-    starts = (blocks * (bins - 2 * margin) - margin) * step - origin
+    starts = first + blocks * (bins - 2 * margin) * step
     firsts = np.rint(starts).astype(np.int64)
     spectra = fft(np.lib.stride_tricks.sliding_window_view(samples, size)[firsts])
     total = complex(spectra[:, 0].sum(dtype=np.complex128))
@@ -39,10 +45,16 @@ def pick_bands(
 
 
 def cut_bands(
-    samples: Samples, origin: int, block: int, bands: Bands, spike: complex, out: Samples
+    samples: Samples,
+    origin: int,
+    first: float,
+    block: int,
+    bands: Bands,
+    spike: complex,
+    out: Samples,
 ) -> complex:
     """`pick_bands`, and back to samples. `out` takes all but the margins of each block."""
-    return in_two_steps(pick_bands, ifft, samples, origin, block, bands, spike, out)
+    return in_two_steps(pick_bands, ifft, samples, origin, first, block, bands, spike, out)
 
 
 def envelope(samples: Samples, size: int) -> Floats:

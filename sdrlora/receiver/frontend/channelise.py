@@ -52,8 +52,10 @@ class Channeliser:
         return self.block * self._hop
 
     def _go_to(self, block: int) -> None:
-        self.block = block
-        self.next_input = math.floor((block * self._hop - _MARGIN) * self._step) - 1
+        """In whole numbers, since after a long gap a double cannot count single samples."""
+        inputs, outputs = self._step.as_integer_ratio()
+        whole, rest = divmod((block * self._hop - _MARGIN) * inputs, outputs)
+        self.block, self.next_input, self._lead = block, whole - 1, 1 + rest / outputs
 
     def mixed(self, offset_hz: float) -> float:
         """Where a channel is really cut: on a whole bin."""
@@ -88,9 +90,8 @@ class Channeliser:
             spike *= (root := size**0.5)
 
             def cut_part(first: int, end: int) -> complex:
-                return cut_bands(
-                    span, origin, block + first, bands, spike, cuts[:, first * hop : end * hop]
-                )
+                part = cuts[:, first * hop : end * hop]
+                return cut_bands(span, origin, self._lead, first, bands, spike, part)
 
             mean = sum(crew.share(count, cut_part)) / count / root
             self._reals.append(mean.real)

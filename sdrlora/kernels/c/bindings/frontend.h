@@ -11,9 +11,9 @@ static PyObject *py_pick_bands(PyObject *self, PyObject *args) {
     PyObject *o[7];
     unsigned size, bins, margin;
     long long origin, block;
-    double step;
-    if (!PyArg_ParseTuple(args, "OOOLL(IIIdOO)OO", o, o + 1, o + 2, &origin, &block, &size, &bins, &margin, &step, o + 3,
-                          o + 4, o + 5, o + 6))
+    double offset, step;
+    if (!PyArg_ParseTuple(args, "OOOLdL(IIIdOO)OO", o, o + 1, o + 2, &origin, &offset, &block, &size, &bins, &margin, &step,
+                          o + 3, o + 4, o + 5, o + 6))
         return NULL;
     Complex spike = {PyComplex_RealAsDouble(o[5]), PyComplex_ImagAsDouble(o[5])};
     Call call = {0};
@@ -31,7 +31,7 @@ static PyObject *py_pick_bands(PyObject *self, PyObject *args) {
     require(&call, samples.rows * centres.rows * weights.rows == 1 && above <= bins && out.rows == centres.columns);
     double *start = (double *)(spectrum + points);
     for (size_t i = 0; i < count && !call.failed; i++) {
-        start[i] = ((double)(block + (int64_t)i) * hop - margin) * step - origin;
+        start[i] = offset + (double)(block + (int64_t)i) * hop * step;
         require(&call, rint(start[i]) >= 0 && rint(start[i]) + size <= samples.columns);
     }
     double sum_re = 0, sum_im = 0;
