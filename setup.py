@@ -12,7 +12,7 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError
 
 FINGERPRINT = runpy.run_path("sdrlora/kernels/fingerprint.py")["fingerprint"]()
-FLAGS = ["-O2", "-ffp-contract=fast", "-fno-math-errno", "-Wno-psabi"]
+FLAGS = ["-O2", "-g0", "-ffp-contract=fast", "-fno-math-errno", "-Wno-psabi"]
 AVX2 = ["-mavx2", "-mfma"]
 AVX512 = [*AVX2, "-mavx512f", "-mavx512vl", "-mavx512dq", "-mavx512bw"]
 
@@ -93,5 +93,8 @@ if __name__ == "__main__":
             for name in builds(sysconfig.get_platform())
         ],
         cmdclass={"build_ext": BuildKernels},
-        options={"bdist_wheel": {"py_limited_api": "cp311"}},
+        options={
+            "bdist_wheel": {"py_limited_api": "cp311"},
+            "build_ext": {"parallel": 1 if os.name == "nt" else 2},  # Windows sets up lazily
+        },
     )
