@@ -24,6 +24,7 @@ class Attempt:
     steps: Waits[Reception | Miss]
     tries: int
     wake: float = -math.inf  # the chip that it waits for
+    taken: int = 0  # of its steps
     stale: bool = False  # something was subtracted from under it while it ran
     outcome: Reception | Miss | None = None
     end: float = field(init=False)  # as far as is known
@@ -33,7 +34,12 @@ class Attempt:
 
     @property
     def begun(self) -> bool:
-        return self.wake > -math.inf
+        return self.taken > 0
+
+    @property
+    def has_read(self) -> bool:
+        """The first step only waits for the samples in which to look for an SFD."""
+        return self.taken > 1
 
     @property
     def good(self) -> Reception | None:

@@ -56,7 +56,7 @@ class InHand:
         self.running = [
             each
             for each in self.running
-            if each.begun or not is_ghost(each.candidate, decoded, True)
+            if each.has_read or not is_ghost(each.candidate, decoded, True)
         ]
 
     def is_own_frame(self, attempt: Attempt) -> bool:

@@ -140,6 +140,7 @@ class Search(ABC):
     def _advance(self, attempt: Attempt, now: float) -> list[Frame]:
         try:
             while attempt.wake <= now:
+                attempt.taken += 1
                 attempt.wake = wake = next(attempt.steps)
                 if wake > attempt.end:
                     attempt.end = wake
@@ -177,13 +178,13 @@ class Search(ABC):
                 rewound.add(detector.sf)
         for attempt in in_hand.touched_by(subtracted):
             candidate = attempt.candidate
-            unproven = attempt.outcome is Miss.NO_FRAME or not attempt.begun
+            unproven = attempt.outcome is Miss.NO_FRAME or not attempt.has_read
             found_again = candidate.sf in rewound and candidate.first >= start
             if unproven and found_again and not (candidate.clipped and subtracted.snr <= HIDES):
                 # Probably a ghost. If it is a frame, the new search finds it more clearly.
                 (in_hand.running if attempt.outcome is None else in_hand.failed).remove(attempt)
             elif attempt.outcome is None:
-                attempt.stale = attempt.begun
+                attempt.stale = attempt.has_read
             else:
                 self._retry(attempt)
 

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from sdrlora import sim
-from tests.receiver.air import burst, good, hear, sent, share_heard, train
+from sdrlora import decode, sim
+from sdrlora.receiver.framing import follow
+from tests.receiver.air import RATE, burst, good, hear, sent, share_heard, train
 
 
 @pytest.mark.parametrize("below_db", [0, 3, 12, 25])
@@ -77,3 +78,21 @@ def test_a_frame_at_the_very_lag_of_a_stronger_one(symbols):
         ),
     ]
     assert sorted(good(hear(bursts, sf=8))) == sorted(sent(bursts))
+
+
+def test_a_ghost_that_has_only_waited_goes_unread_once_its_frame_is_decoded(monkeypatch):
+    """This payload's symbols can pass for a preamble. Reading it would hold the frame's line up."""
+    payload, looks, read = (
+        bytes.fromhex("59c22b99aa6623461eb1f26ec4d3827e3041d490528f1975"),
+        [],
+        follow.read_opening,
+    )
+    monkeypatch.setattr(
+        follow, "read_opening", lambda *a: looks.append((a[1].start, a[0].end / 1.5)) or read(*a)
+    )
+    for step in range(448, 480):  # noise and the place in the tick decide whether one arises
+        looks.clear()
+        one = burst(payload, 0.01 + step % 64 * 1.003e-3, sf=8, snr_db=0)
+        samples, end = sim.record([one], RATE, seconds=0.4, seed=step), one.end_s * 125e3
+        assert good(decode(samples, rate=RATE, sf=8)) == [payload]
+        assert not [start for start, now in looks if start < end < now]
