@@ -14,7 +14,7 @@ def pick_bands(
     block: int,
     bands: Bands,
     spike: complex,
-    out: Samples,
+    out: Samples | list[Samples],
     /,
 ) -> complex: ...
 def power_range(samples: Samples, size: int) -> tuple[float, float, float]: ...

@@ -82,7 +82,7 @@ def cut_bands(
     block: int,
     bands: Bands,
     spike: complex,
-    out: Samples,
+    out: list[Samples],
 ) -> complex:
     plan, back = _plan(bands.size), _plan(bands.bins)
     if plan is None or back is None:

@@ -138,13 +138,14 @@ def in_two_steps(
     block: int,
     bands: Bands,
     spike: complex,
-    out: Samples,
+    out: list[Samples],
 ) -> complex:
     """`cut_bands`, by way of the channels' spectra."""
-    kept = out.reshape(len(out), -1, bands.bins - 2 * bands.margin)
-    spectra = np.empty((*kept.shape[:2], bands.bins), np.complex64)
+    hop = bands.bins - 2 * bands.margin
+    spectra = np.empty((len(out), len(out[0]) // hop, bands.bins), np.complex64)
     total = pick(samples, origin, first, block, bands, spike, spectra.reshape(len(out), -1))
-    kept[:] = ifft(spectra)[..., bands.margin : -bands.margin]
+    for row, blocks in zip(out, ifft(spectra), strict=True):
+        row.reshape(-1, hop)[:] = blocks[:, bands.margin : -bands.margin]
     return total
 
 

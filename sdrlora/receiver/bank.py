@@ -20,6 +20,8 @@ from sdrlora.receiver.tally import Tally, survey_in
 _GROUP = 8  # channels that go through a stage together, at most; their samples stay in the cache
 _GROUPS_A_CORE = 2  # at least, so that helpers have one in hand while the next is made ready
 
+_STREAM = attrgetter("stream")
+
 _Group: TypeAlias = tuple[list[Listener], list[Detector]]
 
 
@@ -67,7 +69,8 @@ class Bank:
         if since is None:
             return []
         bands, stop = source.tuned([offset_hz]), self._channeliser.block
-        return listener.hear(source.cut(feed.intake.samples, bands, stop, feed.crew)[0])
+        (cut,) = source.cut(feed.intake.samples, bands, stop, [listener.stream], feed.crew)
+        return listener.hear(cut)
 
     def remove(self, channel: Channel) -> None:
         del self.listeners[channel]
@@ -89,7 +92,9 @@ class Bank:
         if crew.cores not in self._arranged:
             self._arranged[crew.cores] = self._arrange(crew.cores)
         bands, groups = self._arranged[crew.cores]
-        cuts = iter(channeliser.cut(samples, bands, channeliser.reach(samples, final), crew))
+        streams = list(map(_STREAM, self.listeners.values()))
+        stop = channeliser.reach(samples, final)
+        cuts = iter(channeliser.cut(samples, bands, stop, streams, crew))
         frames, sweeps = [], []
         for listeners, detectors in groups:
             for listener in listeners:

@@ -27,7 +27,7 @@ class Listener(Search):
         super().__init__(channel, start)
         self._reporter, self._tally = reporter, tally
         self._cleaner = Cleaner(start, min(channel.sfs), survey)
-        self._suspects = Suspects(channel, self._stream, self.detectors, self._in_hand, survey)
+        self._suspects = Suspects(channel, self.stream, self.detectors, self._in_hand, survey)
 
     @property
     def busy(self) -> bool:
@@ -44,7 +44,7 @@ class Listener(Search):
 
     def take_in(self, samples: Samples, final: bool) -> list[Frame]:
         """Go on with the frames in hand. `search` must follow."""
-        stream, (samples, signs) = self._stream, self._cleaner.clean(samples, final)
+        stream, (samples, signs) = self.stream, self._cleaner.clean(samples, final)
         if signs.uneven:
             self._suspects.note(stream.end, stream.end + len(samples), signs.power)
         stream.append(samples.conj() if self._channel.inverted else samples)
@@ -74,7 +74,7 @@ class Listener(Search):
 
     def _is_worth_clipping(self, failed: Attempt) -> bool:
         """One that showed no frame at all is left for the second look to find again."""
-        plain = failed.heard is self._stream and failed.outcome is not Miss.NO_FRAME
+        plain = failed.heard is self.stream and failed.outcome is not Miss.NO_FRAME
         start, own = failed.candidate.start, _ITSELF * failed.candidate.level
         return plain and self._suspects.is_spoilt(start, failed.end, over=own)
 

@@ -98,7 +98,7 @@ class Scanner(Ticking):
 
     def _tick(self, final: bool) -> list[Frame]:
         samples, frames = self._intake.samples, []
-        fresh = samples.read(self._taken, samples.end).copy()
+        fresh = samples.read(self._taken, samples.end)
         self._taken = samples.end
         self._whitened.append(self._whitener.clean(fresh, final)[0])
         for frame in self._proven:

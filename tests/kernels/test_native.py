@@ -75,9 +75,18 @@ def test_cut_bands(size, bins):
     bands = Bands(size, bins, 24, size / bins + 1e-3, centres, weights)
     outs = [np.zeros((2, 4 * (bins - 48)), np.complex64) for _ in BOTH]
     for kernels, out in zip(BOTH, outs, strict=True):
-        kernels.cut_bands(noise(4 * size), 9, 0.7, 1, bands, 1 - 2j, out[:, bins - 48 :])
+        kernels.cut_bands(noise(4 * size), 9, 0.7, 1, bands, 1 - 2j, list(out[:, bins - 48 :]))
         assert out[:, bins - 48 :].all() and not out[:, : bins - 48].any()
     close(*outs, within=1e-3)
+
+
+@pytest.mark.parametrize("lengths", [[], [336], [336, 335], [336, 672], [336, 336, 336]])
+def test_cut_bands_refuses_arrays_that_do_not_match_its_channels(lengths):
+    bands = Bands(2048, 384, 24, 2048 / 384, np.array([0, 9], np.int32), noise(437).real.copy())
+    out = [np.zeros(length, np.complex64) for length in lengths]
+    with pytest.raises(ValueError, match="wrong type or shape"):
+        native.cut_bands(noise(8192), 0, 1.0, 0, bands, 0j, out)
+    assert not any(row.any() for row in out)
 
 
 def test_packed_numbers_are_within_their_stated_error():

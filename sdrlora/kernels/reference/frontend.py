@@ -51,9 +51,9 @@ def cut_bands(
     block: int,
     bands: Bands,
     spike: complex,
-    out: Samples,
+    out: list[Samples],
 ) -> complex:
-    """`pick_bands`, and back to samples. `out` takes all but the margins of each block."""
+    """`pick_bands`, and back to samples. Each channel's array takes all but the blocks' margins."""
     return in_two_steps(pick_bands, ifft, samples, origin, first, block, bands, spike, out)
 
 

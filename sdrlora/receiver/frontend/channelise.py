@@ -78,19 +78,21 @@ class Channeliser:
         centres = np.array([round(each / self._bin_hz) for each in offsets_hz], np.int32)
         return Bands(self._size_in, self._size_out, _MARGIN, self._step, centres, self._weights)
 
-    def cut(self, samples: History, bands: Bands, stop: int, crew: Crew) -> Samples:
-        """The blocks before `stop`, with a row for each channel."""
+    def cut(
+        self, samples: History, bands: Bands, stop: int, into: list[History], crew: Crew
+    ) -> list[Samples]:
+        """Each channel's blocks before `stop`, in the spare room of its history in `into`."""
         block, hop, size, origin = self.block, self._hop, self._size_in, self.next_input
         count = stop - block if stop > block else 0
-        cuts = np.empty((len(bands.centres), count * hop), np.complex64)
-        if cuts.size:
+        cuts = [history.spare(count * hop) for history in into]
+        if cuts and count:
             span = samples.read(origin, origin + int((count - 1) * hop * self._step) + 3 + size)
             if abs(spike := self._spike(samples)) * 12 > abs(span.item(-4)):
                 spike = _if_it_fits(spike, samples)  # otherwise one sample alone outweighs it
             spike *= (root := size**0.5)
 
             def cut_part(first: int, end: int) -> complex:
-                part = cuts[:, first * hop : end * hop]
+                part = cuts if end - first == count else [c[first * hop : end * hop] for c in cuts]
                 return cut_bands(span, origin, self._lead, first, bands, spike, part)
 
             mean = sum(crew.share(count, cut_part)) / count / root

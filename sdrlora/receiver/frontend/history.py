@@ -73,10 +73,11 @@ class History:
             return self._buffer[at:end]
         return np.concatenate([self._buffer[at:], self._buffer[: end - size]])
 
-    def adopt(self, samples: Samples) -> None:
-        """Append without a copy, and forget all that came before. They may later be overwritten."""
-        self._buffer, self._base, self.start = samples, self.end, self.end
+    def append_and_keep(self, samples: Samples, count: int) -> None:
+        """Forget all but the last `count` of these samples, which alone are copied."""
+        self._buffer = samples[-count:].copy()
         self.end += len(samples)
+        self._base = self.start = self.end - len(self._buffer)
 
     def forget_before(self, index: int) -> None:
         if index > self.start:

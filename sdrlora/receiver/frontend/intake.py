@@ -16,8 +16,7 @@ from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.frontend.levels import AHEAD, Leveller
 
 TICK_S = 0.064  # most of the 0.1 s by which a frame may be late; shorter ticks cost more overhead
-# In a wide band they shorten, to save memory, but not so far that each channel's overhead tells.
-_WIDE_TICK_SAMPLES, _WIDE_TICK_S, _MAX_TICK_SAMPLES = 1 << 20, 0.04, 1 << 22
+_MAX_TICK_SAMPLES = 1 << 22  # bounds the memory, whatever rate is claimed
 _PIECE_SAMPLES = 1 << 17  # at least, are taken in at once: many more would leave the cache
 _SINGLE = np.dtype(np.complex64)
 _ROOM_PIECES = 2  # of which only as much is touched as is needed
@@ -25,8 +24,7 @@ _ROOM_PIECES = 2  # of which only as much is touched as is needed
 
 def tick_samples(rate: float) -> int:
     """The length of a tick at a rate in samples a second."""
-    wide = max(_WIDE_TICK_SAMPLES, math.ceil(rate * _WIDE_TICK_S))
-    return min(math.ceil(rate * TICK_S), wide, _MAX_TICK_SAMPLES)
+    return min(math.ceil(rate * TICK_S), _MAX_TICK_SAMPLES)
 
 
 @cache

@@ -25,13 +25,14 @@ class Cleaner:
     def clean(self, fresh: Samples, final: bool) -> tuple[Samples, Signs]:
         """The samples that follow on from the last call's, and the signs left in them.
 
-        `fresh` is kept, and may be overwritten.
+        They are `fresh` itself where nothing has to be done or to wait.
         """
         raw, first = self._raw, self._done
         context = _LEAST_WINDOWS * self.window
-        whole = first == raw.end and len(fresh) >= context  # then it need not be copied
+        lead = 3 * self.window // 2 + max(context - len(fresh), 0)  # that a like tick would need
+        whole = first == raw.end and len(fresh) >= lead
         if whole and not (self._wary or (signs := signs_of(fresh)).dirty):
-            raw.adopt(fresh)
+            raw.append_and_keep(fresh, lead)
             return self._passed_on(fresh), signs
         raw.forget_before(first - context)
         raw.append(fresh)

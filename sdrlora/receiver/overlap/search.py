@@ -36,15 +36,15 @@ _OPEN, _OLDEST_OPEN, _LEVEL = map(attrgetter, ("open", "oldest_open", "level"))
 
 
 class Search(ABC):
-    """A subclass fills `_stream`, and says what becomes of each outcome."""
+    """A subclass fills `stream`, and says what becomes of each outcome."""
 
     def __init__(self, channel: Channel, start: int) -> None:
         self._slowest, tick = 1 << max(channel.sfs), TICK_S * channel.bw * SAMPLES_PER_CHIP
         # All that a quiet channel needs: its lead, a detector's window, and the block after that.
         self._quiet_chips = (_QUIET_LEAD_SYMBOLS + WINDOW + HOP) * self._slowest
         room = self._quiet_chips * SAMPLES_PER_CHIP + _TICKS_ROOM * tick
-        self._channel, self._stream = channel, History(start, int(room))
-        self.detectors = [Detector(self._stream, sf, start, tick) for sf in channel.sfs]
+        self._channel, self.stream = channel, History(start, int(room))
+        self.detectors = [Detector(self.stream, sf, start, tick) for sf in channel.sfs]
         self._in_hand = InHand()
         self._next_tidying = 0.0
 
@@ -88,7 +88,7 @@ class Search(ABC):
             self._next_tidying = oldest + self._quiet_chips
 
     def _now(self, final: bool) -> float:
-        return math.inf if final else self._stream.end / SAMPLES_PER_CHIP
+        return math.inf if final else self.stream.end / SAMPLES_PER_CHIP
 
     @property
     def _oldest_open(self) -> float:
@@ -97,7 +97,7 @@ class Search(ABC):
 
     def _find(self, final: bool) -> bool:
         """Whether there is anything new to follow."""
-        end, found = math.inf if final else self._stream.end, []
+        end, found = math.inf if final else self.stream.end, []
         for detector in self.detectors:
             if detector.open or detector.due <= end:
                 found += detector.search(final)
@@ -121,7 +121,7 @@ class Search(ABC):
             running.remove(min(running, key=lambda attempt: attempt.candidate.score))
 
     def _begin(self, candidate: Candidate, tries: int = 1, clipped: bool = False) -> Attempt:
-        heard = self._stream
+        heard = self.stream
         if clipped or candidate.clipped:
             from sdrlora.receiver.interference.clip import ClippedView, Spared
 
@@ -168,7 +168,7 @@ class Search(ABC):
                 self._look_again(self._subtract(reception), reception)
 
     def _subtract(self, reception: Reception) -> float:
-        return subtract(self._stream, reception, self._in_hand.in_stream.pop(reception))
+        return subtract(self.stream, reception, self._in_hand.in_stream.pop(reception))
 
     def _look_again(self, start: float, subtracted: Reception) -> None:
         in_hand, rewound = self._in_hand, set()
@@ -216,5 +216,5 @@ class Search(ABC):
         return frames
 
     def _forget_before(self, chip: float) -> None:
-        self._stream.forget_before(int(chip * SAMPLES_PER_CHIP))
+        self.stream.forget_before(int(chip * SAMPLES_PER_CHIP))
         self._in_hand.forget_before(chip)

@@ -30,7 +30,7 @@ class Strangers(Search):
 
     def catch_up(self, final: bool) -> list[tuple[float, Reception]]:
         """Subtract from the original too. Returns each frame, after the chip where that began."""
-        self._subtracted, stream = [], self._stream
+        self._subtracted, stream = [], self.stream
         stream.append(self._mirrored(self._original.read(stream.end, self._original.end)))
         self._advance_all(self._now(final))
         self.search(final)
@@ -40,7 +40,7 @@ class Strangers(Search):
         return []
 
     def _subtract(self, reception: Reception) -> float:
-        stream, original = self._stream, self._original
+        stream, original = self.stream, self._original
         first = max(int(reception.start * SAMPLES_PER_CHIP) - _MARGIN, stream.start, original.start)
         stop = max(min(int(reception.end * SAMPLES_PER_CHIP) + _MARGIN, stream.end), first)
         before = stream.read(first, stop).copy()

@@ -12,7 +12,7 @@ def through_the_channel(rate, offset_hz, tone_hz):
     samples, channeliser = History(), Channeliser(rate, 125e3, 0)
     samples.append(np.exp(2j * np.pi * tone_hz / rate * np.arange(int(rate / 20))).astype("c8"))
     stop = channeliser.reach(samples, final=False)
-    (out,) = channeliser.cut(samples, channeliser.tuned([offset_hz]), stop, Crew())
+    (out,) = channeliser.cut(samples, channeliser.tuned([offset_hz]), stop, [History()], Crew())
     time_s = np.arange(len(out)) / 187.5e3
     return out[50:], np.exp(2j * np.pi * (tone_hz - channeliser.mixed(offset_hz)) * time_s)[50:]
 
@@ -36,4 +36,5 @@ def test_no_radios_rate_leaves_the_compiled_path(mega, bw, monkeypatch):
     monkeypatch.setattr(native, "reference", None)
     samples, channeliser = History(), Channeliser(mega * 1e6, bw, 0)
     samples.append(np.ones(16, np.complex64))
-    assert np.isfinite(channeliser.cut(samples, channeliser.tuned([0.0, bw]), 1, Crew())).all()
+    bands, into = channeliser.tuned([0.0, bw]), [History(), History()]
+    assert np.isfinite(channeliser.cut(samples, bands, 1, into, Crew())).all()

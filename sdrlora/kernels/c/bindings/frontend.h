@@ -6,6 +6,16 @@
 
 #define ON_TIME 1e-4 /* samples: a block this late is left as it is */
 
+/* Where each of a tuple's arrays begins. They must all have `count` samples, and last as long as the tuple. */
+static void find_rows(Call *call, PyObject *tuple, size_t count, Complex **rows) {
+    for (Py_ssize_t n = 0; !call->failed && n < PyTuple_Size(tuple); n++) {
+        Call brief;
+        brief.count = brief.failed = 0, brief.scratch = NULL;
+        rows[n] = vector_out(&brief, PyTuple_GetItem(tuple, n), "Zf", count);
+        require(call, finish(&brief));
+    }
+}
+
 /* Given a second plan, this is `cut_bands`. */
 static PyObject *py_pick_bands(PyObject *self, PyObject *args) {
     PyObject *o[7];
@@ -19,17 +29,21 @@ static PyObject *py_pick_bands(PyObject *self, PyObject *args) {
     Call call = {0};
     require(&call, !PyErr_Occurred() && 2 * (uint64_t)margin < bins && margin % LANES == 0 && step > 0);
     Array samples = input(&call, o[2], "Zf"), centres = input(&call, o[3], "i");
-    Array weights = input(&call, o[4], "f"), out = output(&call, o[6], "Zf");
+    PyObject *tuple = call.failed ? NULL : PySequence_Tuple(o[6]);
+    require(&call, tuple && centres.columns && (size_t)PyTuple_Size(tuple) == centres.columns);
+    Array weights = input(&call, o[4], "f"), out = output(&call, call.failed ? NULL : PyTuple_GetItem(tuple, 0), "Zf");
     const Plan *plan = plan_in(&call, o[0], size), *back = o[1] == Py_None ? NULL : plan_in(&call, o[1], bins);
     size_t width = weights.columns, hop = bins - 2 * margin, kept = back ? hop : bins;
     size_t below = in_lanes(width / 2), above = in_lanes(width - width / 2), padded = below + above;
     size_t longer = size > bins ? size : bins, count = call.failed ? 0 : out.columns / kept;
     size_t points = size + 3 * padded;
-    Lanes *work = scratch(&call, work_bytes(longer) + points * sizeof(Complex) + count * sizeof(double));
+    Lanes *work = scratch(&call, work_bytes(longer) + points * sizeof(Complex) + (count + centres.columns) * sizeof(double));
     Complex *spectrum = (Complex *)(work + at(longer / LANES)), *spare = spectrum + size;
     Shape shape = {(Lanes *)(spare + padded), below, above}, turned = {(Lanes *)(spare + 2 * padded), below, above};
-    require(&call, samples.rows * centres.rows * weights.rows == 1 && above <= bins && out.rows == centres.columns);
+    require(&call, samples.rows * centres.rows * weights.rows == 1 && above <= bins);
     double *start = (double *)(spectrum + points);
+    Complex **rows = (Complex **)(start + count);
+    find_rows(&call, tuple, out.columns, rows);
     for (size_t i = 0; i < count && !call.failed; i++) {
         start[i] = offset + (double)(block + (int64_t)i) * hop * step;
         require(&call, rint(start[i]) >= 0 && rint(start[i]) + size <= samples.columns);
@@ -52,8 +66,8 @@ static PyObject *py_pick_bands(PyObject *self, PyObject *args) {
             zero->re -= spike.re, zero->im -= spike.im;
             for (size_t n = 0; n < centres.columns; n++) {
                 const Complex *band = in_one_piece(spectrum, size, first_bin(size, centre[n], shape), padded, spare);
-                Complex *row = ROW(Complex, out, n) + i * kept;
-                Complex *next_row = n + 1 < out.rows ? ROW(Complex, out, n + 1) + i * kept : ROW(Complex, out, 0) + (i + 1) * kept;
+                Complex *row = rows[n] + i * kept;
+                Complex *next_row = n + 1 < centres.columns ? rows[n + 1] + i * kept : rows[0] + (i + 1) * kept;
                 Complex mixer = phasor(-(double)wrap((int64_t)phase * centre[n], size) / size);
                 if (back) band_samples(back, band, timed, mixer, margin, row, next_row, work);
                 else fold_band(band, timed, mixer, row, bins);
@@ -61,6 +75,7 @@ static PyObject *py_pick_bands(PyObject *self, PyObject *args) {
         }
         Py_END_ALLOW_THREADS
     }
+    Py_XDECREF(tuple);
     return finish(&call) ? PyComplex_FromDoubles(sum_re, sum_im) : NULL;
 }
 
