@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _ALLOWED = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 CORES = min(_ALLOWED or 1, 4)  # beyond these, the work that is not shared prevails
-MOST_LOAD = 0.7  # CPU seconds for a second of signal, that leave one core room for a busy moment
+MOST_LOAD = 0.85  # CPU seconds for a second of signal, that leave one core room to catch up
 _REVIEW_S = 1.0  # of signal; over less, the cost of starting would call them in
 
 _Result = TypeVar("_Result")
