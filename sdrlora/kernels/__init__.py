@@ -41,6 +41,7 @@ prepare_filter = _chosen.prepare_filter
 score_bins = _chosen.score_bins
 score_peaks = _chosen.score_peaks
 search_blocks = _chosen.search_blocks
+search_rows = _chosen.search_rows
 short_spectra = _chosen.short_spectra
 subtract_chirps = _chosen.subtract_chirps
 take_looks = _chosen.take_looks

@@ -37,6 +37,9 @@ def glance(
 def score_bins(
     bins: Samples, noise: Floats, level: float, prior: Samples | None, scores: Floats, /
 ) -> None: ...
+def search_rows(
+    ring: Rows, row: int, count: int, thresholds: tuple[float, float, float, float], /
+) -> bytes: ...
 def find_tones(
     plan: object,
     samples: Samples,

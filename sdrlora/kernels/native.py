@@ -149,6 +149,11 @@ def find_tones(
     return _found(result) if result else _NOTHING
 
 
+def search_rows(ring: Rows, row: int, count: int, thresholds: Thresholds) -> Found:
+    result = compiled.search_rows(ring, row, count, thresholds)
+    return _found(result) if result else _NOTHING
+
+
 def take_looks(looks: list[Look], thresholds: Thresholds) -> list[Found | None]:
     results = compiled.take_looks(looks, thresholds)
     if not any(results):

@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from sdrlora.arrays import Floats, Ints, Samples, aligned, phasors, power
-from sdrlora.kernels import find_tones
-from sdrlora.kernels.shared import Thresholds
+from sdrlora.kernels import find_tones, search_rows
+from sdrlora.kernels.shared import WINDOW, Thresholds
 from sdrlora.receiver.detect.ring import Ring
 from sdrlora.receiver.frontend.history import History
 from sdrlora.scanning.locate import Locator
@@ -39,32 +39,56 @@ class Sighting:
 
 
 class Lookout:
-    def __init__(self, rate: float, bw: float, sf: int, inverted: bool, start: int) -> None:
+    """Its rows are a symbol each, `period` samples, and are numbered from the stream's start.
+
+    If it is `hinting`, each look leaves `hints`: where the windows begin, counted in pairs of rows,
+    in which a tone recurred in every second row.
+    """
+
+    def __init__(
+        self, rate: float, bw: float, sf: int, inverted: bool, start: int, hinting: bool = False
+    ) -> None:
         self._rate, self._bw, self._sf, self._inverted = rate, bw, sf, inverted
-        self._period = (1 << sf) * rate / bw  # in samples
-        self._size = _quick_size(round(self._period))
-        at_chips = (np.arange(round(self._period)) - self._period / 2) * bw / rate
+        self.period = (1 << sf) * rate / bw
+        self._size = _quick_size(round(self.period))
+        at_chips = (np.arange(round(self.period)) - self.period / 2) * bw / rate
         self._dechirp = aligned((self._size,), np.complex64)
         self._dechirp[: len(at_chips)] = phasors(at_chips**2 / (2 << sf) * (1 if inverted else -1))
         # Other chirps smear over half a bandwidth or more: weigh bins against fewer than that.
         group = min(max(1 << sf - 2, 32), self._size & -self._size)
-        room = max(_SAMPLES_AT_ONCE // self._size, 1)
-        self._ring = Ring(room, self._size, group, int(start / self._period))
+        self._at_once = max(_SAMPLES_AT_ONCE // self._size, 1)
+        room = (self._at_once + WINDOW) | 1 if hinting else self._at_once  # for an even height
+        self._ring = Ring(room, self._size, group, int(start / self.period))
+        self._in_pairs = self._ring.in_pairs() if hinting else None
+        self._hint_rule = _for_hints(self._size)
+        self.hints: list[int] = []
 
     @property
     def next_sample(self) -> int:
-        return int(self._ring.next * self._period)
+        return int(self._ring.next * self.period)
 
-    def look(self, samples: History, final: bool = False) -> list[Sighting]:
-        ring, period, sightings = self._ring, self._period, list[Sighting]()
+    def skip_to(self, row: int) -> None:
+        if row > self._ring.next:
+            self._ring.next, self._ring.rows.values[:] = row, 0
+            self._ring.clear()
+
+    def look(
+        self, samples: History, final: bool = False, stop: int | None = None
+    ) -> list[Sighting]:
+        """At all the rows that the samples fill, or only at those before `stop`."""
+        ring, period, sightings = self._ring, self.period, list[Sighting]()
         rows = int((samples.end - 1 - (0 if final else self._size)) // period) + 1
-        while (count := min(rows - ring.next, ring.room)) > 0:
+        rows, self.hints = rows if stop is None else min(rows, stop), []
+        while (count := min(rows - ring.next, self._at_once)) > 0:
             row, (origin, late) = ring.next, divmod(ring.next * period, 1)
             span = math.ceil(late + (count - 1) * period) + self._size
             stretch = samples.read(int(origin), int(origin) + span), late, period, self._dechirp
             places, scores = find_tones(*stretch, ring.rows, row, count, _THRESHOLDS)
             ring.next += count
             sightings += self._sightings(places, scores.copy()) if len(places) else []
+            if self._in_pairs and (pairs := ring.next // 2 - row // 2):
+                places, _ = search_rows(self._in_pairs, row // 2, pairs, self._hint_rule)
+                self.hints += sorted({place // (2 * self._size) for place in places.tolist()})
         return sightings
 
     def _sightings(self, places: Ints, scores: Floats) -> list[Sighting]:
@@ -82,7 +106,7 @@ class Lookout:
                 continue
             centres = self._locator.centres(self._ring.window(place, self._locator.bins), score)
             if offsets_hz := self._in_hz(place % size + centres).tolist():
-                sample = int(places[near].min() // size * self._period)
+                sample = int(places[near].min() // size * self.period)
                 where = offsets_hz[0], sample, score, tuple(offsets_hz[1:])
                 sightings.append(Sighting(self._bw, self._sf, self._inverted, *where))
         return sightings
@@ -90,11 +114,17 @@ class Lookout:
     @cached_property
     def _locator(self) -> Locator:
         sweep = self._bw / self._rate * self._size
-        return Locator(self._period, self._size, -sweep if self._inverted else sweep)
+        return Locator(self.period, self._size, -sweep if self._inverted else sweep)
 
     def _in_hz(self, bins: Floats | Ints) -> Floats:
         signed = (bins + self._size // 2) % self._size - self._size // 2
         return np.asarray(signed * (self._rate / self._size))
+
+
+def _for_hints(size: int) -> Thresholds:
+    """Lower than for a sighting: noise may wake a sleeper once in some 300 rows of any size."""
+    in_phase = 8 + math.log(size)
+    return _THRESHOLDS._replace(look=24.0, in_phase=in_phase, in_power=in_phase + 19)
 
 
 def _stands_alone(tones: Samples) -> bool:

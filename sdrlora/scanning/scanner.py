@@ -24,7 +24,8 @@ from sdrlora.receiver.interference.survey import Survey
 from sdrlora.receiver.tally import excuse, survey_in
 from sdrlora.receiver.ticking import Ticking
 from sdrlora.scanning.links import FoundLinks
-from sdrlora.scanning.lookout import Lookout, Sighting
+from sdrlora.scanning.lookout import Sighting
+from sdrlora.scanning.roster import roster
 from sdrlora.scanning.sightings import Sieve
 from sdrlora.scanning.whiten import Whitener
 from sdrlora.units import format_hz
@@ -90,11 +91,7 @@ class Scanner(Ticking):
             self._banks[channel.bw].add(channel)
         survey = survey_in(self.tally, None, Survey(0.0, self.rate, min(self.rate, _QUOTED_BW)))
         self._whitener, self._whitened = Whitener(self.rate, sample, survey), History(sample)
-        self._lookouts = [
-            Lookout(self.rate, bw, sf, inverted, sample)
-            for bw, sf in self._pairs
-            for inverted in (False, True)
-        ]
+        self._lookouts = roster(self.rate, self._pairs, sample)
 
     def _tick(self, final: bool) -> list[Frame]:
         samples, frames = self._intake.samples, []
@@ -114,7 +111,7 @@ class Scanner(Ticking):
                 self._drop(channel)
         oldest = min(lookout.next_sample for lookout in self._lookouts)
         self._whitened.forget_before(oldest - 1)
-        samples.forget_before(oldest - 2 * self._look_back)
+        samples.forget_before(self._whitened.end - 2 * self._look_back)
 
         frames = self._sieve.sift(frames, math.inf if final else samples.end / self.rate, busy)
         self._proven = [frame for frame in frames if frame.crc != "bad"]

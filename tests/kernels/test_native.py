@@ -119,6 +119,20 @@ def test_find_tones(groups, period):
     close(found[0][1], found[1][1], within=1e-4)
 
 
+@pytest.mark.parametrize("parity", [0, 1])
+def test_search_rows_finds_a_tone_in_every_second_row_of_a_ring_in_pairs(parity):
+    values = noise(18 * 192).reshape(18, 192)
+    values[parity::2, 50] += 3 * np.exp(0.7j * np.arange(9))
+    samples, flat = reference.ifft(values).ravel(), np.ones(192, np.complex64)
+    found = []
+    for kernels in BOTH:
+        ring = Ring(13, 192, 64, 0)
+        assert not len(kernels.find_tones(samples, 0, 192, flat, ring.rows, 90, 18, THRESHOLDS)[0])
+        found.append(kernels.search_rows(ring.in_pairs(), 52, 2, THRESHOLDS))
+        assert found[-1][0].tolist() == [pair * 384 + parity * 192 + 50 for pair in (45, 46)]
+    close(found[0][1], found[1][1], within=1e-4)
+
+
 def test_find_tones_takes_a_last_stretch_whose_start_is_whole_but_for_rounding():
     period, count = 819.2, 38  # SF6 at 250 kHz in 3.2 MS/s
     first, ring = 3 * period % 1, Ring(count, 64, 64, 0).rows
@@ -312,6 +326,7 @@ def test_score_peaks():
         lambda rows: native.take_looks([(noise(512), 0, 2, passing(512), RING, 0)], THRESHOLDS),
         lambda rows: native.prepare_filter(noise(17 * 64)),
         lambda rows: native.find_tones(rows[0], 0.6, 64, rows[0], RING, 0, 1, THRESHOLDS),
+        lambda rows: native.search_rows(RING, 0, len(RING.values) + 1, THRESHOLDS),
         lambda rows: native.crowded_rows(rows.real.copy(), np.ones(3, np.float32), 1.0),
         lambda rows: native.fit_peaks(rows, random_grid(13, 1), 1.0, 1.0, 1.0),
         lambda rows: native.compare_rows(rows[:1]),

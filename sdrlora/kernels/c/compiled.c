@@ -30,6 +30,7 @@ static PyMethodDef methods[] = {
     {"find_peaks", py_find_peaks, METH_VARARGS, NULL},
     {"glance", py_glance, METH_VARARGS, NULL},
     {"find_tones", py_find_tones, METH_VARARGS, NULL},
+    {"search_rows", py_search_rows, METH_VARARGS, NULL},
     {"prepare_filter", py_prepare_filter, METH_O, NULL},
     {"take_looks", py_take_looks, METH_VARARGS, NULL},
     {"group_sightings", py_group_sightings, METH_VARARGS, NULL},

@@ -82,6 +82,7 @@ static void partial_fft(const Plan *plan, const Complex *in, unsigned wanted, Co
     }
 }
 
+__attribute__((nonnull)) /* or each butterfly would test `weights` */
 static void packed_fft(const Plan *plan, const Complex *in, const Complex *weights, Packed *out, Lanes *work) {
     size_t height = plan->height;
     read_in(plan, in, weights, 0, work);

@@ -4,6 +4,7 @@ from sdrlora.kernels.reference.detect import find_tones as find_tones
 from sdrlora.kernels.reference.detect import group_sightings as group_sightings
 from sdrlora.kernels.reference.detect import peak_window as peak_window
 from sdrlora.kernels.reference.detect import prepare_filter as prepare_filter
+from sdrlora.kernels.reference.detect import search_rows as search_rows
 from sdrlora.kernels.reference.detect import take_looks as take_looks
 from sdrlora.kernels.reference.frames import check_blocks as check_blocks
 from sdrlora.kernels.reference.frames import compare_rows as compare_rows

@@ -61,18 +61,21 @@ def take_looks(looks: list[Look], thresholds: Thresholds) -> list[Found | None]:
 
 
 def _search(fresh: Samples, ring: Rows, row: int, thresholds: Thresholds) -> Found:
-    """Put rows into a ring from number `row` on, and judge the windows that end in them.
-
-    A window is one column of WINDOW rows.
-    """
+    """Put rows into a ring from number `row` on, and search them."""
     (count, width), (values, levels, gains) = fresh.shape, ring
-    rows = np.arange(row - (WINDOW - 1), row + count, dtype=np.int64) % len(values)
-    new = rows[WINDOW - 1 :]
+    new = np.arange(row, row + count, dtype=np.int64) % len(values)
     values[new] = rounded = packed(fresh)
     grouped = power(unpacked(rounded)).reshape(count, gains.shape[1], -1)
     gains[new] = 1 / (grouped.mean(axis=2) + TINY)
     grouped *= gains[new, :, None] * np.float32(_TOP_LEVEL / thresholds.ceiling)
     levels[new, :width] = np.minimum(grouped + 0.5, _TOP_LEVEL).reshape(count, width)
+    return search_rows(ring, row, count, thresholds)
+
+
+def search_rows(ring: Rows, row: int, count: int, thresholds: Thresholds) -> Found:
+    """Judge the windows, each one column of WINDOW rows, that end in `count` rows from `row` on."""
+    (values, levels, gains), width = ring, ring.values.shape[1]
+    rows = np.arange(row - (WINDOW - 1), row + count, dtype=np.int64) % len(values)
     sums = levels[rows, :width]
     for span in (1, 2, 4):
         sums = sums[:-span] + sums[span:]

@@ -17,7 +17,7 @@ class Ring:
     """
 
     def __init__(self, room: int, width: int, group: int, row: int) -> None:
-        self.room, self.next, height = room, row, room + WINDOW - 1
+        self.next, height = row, room + WINDOW - 1
         self.rows = Rows(
             aligned((height, width), np.uint32),
             aligned((height, width + -width % 64), np.uint8),
@@ -26,6 +26,11 @@ class Ring:
 
     def clear(self) -> None:
         self.rows.levels[:], self.rows.gains[:] = 0, 0
+
+    def in_pairs(self) -> Rows:
+        """A view with two rows side by side in each, whose windows thus take every second row."""
+        (values, levels, gains), shape = self.rows, (len(self.rows.values) // 2, -1)
+        return Rows(values.reshape(shape), levels.reshape(shape), gains.reshape(shape))
 
     def above_rounding(self, found: Found) -> Found:
         """In digital silence, an FFT's rounding error repeats along with the signal nearby."""

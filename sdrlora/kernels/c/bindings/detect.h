@@ -70,6 +70,27 @@ static PyObject *py_find_tones(PyObject *self, PyObject *args) {
     return result;
 }
 
+static PyObject *py_search_rows(PyObject *self, PyObject *args) {
+    PyObject *rows;
+    long long row;
+    unsigned count;
+    Thresholds t;
+    if (!PyArg_ParseTuple(args, "OLI(ffff)", &rows, &row, &count, &t.ceiling, &t.look, &t.in_phase, &t.in_power)) return NULL;
+    Call call = {0};
+    Ring ring = ring_in(&call, rows);
+    Found found;
+    require(&call, count <= ring.height);
+    search_space(&call, 0, count * ring.width, &found);
+    char *both = NULL;
+    if (!call.failed) {
+        for (size_t i = 0; i < count; i++) search_row(&ring, row + i, wrap(row + i, ring.height), t, &found);
+        both = joined_up(found);
+    }
+    PyObject *result = finish(&call) ? as_bytes(both, found.count) : NULL;
+    free(both);
+    return result;
+}
+
 static void free_filters(Filters *filters) {
     if (filters) free(filters->rough);
     free(filters);
