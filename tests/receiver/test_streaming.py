@@ -130,6 +130,13 @@ def test_a_frame_is_heard_after_more_lost_samples_than_a_double_can_count(lost):
     assert good(frames) == sent(late)
 
 
+@pytest.mark.parametrize("bits", [56, 57, 58, 60, 62])
+def test_a_gap_too_long_to_place_a_chirp_after_raises_nothing(bits):
+    samples, receiver = sim.record([burst(b"again", 0.01)], RATE, seconds=0.1), Receiver(RATE)
+    frames = receiver.feed(samples) + receiver.skip(1 << bits) + receiver.feed(samples)
+    assert good(frames + receiver.flush()) in ([b"again"], [b"again"] * 2)
+
+
 @pytest.mark.parametrize("endless_preamble", [False, True])
 def test_memory_stays_flat(endless_preamble):
     loop = np.tile(sdrlora.modulate(b"", rate=RATE)[:256], 500) if endless_preamble else mixed()[0]

@@ -34,8 +34,9 @@ def demodulate(stream: History, track: Track, slots: Slots, faint: bool) -> Corr
     low, high = placed.item(0, 0), placed.item(0, -1)
     if track.jump.early_chips:
         low, high = placed[0].min(), placed[0].max()
-    first = int(low * SAMPLES_PER_CHIP) - 1
-    span = stream.read(first, int(high * SAMPLES_PER_CHIP) + 2 + filters.shape[1])
+    slack = 1 + int(abs(high) / 2**50)  # for rounding, which passes a sample after a vast gap
+    first = int(low * SAMPLES_PER_CHIP) - slack
+    span = stream.read(first, int(high * SAMPLES_PER_CHIP) + 1 + slack + filters.shape[1])
     return correlate(span, first, placed, slots.down, filters, start_phases(track.sf))
 
 
