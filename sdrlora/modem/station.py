@@ -108,9 +108,14 @@ class Station:
                 frames = [profile.frame(payload) for payload in payloads]
             except SettingError as error:
                 raise Refusal(Why.TOO_LONG, str(error)) from None
-            self.talker.put(Outgoing(frames, profile, back_off, patience_s, finish))
+            talker = self.talker
+            talker.put(Outgoing(frames, profile, back_off, patience_s, finish, talker.withdrawals))
         except Refusal as refusal:
             finish(refusal)
+
+    def withdraw(self) -> None:
+        """Refuse the packets that wait. One on the air goes on."""
+        self.talker.withdrawals += 1
 
     def tell_all(self, data: bytes) -> None:
         for client in self.clients:

@@ -47,6 +47,7 @@ class Outgoing:
     back_off: Callable[[], Iterator[float]]  # yields seconds to wait, and ends when it may send
     patience_s: float  # at the head of the queue
     done: Callable[[Refusal | None], None]
+    withdrawals: int  # the talker's, when it was queued
 
     @property
     def air_s(self) -> float:
@@ -65,6 +66,7 @@ class Talker:
     ) -> None:
         self.waiting = 0  # with the one on the air
         self.sent = 0
+        self.withdrawals = 0  # one more refuses all that wait
         # Asked in mid-frame too, when a radio that cannot receive meanwhile gives no other chance.
         self.stopped: Callable[[], bool] = lambda: False
         self._radio, self._gain, self._duty, self._activity = radio, gain, duty, activity
@@ -123,6 +125,8 @@ class Talker:
             raise _stopped()
         if self._profile() is not packet.profile:
             raise Refusal(Why.NOT_TUNED, "a client changed the settings while it waited")
+        if self.withdrawals != packet.withdrawals:
+            raise Refusal(Why.NOT_TUNED, "a client switched the radio off while it waited")
         if time.monotonic() > deadline_s:
             waited = f"for {packet.patience_s:g} s"
             if self._activity.listening:

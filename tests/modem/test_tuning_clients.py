@@ -41,6 +41,18 @@ def test_an_rnode_client_retunes_within_allow_and_cannot_raise_the_gain(ether, p
     assert max(pluto.air.history("tx_gain")) == -40
 
 
+def test_an_rnode_that_is_switched_off_drops_what_waits_even_if_it_is_soon_on_again(ether, pluto):
+    with running("rnode", pluto, transmit=True) as modem, connected(modem) as client:
+        switch_on(client, 915_000_000)
+        client.sendall(kiss(0, b"one") + kiss(0, b"two") + kiss(6, b"\0") + kiss(6, b"\1"))
+        receive(client, kiss(6, b"\0") + kiss(6, b"\1") + 2 * READY)
+        assert modem.notes.matching("switched the radio off") and not pluto.sent
+        client.sendall(kiss(0, b"three"))
+        receive(client, READY)
+        (payload,) = read_independently(pluto.burst(0), 915e6, sf=7, bw=125e3, preamble=24)
+        assert payload[1:] == b"three"
+
+
 def test_an_rnode_joins_only_halves_that_belong_together(ether, pluto):
     first, second = bytes([1]) * 254, bytes([2]) * 254
     frames = [b"\x11" + first, b"\x20whole", b"\x11lost its first"]

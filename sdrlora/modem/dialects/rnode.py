@@ -79,6 +79,8 @@ class RNode(Dialect):
         elif command == STATE:
             if (state := body.number()) != _ASK:
                 self._on = bool(state) and self._tune(client)
+                if not self._on:
+                    self.station.withdraw()
             client.write(kiss_frame(STATE, bytes([self._on])))
         elif command in _CAP_SPANS_S:
             hundredths = body.take(2)
