@@ -84,6 +84,7 @@ def test_an_aprs_text_is_a_status_or_a_message(send):
         ("--device pluto:ip:127.0.0.1:1 --preset meshtastic --text hi", "give --region"),
         ("--payload hi --name A", "goes with --text"),
         ("--preset aprs --text hi", "needs your call sign"),
+        ("--preset meshcore --region US --text hi --node-file x", "only Meshtastic"),
         ("--preset aprs --text hi --name N0CALL-16", "no call sign"),
         ("--preset aprs --text a|b --name N0CALL", "take those out"),
         (f"--preset meshtastic --region US --text {'é' * 117}", "234 bytes"),

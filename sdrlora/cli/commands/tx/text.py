@@ -38,6 +38,8 @@ def text_packets(args: argparse.Namespace) -> Iterable[bytes]:
         raise SettingError(
             f"--text needs --preset {', '.join(WRITERS)}; for bare bytes, give --payload"
         )
+    if args.node_file and preset.protocol != "meshtastic":
+        raise SettingError("only Meshtastic has a --node-file; drop it, and give a --name")
     if args.repeat > _MOST_REPEATS:
         raise SettingError(f"a text is sent {_MOST_REPEATS:,} times at most; lower --repeat")
     try:
