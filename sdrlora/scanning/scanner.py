@@ -111,7 +111,8 @@ class Scanner(Ticking):
                 self._drop(channel)
         oldest = min(lookout.next_sample for lookout in self._lookouts)
         self._whitened.forget_before(oldest - 1)
-        samples.forget_before(self._whitened.end - 2 * self._look_back)
+        uncut = min(bank.next_input for bank in self._banks.values())
+        samples.forget_before(min(uncut, self._whitened.end - 2 * self._look_back))
 
         frames = self._sieve.sift(frames, math.inf if final else samples.end / self.rate, busy)
         self._proven = [frame for frame in frames if frame.crc != "bad"]

@@ -103,3 +103,9 @@ def test_a_channel_with_two_sfs_is_then_heard_on_all_and_each_frame_reported_onc
     frames, scanner = scan([*known, *faint], 500e3, bw=[125e3])
     assert [frame.payload for frame in frames] == sent([*known, *faint])
     assert [link.channel.sfs for link in scanner.links] == [(7,), (9,), (8,)]
+
+
+def test_a_scan_for_short_symbols_alone_keeps_the_samples_that_its_channels_still_need():
+    """At this rate, the channeliser's block is longer than the look back over SF5's symbols."""
+    bursts = train(150, 64, sf=5, bw=500e3, snr_db=0)
+    assert good(scan(bursts, 1.92e6, sf=5, bw=500e3)[0]) == sent(bursts)
