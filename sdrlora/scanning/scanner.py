@@ -30,7 +30,7 @@ from sdrlora.scanning.sightings import Sieve
 from sdrlora.scanning.whiten import Whitener
 from sdrlora.units import format_hz
 
-MAX_RATE = 32e6  # the lookouts take about 35 MB for each MS/s
+MAX_RATE = 32e6  # the lookouts take about 40 MB for each MS/s
 _NARROW_WITHIN = 33  # a narrow bandwidth is searched by default if the band is at most this many
 _MOST_WINDOW_SAMPLES = 1 << 22
 _QUOTED_BW = 125e3  # interference is measured against the noise in this
