@@ -38,6 +38,14 @@ static PyObject *as_bytes(const char *both, size_t count) {
     return count && !both ? PyErr_NoMemory() : PyBytes_FromStringAndSize(both, count * (sizeof(int64_t) + sizeof(float)));
 }
 
+/* What was found lies in the call's scratch, so it is copied out before that is freed. */
+static PyObject *finish_search(Call *call, Found found) {
+    char *both = call->failed ? NULL : joined_up(found);
+    PyObject *result = finish(call) ? as_bytes(both, found.count) : NULL;
+    free(both);
+    return result;
+}
+
 static PyObject *py_find_tones(PyObject *self, PyObject *args) {
     PyObject *o[4];
     double first, period;
@@ -54,7 +62,6 @@ static PyObject *py_find_tones(PyObject *self, PyObject *args) {
     const Plan *plan = plan_in(&call, o[0], ring.width);
     Found found;
     Lanes *work = search_space(&call, ring.width, count * ring.width, &found);
-    char *both = NULL;
     /* Starts are rounded. A fused multiply-add may differ from the caller's sum in its last bit. */
     if (require(&call, samples.rows == 1 && count && count <= ring.height && first >= 0 && period > 0 &&
                            first + (count - 1) * period + ring.width < samples.columns + 0.25)) {
@@ -63,11 +70,8 @@ static PyObject *py_find_tones(PyObject *self, PyObject *args) {
             look_at_tones(plan, ROW(Complex, samples, 0) + (size_t)rint(first + i * period), dechirp, &ring, row + i, t,
                           work, &found);
         Py_END_ALLOW_THREADS
-        both = joined_up(found);
     }
-    PyObject *result = finish(&call) ? as_bytes(both, found.count) : NULL;
-    free(both);
-    return result;
+    return finish_search(&call, found);
 }
 
 static PyObject *py_search_rows(PyObject *self, PyObject *args) {
@@ -81,14 +85,8 @@ static PyObject *py_search_rows(PyObject *self, PyObject *args) {
     Found found;
     require(&call, count <= ring.height);
     search_space(&call, 0, count * ring.width, &found);
-    char *both = NULL;
-    if (!call.failed) {
-        for (size_t i = 0; i < count; i++) search_row(&ring, row + i, wrap(row + i, ring.height), t, &found);
-        both = joined_up(found);
-    }
-    PyObject *result = finish(&call) ? as_bytes(both, found.count) : NULL;
-    free(both);
-    return result;
+    for (size_t i = 0; i < count && !call.failed; i++) search_row(&ring, row + i, wrap(row + i, ring.height), t, &found);
+    return finish_search(&call, found);
 }
 
 static void free_filters(Filters *filters) {
