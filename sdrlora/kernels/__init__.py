@@ -27,6 +27,7 @@ envelope = _chosen.envelope
 fft = _chosen.fft
 find_bursts = _chosen.find_bursts
 find_peaks = _chosen.find_peaks
+find_plain_sfd = _chosen.find_plain_sfd
 find_tones = _chosen.find_tones
 fit_peaks = _chosen.fit_peaks
 glance = _chosen.glance

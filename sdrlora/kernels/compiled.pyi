@@ -1,5 +1,14 @@
 from sdrlora.arrays import Flags, Floats, Ints, Samples
-from sdrlora.kernels.shared import Bands, Correlation, Filter, FitGrid, Look, Rows, SightingRule
+from sdrlora.kernels.shared import (
+    Bands,
+    Correlation,
+    Filter,
+    FitGrid,
+    Look,
+    PlainRule,
+    Rows,
+    SightingRule,
+)
 
 def fingerprint() -> int: ...
 def plan(size: int, /) -> object | None: ...
@@ -77,6 +86,9 @@ def subtract_chirps(
 ) -> None: ...
 def crowded_rows(powers: Floats, noise: Floats, level: float, crowded: Flags, /) -> None: ...
 def compare_rows(bins: Samples) -> tuple[float, list[float]]: ...
+def find_plain_sfd(
+    chirps: Correlation, rule: PlainRule
+) -> tuple[int, tuple[int, int], int] | None: ...
 def fit_peaks(
     patch: Samples, grid: FitGrid, gain: float, most: float, weight: float
 ) -> tuple[int, int, int, float]: ...

@@ -29,6 +29,7 @@ else:
 add_errors = compiled.add_errors
 check_blocks = compiled.check_blocks
 compare_rows = compiled.compare_rows
+find_plain_sfd = compiled.find_plain_sfd
 fit_peaks = compiled.fit_peaks
 group_sightings = compiled.group_sightings
 power_range = compiled.power_range

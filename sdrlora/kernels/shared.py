@@ -85,6 +85,18 @@ class SightingRule(NamedTuple):
     most_at_once: int  # preambles side by side, beyond which weaker ones are left out
 
 
+class PlainRule(NamedTuple):
+    """For upchirps, a preamble's WINDOW first, followed by the later ones again as downchirps."""
+
+    ups: int  # rows of upchirps
+    first: int  # the one that the first downchirp repeats
+    least: float  # of the preamble's level, that a peak has at least,
+    most: float  # and at most
+    clear: float  # times the noise, which it has at least too
+    width: float  # of the level, that the preamble has at most in the bin after its peak
+    ceiling: float  # on the SNR, in telling whether a row is crowded
+
+
 def packed(values: Samples) -> Ints:
     """Each part rounded to its upper 16 bits (bfloat16), which leaves an error of -55 dB.
 

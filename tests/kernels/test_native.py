@@ -8,7 +8,16 @@ import pytest
 
 from sdrlora.arrays import phasors
 from sdrlora.kernels import reference
-from sdrlora.kernels.shared import Bands, FitGrid, PeakRule, SightingRule, packed, unpacked
+from sdrlora.kernels.shared import (
+    Bands,
+    Correlation,
+    FitGrid,
+    PeakRule,
+    PlainRule,
+    SightingRule,
+    packed,
+    unpacked,
+)
 from sdrlora.phy.blocks import block_code
 from sdrlora.phy.chirps import chirp_turns
 from sdrlora.receiver.demod import demodulate
@@ -24,6 +33,7 @@ from tests.receiver.air import noise
 native = pytest.importorskip("sdrlora.kernels.native", reason="built with no C compiler")
 BOTH = (native, reference)
 RING = Ring(7, 64, 64, 0).rows
+PLAIN = PlainRule(ups=15, first=6, least=0.35, most=2.5, clear=15, width=0.05, ceiling=30)
 SIZES = [odd * 64 << shift for odd in (1, 3, 5) for shift in range(0, 10)]
 SIZES += [64 * odd for odd in (7, 9, 11, 13, 15, 27, 125, 130, 17)] + [6, 48, 375, 750, 1001]
 
@@ -286,6 +296,50 @@ def test_a_row_is_crowded_by_a_second_peak_and_not_by_its_own_skirts():
         assert crowded.tolist() == [False, True, False, False, False]
 
 
+def plain_chirps(sfd=9, **peaks):
+    """An SFD on that row of 15 upchirps, which are downchirps from 6 on too. `peaks`: others."""
+    values = [0] * (sfd - 2) + [8, 16] + [None] * (15 - 6) + [40, 40]
+    powers = np.abs(noise(26 * 128)).reshape(26, -1) ** 2
+    for row, value in enumerate(values):
+        if value is not None:
+            powers[row, value] = 400
+    for row, column, power in peaks.values():
+        powers[row, column] = power
+    return Correlation(None, powers, np.ones(26, np.float32), powers.argmax(1), powers.max(1))
+
+
+@pytest.mark.parametrize("sfd", [6, 9, 15])
+def test_a_plain_sfd_is_found_wherever_it_may_lie(sfd):
+    for kernels in BOTH:
+        chirps = plain_chirps(sfd, before_the_preamble=(1, 0, 0))
+        assert kernels.find_plain_sfd(chirps, PLAIN) == (sfd, (8, 16), 40)
+
+
+@pytest.mark.parametrize(
+    "peaks",
+    [
+        {"one_downchirp": (19, 40, 0)},
+        {"three_downchirps": (20, 40, 400)},
+        {"unlike_downchirps": (19, 41, 500)},
+        {"downchirps_apart": (19, 40, 0), "later": (21, 40, 400)},
+        {"a_loud_downchirp": (18, 40, 1100)},
+        {"a_faded_upchirp": (6, 0, 130)},
+        {"a_stronger_symbol_in_the_preamble": (4, 30, 500)},
+        {"a_rival_to_the_sync_word": (8, 90, 700)},
+        {f"wide_{row}": (row, 1, 30) for row in (3, 4, 5)},
+    ],
+    ids=lambda peaks: next(iter(peaks)),
+)
+def test_an_sfd_with_any_flaw_is_not_plain(peaks):
+    for kernels in BOTH:
+        assert kernels.find_plain_sfd(plain_chirps(**peaks), PLAIN) is None
+
+
+def test_an_sfd_near_the_noise_is_not_plain():
+    chirps = plain_chirps()._replace(floors=np.full(26, 30, np.float32))
+    assert [kernels.find_plain_sfd(chirps, PLAIN) for kernels in BOTH] == [None, None]
+
+
 def test_compare_rows_ignores_a_turn_of_the_whole_row():
     bins = noise(64) * np.exp(1j * np.array([[0], [2], [2.5]])).astype(np.complex64)
     bins[2, 9] += 3
@@ -328,6 +382,8 @@ def test_score_peaks():
         lambda rows: native.find_tones(rows[0], 0.6, 64, rows[0], RING, 0, 1, THRESHOLDS),
         lambda rows: native.search_rows(RING, 0, len(RING.values) + 1, THRESHOLDS),
         lambda rows: native.crowded_rows(rows.real.copy(), np.ones(3, np.float32), 1.0),
+        lambda rows: native.find_plain_sfd(plain_chirps()._replace(tops=rows[0].real), PLAIN),
+        lambda rows: native.find_plain_sfd(plain_chirps(), PLAIN._replace(first=1)),
         lambda rows: native.fit_peaks(rows, random_grid(13, 1), 1.0, 1.0, 1.0),
         lambda rows: native.compare_rows(rows[:1]),
         lambda rows: native.power_range(rows[0], 128),

@@ -41,6 +41,7 @@ static PyMethodDef methods[] = {
     {"score_bins", py_score_bins, METH_VARARGS, NULL},
     {"subtract_chirps", py_subtract_chirps, METH_VARARGS, NULL},
     {"crowded_rows", py_crowded_rows, METH_VARARGS, NULL},
+    {"find_plain_sfd", py_find_plain_sfd, METH_VARARGS, NULL},
     {"score_peaks", py_score_peaks, METH_VARARGS, NULL},
     {"compare_rows", py_compare_rows, METH_O, NULL},
     {"fit_peaks", py_fit_peaks, METH_VARARGS, NULL},

@@ -55,6 +55,27 @@ static float median(float *values, size_t count) {
     return (values[count / 2] + values[(count - 1) / 2]) / 2;
 }
 
+typedef struct { unsigned ups, first; float least, most, clear, width, ceiling; } PlainRule;
+typedef struct { const float *powers, *floors, *tops; const intptr_t *best; size_t rows, n; } Peaks;
+
+/* The first of the SFD's rows among the downchirps, or 0. `work` has a number for each row. */
+static size_t find_plain_sfd(Peaks p, PlainRule rule, float *work) {
+    float level = sort(memcpy(work, p.tops, WINDOW * sizeof(float)), WINDOW)[WINDOW / 2], most = rule.most * level;
+    float least = fmaxf(rule.least * level, rule.clear * median(memcpy(work, p.floors, p.rows * sizeof(float)), p.rows));
+    size_t down[2], downs = 0;
+    for (size_t row = rule.ups; row < p.rows; row++)
+        if (least < p.tops[row] && p.tops[row] < most) down[downs++ % 2] = row;
+    if (downs != 2 || down[1] != down[0] + 1 || p.best[down[0]] != p.best[down[1]]) return 0;
+    for (size_t row = 2, sfd = rule.first + down[0] - rule.ups; row < sfd; row++) {
+        if (!(least < p.tops[row] && p.tops[row] < most)) return 0;
+        if (row < sfd - 2 ? p.best[row] : is_crowded(p.powers + row * p.n, p.n, p.floors[row] + level / rule.ceiling, level))
+            return 0;
+    }
+    for (size_t row = 3; row < 6; row++)
+        if (p.powers[row * p.n + 1] < rule.width * level) return down[0];
+    return 0;
+}
+
 static float change_between(const Complex *earlier, const Complex *later, size_t n) {
     double re = (double)later->re * earlier->re + (double)later->im * earlier->im;
     double im = (double)later->im * earlier->re - (double)later->re * earlier->im;

@@ -10,6 +10,7 @@ from sdrlora.kernels.reference.frames import check_blocks as check_blocks
 from sdrlora.kernels.reference.frames import compare_rows as compare_rows
 from sdrlora.kernels.reference.frames import correlate as correlate
 from sdrlora.kernels.reference.frames import crowded_rows as crowded_rows
+from sdrlora.kernels.reference.frames import find_plain_sfd as find_plain_sfd
 from sdrlora.kernels.reference.frames import fit_peaks as fit_peaks
 from sdrlora.kernels.reference.frames import score_bins as score_bins
 from sdrlora.kernels.reference.frames import score_peaks as score_peaks

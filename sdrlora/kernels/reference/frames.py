@@ -8,8 +8,10 @@ from sdrlora.arrays import TINY, Flags, Floats, Ints, Samples, median, phasors, 
 from sdrlora.kernels.reference.transforms import fft
 from sdrlora.kernels.shared import (
     BESIDE,
+    WINDOW,
     Correlation,
     FitGrid,
+    PlainRule,
     log_i0,
 )
 from sdrlora.phy.chirps import chirp_turns
@@ -103,6 +105,28 @@ def crowded_rows(powers: Floats, noise: Floats, level: float) -> Flags:
         peaks[rows[:, None], around] = 0
         crowded[rows] = peaks[rows].sum(axis=1) > _RIVAL * level
     return crowded
+
+
+def find_plain_sfd(chirps: Correlation, rule: PlainRule) -> tuple[int, tuple[int, int], int] | None:
+    """If the strongest bins spell a preamble, two symbols with no rivals and two like downchirps,
+    all equally strong: the row at which those start, the two symbols, and the downchirps' bin."""
+    powers, floors = chirps.powers, chirps.floors
+    values, peaks = chirps.best.tolist(), chirps.tops.tolist()
+    level = sorted(peaks[:WINDOW])[WINDOW // 2]
+    least = max(rule.least * level, rule.clear * median(floors))
+    alike = [least < peak < rule.most * level for peak in peaks]
+    down = [row for row in range(rule.ups, len(peaks)) if alike[row]]
+    if len(down) != 2 or down[1] != down[0] + 1 or values[down[0]] != values[down[1]]:
+        return None
+    sfd = rule.first + down[0] - rule.ups
+    sync = slice(sfd - 2, sfd)
+    plain = (
+        all(alike[2:sfd])  # the window's first rows may lie before the preamble
+        and not any(values[2 : sfd - 2])
+        and powers[3:6, 1].min() < rule.width * level
+        and not crowded_rows(powers[sync], floors[sync] + level / rule.ceiling, level).any()
+    )
+    return (sfd, (values[sfd - 2], values[sfd - 1]), values[down[0]]) if plain else None
 
 
 def compare_rows(bins: Samples) -> tuple[float, list[float]]:

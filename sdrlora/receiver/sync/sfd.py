@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrlora.arrays import TINY, Floats, median, phasors
-from sdrlora.kernels import crowded_rows, score_bins
-from sdrlora.kernels.shared import WINDOW, Correlation
+from sdrlora.kernels import crowded_rows, find_plain_sfd, score_bins
+from sdrlora.kernels.shared import WINDOW, Correlation, PlainRule
 from sdrlora.receiver.demod.likelihood import assured, crowded_llrs, log_sum
 from sdrlora.receiver.demod.slots import Slots
 from sdrlora.receiver.detect.detector import THRESHOLDS, Candidate
@@ -60,28 +60,19 @@ def search_slots(n_chips: int) -> Slots:
 
 def plain_reading(chirps: Correlation, words: SyncWords) -> SfdReading | None:
     """If the strongest bins spell a preamble, a sync word and an SFD, all equally strong."""
-    powers, floors = chirps.powers, chirps.floors
-    values, peaks = chirps.best.tolist(), chirps.tops.tolist()
-    level, n_chips = sorted(peaks[:WINDOW])[WINDOW // 2], powers.shape[1]
-    least = max(_PLAIN_POWERS[0] * level, (math.log(n_chips) + _PLAIN_NATS) * median(floors))
-    most = _PLAIN_POWERS[1] * level
-    down = [row for row in range(_LAST, len(peaks)) if least < peaks[row] < most]
-    if len(down) != 2 or down[1] != down[0] + 1 or values[down[0]] != values[down[1]]:
+    n_chips = chirps.powers.shape[1]
+    if not (found := find_plain_sfd(chirps, _plain_rule(n_chips))):
         return None
-    symbol = _FIRST + down[0] - _LAST
-    sync, rows = (values[symbol - 2], values[symbol - 1]), slice(symbol - 2, symbol)
-    whole, odd = divmod((n_chips // 2 - values[down[0]]) % n_chips - n_chips // 2, 2)
-    plain = (
-        not any(values[2 : symbol - 2])
-        and least < min(peaks[2:symbol])
-        and max(peaks[2:symbol]) < most
-        and sync in words.by_symbols
-        and not any(crowded_rows(powers[rows], floors[rows] + level / SYNC_CEILING, level).tolist())
-        and not odd
-        and min(powers[3:6, 1].tolist()) < _PLAIN_WIDTH * level
-        and abs(whole) < _PLAIN_REACH * n_chips
-    )
+    symbol, sync, down = found
+    whole, odd = divmod((n_chips // 2 - down) % n_chips - n_chips // 2, 2)
+    plain = sync in words.by_symbols and not odd and abs(whole) < _PLAIN_REACH * n_chips
     return SfdReading(symbol, whole, sync, math.inf) if plain else None
+
+
+@cache
+def _plain_rule(n_chips: int) -> PlainRule:
+    clear = math.log(n_chips) + _PLAIN_NATS
+    return PlainRule(_LAST, _FIRST, *_PLAIN_POWERS, clear, _PLAIN_WIDTH, SYNC_CEILING)
 
 
 def likely_readings(

@@ -58,27 +58,28 @@ def synchronise(
     """
     sf = candidate.sf
     (fits, steady), words = fit_preamble(candidate, bw), sync_words(sf, wanted_sync_word)
-    centre, chirps = 0, _search(stream, candidate, bw, fits[0], 0)
-    if len(fits) == 1 and not candidate.faint and (plain := plain_reading(chirps, words)):
-        yield [_lock(candidate, bw, fits[0], words, plain, centre)]
+    best = fits[-1]
+    centre, chirps = 0, _search(stream, candidate, bw, best, 0)
+    if not candidate.faint and (plain := plain_reading(chirps, words)):
+        yield [_lock(candidate, bw, best, words, plain, centre)]
 
     if sure := candidate.score > _SURE_SCORE:
-        band = find_band(stream, fits[-1])
+        band = find_band(stream, best)
         if centre := _far_off_tune(band, candidate):
             if abs(centre) > _FURTHEST * (1 << sf):
                 return  # a neighbour's frame
-            chirps = _search(stream, candidate, bw, fits[0], centre)
+            chirps = _search(stream, candidate, bw, best, centre)
     locks: list[Lock] = []
-    for index, fit in enumerate(fits):
-        chirps = _search(stream, candidate, bw, fit, centre) if index else chirps
-        readings = likely_readings(chirps, words, candidate)
+    for fit in fits:
+        seen = chirps if fit is best else _search(stream, candidate, bw, fit, centre)
+        readings = likely_readings(seen, words, candidate)
         locks += [_lock(candidate, bw, fit, words, reading, centre) for reading in readings]
     if len(fits) > 1:
         locks.sort(key=lambda lock: -lock.evidence)
     yield _in_this_channel(locks)
     if sure:
         around = band.fit_of(whole_cfos(sf).whole + centre)
-        if steady != fits[-1]:
+        if steady != best:
             chirps = _search(stream, candidate, bw, steady, centre)
         readings = faded_readings(chirps, words, sf, around)
         locks = [_lock(candidate, bw, steady, words, reading, centre) for reading in readings]

@@ -42,6 +42,27 @@ def test_the_short_cut_is_taken_and_changes_no_record(sf, monkeypatch):
     assert sum(reading is not None for reading in taken) > 20
 
 
+def test_the_short_cut_serves_a_preamble_that_may_be_steady_or_not(monkeypatch):
+    fit_preamble, fits, taken = synchronise.fit_preamble, [], []
+
+    def fitting(*args):
+        fits.append(fit_preamble(*args))
+        return fits[-1]
+
+    def noting(*args):
+        reading = plain_reading(*args)
+        taken.append(reading is not None and len(fits[-1].likely) == 2)
+        return reading
+
+    monkeypatch.setattr(synchronise, "fit_preamble", fitting)
+    bursts = train(20, 8, sf=11, snr_db=-13)
+    records = hear(sim.record(bursts, 250e3), 11, monkeypatch, noting)
+    assert [(each["payload_hex"], each["crc"]) for each in records] == [
+        (each.transmission.payload.hex(), "ok") for each in bursts
+    ]
+    assert sum(taken) >= 3
+
+
 def test_peaks_of_noise_are_not_taken_for_a_plain_delimiter(monkeypatch):
     """Frames that are barely not faint have peaks only two or three times the noise's highest."""
     samples = sim.record(train(600, 3, snr_db=-8), 250e3)

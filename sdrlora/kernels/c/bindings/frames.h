@@ -147,6 +147,28 @@ static PyObject *py_crowded_rows(PyObject *self, PyObject *args) {
     return finish(&call) ? Py_NewRef(Py_None) : NULL;
 }
 
+static PyObject *py_find_plain_sfd(PyObject *self, PyObject *args) {
+    PyObject *o[5], *result = NULL;
+    PlainRule rule;
+    if (!PyArg_ParseTuple(args, "(OOOOO)(IIfffff)", o, o + 1, o + 2, o + 3, o + 4, &rule.ups, &rule.first, &rule.least,
+                          &rule.most, &rule.clear, &rule.width, &rule.ceiling))
+        return NULL;
+    Call call = {0};
+    Array powers = input(&call, o[1], "f");
+    Peaks p = {ROW(float, powers, 0), .rows = powers.rows, .n = powers.columns};
+    p.floors = vector(&call, o[2], "f", p.rows);
+    p.best = vector(&call, o[3], INTP, p.rows);
+    p.tops = vector(&call, o[4], "f", p.rows);
+    float *work = scratch(&call, p.rows * sizeof(float));
+    if (require(&call, p.n && p.n % LANES == 0 && is_packed(powers, sizeof(float)) && p.rows >= WINDOW &&
+                           rule.first >= 2 && rule.first <= rule.ups)) {
+        size_t down = find_plain_sfd(p, rule, work), sfd = rule.first + down - rule.ups;
+        result = down ? Py_BuildValue("n(nn)n", sfd, p.best[sfd - 2], p.best[sfd - 1], p.best[down]) : Py_NewRef(Py_None);
+    }
+    finish(&call);
+    return result;
+}
+
 static PyObject *py_score_peaks(PyObject *self, PyObject *args) {
     PyObject *o[3];
     float share, least, level;
