@@ -37,8 +37,12 @@ INLINE Reals power(Lanes a) { return real(a * a + swapped(a * a)); }
 INLINE Lanes mul(Lanes a, Lanes b) {
     return _mm512_fmaddsub_ps(a, _mm512_moveldup_ps(b), swapped(a) * _mm512_movehdup_ps(b));
 }
+
+/* The real part is spread as a whole number: on Zen 4, loading a float so would take up an arithmetic unit. */
 INLINE Lanes turn(Lanes a, const Complex *b) {
-    return _mm512_fmaddsub_ps(a, _mm512_set1_ps(b->re), swapped(a) * b->im);
+    int32_t re;
+    memcpy(&re, &b->re, sizeof re);
+    return _mm512_fmaddsub_ps(a, (Lanes)_mm512_set1_epi32(re), swapped(a) * b->im);
 }
 
 INLINE void transpose(Lanes *x) {
