@@ -33,6 +33,19 @@ def test_within_its_room_it_never_moves():
         history.forget_before(history.end - 900)
 
 
+def test_a_buffer_that_grew_is_kept_through_a_lull_and_given_up_in_the_end():
+    history, block = History(room=200), np.ones(100, np.complex64)
+    for _ in range(100):
+        history.append(block)
+    sizes = []
+    for _ in range(200):
+        history.forget_before(history.end - 10)
+        history.append(block)
+        sizes.append(len(history.locate(history.start, history.end)[0]))
+    assert sizes[1] > 10_000
+    assert sizes[-1] < 300
+
+
 @pytest.mark.parametrize("past", [0, 30, 700])
 def test_its_spare_room_can_be_filled_in_place_and_a_stretch_located(past):
     rng = np.random.default_rng(past)
