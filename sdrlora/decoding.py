@@ -1,5 +1,6 @@
 """The one loop that turns a recording, a radio or an array into frames."""
 
+import time
 from collections.abc import Callable, Iterable, Iterator
 from os import PathLike
 from typing import Protocol, Unpack
@@ -66,15 +67,30 @@ def receiver_for(recording: Recording, channels: Iterable[Channel], trace: bool 
     )
 
 
-def frames_so_far(blocks: Iterable[Samples | Gap], finder: FrameFinder) -> Iterator[Frame]:
-    for block in blocks:
-        yield from finder.skip(block.samples) if isinstance(block, Gap) else finder.feed(block)
+def frames_so_far(
+    blocks: Iterable[Samples | Gap], finder: FrameFinder, gather_s: float = 0.0
+) -> Iterator[Frame]:
+    """With `gather_s` they come in runs, so long apart on the clock, for blocks that never stall.
+
+    Printing frames takes half the time in a run, since that code then stays in the cache.
+    """
+    found, due = list[Frame](), 0.0
+    try:
+        for block in blocks:
+            found += finder.skip(block.samples) if isinstance(block, Gap) else finder.feed(block)
+            if found and (now := time.monotonic()) >= due:
+                run, found, due = found, [], now + gather_s
+                yield from run
+    finally:
+        yield from found
 
 
-def frames_from(blocks: Iterable[Samples | Gap], finder: FrameFinder) -> Iterator[Frame]:
+def frames_from(
+    blocks: Iterable[Samples | Gap], finder: FrameFinder, gather_s: float = 0.0
+) -> Iterator[Frame]:
     """Every frame of a whole stream. Those of a file that is cut short precede its error."""
     try:
-        yield from frames_so_far(blocks, finder)
+        yield from frames_so_far(blocks, finder, gather_s)
     except CutShort:
         yield from finder.flush()
         raise

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from sdrlora.cli.terminal.looking import Looking
     from sdrlora.parallel.workers import Workers
 
+_GATHER_S = 0.05  # by which a file's frames may be held back: too short to be noticed
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -123,6 +125,6 @@ def _decode_here(
             read = with_progress(file.recording, room=fresh_block if kept else file.receiver.room)
             blocks = file.summary.watch(stop.until_requested(read))
             shown = page.watch(blocks, file.receiver, file.recording)
-            for frame in frames_from(shown, file.receiver):
+            for frame in frames_from(shown, file.receiver, 0.0 if kept else _GATHER_S):
                 file.report(frame, emit)
             file.finish(whole=not stop.requested)
