@@ -18,6 +18,8 @@ from sdrlora.arrays import Complexes
 from sdrlora.errors import SettingError
 
 _Kind = TypeVar("_Kind")
+_NUMPY = np.generic, np.ndarray
+_WHOLE = int, Integral  # the first is much quicker to tell
 
 
 def refusal(name: str, value: object, fix: str) -> SettingError:
@@ -26,14 +28,14 @@ def refusal(name: str, value: object, fix: str) -> SettingError:
 
 def plain(value: object) -> object:
     """The built-in value in a NumPy scalar, or in an array of no dimensions."""
-    if isinstance(value, np.generic | np.ndarray) and not value.ndim:
+    if isinstance(value, _NUMPY) and not value.ndim:
         return value.item() if value.dtype.kind in "biufcU" else str(value)
     return value
 
 
 def whole(name: str, value: object, low: int, high: int) -> int:
     value = plain(value)
-    if isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high:
+    if isinstance(value, _WHOLE) and not isinstance(value, bool) and low <= int(value) <= high:
         return int(value)
     raise refusal(name, value, f"a whole number from {low} to {high}")
 

@@ -31,12 +31,12 @@ class BlockCode:
     rows: int  # nibbles in a block: SF, or SF - 2 at the reduced rate
     cr: int
 
-    @property
+    @cached_property
     def size(self) -> int:
         """Symbols in a block."""
         return DATA_WORDS + self.cr
 
-    @property
+    @cached_property
     def data_bits(self) -> int:
         return DATA_WORDS * self.rows
 
@@ -86,11 +86,11 @@ class BlockCode:
 
     def as_number(self, symbols: Sequence[int]) -> int:
         """Whole blocks of error-free symbols to all their nibbles, the first one lowest."""
-        number, at, bits, size = 0, 0, 4 * self.rows, self.size
+        number, bits, size = 0, 4 * self.rows, self.size
         first, second, third, fourth = self._packed_rows
-        for a, b, c, d in zip(*[symbols[i::size] for i in range(DATA_WORDS)], strict=True):
-            number |= (first[a] | second[b] | third[c] | fourth[d]) << at
-            at += bits
+        for at in range(len(symbols) - size, -1, -size):
+            a, b, c, d = symbols[at : at + DATA_WORDS]
+            number = number << bits | (first[a] | second[b] | third[c] | fourth[d])
         return number
 
     def is_codeword(self, symbols: Ints) -> Flags:

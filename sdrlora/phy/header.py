@@ -12,6 +12,7 @@ from sdrlora.phy.limits import check_length, parse_code_rate
 
 HEADER_NIBBLES = 5
 _LONG_RATES = {1: 5, 2: 6, 4: 7}  # the CR field for so many parity bits, with the long interleaver
+_LONG_PARITY = {field: bits for bits, field in _LONG_RATES.items()}
 _CHECKS = (0xF00, 0x8E1, 0x49A, 0x257, 0x12F)  # checksum bits 4 to 0: parities of the first 12 bits
 
 
@@ -29,12 +30,12 @@ class Header:
 
     @property
     def long_interleaver(self) -> bool:
-        return self.cr in _LONG_RATES.values()
+        return self.cr in _LONG_PARITY
 
     @property
     def parity_bits(self) -> int:
         """In each codeword."""
-        return next((bits for bits, field in _LONG_RATES.items() if field == self.cr), self.cr)
+        return _LONG_PARITY.get(self.cr, self.cr)
 
     @property
     def code_rate(self) -> str:

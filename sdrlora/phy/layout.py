@@ -48,11 +48,11 @@ class Layout:
         """The code of every block after the first."""
         return block_code(self.sf, self.sf - 2 * self.ldro, self.header.cr)
 
-    @property
+    @cached_property
     def header_nibbles(self) -> int:
         return 0 if self.implicit else HEADER_NIBBLES
 
-    @property
+    @cached_property
     def later_blocks(self) -> int:
         left = self.header_nibbles + self.header.body_nibbles - self.first_code.rows
         return max(0, -(-left // self.code.rows))

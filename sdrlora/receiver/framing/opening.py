@@ -1,6 +1,7 @@
 """Read a frame's opening: its known chirps and its first block, which holds the header."""
 
 import math
+from bisect import bisect
 from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -171,8 +172,9 @@ def _read_doubtful(
 def _evidence(reading: _Reading, code: BlockCode, first: int = -FIRST_BLOCK_SYMBOLS) -> float:
     """The LLRs of the chirps from `first` on, less the freedom there was to choose the block."""
     bits = code.data_bits - _HEADER_CHECK_BITS * (reading.header is not None)
-    llrs = reading.llrs[first:]
-    nats = sum(llrs) - (1 - _BEYOND_MOST) * sum([each - _KNEE for each in llrs if each > _KNEE])
+    llrs = sorted(reading.llrs[first:])
+    high = llrs[bisect(llrs, _KNEE) :]
+    nats = sum(llrs) - (1 - _BEYOND_MOST) * (sum(high) - _KNEE * len(high))
     return nats - bits * math.log(2)
 
 
@@ -183,7 +185,9 @@ def _echoes(
 
     Another frame's preamble can lie there too, but only an echo stays beside the data.
     """
-    echoes = {}
+    echoes: dict[int, float] = {}
+    if max(powers) <= _ECHO_OVER_NOISE * noise:
+        return echoes
     for beside, typical in zip(BESIDE.tolist(), powers, strict=True):
         if typical > _ECHO_OVER_NOISE * noise:
             places = (block.symbols + beside) % (1 << chirps.sf)

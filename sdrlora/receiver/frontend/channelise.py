@@ -38,6 +38,7 @@ class Channeliser:
 
     def __init__(self, rate: float, bw: float, start: int) -> None:
         self._step = rate / (bw * SAMPLES_PER_CHIP)  # input samples to an output sample
+        self._ratio = self._step.as_integer_ratio()
         self._size_in, self._size_out = _fft_sizes(self._step)
         self._bin_hz = rate / self._size_in
         self._hop = self._size_out - 2 * _MARGIN
@@ -53,7 +54,7 @@ class Channeliser:
 
     def _go_to(self, block: int) -> None:
         """In whole numbers, since after a long gap a double cannot count single samples."""
-        inputs, outputs = self._step.as_integer_ratio()
+        inputs, outputs = self._ratio
         whole, rest = divmod((block * self._hop - _MARGIN) * inputs, outputs)
         self.block, self.next_input, self._lead = block, whole - 1, 1 + rest / outputs
 

@@ -54,6 +54,7 @@ class Intake:
         self.samples = History(start, _ROOM_PIECES * self._piece)
         self.levels = Leveller()
         self._checked = start
+        self._next_tick = start + self.tick - start % self.tick
 
     def room(self, most: int) -> Samples:
         """For the next block, of up to `most` samples: it ends where a tick can be worked on."""
@@ -66,10 +67,11 @@ class Intake:
             count = self._wanted()
             piece, rest = rest if len(rest) <= count else rest[:count], rest[count:]
             samples.append(piece if piece.dtype == _SINGLE else _in_single_precision(piece))
-            while (stop := self._next_tick()) + AHEAD <= (end := samples.end):
+            while (stop := self._next_tick) + AHEAD <= (end := samples.end):
                 if not self.levels.passes(samples.read(self._checked, stop + AHEAD)):
                     self._mend(stop, stop + AHEAD)
                 self._checked = samples.end = stop  # those ahead are still unchecked: hide them
+                self._next_tick += self.tick
                 try:
                     yield
                 finally:
@@ -83,8 +85,5 @@ class Intake:
         first = self._checked
         self.levels.mend(self.samples.view(first, ahead), stop - first, first)
 
-    def _next_tick(self) -> int:
-        return self._checked + self.tick - self._checked % self.tick
-
     def _wanted(self) -> int:
-        return self._next_tick() - self.tick + self._piece + AHEAD - self.samples.end
+        return self._next_tick - self.tick + self._piece + AHEAD - self.samples.end

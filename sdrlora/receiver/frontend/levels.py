@@ -36,8 +36,10 @@ class Leveller:
 
     def gain_at(self, sample: float) -> float:
         """The gain in amplitude that was applied to that input sample."""
-        earlier = (bits for first, bits in reversed(self._changes) if first <= sample)
-        return 2.0 ** next(earlier, self._changes[0][1])
+        for first, bits in reversed(self._changes):  # noqa: B007
+            if first <= sample:
+                break
+        return 2.0**bits
 
     def passes(self, samples: Samples) -> bool:
         """Whether these, the last AHEAD aside, can go on just as they are. If so they count as

@@ -53,7 +53,7 @@ class InHand:
 
     def drop_ghosts_of(self, decoded: Attempt) -> None:
         """Among those that waited for a frame which stays in the stream."""
-        self.running = [
+        self.running = self.running and [
             each
             for each in self.running
             if each.has_read or not is_ghost(each.candidate, decoded, True)
@@ -79,7 +79,10 @@ class InHand:
 
     def is_under_way(self, start: float, end: float, over: float = 0.0) -> bool:
         """Whether something stronger than `over` is being followed there."""
-        return any(a.candidate.level > over and a.overlaps(start, end) for a in self.running)
+        for each in self.running:  # asked at each tick, and `any` takes twice as long
+            if each.candidate.level > over and each.overlaps(start, end):
+                return True
+        return False
 
     def touched_by(self, frame: Reception) -> list[Attempt]:
         unsettled, start, end = self.running + self.failed, frame.start, frame.end
@@ -92,9 +95,10 @@ class InHand:
         return reception.overlapped and self.is_under_way(end - tail, end, reception.level)
 
     def running_into(self, reception: Reception) -> list[Reception]:
-        earlier = (each.outcome for each in self.settled)
         return [
-            each for each in earlier if isinstance(each, Reception) and each.runs_into(reception)
+            earlier
+            for each in self.settled
+            if isinstance(earlier := each.outcome, Reception) and earlier.runs_into(reception)
         ]
 
     def forget_before(self, chip: float) -> None:

@@ -112,8 +112,12 @@ class Search(ABC):
     def _take_up(self, candidate: Candidate) -> None:
         running = self._in_hand.running
         newest = self._begin(candidate)
-        for sidelobe in [each for each in running if each.begun and holds_up(newest, each)]:
-            if candidate.is_beside(sidelobe.candidate):
+        for sidelobe in running[:-1]:
+            if (
+                sidelobe.begun
+                and holds_up(newest, sidelobe)
+                and candidate.is_beside(sidelobe.candidate)
+            ):
                 # The sidelobe was detected first. Make it wait, or it would misread this frame.
                 running.remove(sidelobe)
                 self._begin(sidelobe.candidate, sidelobe.tries)

@@ -7,7 +7,8 @@ no frame accounts for it, it gets a second look. A band of noise and wanted fram
 
 import math
 from collections import deque
-from typing import TYPE_CHECKING, NamedTuple
+from operator import attrgetter
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -33,19 +34,15 @@ _LEFT_IN = 0.5  # a weak frame and its noise have at least this much, where it i
 _HARMFUL = 1.0  # of the noise, in the worst block: 3 dB
 _STRANGER = 5.0  # the same: 7 dB. Weaker chirps cost little to clip
 
+_OLDEST_OPEN = attrgetter("oldest_open")
 
-class _Stretch(NamedTuple):
-    first: int  # in samples
-    stop: int
-    power: float  # where it is loudest
 
-    @property
-    def start(self) -> float:
-        return self.first / SAMPLES_PER_CHIP
+class _Stretch:
+    """From sample `first` to `stop`, or chip `start` to `end`. `power` is where it is loudest."""
 
-    @property
-    def end(self) -> float:
-        return self.stop / SAMPLES_PER_CHIP
+    def __init__(self, first: int, stop: int, power: float) -> None:
+        self.first, self.stop, self.power = first, stop, power
+        self.start, self.end = first / SAMPLES_PER_CHIP, stop / SAMPLES_PER_CHIP
 
 
 class Suspects:
@@ -115,8 +112,7 @@ class Suspects:
 
     def search(self, final: bool) -> list[Candidate]:
         """Preambles that only show once the interference is clipped."""
-        searched = math.inf if final else min([each.searched_to for each in self._detectors])
-        while self._waiting and self._has_had_its_turn(self._waiting[0], searched):
+        while self._waiting and self._has_had_its_turn(self._waiting[0], final):
             self._examine(self._waiting.popleft())
         if not self._look:
             return []
@@ -127,18 +123,21 @@ class Suspects:
             each for each in found if self.is_spoilt(each.first, each.last + (WINDOW << each.sf))
         ]
 
-    def _has_had_its_turn(self, stretch: _Stretch, searched: float) -> bool:
-        start, end, loud = stretch.start, stretch.end, _MAY_BE_THE_CAUSE * stretch.power
-        if searched < end or self._in_hand.is_under_way(start, end, loud):
+    def _has_had_its_turn(self, stretch: _Stretch, final: bool) -> bool:
+        end, loud = stretch.end, _MAY_BE_THE_CAUSE * stretch.power
+        if self._in_hand.is_under_way(stretch.start, end, loud):
             return False
-        return not any(each.start < end for detector in self._detectors for each in detector.open)
+        return final or end <= min(map(_OLDEST_OPEN, self._detectors))
 
     def _examine(self, stretch: _Stretch) -> None:
         if self._is_accounted_for(stretch):
             return
-        first, stop, _ = stretch  # and now as it is, since frames may have been subtracted
+        first, stop = (
+            stretch.first,
+            stretch.stop,
+        )  # and now as it is, since frames may have been subtracted
         signs = signs_of(self._stream.read(min(first, stop - LONG_WINDOW), stop))
-        stretch = stretch._replace(power=signs.power)
+        stretch = _Stretch(first, stop, signs.power)
         if not signs.uneven or self._is_accounted_for(stretch):
             return
         from sdrlora.receiver.detect import second_look
@@ -146,7 +145,7 @@ class Suspects:
         from sdrlora.receiver.overlap import strangers  # to spare a quiet start-up
 
         excess = clip.excess(self._stream, first, stop)
-        measured = stretch._replace(first=stop - len(excess) * clip.BLOCK)  # in whole blocks
+        measured = _Stretch(stop - len(excess) * clip.BLOCK, stop, signs.power)  # whole blocks
         if not len(excess := excess[excess > _HARMFUL]):
             return
         if self._surveyed_to <= first and not self._is_a_frame(measured):
