@@ -43,9 +43,19 @@ class PeakRule(NamedTuple):
 class Rows(NamedTuple):
     """A ring with a row for each symbol. Row n of the stream lies at n modulo its height."""
 
-    values: Ints  # uint32 (height, width): complex numbers, `packed`
+    values: Ints  # uint32 (height, width): complex numbers, in two halves
     levels: Ints  # uint8 (height, width and zeros up to a multiple of 64): powers times gains
     gains: Floats  # (height, groups): the inverse of the mean power of each group of columns
+    units: Floats  # likewise: what a group's halves count, as int16; or 0 if they are `packed`
+
+    def at(self, rows: Ints, columns: Ints) -> Samples:
+        """The values there, for indices that broadcast together."""
+        halves = np.ascontiguousarray(self.values[rows, columns])
+        if not self.units.any():
+            return unpacked(halves)
+        units = self.units[rows, columns * self.units.shape[1] // self.values.shape[1]]
+        counts = halves.view(np.int16).astype(np.float32).view(np.complex64)
+        return np.where(units, counts * units, unpacked(halves))
 
 
 Filter: TypeAlias = Any  # from `prepare_filter`, in a form of the kernels' own

@@ -161,7 +161,7 @@ def filtered(samples, response):
     ring = Ring(7, width, width, 0).rows
     native.take_looks([(samples, 0, 1, native.prepare_filter(response), ring, 0)], THRESHOLDS)
     exact = np.fft.ifft(np.fft.fft(samples.astype(complex)) * response)
-    return unpacked(ring.values[:7]), exact.reshape(8, width)[:7]
+    return ring.at(*np.ogrid[:7, :width]), exact.reshape(8, width)[:7]
 
 
 def matched(sf):
@@ -226,8 +226,8 @@ def test_take_looks(row, quiet, within, alike):
                 )
             )
         found.append(kernels.take_looks(looks, THRESHOLDS))
-        filled = np.roll(ring.values, -row % 21, axis=0)[:14]
-        close(unpacked(filled).ravel(), samples[: 14 * width], within)
+        filled = ring.at((row % 21 + np.arange(14)[:, None]) % 21, np.arange(width))
+        close(filled.ravel(), samples[: 14 * width], within)
     assert [each and set(each[0] % 192) for each in found[0]] == [None, {7}, None, {7}]
     for ours, theirs in zip(found[0][1::2], found[1][1::2], strict=True):
         assert ours[0].tolist() == theirs[0].tolist()
@@ -373,7 +373,7 @@ def test_score_peaks():
     "call",
     [
         lambda rows: native.fft(rows.astype(complex)),
-        lambda rows: native.take_looks([(rows[0], 0, 1, passing(64), (rows,) * 3, 0)], THRESHOLDS),
+        lambda rows: native.take_looks([(rows[0], 0, 1, passing(64), (rows,) * 4, 0)], THRESHOLDS),
         lambda rows: native.take_looks([(noise(512), 0, 1, passing(64), RING, 0)], THRESHOLDS),
         lambda rows: native.take_looks([(noise(512), 0, 1, passing(512), RING, 3)], THRESHOLDS),
         lambda rows: native.take_looks([(noise(512), 512, 1, passing(512), RING, 0)], THRESHOLDS),

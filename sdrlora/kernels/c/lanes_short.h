@@ -18,12 +18,8 @@ INLINE Lanes load_scaled(const Complex *from, float gain) {
 }
 INLINE Lanes load(const Complex *from) { return load_scaled(from, FULL_SCALE); }
 
-INLINE void store_packed_conjugate(Packed *to, Lanes x, float gain) {
-    Reals re = _mm256_cvtepi32_ps(_mm256_slli_epi32(x, 16)) * (gain / (1 << 16));
-    Reals im = _mm256_cvtepi32_ps(_mm256_srai_epi32(x, 16)) * -gain;
-    Lanes low = (Lanes)((Whole)re + ROUNDING), high = (Lanes)((Whole)im + ROUNDING);
-    _mm256_storeu_si256((Lanes *)to, _mm256_blend_epi16(_mm256_srli_epi32(low, 16), high, 0xAA));
-}
+INLINE Lanes load_counts(const Packed *from) { return _mm256_loadu_si256((const Lanes *)from); }
+INLINE void store_counts(Packed *to, Lanes x) { _mm256_storeu_si256((Lanes *)to, x); }
 
 INLINE Lanes get(const Lanes *from) { return *from; }
 INLINE void put(Lanes *to, Lanes x) { *to = x; }
@@ -36,6 +32,7 @@ INLINE Lanes scale(Lanes a, float k) { return _mm256_mulhrs_epi16(a, _mm256_set1
 INLINE Lanes conjugate(Lanes a) { return _mm256_sign_epi16(a, EACH_PAIR(1, -1)); }
 INLINE Lanes swapped(Lanes a) { return BYTES_OF(a, 2, 3, 0, 1); }
 INLINE Lanes times_minus_j(Lanes a) { return conjugate(swapped(a)); }
+INLINE Whole power(Lanes a) { return (Whole)_mm256_madd_epi16(a, a); }
 INLINE Lanes mul(Lanes a, Lanes b) {
     return sub(_mm256_mulhrs_epi16(a, BYTES_OF(b, 0, 1, 0, 1)), _mm256_mulhrs_epi16(times_minus_j(a), BYTES_OF(b, 2, 3, 2, 3)));
 }

@@ -19,7 +19,8 @@ typedef int32_t Ints __attribute__((vector_size(WIDEST)));
 typedef Packed Packs __attribute__((vector_size(WIDEST), aligned(4), may_alias));
 typedef uint8_t Bytes __attribute__((vector_size(WIDEST), aligned(1), may_alias));
 
-INLINE Complex unpacked(Packed x) {
+INLINE Complex unpacked(Packed x, float unit) {
+    if (unit) return (Complex){(int16_t)x * unit, (int16_t)(x >> 16) * unit};
     union { uint32_t bits[2]; Complex value; } parts = {{x << 16, x & UPPER_HALF}};
     return parts.value;
 }

@@ -11,16 +11,17 @@
 typedef struct { float ceiling, look, in_phase, in_power; } Thresholds;
 
 /* Each row of `levels` has `padded` columns, and those past `width` stay zero. */
-typedef struct { Packed *values; uint8_t *levels; float *gains; size_t height, width, padded, groups; } Ring;
-typedef struct { Packed *values; uint8_t *levels; float *gains; } Row;
+typedef struct { Packed *values; uint8_t *levels; float *gains, *units; size_t height, width, padded, groups; } Ring;
+typedef struct { Packed *values; uint8_t *levels; float *gains, *units; } Row;
 typedef struct { int64_t *places; float *scores; size_t count; } Found;
 
 INLINE Row row_of(const Ring *ring, size_t index) {
-    return (Row){ring->values + index * ring->width, ring->levels + index * ring->padded, ring->gains + index * ring->groups};
+    size_t group = index * ring->groups;
+    return (Row){ring->values + index * ring->width, ring->levels + index * ring->padded, ring->gains + group, ring->units + group};
 }
 
-/* Returns the gain of its last group. */
-static float weigh_row(const Ring *ring, size_t index, Thresholds t) {
+/* Of packed values. */
+static void weigh_row(const Ring *ring, size_t index, Thresholds t) {
     Row row = row_of(ring, index);
     size_t width = ring->width, group = (uint32_t)width / (uint32_t)ring->groups;
     enum { VECTORS = LEVELS_AT_ONCE / PER_VECTOR };
@@ -31,6 +32,7 @@ static float weigh_row(const Ring *ring, size_t index, Thresholds t) {
             sums[0] += packed_powers(row.values + i), sums[1] += packed_powers(row.values + i + PER_VECTOR);
         if (i < first + group) sums[0] += packed_powers(row.values + i);
         row.gains[part] = 1 / (sum_of_floats(sums[0] + sums[1]) * (1.f / group) + TINY);
+        row.units[part] = 0;
     }
     for (size_t first = 0, part = 0; first < width; first += group, part++) {
         float gain = row.gains[part] * (TOP_LEVEL / t.ceiling);
@@ -41,7 +43,6 @@ static float weigh_row(const Ring *ring, size_t index, Thresholds t) {
             store_levels(row.levels + i, levels, TOP_LEVEL);
         }
     }
-    return row.gains[ring->groups - 1];
 }
 
 static Complex steering[WINDOW][STEPS];
@@ -51,11 +52,11 @@ static void prepare_steering(void) {
         for (int step = 0; step < STEPS; step++) steering[row][step] = phasor(-(double)row * step / STEPS);
 }
 
-static float score_window(const Row *rows, uint32_t column, uint32_t group, Thresholds t) {
+static float score_window(const Row *rows, uint32_t column, uint32_t part, Thresholds t) {
     Complex peaks[WINDOW];
     Reals gains, below = all(0);
     UNROLLED for (int row = 0; row < WINDOW; row++)
-        peaks[row] = unpacked(rows[row].values[column]), gains[row] = rows[row].gains[column / group];
+        peaks[row] = unpacked(rows[row].values[column], rows[row].units[part]), gains[row] = rows[row].gains[part];
     Reals powers = power(load(peaks)), cells = powers * gains;
     UNROLLED for (int row = 0; row < WINDOW; row++) below += choose(less(all(cells[row]), cells), all(1), all(0));
     float third = greatest(choose(less(below, all(3)), cells, all(0))); /* the third weakest */
@@ -74,7 +75,7 @@ static float score_window(const Row *rows, uint32_t column, uint32_t group, Thre
 
 /* Adds to `found` the windows that end in row `number`, which is at `index` in the ring and has been weighed. */
 static void search_row(const Ring *ring, int64_t number, size_t index, Thresholds t, Found *found) {
-    size_t width = ring->width, group = (uint32_t)width / (uint32_t)ring->groups;
+    uint32_t width = ring->width, group = width / (uint32_t)ring->groups;
     Row rows[WINDOW];
     UNROLLED for (size_t back = 0; back < WINDOW; back++)
         rows[WINDOW - 1 - back] = row_of(ring, index - back + (index < back ? ring->height : 0));
@@ -91,7 +92,7 @@ static void search_row(const Ring *ring, int64_t number, size_t index, Threshold
         }
     }
     for (; columns < end; columns++)
-        if ((found->scores[found->count] = score_window(rows, *columns, group, t)) > t.in_phase)
+        if ((found->scores[found->count] = score_window(rows, *columns, (uint32_t)*columns / group, t)) > t.in_phase)
             found->places[found->count++] = (number - (WINDOW - 1)) * (int64_t)width + *columns;
 }
 
@@ -106,8 +107,14 @@ static void look_at_block(
     size_t first = wrap(number, ring->height), good = 0;
     Packed *out = row_of(ring, first).values;
 #if ROUGH
-    float error = convolve_roughly(filters->rough, block, next_block, out, work);
-    while (good < LANES - 1 && error * weigh_row(ring, first + good, t) < MOST_ERROR) good++;
+    float unit = convolve_roughly(filters->rough, block, next_block, out, work), least = rough_error(filters->rough) / MOST_ERROR;
+    for (; unit && good < LANES - 1; good++) {
+        Row row = row_of(ring, first + good);
+        float mean = mean_power_of_counts(row.values, ring->width);
+        if (mean <= least) break;
+        *row.units = unit, *row.gains = 1 / (mean * unit * unit + TINY);
+        levels_of_counts(row.values, ring->width, *row.gains * unit * unit * (TOP_LEVEL / t.ceiling), TOP_LEVEL, row.levels);
+    }
 #endif
     if (good < LANES - 1) {
         convolve(&filters->exact, block, next_block, out, work);

@@ -43,7 +43,7 @@ float convolve_roughly(const Rough *rough, const Complex *const *in, Ahead next_
     const Plan *plan = &rough->filter.plan;
     size_t height = plan->height;
     float energy = energy_of(in, height);
-    if (!(energy > TINY && energy < INFINITY)) return INFINITY;
+    if (!(energy > TINY && energy < INFINITY)) return 0;
     /* A pass's gain is evened out before it, as for 8. The first of the middle ones may have more. */
     float gain = ROOM * FULL_SCALE / sqrtf(energy * (plan->passes && plan->radix[0] > 8 ? plan->radix[0] : 8));
     for (size_t j = 0; j < height; j += LANES) {
@@ -52,12 +52,36 @@ float convolve_roughly(const Rough *rough, const Complex *const *in, Ahead next_
         first_pass(plan, j, x, work);
     }
     filter_part(&rough->filter, 0, work, 0, height, height, &(Needed){ahead_of(out, 7 * height * sizeof(Packed)), next_block});
-    float unit = rough->peak * EVENING / gain;
     for (size_t j = 0; j < height; j += LANES) {
         Lanes x[8];
         first_pass_back(plan, j, x, work);
-        UNROLLED for (int q = 0; q < 7; q++) store_packed_conjugate(out + j + q * height, x[q], unit);
+        UNROLLED for (int q = 0; q < 7; q++) store_counts(out + j + q * height, conjugate(x[q]));
     }
-    return ERROR_A_PASS * (2 * plan->passes + 3) * unit * unit;
+    return rough->peak * EVENING / gain;
+}
+
+float rough_error(const Rough *rough) { return ERROR_A_PASS * (2 * rough->filter.plan.passes + 3); }
+
+float mean_power_of_counts(const Packed *counts, size_t width) {
+    Whole sums = {0}; /* which are no more than the block's energy */
+    _Pragma("GCC unroll 4") for (size_t i = 0; i < width; i += LANES) sums += power(load_counts(counts + i));
+    return total(__builtin_convertvector(sums, Reals)) / width;
+}
+
+INLINE Lanes sixteen_levels(const Packed *counts, float gain) {
+    Reals low = __builtin_convertvector(power(load_counts(counts)), Reals);
+    Reals high = __builtin_convertvector(power(load_counts(counts + LANES)), Reals);
+    return _mm256_packs_epi32(_mm256_cvtps_epi32(low * gain), _mm256_cvtps_epi32(high * gain));
+}
+
+INLINE void store_levels(uint8_t *to, Lanes low, Lanes high, uint8_t top) {
+    Lanes bytes = _mm256_min_epu8(_mm256_packus_epi16(low, high), _mm256_set1_epi8(top));
+    _mm256_storeu_si256((Lanes *)to, _mm256_permutevar8x32_epi32(bytes, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7)));
+}
+
+void levels_of_counts(const Packed *counts, size_t width, float gain, uint8_t top, uint8_t *levels) {
+    size_t i = 0;
+    for (; i + 32 <= width; i += 32) store_levels(levels + i, sixteen_levels(counts + i, gain), sixteen_levels(counts + i + 16, gain), top);
+    if (i < width) store_levels(levels + i, sixteen_levels(counts + i, gain), zeros(), top);
 }
 #endif

@@ -54,16 +54,18 @@ static float middle_power(const Complex *column, size_t stride) {
     return sort(powers, WINDOW)[WINDOW / 2];
 }
 
+INLINE Complex value_at(const Ring *ring, size_t cell) { return unpacked(ring->values[cell], ring->units[(uint32_t)cell / (uint32_t)ring->width]); }
+
 /* `patch` has WINDOW rows of `across`. `powers` gets each column's median, and then the lead's. */
 static void peak_window(const Ring *ring, int64_t place, int64_t lead_place, Complex *patch, size_t across, float *powers) {
     size_t width = ring->width, size = ring->height * width;
     for (size_t row = 0; row < WINDOW; row++)
         for (size_t i = 0, cell = wrap(place + row * width - (int64_t)(across / 2), size); i < across; i++, cell++)
-            patch[row * across + i] = unpacked(ring->values[cell = cell == size ? 0 : cell]);
+            patch[row * across + i] = value_at(ring, cell = cell == size ? 0 : cell);
     for (size_t i = 0; i < across; i++) powers[i] = middle_power(patch + i, across);
     float most = 4 * ring->gains[wrap(lead_place + (WINDOW - 3) * width, size) / width];
     for (size_t row = 0; row < WINDOW; row++) {
         size_t cell = wrap(lead_place + row * width, size);
-        powers[across + row] = power_of(unpacked(ring->values[cell])) * fminf(ring->gains[cell / width], most);
+        powers[across + row] = power_of(value_at(ring, cell)) * fminf(ring->gains[cell / width], most);
     }
 }

@@ -47,7 +47,7 @@ def prepare_filter(response: Samples) -> Filter:
 def take_looks(looks: list[Look], thresholds: Thresholds) -> list[Found | None]:
     """Filter and search for each: one long call, so that threads seldom meet. None for no find.
 
-    A twin may round in its filter, by up to a hundredth of each row's power.
+    A twin may filter in whole numbers, with an error of up to a hundredth of each row's power.
     """
     finds = []
     for held, at, count, response, ring, row in looks:
@@ -62,9 +62,9 @@ def take_looks(looks: list[Look], thresholds: Thresholds) -> list[Found | None]:
 
 def _search(fresh: Samples, ring: Rows, row: int, thresholds: Thresholds) -> Found:
     """Put rows into a ring from number `row` on, and search them."""
-    (count, width), (values, levels, gains) = fresh.shape, ring
+    (count, width), (values, levels, gains, units) = fresh.shape, ring
     new = np.arange(row, row + count, dtype=np.int64) % len(values)
-    values[new] = rounded = packed(fresh)
+    values[new], units[new] = (rounded := packed(fresh)), 0
     grouped = power(unpacked(rounded)).reshape(count, gains.shape[1], -1)
     gains[new] = 1 / (grouped.mean(axis=2) + TINY)
     grouped *= gains[new, :, None] * np.float32(_TOP_LEVEL / thresholds.ceiling)
@@ -74,8 +74,8 @@ def _search(fresh: Samples, ring: Rows, row: int, thresholds: Thresholds) -> Fou
 
 def search_rows(ring: Rows, row: int, count: int, thresholds: Thresholds) -> Found:
     """Judge the windows, each one column of WINDOW rows, that end in `count` rows from `row` on."""
-    (values, levels, gains), width = ring, ring.values.shape[1]
-    rows = np.arange(row - (WINDOW - 1), row + count, dtype=np.int64) % len(values)
+    levels, gains, (height, width) = ring.levels, ring.gains, ring.values.shape
+    rows = np.arange(row - (WINDOW - 1), row + count, dtype=np.int64) % height
     sums = levels[rows, :width]
     for span in (1, 2, 4):
         sums = sums[:-span] + sums[span:]
@@ -83,7 +83,7 @@ def search_rows(ring: Rows, row: int, count: int, thresholds: Thresholds) -> Fou
 
     # A preamble fills at least six rows evenly; data symbols that share a lag fill a few.
     cells = rows[places[:, None] // width + np.arange(WINDOW)], places[:, None] % width
-    peaks = unpacked(values[cells])
+    peaks = ring.at(*cells)
     powers = power(peaks)
     weighed = powers * gains[cells[0], cells[1] // (width // gains.shape[1])]
     evened = np.minimum(weighed, 3 * np.sort(weighed)[:, 2, None])
@@ -129,11 +129,11 @@ def peak_window(
     the values within `reach` of one's peaks, (WINDOW, 2 reach + 1); the median power of each of
     those columns; and the other's peak powers over the noise.
     """
-    values, _, gains = ring
+    values, gains = ring.values, ring.gains
     down = np.arange(WINDOW) * values.shape[1]
     cells = down[:, None] + np.arange(-reach, reach + 1) + place % values.size
-    patch = unpacked(values.take(cells, mode="wrap"))
+    patch = ring.at(*np.divmod(cells % values.size, values.shape[1]))
     rows, columns = np.divmod((down + lead_place % values.size) % values.size, values.shape[1])
     weights = np.minimum(gains[rows, 0], 4 * gains[rows[-3], 0])  # silence has a vast gain
     medians = np.sort(power(patch), axis=0)[WINDOW // 2]
-    return patch, medians.tolist(), (power(unpacked(values[rows, columns])) * weights).tolist()
+    return patch, medians.tolist(), (power(ring.at(rows, columns)) * weights).tolist()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdrlora.arrays import Ints, Samples, aligned
-from sdrlora.kernels.shared import WINDOW, Found, Rows, unpacked
+from sdrlora.kernels.shared import WINDOW, Found, Rows
 from sdrlora.phy.limits import MIN_PREAMBLE
 
 _ROUNDING = 1e-10  # of the loudest row's power
@@ -21,7 +21,7 @@ class Ring:
         self.rows = Rows(
             aligned((height, width), np.uint32),
             aligned((height, width + -width % 64), np.uint8),
-            np.zeros((height, width // group), np.float32),
+            *np.zeros((2, height, width // group), np.float32),
         )
 
     def clear(self) -> None:
@@ -29,8 +29,7 @@ class Ring:
 
     def in_pairs(self) -> Rows:
         """A view with two rows side by side in each, whose windows thus take every second row."""
-        (values, levels, gains), shape = self.rows, (len(self.rows.values) // 2, -1)
-        return Rows(values.reshape(shape), levels.reshape(shape), gains.reshape(shape))
+        return Rows._make(each.reshape(len(each) // 2, -1) for each in self.rows)
 
     def above_rounding(self, found: Found) -> Found:
         """In digital silence, an FFT's rounding error repeats along with the signal nearby."""
@@ -47,5 +46,5 @@ class Ring:
         """The values around a window's peaks, which wrap round in their rows: (WINDOW, *around)."""
         height, width = self.rows.values.shape
         rows = (place // width % height + np.arange(WINDOW)[:, None]) % height
-        values = self.rows.values[rows, (place % width + around.ravel()) % width]
-        return unpacked(values).reshape(WINDOW, *around.shape)
+        values = self.rows.at(rows, (place % width + around.ravel()) % width)
+        return values.reshape(WINDOW, *around.shape)

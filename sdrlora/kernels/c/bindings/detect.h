@@ -5,14 +5,16 @@
 #include "transforms.h"
 
 static Ring ring_in(Call *call, PyObject *rows) {
-    PyObject *o[3] = {0};
-    require(call, !call->failed && PyArg_ParseTuple(rows, "OOO", o, o + 1, o + 2));
+    PyObject *o[4] = {0};
+    require(call, !call->failed && PyArg_ParseTuple(rows, "OOOO", o, o + 1, o + 2, o + 3));
     Array values = output(call, o[0], "I"), levels = output(call, o[1], "B"), gains = output(call, o[2], "f");
+    Array units = output(call, o[3], "f");
+    require(call, is_packed(units, sizeof(float)) && units.rows == gains.rows && units.columns == gains.columns);
     require(call, is_packed(values, sizeof(Packed)) && is_packed(levels, 1) && is_packed(gains, sizeof(float)) &&
                       values.rows >= WINDOW && levels.rows == values.rows && gains.rows == values.rows &&
                       levels.columns >= values.columns && levels.columns % WIDEST == 0 && values.columns &&
                       gains.columns && values.columns % (gains.columns * LEVELS_AT_ONCE) == 0);
-    return (Ring){ROW(Packed, values, 0), ROW(uint8_t, levels, 0), ROW(float, gains, 0),
+    return (Ring){ROW(Packed, values, 0), ROW(uint8_t, levels, 0), ROW(float, gains, 0), ROW(float, units, 0),
                   values.rows, values.columns, levels.columns, gains.columns};
 }
 

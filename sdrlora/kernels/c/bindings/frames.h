@@ -192,7 +192,7 @@ static PyObject *py_compare_rows(PyObject *self, PyObject *object) {
     float *values = scratch(&call, bins.rows * sizeof(float)), beside[2 * REACH];
     if (require(&call, bins.rows > 1 && bins.columns && bins.columns % LANES == 0)) {
         for (int n = 0; n < 2 * REACH; n++) {
-            size_t column = n < REACH ? bins.columns - REACH + n : n - REACH + 1;
+            size_t column = n < REACH ? bins.columns - REACH + n : (size_t)n - REACH + 1;
             for (size_t i = 0; i < bins.rows; i++) values[i] = power_of(ROW(Complex, bins, i)[column]);
             beside[n] = sort(values, bins.rows)[bins.rows / 2];
         }
