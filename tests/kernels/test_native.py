@@ -373,8 +373,8 @@ def test_score_peaks():
     "call",
     [
         lambda rows: native.fft(rows.astype(complex)),
-        lambda rows: native.take_looks([(rows[0], 0, 1, passing(64), (rows,) * 4, 0)], THRESHOLDS),
-        lambda rows: native.take_looks([(noise(512), 0, 1, passing(64), RING, 0)], THRESHOLDS),
+        lambda rows: native.take_looks([(rows[0], 0, 1, passing(128), (rows,) * 4, 0)], THRESHOLDS),
+        lambda rows: native.take_looks([(noise(512), 0, 1, passing(128), RING, 0)], THRESHOLDS),
         lambda rows: native.take_looks([(noise(512), 0, 1, passing(512), RING, 3)], THRESHOLDS),
         lambda rows: native.take_looks([(noise(512), 512, 1, passing(512), RING, 0)], THRESHOLDS),
         lambda rows: native.take_looks([(noise(512), 0, 2, passing(512), RING, 0)], THRESHOLDS),

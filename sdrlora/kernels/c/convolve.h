@@ -1,7 +1,18 @@
 /* Filtering by FFT, in single precision. */
 #pragma once
 #include "fft.h"
+
+typedef Lanes Response;
+INLINE Lanes respond(Lanes x, const Response *response) { return conjugate(mul(x, get(response))); }
+
 #include "filter.h"
+
+/* In `filter_bytes(n)` of memory. Returns 0 if it cannot do this size. */
+static int make_filter(Filter *filter, const Complex *response, size_t n) {
+    if (!plan_filter(filter, n, 1 / sqrt(n))) return 0;
+    for (size_t bin = 0; bin < n; bin += LANES) put(response_at(filter, bin), load(response + bin));
+    return 1;
+}
 
 /* The first seven eighths of ifft(fft(in) * response), where `in` is given by its eighths. */
 static void convolve(const Filter *filter, const Complex *const *in, Ahead next_block, Packed *out, Lanes *work) {

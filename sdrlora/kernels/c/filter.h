@@ -1,34 +1,36 @@
 /* The passes of filtering by FFT. The way back retraces the passes, so the spectrum is never put in order, and a
- * part that fits the first-level cache goes there and back without leaving it. */
+ * part that fits the first-level cache goes there and back without leaving it.
+ * Whoever includes this defines a `Response` for eight bins, and `respond`, which applies it and conjugates. */
 #pragma once
 #include "passes.h"
 
 /* The response lies as the passes leave the spectrum. */
-typedef struct { Lanes *response; Plan plan; /* whose tables follow it */ } Filter;
+typedef struct { Response *response; Plan plan; /* whose tables follow it */ } Filter;
 
 /* To be fetched meanwhile: the output on the way there, and the next block on the way back. */
 typedef struct { Ahead out, in; } Needed;
 
-static size_t filter_bytes(size_t n) { return sizeof(Filter) + plan_bytes(n) + n / LANES * sizeof(Lanes) + 64; }
+static size_t filter_bytes(size_t n) { return sizeof(Filter) + plan_bytes(n) + n / LANES * sizeof(Response) + 64; }
 
-/* Lays a filter out in `filter_bytes(n)` of memory. `gain` is that of the first pass and of the last. */
-static int make_filter(Filter *filter, const Complex *response, size_t n, float gain, Lanes *work) {
-    Plan *plan = &filter->plan;
-    if (!make_plan(plan, n, gain)) return 0;
-    Lanes *arranged = filter->response = on_a_line((char *)plan + plan_bytes(n));
-    for (size_t k = 0; k < plan->height; k += LANES)
-        for (int q = 0; q < 8; q++) put(work + plan->place[k / 8] + q, load(response + k + q * plan->height));
-    for (size_t j = 0; j < plan->height; j++) put(arranged + j, get(work + at(j)));
-    return 1;
+/* Lays a filter out in `filter_bytes(n)` of memory, but for its response. `gain` is that of the first pass and of the last. */
+static int plan_filter(Filter *filter, size_t n, float gain) {
+    filter->response = on_a_line((char *)&filter->plan + plan_bytes(n));
+    return make_plan(&filter->plan, n, gain);
+}
+
+/* For the eight bins from `bin` on. */
+static Response *response_at(const Filter *filter, size_t bin) {
+    size_t height = filter->plan.height;
+    return filter->response + left_at(&filter->plan, bin % height / LANES) + bin / height;
 }
 
 /* The last pass, the response, and that pass again on the conjugate. */
-INLINE void turn_round(const Lanes *response, Lanes *work, size_t first, size_t count) {
+INLINE void turn_round(const Response *response, Lanes *work, size_t first, size_t count) {
     for (size_t j = first; j < first + count; j += 8) {
         Lanes x[8], *leg = work + at(j);
         UNROLLED for (int q = 0; q < 8; q++) x[q] = get(leg + q);
         dft8(x);
-        UNROLLED for (int q = 0; q < 8; q++) x[q] = conjugate(mul(x[q], get(response + j + q)));
+        UNROLLED for (int q = 0; q < 8; q++) x[q] = respond(x[q], response + j + q);
         dft8(x);
         UNROLLED for (int q = 0; q < 8; q++) put(leg + q, x[q]);
     }

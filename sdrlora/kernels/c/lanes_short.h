@@ -1,4 +1,6 @@
-/* Lanes as pairs of 16-bit integers, all in one AVX2 register. Factors are fractions of 2^15. */
+/* Lanes of 16-bit integers for AVX2, as a vector of real parts and one of imaginary parts. Each of the eight lanes is
+ * two numbers, an even sample and the next, so every pass works on two FFTs. Factors are fractions of 2^15.
+ * The lanes lie in the order 0 2 4 6 1 3 5 7, which is how packing leaves them. */
 #pragma once
 #include <immintrin.h>
 
@@ -6,52 +8,85 @@
 
 #define FULL_SCALE 32767
 
-typedef __m256i Lanes;
+typedef __m256i Shorts;
+typedef uint16_t Parts __attribute__((vector_size(sizeof(Shorts))));
+typedef struct { Shorts re, im; } Lanes;
 
-#define EACH_PAIR(re, im) _mm256_set1_epi32((uint32_t)(im) << 16 | (uint16_t)(re))
-#define EACH_QUAD(a, b, c, d) a, b, c, d, a + 4, b + 4, c + 4, d + 4, a + 8, b + 8, c + 8, d + 8, a + 12, b + 12, c + 12, d + 12
-#define BYTES_OF(a, ...) _mm256_shuffle_epi8(a, _mm256_setr_epi8(EACH_QUAD(__VA_ARGS__), EACH_QUAD(__VA_ARGS__)))
+#define BYTES_OF(a, ...) _mm256_shuffle_epi8(a, _mm256_setr_epi8(__VA_ARGS__, __VA_ARGS__))
 
-INLINE Lanes load_scaled(const Complex *from, float gain) {
-    Lanes low = _mm256_cvtps_epi32(load_reals(&from[0].re) * gain), high = _mm256_cvtps_epi32(load_reals(&from[4].re) * gain);
-    return _mm256_permute4x64_epi64(_mm256_packs_epi32(low, high), 0xD8);
+/* Hidden from GCC, whose rearranging of whole-number sums leaves more of them, and more to spill. */
+INLINE Shorts settled(Shorts x) {
+#ifndef __clang__
+    __asm__("" : "+x"(x));
+#endif
+    return x;
 }
-INLINE Lanes load(const Complex *from) { return load_scaled(from, FULL_SCALE); }
 
-INLINE Lanes load_counts(const Packed *from) { return _mm256_loadu_si256((const Lanes *)from); }
-INLINE void store_counts(Packed *to, Lanes x) { _mm256_storeu_si256((Lanes *)to, x); }
+INLINE Shorts by(Shorts a, Shorts b) { return _mm256_mulhrs_epi16(a, b); }
+INLINE Shorts plus(Shorts a, Shorts b) { return settled((Shorts)((Parts)a + (Parts)b)); }
+INLINE Shorts minus(Shorts a, Shorts b) { return settled((Shorts)((Parts)a - (Parts)b)); }
 
-INLINE Lanes get(const Lanes *from) { return *from; }
-INLINE void put(Lanes *to, Lanes x) { *to = x; }
+/* Of eight samples: in each half, four real parts and then their imaginary parts. */
+INLINE Shorts parted(const Complex *from, float gain) {
+    Shorts low = _mm256_cvtps_epi32(load_reals(&from[0].re) * gain), high = _mm256_cvtps_epi32(load_reals(&from[4].re) * gain);
+    return BYTES_OF(_mm256_packs_epi32(low, high), 0, 1, 4, 5, 8, 9, 12, 13, 2, 3, 6, 7, 10, 11, 14, 15);
+}
 
-INLINE Lanes zeros(void) { return _mm256_setzero_si256(); }
-INLINE Lanes spread(Complex x) { return EACH_PAIR(lrintf(x.re * FULL_SCALE), lrintf(x.im * FULL_SCALE)); }
-INLINE Lanes add(Lanes a, Lanes b) { return _mm256_add_epi16(a, b); }
-INLINE Lanes sub(Lanes a, Lanes b) { return _mm256_sub_epi16(a, b); }
-INLINE Lanes scale(Lanes a, float k) { return _mm256_mulhrs_epi16(a, _mm256_set1_epi16(k * FULL_SCALE + 0.5f)); }
-INLINE Lanes conjugate(Lanes a) { return _mm256_sign_epi16(a, EACH_PAIR(1, -1)); }
-INLINE Lanes swapped(Lanes a) { return BYTES_OF(a, 2, 3, 0, 1); }
-INLINE Lanes times_minus_j(Lanes a) { return conjugate(swapped(a)); }
-INLINE Whole power(Lanes a) { return (Whole)_mm256_madd_epi16(a, a); }
+INLINE Lanes load_samples(const Complex *from, float gain) {
+    Shorts low = parted(from, gain), high = parted(from + LANES, gain);
+    return (Lanes){_mm256_unpacklo_epi64(low, high), _mm256_unpackhi_epi64(low, high)};
+}
+
+INLINE void store_samples(Packed *to, Lanes x) {
+    _mm256_storeu_si256((Shorts *)to, _mm256_permute4x64_epi64(_mm256_unpacklo_epi16(x.re, x.im), 0xD8));
+    _mm256_storeu_si256((Shorts *)to + 1, _mm256_permute4x64_epi64(_mm256_unpackhi_epi16(x.re, x.im), 0xD8));
+}
+
+/* Factors for each lane's two numbers. */
+static Lanes load_both(const Complex *even, const Complex *odd) {
+    Complex both[2 * LANES];
+    for (int i = 0; i < LANES; i++) both[2 * i] = even[i], both[2 * i + 1] = odd[i];
+    return load_samples(both, FULL_SCALE);
+}
+INLINE Lanes load(const Complex *from) { return load_both(from, from); }
+
+INLINE Lanes get(const Lanes *from) { return (Lanes){from->re, from->im}; }
+INLINE void put(Lanes *to, Lanes x) { to->re = x.re, to->im = x.im; }
+
+INLINE Shorts fraction(float x) { return _mm256_set1_epi16(x * FULL_SCALE + (x < 0 ? -0.5f : 0.5f)); }
+INLINE Lanes spread(Complex x) { return (Lanes){fraction(x.re), fraction(x.im)}; }
+INLINE Lanes zeros(void) { return (Lanes){0}; }
+INLINE Lanes add(Lanes a, Lanes b) { return (Lanes){plus(a.re, b.re), plus(a.im, b.im)}; }
+INLINE Lanes sub(Lanes a, Lanes b) { return (Lanes){minus(a.re, b.re), minus(a.im, b.im)}; }
+INLINE Lanes scale(Lanes a, float k) { return (Lanes){by(a.re, fraction(k)), by(a.im, fraction(k))}; }
+INLINE Lanes times_minus_j(Lanes a) { return (Lanes){a.im, (Shorts)-(Parts)a.re}; }
 INLINE Lanes mul(Lanes a, Lanes b) {
-    return sub(_mm256_mulhrs_epi16(a, BYTES_OF(b, 0, 1, 0, 1)), _mm256_mulhrs_epi16(times_minus_j(a), BYTES_OF(b, 2, 3, 2, 3)));
+    return (Lanes){minus(by(a.re, b.re), by(a.im, b.im)), plus(by(a.re, b.im), by(a.im, b.re))};
 }
 
-/* The factors between an FFT's passes. They also take out each pass's gain in power. */
-typedef union { struct { int16_t re, re_again, minus_im, im; }; int32_t pairs[2]; } Twiddle;
+/* The conjugate times j, which costs nothing. */
+INLINE Lanes mirrored(Lanes a) { return (Lanes){a.im, a.re}; }
+
+/* Each lane's two numbers in the other order. */
+INLINE Lanes exchanged(Lanes a) {
+#define EXCHANGED(part) BYTES_OF(part, 2, 3, 0, 1, 6, 7, 4, 5, 10, 11, 8, 9, 14, 15, 12, 13)
+    return (Lanes){EXCHANGED(a.re), EXCHANGED(a.im)};
+}
+
+/* The factors between an FFT's passes, each part twice. They also take out each pass's gain in power. */
+typedef union { int16_t parts[4]; int32_t pairs[2]; } Twiddle;
 
 INLINE Twiddle as_twiddle(Complex x, int radix) {
     int16_t re = lrint(x.re * FULL_SCALE / sqrt(radix)), im = lrint(x.im * FULL_SCALE / sqrt(radix));
-    return (Twiddle){{re, re, -im, im}};
+    return (Twiddle){{re, re, im, im}};
 }
 INLINE Lanes unturned(Lanes a, int radix) { return scale(a, 1 / sqrt(radix)); }
-INLINE Lanes turn(Lanes a, const Twiddle *b) {
-    return add(_mm256_mulhrs_epi16(a, _mm256_set1_epi32(b->pairs[0])), _mm256_mulhrs_epi16(swapped(a), _mm256_set1_epi32(b->pairs[1])));
-}
+INLINE Lanes turn(Lanes a, const Twiddle *b) { return mul(a, (Lanes){_mm256_set1_epi32(b->pairs[0]), _mm256_set1_epi32(b->pairs[1])}); }
 
 INLINE void transpose(Lanes *x) {
-    Reals pairs[8];
-    UNROLLED for (int i = 0; i < 8; i++) pairs[i] = (Reals)x[i];
-    transpose_reals(pairs);
-    UNROLLED for (int i = 0; i < 8; i++) x[i] = (Lanes)pairs[i];
+    static const int order[8] = {0, 2, 4, 6, 1, 3, 5, 7};
+    Reals re[8], im[8];
+    UNROLLED for (int i = 0; i < 8; i++) re[i] = (Reals)x[order[i]].re, im[i] = (Reals)x[order[i]].im;
+    transpose_reals(re), transpose_reals(im);
+    UNROLLED for (int i = 0; i < 8; i++) x[order[i]] = (Lanes){(Shorts)re[i], (Shorts)im[i]};
 }

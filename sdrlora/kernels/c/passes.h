@@ -26,6 +26,13 @@ INLINE size_t at(size_t j) { return j + (j >> 5) + (j >> 10); }
 INLINE size_t work_bytes(size_t n) { return at(n / LANES) * sizeof(Lanes); }
 static size_t plan_bytes(size_t n) { return sizeof(Plan) + 2 * n * sizeof(Complex) + 256; }
 
+/* Where the middle passes leave the points of the last pass's kth butterfly, gaps aside. */
+static size_t left_at(const Plan *plan, uint32_t k) {
+    uint32_t span = plan->height, place = 0;
+    for (int pass = 0; pass < plan->passes; k /= plan->radix[pass++]) place += k % plan->radix[pass] * (span /= plan->radix[pass]);
+    return place;
+}
+
 /* Lays a plan out in `plan_bytes(n)` of memory. Returns 0 if it cannot do this size. */
 static int make_plan(Plan *plan, size_t n, float gain) {
     size_t height = plan->height = n / LANES;
@@ -46,29 +53,32 @@ static int make_plan(Plan *plan, size_t n, float gain) {
         for (size_t j = 0; j < span / radix; j++)
             for (int q = 1; q < radix; q++) *twiddle++ = as_twiddle(phasor(-(double)(j * q) / span), radix);
     }
-    for (size_t k = 0; k < height / 8; k++) {
-        size_t digits = k, span = height, place = 0;
-        for (int pass = 0; pass < plan->passes; digits /= plan->radix[pass++])
-            place += digits % plan->radix[pass] * (span /= plan->radix[pass]);
-        plan->place[k] = at(place);
-    }
+    for (size_t k = 0; k < height / 8; k++) plan->place[k] = at(left_at(plan, k));
     return 1;
 }
 
 /* The first pass, for each j that is a multiple of 8: x[q] is the eight points from j + q height on. */
 INLINE void first_pass(const Plan *plan, size_t j, Lanes *x, Lanes *work) {
+    const Lanes *twiddles = plan->first + j;
     dft8(x);
-    UNROLLED for (int q = 0; q < 8; q++) x[q] = mul(x[q], get(plan->first + j + q));
+    UNROLLED for (int q = 0; q < 8; q++) x[q] = mul(x[q], get(twiddles + q));
     transpose(x);
-    UNROLLED for (int i = 0; i < 8; i++) put(work + at(j) + i, x[i]);
+    work += at(j);
+    UNROLLED for (int i = 0; i < 8; i++) put(work + i, x[i]);
 }
 
 /* Its transpose, which ends an FFT that retraces the passes. */
 INLINE void first_pass_back(const Plan *plan, size_t j, Lanes *x, const Lanes *work) {
-    UNROLLED for (int i = 0; i < 8; i++) x[i] = get(work + at(j) + i);
+    const Lanes *twiddles = plan->first + j;
+    work += at(j);
+    UNROLLED for (int i = 0; i < 8; i++) x[i] = get(work + i);
     transpose(x);
-    UNROLLED for (int q = 0; q < 8; q++) x[q] = mul(x[q], get(plan->first + j + q));
+    UNROLLED for (int q = 0; q < 8; q++) x[q] = mul(x[q], get(twiddles + q));
     dft8(x);
+}
+
+INLINE Lanes turned_if(int condition, Lanes x, const Twiddle *twiddles, int leg, int radix) {
+    return !condition ? x : leg ? turn(x, twiddles + leg) : unturned(x, radix);
 }
 
 /* One middle pass over `count` lanes, in parts of `span`. Run `backward`, it is its own transpose. */
@@ -86,13 +96,10 @@ INLINE void butterflies(
             Lanes *leg = work + at(part + j), *stop = leg + 8;
             if (!splits) UNROLLED for (int q = 0; q < radix; q++) apart[q] = at(part + j + q * stride) - at(part + j);
             for (Lanes x[MOST_RADIX]; leg < stop; leg++, twiddle += radix - 1) {
-                UNROLLED for (int q = 0; q < radix; q++) x[q] = get(leg + apart[q]);
                 fetch_ahead(ahead, (radix * sizeof(Lanes) + 127) / 128);
-                if (!backward) dft(x, radix);
-                x[0] = unturned(x[0], radix);
-                UNROLLED for (int q = 1; q < radix; q++) x[q] = turn(x[q], twiddle + q);
-                if (backward) dft(x, radix);
-                UNROLLED for (int q = 0; q < radix; q++) put(leg + apart[q], x[q]);
+                UNROLLED for (int q = 0; q < radix; q++) x[q] = turned_if(backward, get(leg + apart[q]), twiddle, q, radix);
+                dft(x, radix);
+                UNROLLED for (int q = 0; q < radix; q++) put(leg + apart[q], turned_if(!backward, x[q], twiddle, q, radix));
             }
         }
     }

@@ -33,8 +33,6 @@ static int is_crowded(const float *powers, size_t n, float noise, float level) {
     return others > RIVAL * level;
 }
 
-INLINE Complex times(Complex a, Complex b) { return (Complex){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re}; }
-INLINE Complex conjugated(Complex a) { return (Complex){a.re, -a.im}; }
 INLINE float power_of(Complex x) { return x.re * x.re + x.im * x.im; }
 
 static int rising(const void *a, const void *b) { return (*(float *)a > *(float *)b) - (*(float *)a < *(float *)b); }

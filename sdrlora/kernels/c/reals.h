@@ -26,6 +26,8 @@ typedef uint32_t Packed; /* a Complex in half the size: see shared.py */
 #define SIGN_BIT 0x80000000u
 #define ROUNDING 0x8000u
 
+INLINE Complex times(Complex a, Complex b) { return (Complex){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re}; }
+INLINE Complex conjugated(Complex a) { return (Complex){a.re, -a.im}; }
 INLINE Complex phasor(double turns) { return (Complex){cos(TAU * turns), sin(TAU * turns)}; }
 
 INLINE size_t wrap(int64_t index, size_t size) {

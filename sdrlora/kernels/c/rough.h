@@ -1,4 +1,4 @@
-/* `convolve` in 16-bit integers, for AVX2, where it takes a quarter less time. */
+/* `convolve` in 16-bit integers, for AVX2, where it takes about two fifths less time. */
 #pragma once
 #include "ahead.h"
 
@@ -10,8 +10,8 @@
 
 typedef struct Rough Rough;
 
-/* For the caller to free; NULL if memory ran out. `work` is as for an FFT of `n`, whose size is planned. */
-Rough *make_rough(const Complex *response, size_t n, void *work);
+/* For the caller to free; NULL if memory ran out. FFTs of half of `n` must be of a size that can be planned. */
+Rough *make_rough(const Complex *response, size_t n);
 
 /* Writes pairs of whole numbers, and returns what they count: 0 if it has not tried. */
 float convolve_roughly(const Rough *rough, const Complex *const *in, Ahead next_block, Packed *out, void *work);

@@ -102,13 +102,12 @@ static PyObject *py_prepare_filter(PyObject *self, PyObject *object) {
     Call call = {0};
     Array response = input(&call, object, "Zf");
     size_t size = response.columns;
-    Lanes *work = scratch(&call, work_bytes(size));
     Filters *filters = calloc(1, sizeof(Filters) + filter_bytes(size));
     if (!filters) PyErr_NoMemory();
-    require(&call, !call.failed && filters && response.rows == 1 && size &&
-                       make_filter(&filters->exact, ROW(Complex, response, 0), size, 1 / sqrt(size), work));
+    require(&call, !call.failed && filters && response.rows == 1 && size && size % (2 * LANES * LANES) == 0 &&
+                       make_filter(&filters->exact, ROW(Complex, response, 0), size));
 #if ROUGH
-    if (!call.failed && !(filters->rough = make_rough(ROW(Complex, response, 0), size, work))) PyErr_NoMemory(), call.failed = 1;
+    if (!call.failed && !(filters->rough = make_rough(ROW(Complex, response, 0), size))) PyErr_NoMemory(), call.failed = 1;
 #endif
     PyObject *capsule = finish(&call) ? PyCapsule_New(filters, "filter", release_filters) : NULL;
     if (!capsule) free_filters(filters);
