@@ -44,5 +44,6 @@ score_peaks = _chosen.score_peaks
 search_blocks = _chosen.search_blocks
 search_rows = _chosen.search_rows
 short_spectra = _chosen.short_spectra
+solve_track = _chosen.solve_track
 subtract_chirps = _chosen.subtract_chirps
 take_looks = _chosen.take_looks

@@ -227,6 +227,13 @@ def measure_errors(
     return errors
 
 
+def solve_track(
+    equations: Floats, state: Floats, knots: Floats, time: float
+) -> tuple[Floats, float]:
+    solved = equations.copy()
+    return solved, compiled.solve_track(solved, state, knots, time)
+
+
 def score_peaks(
     bins: Samples, symbols: Ints, floors: Floats, share: float, least: float, level: float
 ) -> list[float]:

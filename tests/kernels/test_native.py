@@ -389,6 +389,7 @@ def test_score_peaks():
         lambda rows: native.power_range(rows[0], 128),
         lambda rows: native.score_peaks(rows, [0, 64], np.ones(2, np.float32), 1.0, 1.0, 1.0),
         lambda rows: native.add_errors(np.zeros((5, 5)), *map(np.ones, (5, 1, 2, (6, 2)))),
+        lambda rows: native.solve_track(np.eye(5), np.ones(5), np.ones(1), 0.0),
         lambda rows: native.score_bins(rows, np.ones(1, np.float32), 1.0, None),
         lambda rows: native.subtract_chirps(rows[0], *[np.zeros(2)] * 3, np.zeros(2, bool), 32),
     ],
@@ -524,3 +525,20 @@ def test_add_errors(first, stop):
     for kernels, equations in zip(BOTH, sums, strict=True):
         kernels.add_errors(equations, state, knots, times, errors)
     assert sums[0] == pytest.approx(sums[1], rel=1e-9)
+
+
+@pytest.mark.parametrize("stop", [-9, 10, 70, 590])
+def test_solve_track(stop):
+    """With a prior and evidence as far apart in scale as a strong frame's."""
+    rng, times = np.random.default_rng(stop + 9), whole_chirps(32, -10, stop).times
+    state, knots = rng.normal(size=29), 12 + 24.0 * np.arange(25)
+    equations = np.eye(29, 30) * [1, 1e5, 1, 1e4, *[1e7] * 25, 0]
+    errors = rng.random((6, len(times))) * [[900], [1], [30], [30], [1e3], [0.1]]
+    reference.add_errors(equations, state, knots, times, errors)
+    (ours, moved), (theirs, expected) = (
+        kernels.solve_track(equations, state, knots, times[-1]) for kernels in BOTH
+    )
+    scale = np.sqrt(theirs.diagonal())
+    close(*(each[:, :-1] / scale / scale[:, None] for each in (ours, theirs)), within=1e-6)
+    assert ours[:, -1] == pytest.approx(theirs[:, -1], abs=1e-4)
+    assert moved == pytest.approx(expected, rel=1e-4)

@@ -48,6 +48,7 @@ static PyMethodDef methods[] = {
     {"place_chirps", py_place_chirps, METH_VARARGS, NULL},
     {"measure_errors", py_measure_errors, METH_VARARGS, NULL},
     {"add_errors", py_add_errors, METH_VARARGS, NULL},
+    {"solve_track", py_solve_track, METH_VARARGS, NULL},
     {NULL},
 };
 

@@ -132,3 +132,24 @@ static void add_errors(
         }
     }
 }
+
+/* In place, by Gauss and Jordan. Normal equations need no pivoting, and a knot that no chirp has passed needs no work. */
+static double solve_track(double *equations, size_t size, const double *state, const double *knots, double time) {
+    size_t width = size + 1;
+    for (size_t n = 0; n < size; n++) {
+        double *pivot = equations + n * width, inverse = 1 / pivot[n];
+        pivot[n] = 1;
+        for (size_t i = 0; i < width; i++) pivot[i] *= inverse;
+        for (double *row = equations; row < equations + size * width; row += width) {
+            double share = row[n];
+            if (row == pivot || !share) continue;
+            row[n] = 0;
+            for (size_t i = 0; i < width; i++) row[i] -= share * pivot[i];
+        }
+    }
+#define CHANGE(n) (equations[(n) * width + size] - state[n])
+    double middle = time + 0.5, delay = CHANGE(STO) + CHANGE(SFO) * middle, frequency = CHANGE(CFO) + CHANGE(DRIFT) * middle;
+    for (size_t n = FIRST_BEND; n < size; n++) frequency += CHANGE(n) * fmax(middle - knots[n - FIRST_BEND], 0);
+#undef CHANGE
+    return fmax(fabs(delay), fabs(frequency));
+}

@@ -28,5 +28,6 @@ from sdrlora.kernels.reference.interference import short_spectra as short_spectr
 from sdrlora.kernels.reference.track import add_errors as add_errors
 from sdrlora.kernels.reference.track import measure_errors as measure_errors
 from sdrlora.kernels.reference.track import place_chirps as place_chirps
+from sdrlora.kernels.reference.track import solve_track as solve_track
 from sdrlora.kernels.reference.transforms import fft as fft
 from sdrlora.kernels.reference.transforms import ifft as ifft

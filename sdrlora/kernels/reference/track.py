@@ -111,3 +111,14 @@ def add_errors(
     equations[:, :-1] += added
     equations[:, -1] += added @ state + sto_errors @ delays + cfo_errors @ frequencies
     equations[:, -1] += weighted @ steps[1:]
+
+
+def solve_track(
+    equations: Floats, state: Floats, knots: Floats, time: float
+) -> tuple[Floats, float]:
+    """The covariance, with the solution as a last column; and how far that moves a chirp which
+    starts at `time` from where `state` had it, in chips or bins."""
+    covariance = np.linalg.inv(equations[:, :-1])
+    solution = covariance @ equations[:, -1]
+    moves = track_basis(np.array([time]), knots) @ (solution - state)
+    return np.column_stack([covariance, solution]), float(np.abs(moves).max())

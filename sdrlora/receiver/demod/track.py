@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrlora.arrays import Flags, Floats
-from sdrlora.kernels import add_errors, place_chirps
+from sdrlora.kernels import add_errors, place_chirps, solve_track
 from sdrlora.kernels.shared import track_basis
 from sdrlora.receiver.demod.slots import Slots
 
@@ -149,10 +149,10 @@ class Track:
         for times, measure in self._unread:
             add_errors(equations, before, self._knots, times, measure())
         self._equations, self._unread = equations, ()
-        self._covariance = np.linalg.inv(equations[:, :-1])
-        self._set((state := self._covariance.dot(equations[:, -1])).tolist())
-        moves = track_basis(times[-1:], self._knots)[:, 0].dot(state - before)
-        return max(abs(float(each)) for each in moves.tolist())
+        solved, moved = solve_track(equations, before, self._knots, times.item(-1))
+        self._covariance = solved[:, :-1]
+        self._set(solved[:, -1].tolist())
+        return moved
 
     def predictable(self, times: Floats, tolerance: float) -> Flags:
         """Whether timing and carrier together are known to `tolerance` chips or bins."""

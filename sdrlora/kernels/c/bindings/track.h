@@ -60,3 +60,16 @@ static PyObject *py_add_errors(PyObject *self, PyObject *args) {
         add_errors(ROW(double, equations, 0), size, state, knots, ROW(double, times, 0), times.columns, errors, work);
     return finish(&call) ? Py_NewRef(Py_None) : NULL;
 }
+
+static PyObject *py_solve_track(PyObject *self, PyObject *args) {
+    PyObject *o[3];
+    double time, moved = 0;
+    if (!PyArg_ParseTuple(args, "OOOd", o, o + 1, o + 2, &time)) return NULL;
+    Call call = {0};
+    Array equations = output(&call, o[0], "d");
+    size_t size = equations.rows;
+    const double *state = vector(&call, o[1], "d", size), *knots = vector(&call, o[2], "d", size - FIRST_BEND);
+    if (require(&call, equations.columns == size + 1 && is_packed(equations, sizeof(double))))
+        moved = solve_track(ROW(double, equations, 0), size, state, knots, time);
+    return finish(&call) ? PyFloat_FromDouble(moved) : NULL;
+}
