@@ -36,8 +36,8 @@ def builds(platform: str) -> dict[str, list[str]]:
 
 
 def sources(name: str) -> list[str]:
-    """Of one of those modules. The rough filter is not for AVX-512, and elsewhere may be empty."""
-    return [f"sdrlora/kernels/c/{each}.c" for each in (name, *["rough"] * (name == "compiled"))]
+    """Of one of those modules. The rough filter is empty except on x86."""
+    return [f"sdrlora/kernels/c/{each}.c" for each in (name, name.replace("compiled", "rough"))]
 
 
 def spelled_for(compiler: str, flags: list[str]) -> list[str]:

@@ -173,7 +173,7 @@ def matched(sf):
 @pytest.mark.parametrize("sf", range(5, 13))
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e8])
 def test_no_block_costs_a_row_more_than_a_hundredth_of_its_power_in_error(sf, scale):
-    """On AVX2 the filter works in 16 bits, where these are the ways to overflow or to drown."""
+    """On x86 the filter works in 16 bits, where these are the ways to overflow or to drown."""
     chirp, response = matched(sf)
     time, hiss = np.arange(8 * len(chirp)), noise(8 * len(chirp))
     blocks = {
@@ -206,7 +206,7 @@ def test_a_block_with_quiet_rows_is_filtered_in_single_precision(sf):
 @pytest.mark.parametrize("row", [-7, 14, 7 << 33])
 @pytest.mark.parametrize(("quiet", "within", "alike"), [(1e-3, 2**-8, 1e-3), (1, 0.01, 0.02)])
 def test_take_looks(row, quiet, within, alike):
-    """A quiet row in each block calls for single precision. Otherwise AVX2 works in 16 bits."""
+    """A quiet row in each block calls for single precision. Otherwise x86 works in 16 bits."""
     found = []
     for kernels in BOTH:
         looks = []

@@ -17,7 +17,7 @@ typedef struct { Shorts re, im; } Lanes;
 /* Hidden from GCC, whose rearranging of whole-number sums leaves more of them, and more to spill. */
 INLINE Shorts settled(Shorts x) {
 #ifndef __clang__
-    __asm__("" : "+x"(x));
+    __asm__("" : "+v"(x));
 #endif
     return x;
 }

@@ -2,6 +2,9 @@
  *
  * No pass changes a block's energy, and no value can hold more than all of that. So a block is
  * scaled until its energy is that of one value at full scale, and then nothing can overflow.
+ *
+ * The even and the odd samples go through FFTs of half the length, side by side. Filtering mixes
+ * the two spectra, bin by bin, which takes the place of one pass each way.
  */
 #include "rough.h"
 

@@ -1,8 +1,8 @@
-/* `convolve` in 16-bit integers, for AVX2, where it takes about two fifths less time. */
+/* `convolve` in 16-bit integers, for x86. With AVX2 it takes about two fifths less time. */
 #pragma once
 #include "ahead.h"
 
-#if defined __AVX2__ && !defined __AVX512F__
+#ifdef __AVX2__
 #define ROUGH 1
 #else
 #define ROUGH 0
