@@ -208,6 +208,13 @@ def feed(process):
     process.stdin.flush()
 
 
+def test_a_pipe_that_falls_silent_has_none_of_its_frames_held_back():
+    with child("decode", "-", *RAW, "--json") as process:
+        for _ in range(3):
+            feed(process)
+            assert next_frame(process)["payload_hex"] == b"two".hex()
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_is_the_normal_end_of_a_pipe(number):
     with child("decode", "-", *RAW, "--json") as process:

@@ -46,6 +46,20 @@ def test_a_buffer_that_grew_is_kept_through_a_lull_and_given_up_in_the_end():
     assert sizes[-1] < 300
 
 
+def test_lulls_do_not_add_up_if_the_ring_turns_full_between_them():
+    history, block = History(room=200), np.ones(100, np.complex64)
+    sizes = set()
+    for _ in range(10):
+        for _ in range(200):
+            history.append(block)
+            history.forget_before(history.end - 10_000)
+        for _ in range(2):
+            history.forget_before(history.end - 10)
+            history.append(block)
+            sizes.add(len(history.locate(history.start, history.end)[0]))
+    assert min(sizes) > 10_000
+
+
 @pytest.mark.parametrize("past", [0, 30, 700])
 def test_its_spare_room_can_be_filled_in_place_and_a_stretch_located(past):
     rng = np.random.default_rng(past)
