@@ -87,6 +87,7 @@ class BlockCode:
     def as_number(self, symbols: Sequence[int]) -> int:
         """Whole blocks of error-free symbols to all their nibbles, the first one lowest."""
         number, bits, size = 0, 4 * self.rows, self.size
+        assert not len(symbols) % size
         first, second, third, fourth = self._packed_rows
         for at in range(len(symbols) - size, -1, -size):
             a, b, c, d = symbols[at : at + DATA_WORDS]

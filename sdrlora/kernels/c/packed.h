@@ -1,5 +1,5 @@
 /* Complex numbers at half the size, and their powers as bytes, in the processor's widest vectors.
- * shared.py has the format. It unpacks by a shift and a mask, so nothing here needs a shuffle. */
+ * shared.py's `Rows` has the two formats. Neither needs a shuffle to unpack. */
 #pragma once
 #include "reals.h"
 

@@ -20,7 +20,7 @@
 typedef float Reals __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 typedef int32_t Whole __attribute__((vector_size(4 * LANES), aligned(4)));
 typedef struct { float re, im; } Complex;
-typedef uint32_t Packed; /* a Complex in half the size: see shared.py */
+typedef uint32_t Packed; /* a Complex in half the size, as two bfloat16 or two int16: see shared.py */
 
 #define UPPER_HALF 0xFFFF0000u
 #define SIGN_BIT 0x80000000u

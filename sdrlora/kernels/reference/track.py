@@ -117,7 +117,10 @@ def solve_track(
     equations: Floats, state: Floats, knots: Floats, time: float
 ) -> tuple[Floats, float]:
     """The covariance, with the solution as a last column; and how far that moves a chirp which
-    starts at `time` from where `state` had it, in chips or bins."""
+    starts at `time` from where `state` had it, in chips or bins.
+
+    The equations must be positive definite, as a prior makes them: the kernel does not pivot.
+    """
     covariance = np.linalg.inv(equations[:, :-1])
     solution = covariance @ equations[:, -1]
     moves = track_basis(np.array([time]), knots) @ (solution - state)

@@ -5,7 +5,7 @@ import numpy as np
 from sdrlora.arrays import Samples, aligned
 
 _ROOMY = 3  # a buffer of this many times its content is exchanged for a smaller,
-_PATIENCE = 4  # once it has been so this many times running: the next frame may need it again
+_PATIENCE = 4  # once found so at this many turns or moves in a row: a frame may need it again
 _FEW = 2  # times more or fewer than come: moving so few is cheaper than reading round the corner
 _LINE = 8  # samples in a cache line; every eighth of the stream begins one
 

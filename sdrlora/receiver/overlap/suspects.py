@@ -132,10 +132,8 @@ class Suspects:
     def _examine(self, stretch: _Stretch) -> None:
         if self._is_accounted_for(stretch):
             return
-        first, stop = (
-            stretch.first,
-            stretch.stop,
-        )  # and now as it is, since frames may have been subtracted
+        # And now as it is, since frames may have been subtracted.
+        first, stop = stretch.first, stretch.stop
         signs = signs_of(self._stream.read(min(first, stop - LONG_WINDOW), stop))
         stretch = _Stretch(first, stop, signs.power)
         if not signs.uneven or self._is_accounted_for(stretch):

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from sdrlora.cli.terminal.looking import Looking
     from sdrlora.parallel.workers import Workers
 
-_GATHER_S = 0.05  # by which a file's frames may be held back: too short to be noticed
+_GATHER_S = 0.05  # a file's frames wait this long, and for the block in hand, to go out together
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
