@@ -106,7 +106,12 @@ def _aprs(fields: Fields) -> Report:
     passed = path[: max((at + 1 for at, call in enumerate(path) if call.endswith("*")), default=0)]
     hops = sum(not call.startswith("WIDE") for call in passed) or int(bool(passed))
     source = fields["source"]
-    return Report("aprs", source, (source, fields["info"]), hops, _place(fields) | {"name": source})
+    facts, text = _place(fields) | {"name": source}, None
+    if "text" in fields and fields.get("bulletin"):
+        text = Text(fields["text"], channel=fields["addressee"])
+    elif "text" in fields:
+        text = Text(fields["text"], to=fields["addressee"])
+    return Report("aprs", source, (source, fields["info"]), hops, facts, text)
 
 
 _NETWORKS: dict[str, Callable[[Fields], Report | None]] = {

@@ -4,6 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sdrlora.web.reports import Text, report_of
+from tests.outputs.rig import frame
 from tests.protocols.reading import holds, reading
 
 aprslib = pytest.importorskip("aprslib", reason="install aprslib")
@@ -37,6 +39,8 @@ def agrees(line):
     theirs, ours = aprslib.parse(line), heard(line).fields
     for name in ("latitude", "longitude"):
         assert ours[name] == pytest.approx(theirs[name], abs=1e-6)
+    for name in ("symbol", "symbol_table", "altitude", "course", "speed"):
+        assert ours.get(name) == pytest.approx(theirs.get(name), abs=0.006), name
 
 
 def test_the_specifications_compressed_position_is_read_and_spelt_out():
@@ -104,3 +108,68 @@ def test_text_that_is_not_utf_8_is_latin_1():
     line = "N0CALL>APRS:>Grüße, 21°C"
     holds(heard(line, "latin-1"), tnc2=aprslib.parse(line.encode("latin-1"))["raw"])
     assert heard(line + "\x9b", "latin-1").summary == line + r"\x9b"
+
+
+def test_dao_adds_its_digits():
+    message = heard("N0CALL>APRS:!1000.11N/02034.94Wb4.09V !W99!")
+    holds(message, latitude=10.001983, longitude=-20.582483, symbol_table="/", symbol="b")
+
+
+MOTIONS = st.just("") | st.from_regex(r"([0-2][0-9]{2}|360|\.{3})/([0-9]{3}| {3})", fullmatch=True)
+ALTITUDES = st.just("") | st.from_regex(r"/A=[-0][0-9]{5}", fullmatch=True)
+DAOS = st.just("") | st.from_regex(r"!(W[0-9]{2}|w[\"-{]{2}|W  )!", fullmatch=True)
+
+
+@given(st.sampled_from(["4903.50N/07201.75W>", "0103.07S\\17201.75Ek"]), MOTIONS, ALTITUDES, DAOS)
+def test_a_plain_positions_comment_agrees_with_aprslib(place, motion, altitude, dao):
+    agrees(f"N0CALL>APRS:!{place}{motion}{altitude} Bat=4.1V |!W12!!| {dao}")
+
+
+@given(st.from_regex(r"[ -{]{3}", fullmatch=True), ALTITUDES, DAOS)
+def test_a_compressed_course_speed_or_altitude_agrees_with_aprslib(extension, altitude, dao):
+    agrees(f"N0CALL>APRS:=/5L!!<*e7>{extension}LoRa{altitude}{dao}")
+
+
+@given(
+    st.from_regex(r"[\x1c-\x7f][\x1c-\x7d][\x1c-\x7f]", fullmatch=True).filter(
+        lambda motion: (ord(motion[1]) - 28) % 10 < 8  # or else the course is past 399
+    ),
+    st.just("") | st.from_regex(r'[`\]]?"[!-{]{2}\}', fullmatch=True),
+    DAOS,
+)
+def test_mic_e_motion_and_altitude_agree_with_aprslib(motion, altitude, dao):
+    agrees(f"N0CALL>T4SQ25:`(_f{motion}j/{altitude}on my way{dao}")
+
+
+def test_a_weather_stations_wind_is_not_its_motion():
+    holds(heard("N0CALL>APRS:!4903.50N/07201.75W_220/004g005t077"), course=None, speed=None)
+
+
+@given(
+    st.sampled_from(
+        ["hello", " at 12:30 {or so} ", "ack", "rej", "acknowledged", "PARM.Volts", ""]
+    ),
+    st.from_regex(r"(\{?[a-zA-Z0-9]{1,6}(\}[A-Z0-9]{0,3})?)?", fullmatch=True),
+)
+def test_messages_agree_with_aprslib(text, ending):
+    line = f"N0CALL>APRS::N1CALL-7 :{text}{ending}"
+    theirs = aprslib.parse(line)
+    names = {"addressee": "addresse", "text": "message_text", "response": "response"}
+    names |= {"message_id": "msgNo", "reply_ack": "ackMsgNo"}
+    holds(heard(line), **{ours: theirs.get(name) for ours, name in names.items()})
+
+
+def test_messages_and_bulletins_are_reported_to_the_page():
+    for body, to, channel in ((":N1CALL   :hi{1", "N1CALL", None), (":BLN1     :hi", None, "BLN1")):
+        line = f"N0CALL>APRS:{body}"
+        text = report_of(frame(message=heard(line))).text
+        assert text == Text(aprslib.parse(line)["message_text"], channel, to)
+
+
+@pytest.mark.parametrize(
+    "head", ["N0CALL-7 >APRS,WIDE1*", " N0CALL-7>APRS ,WIDE1*", "N0CALL-7>APRS, WIDE1* "]
+)
+def test_a_stray_blank_beside_a_call_sign_leaves_the_packet_legible(head):
+    message = heard(line := f"{head}:!4903.50N/07201.75W-")
+    holds(message, source="N0CALL-7", destination="APRS", path=["WIDE1*"], latitude=49.058333)
+    assert message.summary == line

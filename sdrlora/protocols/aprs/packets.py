@@ -7,8 +7,10 @@ from sdrlora.frame import Frame
 from sdrlora.protocols.keys import Keys
 from sdrlora.protocols.message import Fields, Malformed, place_text
 
-_CALL = rb"[A-Za-z0-9-]{1,9}"
-_PACKET = re.compile(rb"<\xff\x01((%b)>(%b)((?:,%b\*?)*):(.*))" % (_CALL, _CALL, _CALL), re.DOTALL)
+_CALL = rb" *[A-Za-z0-9-]{1,9} *"  # trackers send a call sign as it was typed, blanks and all
+_PACKET = re.compile(
+    rb"<\xff\x01((%b)>(%b)((?:,%b(?:\* *)?)*):(.*))" % (_CALL, _CALL, _CALL), re.DOTALL
+)
 
 
 class PacketParser:
@@ -18,16 +20,18 @@ class PacketParser:
     def read(self, frame: Frame) -> Iterator[Fields]:
         if not (match := _PACKET.fullmatch(frame.payload.rstrip(b"\r\n\0"))):
             raise Malformed
-        from sdrlora.protocols.aprs.positions import read_position  # most 0x12 is not APRS
+        from sdrlora.protocols.aprs.messages import read_message  # most 0x12 is not APRS
+        from sdrlora.protocols.aprs.positions import read_position
 
         line, source, destination, path, info = map(_text, match.groups())
         yield {
             "tnc2": line,
-            "source": source,
-            "destination": destination,
-            "path": path.split(",")[1:],
+            "source": source.strip(),
+            "destination": destination.strip(),
+            "path": path.replace(" ", "").split(",")[1:],
             "info": info,
-            **read_position(destination, info),
+            **read_position(destination.strip(), info),
+            **read_message(info),
         }
 
     def convincing(self, fields: Fields) -> bool:
