@@ -1,6 +1,7 @@
 """Against packets built by openhop-core."""
 
 import hashlib
+import hmac
 import random
 import struct
 from types import SimpleNamespace
@@ -141,3 +142,19 @@ def test_a_key_padded_as_nodes_store_it_opens_its_channel():
 def test_an_advert_is_read_as_far_as_the_firmware_reads_it():
     full = Build.create_advert(THEIRS, "n" * 23, 51.5, -0.125, flags=2).write_to()
     holds(reading("meshcore")(full + b"unsigned"), name="n" * 23, signature="ok")
+
+
+def test_among_keys_with_one_hash_a_mac_that_fits_by_luck_opens_nothing():
+    keys = (n.to_bytes(16) for n in range(1, 10_000))
+    twin = next(key for key in keys if hashlib.sha256(key).digest()[0] == 0x11)  # as Public's
+    read, chance = reading("meshcore", f"meshcore name=Twin key={twin.hex()}"), random.Random(4)
+    holds(read(group_text().write_to()), channel="Public", sender="Base")
+    holds(read(group_text(twin.hex()).write_to()), channel="Twin", sender="Base")
+    for size in range(40):
+        data = struct.pack("<HB", 7, size) + chance.randbytes(size)
+        sealed = openhop.CryptoUtils.encrypt_then_mac(twin, twin, data)
+        holds(read(b"\x19\x00\x11" + sealed), plaintext_hex=data[3:].hex())
+    for header in (b"\x15\x00\x11", b"\x19\x00\x11"):  # text and data
+        noise = (chance.randbytes(32) for _ in range(2000))
+        lucky = [header + hmac.digest(twin, blocks, "sha256")[:2] + blocks for blocks in noise]
+        assert sum(read(packet) is not None for packet in lucky) < len(lucky) / 200

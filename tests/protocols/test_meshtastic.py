@@ -2,13 +2,14 @@
 
 import base64
 import hashlib
+import math
 import random
 import struct
 from types import SimpleNamespace
 
 import pytest
 
-from sdrlora.protocols.meshtastic import protobuf, schemas
+from sdrlora.protocols.meshtastic import evidence, keyring, protobuf, schemas
 from tests.protocols.reading import holds, reading
 
 meshtastic = pytest.importorskip("meshtastic", reason="install meshtastic")
@@ -272,3 +273,44 @@ def test_default_channels_with_the_same_hash_are_told_apart_by_the_modem():
     assert sent == packet(PortNum.TEXT_MESSAGE_APP, b"hi", name="LongFast")
     holds(reading("meshtastic")(sent, sf=7, bw=15_600), channel="TinyFast")
     holds(reading("meshtastic")(sent, sf=11, bw=250e3), channel="LongFast")
+
+
+@pytest.mark.parametrize(("bitfield", "ok"), [(1, True), (3, True), (2, False), (None, False)])
+def test_the_record_says_whether_the_sender_allows_mqtt(bitfield, ok):
+    holds(reading("meshtastic")(packet(1, b"hi", bitfield=bitfield)), ok_to_mqtt=ok)
+
+
+def test_wrong_keys_seldom_open_a_packet_however_many_there_are():
+    """A wrong key gives random bytes. Those that begin as a message does stand for 256 tries."""
+    chance, draws = random.Random(2), 400_000
+    clears = (b"\x08" + chance.randbytes(chance.randrange(3, 60)) for _ in range(draws))
+    bits = [evidence.evidence_bits(c, data) for c in clears if (data := evidence.read_data(c))]
+    assert len(bits) > 100  # which parsing alone would let through
+    for keys in (1, 10, 100, 1000, 10_000):
+        passed = sum(found >= keyring._MARGIN_BITS + math.log2(keys) for found in bits)
+        assert keys * passed / (256 * draws) < 1e-4
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_among_ten_thousand_keys_real_packets_open_and_look_alikes_do_not(named):
+    chance = random.Random(3)
+    keys = [chance.randbytes(16) for _ in range(10_000)]
+    read = reading(
+        "meshtastic", "\n".join(f"meshtastic {'name=Club' * named} key={k.hex()}" for k in keys)
+    )
+    place = mesh.Position(latitude_i=1, longitude_i=2).SerializeToString()
+    ack = mesh.Routing(error_reason="NONE").SerializeToString()
+    kinds = [(1, b"k", {}), (3, place, {}), (5, ack, {"request_id": 7})]
+    kinds = [(*kind, bitfield) for kind in kinds for bitfield in (None, 0)]  # old firmware and new
+    kinds += [(70, b"", {"want_response": True}, 3), (300, b"\xff\xfe", {}, 0)]
+    for key, (port, payload, more, bitfield) in zip(keys[-8:], kinds, strict=True):
+        sent = packet(port, payload, key, "Club", bitfield=bitfield, **more)
+        holds(read(sent), portnum=port, plaintext_hex=payload.hex())
+    # What one of so many wrong keys is apt to make of a packet: any port, and a length that fits.
+    lucky = packet(99, chance.randbytes(30), keys[0], "Elsewhere", bitfield=None)
+    holds(read(lucky), port=None)
+
+
+def test_a_field_of_newer_firmware_does_not_keep_a_packet_shut():
+    clear = mesh.Data(portnum=1, payload=b"hi", bitfield=1).SerializeToString() + b"\x60\x01"
+    holds(reading("meshtastic")(packet(1, b"", b"", "Club")[:16] + clear), text="hi")

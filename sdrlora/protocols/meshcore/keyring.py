@@ -6,7 +6,7 @@ takes the private key of one end and the public key of the other.
 
 import hashlib
 import hmac
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -45,9 +45,9 @@ def _text(padded: bytes) -> str:
 class Keyring:
     def __init__(self, keys: Keys) -> None:
         self._keys = keys
-        self._channels = [
-            (channel_hash(channel.key), channel) for channel in [*keys.meshcore, PUBLIC_CHANNEL]
-        ]
+        self._channels: dict[int, list[ChannelKey]] = defaultdict(list)
+        for channel in [*keys.meshcore, PUBLIC_CHANNEL]:
+            self._channels[channel_hash(channel.key)].append(channel)
         self._heard: deque[bytes] = deque(maxlen=_MAX_NODES_HEARD)
         self._telemetry_tags: deque[int] = deque(maxlen=_MAX_OPEN_REQUESTS)
 
@@ -56,10 +56,14 @@ class Keyring:
             self._heard.append(public_key)
 
     def open_group(self, kind: str, hashed: int, sealed: bytes) -> Iterator[Fields]:
-        for known_hash, channel in self._channels:
-            if known_hash == hashed and _authentic(channel.key, sealed):
+        """One key's MAC is wrongly met once in 65,536. Among several, the content must fit too."""
+        channels = self._channels[hashed]
+        for channel in channels:
+            if not _authentic(channel.key, sealed):
+                continue
+            clear = _opened(channel.key, sealed)
+            if len(channels) == 1 or _well_formed(kind, clear.rest):
                 yield {"channel": channel.name, "mac": "ok"}
-                clear = _opened(channel.key, sealed)
                 yield _group_text(clear) if kind == "group_text" else _group_data(clear)
                 return
 
@@ -102,6 +106,15 @@ class Keyring:
         if (tag := clear.number(4)) in self._telemetry_tags:
             return {"tag": tag, "telemetry": read_telemetry(clear.rest)}
         return {"tag": tag, "plaintext_hex": clear.rest.hex()}
+
+
+def _well_formed(kind: str, clear: bytes) -> bool:
+    """Random blocks pass less than once in 200, so it takes 50,000 keys to make up for this."""
+    if kind == "group_data":  # type 2 | length | data | zeros to the end of the block
+        padding = clear[3 + clear[2] :]
+        return 0 <= len(clear) - 3 - clear[2] < ciphers.AES_BLOCK and not any(padding)
+    text = _text(clear[5:])
+    return clear[4] >> 2 == _PLAIN_TEXT and (": " in text or "\ufffd" not in text)
 
 
 def _group_text(clear: Cursor) -> Fields:

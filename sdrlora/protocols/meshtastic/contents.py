@@ -7,17 +7,7 @@ from itertools import zip_longest
 from sdrlora.protocols.meshtastic import protobuf, schemas
 from sdrlora.protocols.message import Fields, Malformed, joined, place_text, quoted
 
-_TEXT_PORTS = ("text_message", "detection_sensor", "alert", "reply", "range_test")
 _WITHHELD_PORTS = ("admin", "remote_shell")  # these carry keys and passwords
-_SCHEMAS = {
-    "position": schemas.POSITION,
-    "nodeinfo": schemas.USER,
-    "routing": schemas.ROUTING,
-    "waypoint": schemas.WAYPOINT,
-    "telemetry": schemas.TELEMETRY,
-    "traceroute": schemas.ROUTE_DISCOVERY,
-    "neighborinfo": schemas.NEIGHBOR_INFO,
-}
 
 
 def read_contents(data: Fields) -> Fields:
@@ -25,16 +15,18 @@ def read_contents(data: Fields) -> Fields:
     fields = {"port": port, **data}
     payload = fields.pop("payload", b"")
     fields.pop("xeddsa_signature", None)
-    if fields.pop("bitfield", 0) & schemas.WANTS_RESPONSE:
+    bitfield = fields.pop("bitfield", 0)  # firmware takes its absence for a refusal of MQTT
+    fields["ok_to_mqtt"] = bool(bitfield & schemas.OK_TO_MQTT)
+    if bitfield & schemas.WANTS_RESPONSE:
         fields["want_response"] = True
     if port in _WITHHELD_PORTS:
         return fields
     fields["plaintext_hex"] = payload.hex()
-    if port in _TEXT_PORTS:
+    if port in schemas.TEXT_PORTS:
         fields["text"] = payload.decode(errors="replace")
-    elif port in _SCHEMAS:
+    elif port in schemas.CONTENTS:
         with suppress(Malformed):
-            fields[port] = protobuf.read(payload, _SCHEMAS[port])
+            fields[port] = protobuf.read(payload, schemas.CONTENTS[port])
     return fields
 
 

@@ -4,22 +4,26 @@ on a channel  AES-CTR under the channel's key; nothing authenticates it
 direct        AES-CCM under a key that two nodes agree on | tag 8 | the nonce's random part 4
 """
 
+import math
 import struct
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from functools import reduce
 from operator import xor
 
 from sdrlora.protocols import ciphers
 from sdrlora.protocols.keys import ChannelKey, Keys
-from sdrlora.protocols.meshtastic import protobuf, schemas
 from sdrlora.protocols.meshtastic.bands import MODEMS
-from sdrlora.protocols.message import Fields, Malformed
+from sdrlora.protocols.meshtastic.evidence import evidence_bits, read_data
+from sdrlora.protocols.message import Fields
 
 _DEFAULT_KEY = b"\1"  # AQ== in the apps, and short for this published one:
 _PUBLISHED_KEY = bytes.fromhex("d4f1bb3a20290759f0bcffabcf4e6901")
 _TAG_BYTES, _RANDOM_BYTES = 8, 4
 _MAX_NODES_HEARD = 4096  # more than the largest meshes, and a bound on memory
+# The evidence that one key needs, and a bit more for each doubling of the keys tried. It is all
+# that the shortest text of old firmware has to spare among 10,000 keys.
+_MARGIN_BITS = 15
 
 
 def full_key(key: bytes) -> bytes:
@@ -44,11 +48,13 @@ class Keyring:
         self._keys = keys
         known = [*keys.channel_names, *MODEMS]
         public = [ChannelKey(name, key) for name in known for key in (_DEFAULT_KEY, b"")]
-        self._names: dict[bytes, dict[int, list[str]]] = {b"": {}}  # by key, then by hash
+        # By hash, the keys that are known to go with it, and the names that make it so.
+        self._by_hash: dict[int, dict[bytes, list[str]]] = defaultdict(dict)
         for channel in [*keys.meshtastic, *public]:
-            names = self._names.setdefault(full_key(channel.key), {})
             if channel.name:
-                names.setdefault(channel_hash(channel.name, channel.key), []).append(channel.name)
+                fitting = self._by_hash[channel_hash(channel.name, channel.key)]
+                fitting.setdefault(full_key(channel.key), []).append(channel.name)
+        self._given = dict.fromkeys(full_key(channel.key) for channel in keys.meshtastic)
         self._own = [ciphers.x25519_public_key(key) for key in keys.meshtastic_private]
         # Anyone can claim a node's number, so a new key for it does not replace the old.
         self._heard: deque[tuple[int, bytes]] = deque(maxlen=_MAX_NODES_HEARD)
@@ -62,13 +68,17 @@ class Keyring:
     ) -> Fields | None:
         """The hash also depends on the channel's name, which we may not know: try every key.
 
-        Names can share a hash, as LongFast and TinyFast do. The frame's `modem` then decides.
+        The likely keys go first, in groups of their own, so that many others take nothing from
+        them. Names can share a hash, as LongFast and TinyFast do. The frame's `modem` then decides.
         """
-        for key, names in sorted(self._names.items(), key=lambda item: hashed not in item[1]):
-            clear = channel_cipher(key, sender, packet_id, body)
-            if data := _read_data(clear, key_is_likely=hashed in names):
-                fitting = names.get(hashed, ())
-                return {"channel": modem if modem in fitting else next(iter(fitting), None), **data}
+        fitting = self._by_hash[hashed]
+        for keys in (fitting, (_PUBLISHED_KEY, b""), self._given):
+            for key in keys:
+                clear = channel_cipher(key, sender, packet_id, body)
+                data = read_data(clear)
+                if data and evidence_bits(clear, data) >= _MARGIN_BITS + math.log2(len(keys)):
+                    names = fitting.setdefault(key, [])  # from now on, a likely key
+                    return {"channel": modem if modem in names else next(iter(names), None), **data}
         return None
 
     def open_direct(self, to: int, sender: int, packet_id: int, body: bytes) -> Fields | None:
@@ -78,7 +88,7 @@ class Keyring:
         nonce = struct.pack("<I4sIx", packet_id, random, sender)
         for key in self._keys_between(to, sender):
             clear = ciphers.aes_ccm_open(key, nonce, sealed, _TAG_BYTES)
-            if clear and (data := _read_data(clear, key_is_likely=True)):
+            if clear and (data := read_data(clear)):
                 return {"channel": None, "pki_encrypted": True, **data}
         return None
 
@@ -89,17 +99,3 @@ class Keyring:
             for private_key in self._keys.meshtastic_private:
                 if secret := ciphers.x25519_shared_secret(private_key, peer):
                     yield ciphers.sha256(secret)
-
-
-def _read_data(clear: bytes, key_is_likely: bool) -> Fields | None:
-    """Nothing proves a channel's key right but that the result parses, so be strict."""
-    if not clear.startswith(b"\x08"):  # the port, which firmware always writes first
-        return None
-    try:
-        data = protobuf.read(clear, schemas.DATA)
-        if not key_is_likely and "payload" not in data:  # so little must be familiar throughout
-            protobuf.read(clear, schemas.DATA, strict=True)
-            return data if data["portnum"] in schemas.PORTS else None
-    except Malformed:
-        return None
-    return data if data["portnum"] else None

@@ -67,7 +67,7 @@ DATA: Schema = {
     9: ("bitfield", UINT),
     10: ("xeddsa_signature", BYTES),
 }
-WANTS_RESPONSE = 0x02  # in `bitfield`
+OK_TO_MQTT, WANTS_RESPONSE = 0x01, 0x02  # in `bitfield`
 POSITION: Schema = {
     **_run(1, DEGREES, "latitude longitude"),
     3: ("altitude", INT),
@@ -160,6 +160,18 @@ TELEMETRY: Schema = {
     6: ("local_stats", nested(_LOCAL_STATS)),
     7: ("health_metrics", nested(_HEALTH)),
     8: ("host_metrics", nested(_HOST)),
+}
+
+# What a `Data` message's payload is, by its port.
+TEXT_PORTS = ("text_message", "detection_sensor", "alert", "reply", "range_test")
+CONTENTS = {
+    "position": POSITION,
+    "nodeinfo": USER,
+    "routing": ROUTING,
+    "waypoint": WAYPOINT,
+    "telemetry": TELEMETRY,
+    "traceroute": ROUTE_DISCOVERY,
+    "neighborinfo": NEIGHBOR_INFO,
 }
 
 # What the apps share as links. The modems have the names that unnamed channels take from them.
