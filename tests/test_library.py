@@ -119,8 +119,6 @@ def test_outputs_write_what_the_command_writes(file, keys, tmp_path):
     assert [each.read_bytes() for each in ours.values()] == [
         p.read_bytes() for p in theirs.values()
     ]
-    with pytest.raises(sdrlora.SdrLoraError, match="--force"), sdrlora.open_outputs(**ours):
-        pass
 
 
 def test_a_preset_takes_its_overrides_in_any_form():

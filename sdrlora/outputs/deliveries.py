@@ -10,8 +10,8 @@ from sdrlora import arguments
 from sdrlora.errors import SdrLoraError
 from sdrlora.frame import Frame
 from sdrlora.outputs.files import Stream
-from sdrlora.outputs.outbox import Outbox, reason
-from sdrlora.outputs.routes import Outputs, Route, Undeliverable, routes_to
+from sdrlora.outputs.outbox import Dropped, Outbox, Parcel, reason
+from sdrlora.outputs.routes import Outputs, Route, routes_to
 from sdrlora.text import counted, warn
 
 _LAST_WAIT_S = 5.0  # for a radio's last frames; service managers allow about 10 s to stop
@@ -28,10 +28,11 @@ def open_outputs(
 ) -> AbstractContextManager[Send]:
     """A context that gives a function to call with each frame. The keywords are the output flags.
 
-    `live` says that the source cannot wait for a slow output. `notify` is told of any trouble.
+    `live` says that the source is a radio, which cannot wait for a slow output. `notify` is told
+    of any trouble.
     """
     live = arguments.flag("live", live)
-    return delivering(routes_to(outputs, live, notify), live, notify)
+    return delivering(routes_to(outputs, "radio" if live else "file", notify), live, notify)
 
 
 @contextmanager
@@ -74,10 +75,11 @@ class _Delivery:
             return
         try:
             data = route.encode(frame, file)
-        except Undeliverable as fault:
+        except Dropped as fault:
             self._unfit[str(fault)] += 1
             return
-        outbox.put(data, 0 if self._live else route.destination.patience_s)
+        parcel = Parcel(data, route.public(frame, file) if route.public else data)
+        outbox.put(parcel, 0 if self._live else route.destination.patience_s)
         if isinstance(route.destination, Stream):
             outbox.settle(_IN_STEP_S, limit_s=_IN_STEP_S)
             if isinstance(outbox.trouble, BrokenPipeError):
@@ -94,11 +96,11 @@ class _Delivery:
             outbox.close(_LAST_WAIT_S, limit_s=math.inf if piped else _LAST_WAIT_S)
         else:
             outbox.close(destination.patience_s)
-        for objection, count in self._left_out.items():
+        for objection, count in (self._left_out + outbox.left_out).items():
             self._notify(f"{destination.name}: left out {counted(count, 'frame')} {objection}")
-        losses = Counter(self._unfit)
+        losses = self._unfit + outbox.lost
         if outbox.dropped and not isinstance(outbox.trouble, BrokenPipeError):
-            losses[reason(outbox.trouble) or "it did not keep up"] = outbox.dropped
+            losses[reason(outbox.trouble) or "it did not keep up"] += outbox.dropped
         return [
             f"{destination.name}: dropped {counted(count, 'frame')}: {cause}"
             for cause, count in losses.items()

@@ -9,7 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from sdrlora.errors import SdrLoraError
-from sdrlora.outputs.outbox import Destination, LastingError, Warn
+from sdrlora.outputs import pcap
+from sdrlora.outputs.outbox import Destination, LastingError, Parcel, Warn
 
 
 def _write_all(descriptor: int, data: bytes) -> None:
@@ -42,9 +43,9 @@ class Stream(Destination):
         _write_all(self._descriptor, self._header)
         self._header = b""
 
-    def deliver(self, data: bytes) -> None:
+    def deliver(self, parcel: Parcel) -> None:
         self.tend()
-        _write_all(self._descriptor, data)
+        _write_all(self._descriptor, parcel.data)
 
 
 class NamedPipe(Destination):
@@ -58,9 +59,12 @@ class NamedPipe(Destination):
         self._had_reader = False
 
     def tend(self) -> None:
-        self.deliver(b"")
+        self._write(b"")
 
-    def deliver(self, data: bytes) -> None:
+    def deliver(self, parcel: Parcel) -> None:
+        self._write(parcel.data)
+
+    def _write(self, data: bytes) -> None:
         try:
             _write_all(self._connected(), data)
         except OSError as error:
@@ -89,32 +93,43 @@ class NamedPipe(Destination):
         self._descriptor = None
 
 
-class NewFile(Destination):
-    """With `force`, an old file is kept until there is a frame for it or the run has gone well."""
+class CaptureFile(Destination):
+    """A pcap file. One of our own is continued, unless `afresh`. Any other takes `force`.
 
-    def __init__(self, name: str, path: Path, header: bytes, force: bool) -> None:
-        self.name, self._path, self._header = name, path, header
+    A file that is to be replaced is kept until there is a frame for it or the run has gone well.
+    """
+
+    def __init__(self, name: str, path: Path, warn: Warn, *, force: bool, afresh: bool) -> None:
+        self.name, self._path = name, path
         self._created = not path.exists()
-        if path.is_file() and not force:
-            raise SdrLoraError(f"{path} exists; give another name, or --force to replace it")
+        whole = pcap.whole_bytes(path) if path.is_file() else 0
+        if whole is None and not force:
+            raise SdrLoraError(
+                f"{path} is damaged or not a capture of sdrlora's, so frames cannot be added; "
+                "give another name, or --force to replace it"
+            )
         self._file = io.FileIO(path, "a")
-        self._stale = not self._created and path.is_file()
-        self._begun = self._used = self._abandoned = False
+        self._stale = path.is_file() and (whole is None or afresh) and not self._created
+        self._begun = bool(whole) and not self._stale
+        self._used = self._abandoned = False
+        if not self._stale and path.is_file() and path.stat().st_size > (whole or 0):
+            self._file.truncate(whole)  # Wireshark reads nothing past part of a record
+            warn(f"{name}: its last record was cut short; new frames follow the whole ones")
 
     def tend(self) -> None:
         if not self._stale:
             self._begin()
 
-    def deliver(self, data: bytes) -> None:
+    def deliver(self, parcel: Parcel) -> None:
         self._used = True
         self._begin()
-        _append(self._file, data)
+        _append(self._file, parcel.data)
 
     def _begin(self) -> None:
         if not self._begun:
             if self._stale:
                 self._file.truncate(0)
-            _append(self._file, self._header)
+            _append(self._file, pcap.FILE_HEADER)
             self._begun = True
 
     def abandon(self) -> None:
@@ -125,7 +140,7 @@ class NewFile(Destination):
             if not self._abandoned:
                 self._begin()
         if self._abandoned and self._created and not self._used:
-            self._path.unlink(missing_ok=True)  # so that the mended command needs no --force
+            self._path.unlink(missing_ok=True)
 
 
 class LogFile(Destination):
@@ -135,14 +150,19 @@ class LogFile(Destination):
         self.name, self._path, self._warn = name, path, warn
         if path.is_file() and not _holds_lines(path):
             raise SdrLoraError(f"{path} is not a log; give --log a new file or one of JSON lines")
-        io.FileIO(path, "a").close()
+        io.FileIO(path, "a", opener=_for_owner).close()
 
-    def deliver(self, data: bytes) -> None:
-        with io.FileIO(self._path, "a+") as file:
+    def deliver(self, parcel: Parcel) -> None:
+        with io.FileIO(self._path, "a+", opener=_for_owner) as file:
             cut = file.seekable() and _ends_within_a_line(file)
-            _append(file, b"\n" * cut + data)
+            _append(file, b"\n" * cut + parcel.data)
         if cut:
             self._warn(f"{self.name}: its last line was cut short; new frames start on the next")
+
+
+def _for_owner(path: str, flags: int) -> int:
+    """A log holds decrypted text. One that exists keeps the mode that its owner gave it."""
+    return os.open(path, flags, 0o600)
 
 
 def _holds_lines(path: Path) -> bool:

@@ -6,10 +6,11 @@ from collections import Counter
 from contextlib import suppress
 from datetime import UTC, datetime
 
+from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.outputs import semtech
 from sdrlora.outputs.addresses import Address
-from sdrlora.outputs.outbox import Destination, Warn, reason
+from sdrlora.outputs.outbox import Destination, Dropped, Origin, Parcel, Warn, reason
 from sdrlora.outputs.semtech import PULL_ACK, PULL_DATA, PULL_RESP, PUSH_ACK, PUSH_DATA, TX_ACK
 
 # The intervals of Semtech's own forwarder, which servers expect.
@@ -18,25 +19,34 @@ _LAST_ACKS_S = 1.0
 _MISSED_KEEPALIVES = 3  # in a row, for the server to count as silent
 _MISSED_ACKS = 10  # in a row, after which uplinks stop waiting for theirs
 _REFUSAL = semtech.encode({"txpk_ack": {"error": "TX_FREQ"}})  # "cannot send on that frequency"
-# Servers do not try another gateway after a refusal.
-_CAUTION = (
-    "this gateway only receives, so joins and downlinks routed through it are lost, for other "
-    "people's devices too; set the server never to send through it (see docs/recipes.md)"
-)
+# A server answers through one of the gateways that report within 200 ms of the first, and tries no
+# other after a refusal. Twice that leaves room for another gateway's slower link, and is well short
+# of the 1.2 s after which The Things Stack takes a copy for the device's own repeat.
+HOLD_S = 0.4
+# A radio's samples come through a pipe no faster than the clock, but for its buffers and its error.
+_PIPE_LEAD_S, _PIPE_PACE = 5.0, 1.01
+_REPLAY = "a recording's uplinks go only to a loopback or private address"
 
 
 class Gateway(Destination):
     """Uplinks go out on one socket. A thread keeps another open for the server's requests.
 
     The protocol has no retries, and a server takes a late copy for a replay. So an uplink is sent
-    again only if `retry` is set and the first is known not to have arrived.
+    again only if it is a recording's and the first is known not to have arrived.
     """
 
-    def __init__(self, server: Address, gateway_id: bytes, warn: Warn, *, retry: bool) -> None:
-        self.name, self._warn, self._retry = f"--forward {server}", warn, retry
-        warn(f"{self.name}: {_CAUTION}")
+    def __init__(
+        self, server: Address, gateway_id: bytes, warn: Warn, origin: Origin, *, at_once: bool
+    ) -> None:
+        self.name, self._warn, self._origin = f"--forward {server}", warn, origin
+        self.hold_s = 0.0 if at_once else HOLD_S
+        self._recorded, self._opened_at = origin in ("file", "replay"), time.monotonic()
         pacer = semtech.Pacer()
         self._up, self._down = (semtech.ServerSocket(server, gateway_id, pacer) for _ in range(2))
+        with suppress(OSError):  # a name that does not resolve yet is judged when it does
+            if self._recorded and not self._up.is_private:
+                self._up.reset()
+                raise SettingError(f"{self.name} is public, and {_REPLAY}; use your own server")
         self._awaited: set[bytes] = set()
         self._missed_acks = 0
         self._stale = threading.Event()  # the server may have moved
@@ -48,22 +58,29 @@ class Gateway(Destination):
         self._keeper.start()
 
     def count(self, frame: Frame) -> None:
-        """Note any frame heard, for the statistics."""
+        """Note any frame heard, for the statistics and for the pace of a pipe."""
         self._counts["rxnb"] += 1
         self._counts["rxok"] += frame.crc == "ok"
+        if self._origin == "pipe":
+            elapsed_s = time.monotonic() - self._opened_at
+            self._recorded |= frame.end_s > _PIPE_LEAD_S + _PIPE_PACE * elapsed_s
 
-    def deliver(self, data: bytes) -> None:
+    def deliver(self, parcel: Parcel) -> None:
         self.tend()
         token = b""
         try:
-            self._awaited.add(token := self._up.send(PUSH_DATA, data))
+            if self._recorded and not self._up.is_private:
+                raise Dropped(_REPLAY)
+            self._awaited.add(token := self._up.send(PUSH_DATA, parcel.data))
             # Waiting keeps a recording's frames from running ahead of a slow server.
-            self._await({token}, _ACK_S if self._missed_acks < _MISSED_ACKS else 0)
-        except OSError:
+            waits = self._recorded and self._missed_acks < _MISSED_ACKS
+            self._await({token}, _ACK_S if waits else 0)
+        except OSError as error:
             self._awaited.discard(token)
             self._up.reset()
-            if self._retry:
+            if self._recorded:
                 raise
+            raise Dropped(reason(error)) from None
         self._counts["rxfw"] += 1
         self._missed_acks += token in self._awaited
 

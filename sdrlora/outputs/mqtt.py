@@ -1,18 +1,23 @@
 """Publish to an MQTT broker, at least once each, across its restarts."""
 
+import socket
 import ssl
 import sys
 import threading
 from typing import Any
 
 from sdrlora.errors import SdrLoraError, import_extra
-from sdrlora.outputs.addresses import Broker
-from sdrlora.outputs.outbox import Destination, LastingError, reason
+from sdrlora.outputs.addresses import Broker, peer_is_private
+from sdrlora.outputs.outbox import Destination, LastingError, LeftOut, Parcel, Warn, reason
 
 _WINDOW = 20  # messages on their way at once, which is Mosquitto's default limit
 _KEEPALIVE_S = 30
 _MAX_BACKOFF_S = 4
 _ANSWER_S = 5.0
+_PUBLIC = (
+    "the broker's address is public, so it gets nothing that your keys opened, and no packet "
+    "whose sender has not allowed it; --mqtt-all sends everything"
+)
 
 
 def tls_context(ca_file: str | None, cert_file: str | None) -> ssl.SSLContext:
@@ -41,13 +46,16 @@ def _file_fault(error: OSError) -> str:
 class Publisher(Destination):
     """paho's own thread keeps the connection, and repeats what the broker has not confirmed."""
 
-    def __init__(self, broker: Broker, tls: ssl.SSLContext | None = None) -> None:
+    def __init__(self, broker: Broker, tls: ssl.SSLContext | None, warn: Warn) -> None:
         paho = import_extra("paho.mqtt.client", "mqtt")
         self.name, self._topic = f"--mqtt {broker.address}", broker.topic
         self._changed = threading.Condition()
         self._connected = False
         self._trouble: OSError | None = None
         self._published = self._confirmed = 0
+        self._private = False  # the address of the present connection
+        self._last_private = 0  # the count of those published, at the last that must stay private
+        self._warn, self._warned = warn, False
         self._client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         if broker.username:
             client.username_pw_set(broker.username, broker.password)
@@ -55,6 +63,7 @@ class Publisher(Destination):
             client.tls_set_context(tls)
         client.on_connect, client.on_connect_fail = self._on_connect, self._on_connect_fail
         client.on_disconnect, client.on_publish = self._on_disconnect, self._on_publish
+        client.on_socket_open = self._on_socket_open
         client.max_inflight_messages_set(_WINDOW)
         client.reconnect_delay_set(1, _MAX_BACKOFF_S)
         client.connect_async(broker.address.host, broker.address.port, _KEEPALIVE_S)
@@ -71,10 +80,19 @@ class Publisher(Destination):
             if trouble := self._trouble:
                 raise trouble.with_traceback(None)
 
-    def deliver(self, data: bytes) -> None:
+    def deliver(self, parcel: Parcel) -> None:
         self.tend()
+        with self._changed:
+            data = parcel.data if self._private else parcel.public
+            self._published += data is not None
+            if data != parcel.public:
+                self._last_private = self._published
+        if data != parcel.data and not self._warned:
+            self._warned = True
+            self._warn(f"{self.name}: {_PUBLIC}")
+        if data is None:
+            raise LeftOut("that may not go to a public broker")
         self._client.publish(self._topic, data, qos=1)
-        self._published += 1
 
     def close(self) -> None:
         self._client.disconnect()
@@ -89,6 +107,14 @@ class Publisher(Destination):
         with self._changed:
             self._connected, self._trouble = trouble is None, trouble
             self._changed.notify_all()
+
+    def _on_socket_open(self, client: Any, data: Any, connection: socket.socket) -> None:
+        """A name can come to lead elsewhere, and paho would repeat the unconfirmed frames there."""
+        with self._changed:
+            self._private = peer_is_private(connection)
+            if not self._private and self._confirmed < self._last_private:
+                connection.close()
+                raise OSError("its address is now public, and private frames are waiting for it")
 
     def _on_connect(self, client: Any, data: Any, flags: Any, code: Any, properties: Any) -> None:
         if not code.is_failure:

@@ -4,10 +4,14 @@ import errno
 import math
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
 
 Warn = Callable[[str], None]
+# Where the samples come from. A replay is a recording in the place of a radio.
+Origin = Literal["radio", "pipe", "replay", "file"]
 CAPACITY = 10_000  # frames: hours of a busy gateway, in about 10 MB
 _RETRY_S = 0.2
 _RELEASE_S = 2.0  # for a destination to say goodbye
@@ -18,14 +22,31 @@ class LastingError(OSError):
     """A fault that will not pass by itself, so nobody waits for it to. Attempts still go on."""
 
 
+class Dropped(Exception):
+    """A frame is lost, and is not to be offered again. The text is the cause."""
+
+
+class LeftOut(Exception):
+    """A frame does not belong at the destination. The text follows "left out 2 frames"."""
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """An encoded frame. Which form goes is settled on delivery, when the peer is known."""
+
+    data: bytes
+    public: bytes | None  # its form for a peer at a public address, if it may go there
+
+
 class Destination:
     """Takes encoded frames. Once built, it is used from its outbox's thread alone."""
 
     name: str  # for messages, so with no credentials
     patience_s = 10.0  # how long the frames of a recording wait for it to take one
+    hold_s = 0.0  # how long each frame stays in the queue, at least
 
-    def deliver(self, data: bytes) -> None:
-        """May block. After an OSError, the same frame is offered again."""
+    def deliver(self, parcel: Parcel) -> None:
+        """May block, or raise Dropped or LeftOut. After an OSError, it is offered again."""
         raise NotImplementedError
 
     def tend(self) -> None:
@@ -46,23 +67,26 @@ class Destination:
 class Outbox:
     def __init__(self, destination: Destination, warn: Warn, capacity: int = CAPACITY) -> None:
         self.destination = destination
-        self.dropped = 0
+        self.dropped = 0  # for want of room or of time
+        self.lost: Counter[str] = Counter()  # by the destination, for each cause
+        self.left_out: Counter[str] = Counter()
         self.trouble: OSError | None = None  # why the latest attempt failed
         self._warn, self._capacity = warn, capacity
-        self._queue: deque[bytes] = deque()  # a frame stays here until it is delivered
+        # A frame stays here, with the time when it is due, until it is delivered.
+        self._queue: deque[tuple[float, Parcel]] = deque()
         self._changed = threading.Condition()
         self._moved_at = time.monotonic()
         self._closed = False
         self._thread = threading.Thread(target=self._work, name=destination.name, daemon=True)
         self._thread.start()
 
-    def put(self, data: bytes, patience_s: float = 0.0) -> None:
+    def put(self, parcel: Parcel, patience_s: float = 0.0) -> None:
         """Queue a frame, or drop it if there is no room and nothing has moved for so long."""
         with self._changed:
             if not self._queue:
-                self._moved_at = time.monotonic()
+                self._moved_at = time.monotonic() + self.destination.hold_s
             if self._wait(lambda: len(self._queue) < self._capacity, patience_s):
-                self._queue.append(data)
+                self._queue.append((time.monotonic() + self.destination.hold_s, parcel))
                 self._changed.notify_all()
                 return
         if not self.dropped:
@@ -106,24 +130,30 @@ class Outbox:
                     self._changed.wait_for(
                         lambda: self._closed or (self._queue and not self.trouble), _RETRY_S
                     )
-                    if self._closed:
+                    due, parcel = self._queue[0] if self._queue else (0.0, None)
+                    if self._changed.wait_for(lambda: self._closed, due - time.monotonic()):
                         return
-                    data = self._queue[0] if self._queue else None
-                self._attempt(data)
+                self._attempt(parcel)
         finally:
             self.destination.close()
 
-    def _attempt(self, data: bytes | None) -> None:
+    def _attempt(self, parcel: Parcel | None) -> None:
         try:
-            if data is None:
+            if parcel is None:
                 self.destination.tend()
             else:
-                self.destination.deliver(data)
+                self.destination.deliver(parcel)
         except OSError as error:
             self._note(error)
             return
+        except LeftOut as objection:
+            self.left_out[str(objection)] += 1
+        except Dropped as cause:
+            if str(cause) not in self.lost:
+                self._warn(f"{self.destination.name}: dropping frames: {cause}")
+            self.lost[str(cause)] += 1
         self._note(None)
-        if data is not None:
+        if parcel is not None:
             with self._changed:
                 self._queue.popleft()
                 self._moved_at = time.monotonic()

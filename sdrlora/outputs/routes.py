@@ -15,14 +15,17 @@ from sdrlora import arguments
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.outputs import pcap
-from sdrlora.outputs.files import LogFile, NamedPipe, NewFile, Stream
+from sdrlora.outputs.files import CaptureFile, LogFile, NamedPipe, Stream
 from sdrlora.outputs.lines import json_line
-from sdrlora.outputs.outbox import Destination
+from sdrlora.outputs.outbox import Destination, Dropped, Origin
 from sdrlora.phy.limits import check_sync_word
 
 _Name: TypeAlias = str | PathLike[str]
 _Names: TypeAlias = _Name | Iterable[_Name] | None
-_NEEDS = {"gateway_id": "forward", "mqtt_ca": "mqtt", "mqtt_cert": "mqtt"}
+_NEEDS = {
+    **dict.fromkeys(("gateway_id", "forward_at_once"), "forward"),
+    **dict.fromkeys(("mqtt_ca", "mqtt_cert", "mqtt_all"), "mqtt"),
+}
 
 
 class Outputs(TypedDict, total=False):
@@ -32,15 +35,13 @@ class Outputs(TypedDict, total=False):
     pcap: _Names
     force: bool
     forward: _Names
+    forward_at_once: bool
     gateway_id: str | None
     sync_word: int | None  # one that `forward` passes on, besides LoRaWAN's own
     mqtt: _Names
+    mqtt_all: bool
     mqtt_ca: _Name | None
     mqtt_cert: _Name | None
-
-
-class Undeliverable(Exception):
-    """A frame lacks something that the output needs."""
 
 
 @dataclass(frozen=True)
@@ -48,12 +49,13 @@ class Route:
     destination: Destination
     encode: Callable[[Frame, str | None], bytes]  # a frame, and its file where there are several
     screen: Callable[[Frame], str | None] = lambda frame: None  # why a frame does not belong there
+    public: Callable[[Frame, str | None], bytes | None] | None = None  # see `Parcel`
 
 
 @dataclass(frozen=True)
 class _Context:
     outputs: Outputs
-    live: bool
+    origin: Origin
     notify: Callable[[str], None]
 
     def texts(self, keyword: str) -> list[str]:
@@ -65,6 +67,9 @@ class _Context:
     def text(self, keyword: str) -> str | None:
         return None if (given := self.outputs.get(keyword)) is None else _text(keyword, given)
 
+    def flag(self, keyword: str) -> bool:
+        return arguments.flag(keyword, self.outputs.get(keyword))
+
 
 def _text(keyword: str, value: object) -> str:
     if not isinstance(value, str | PathLike):  # not quoted, since a URL may hold a password
@@ -75,14 +80,14 @@ def _text(keyword: str, value: object) -> str:
 
 
 def routes_to(
-    outputs: Outputs, live: bool, notify: Callable[[str], None], in_use: Iterable[str] = ()
+    outputs: Outputs, origin: Origin, notify: Callable[[str], None], in_use: Iterable[str] = ()
 ) -> Iterator[Route]:
     """Opens each as it is asked for. None may land on a file `in_use`, even with `force`."""
     if unknown := outputs.keys() - Outputs.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-    context = _Context(outputs, live, notify)
+    context = _Context(outputs, origin, notify)
     for keyword, needed in _NEEDS.items():
-        if context.text(keyword) is not None and not context.texts(needed):
+        if outputs.get(keyword) not in (None, False) and not context.texts(needed):
             raise SettingError(f"--{keyword.replace('_', '-')} goes with --{needed}; add that")
     taken = set(map(os.path.realpath, in_use))
     for path in [*context.texts("pcap"), *context.texts("log")]:
@@ -103,8 +108,10 @@ def _pcap_route(path: str, context: _Context) -> Route:
     elif Path(path).is_fifo():
         destination = NamedPipe(name, Path(path), pcap.FILE_HEADER)
     else:
-        force = arguments.flag("force", context.outputs.get("force"))
-        destination = NewFile(name, Path(path), pcap.FILE_HEADER, force)
+        # A file can be decoded again. What a radio heard cannot, so `force` does not erase that.
+        force = context.flag("force")
+        afresh = force and context.origin == "file"
+        destination = CaptureFile(name, Path(path), context.notify, force=force, afresh=afresh)
     return Route(destination, lambda frame, _: pcap.record(frame), pcap.objection)
 
 
@@ -119,16 +126,31 @@ def _log_route(path: str, context: _Context) -> Route:
 def _mqtt_route(url: str, context: _Context) -> Route:
     from sdrlora.outputs.addresses import parse_broker
     from sdrlora.outputs.mqtt import Publisher, tls_context
+    from sdrlora.outputs.privacy import PublicView
 
-    login = (os.environ.get(f"SDRLORA_MQTT_{name}") for name in ("USERNAME", "PASSWORD"))
-    broker = parse_broker(url, *login)
+    user, password = (os.environ.get(f"SDRLORA_MQTT_{name}") for name in ("USERNAME", "PASSWORD"))
+    brokers = {text: parse_broker(text, user, password) for text in context.texts("mqtt")}
+    told = {b.address.host.lower() for b in brokers.values() if password and b.password == password}
+    if len(told) > 1:
+        raise SettingError(
+            "SDRLORA_MQTT_PASSWORD would go to several hosts; give the others a password in the "
+            "URL, or write mqtt://@HOST for no login"
+        )
+    broker = brokers[url]
     authority, certificate = context.text("mqtt_ca"), context.text("mqtt_cert")
-    if (authority or certificate) and not any(
-        "mqtts://" in u.lower() for u in context.texts("mqtt")
-    ):
+    if (authority or certificate) and not any(other.tls for other in brokers.values()):
         raise SettingError("certificates are for TLS; write mqtts:// in --mqtt")
     tls = tls_context(authority, certificate) if broker.tls else None
-    return Route(Publisher(broker, tls), lambda *report: json_line(*report).encode())
+    everything, view = context.flag("mqtt_all"), PublicView()
+
+    def encode(frame: Frame, file: str | None) -> bytes:
+        return json_line(frame, file).encode()
+
+    def public(frame: Frame, file: str | None) -> bytes | None:
+        return encode(shown, file) if (shown := view(frame)) else None
+
+    publisher = Publisher(broker, tls, context.notify)
+    return Route(publisher, encode, public=None if everything else public)
 
 
 def _gateway_route(server: str, context: _Context) -> Route:
@@ -143,9 +165,8 @@ def _gateway_route(server: str, context: _Context) -> Route:
         raise SettingError("--forward needs --gateway-id: the 16 hex digits that the server knows")
     if (sync_word := context.outputs.get("sync_word")) is not None:
         sync_word = check_sync_word(sync_word)
-    gateway = Gateway(
-        address, semtech.parse_gateway_id(gateway_id), context.notify, retry=not context.live
-    )
+    eui, at_once = semtech.parse_gateway_id(gateway_id), context.flag("forward_at_once")
+    gateway = Gateway(address, eui, context.notify, context.origin, at_once=at_once)
 
     def screen(frame: Frame) -> str | None:
         gateway.count(frame)
@@ -153,7 +174,7 @@ def _gateway_route(server: str, context: _Context) -> Route:
 
     def encode(frame: Frame, _: str | None) -> bytes:
         if frame.freq_hz is None:
-            raise Undeliverable("the frequency is unknown; give --center")
+            raise Dropped("the frequency is unknown; give --center")
         return semtech.uplink(frame)
 
     return Route(gateway, encode, screen)

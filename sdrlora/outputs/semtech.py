@@ -16,7 +16,7 @@ from datetime import timedelta
 
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
-from sdrlora.outputs.addresses import Address
+from sdrlora.outputs.addresses import Address, peer_is_private
 from sdrlora.protocols import LORAWAN_AT_2_4_GHZ, SYNC_WORDS
 from sdrlora.protocols.lorawan.packets import is_uplink
 
@@ -120,6 +120,11 @@ class ServerSocket:
             if len(datagram) >= 4 and datagram[0] == _VERSION:
                 return datagram[3], datagram[1:3]
         return None
+
+    @property
+    def is_private(self) -> bool:
+        """Of the address that the next datagram goes to. Finding out sends nothing."""
+        return peer_is_private(self._connected())
 
     def reset(self) -> None:
         """Close the socket. Its next use looks the server up again, since addresses change."""

@@ -69,6 +69,11 @@ def eventually(condition):
     return result
 
 
+def make_loopback_public(monkeypatch):
+    """Tests reach no other address, so this one has to play the public one."""
+    monkeypatch.setattr("sdrlora.outputs.addresses._PRIVATE_NETWORKS", ("10.0.0.0/8",))
+
+
 def free_port(kind=socket.SOCK_STREAM):
     with socket.socket(type=kind) as probe:
         probe.bind(("127.0.0.1", 0))

@@ -2,13 +2,17 @@
 
 import json
 import socket
+import subprocess
+import sys
+import threading
 from types import SimpleNamespace
 
 import pytest
 
+import sdrlora
 from sdrlora.cli.main import main
-from sdrlora.errors import SdrLoraError
-from sdrlora.outputs import gateway, semtech
+from sdrlora.errors import SdrLoraError, SettingError
+from sdrlora.outputs import gateway, outbox, semtech
 from tests import real
 from tests.outputs.rig import (
     GATEWAY_ID,
@@ -19,6 +23,7 @@ from tests.outputs.rig import (
     forward_flags,
     frame,
     free_port,
+    make_loopback_public,
     outputs,
     send,
 )
@@ -37,8 +42,7 @@ def test_the_server_reads_an_uplinks_settings_and_the_time_of_its_end(capsys):
     assert {packet.gateway for packet in server.packets} == {GATEWAY_ID}
     bodies = [json.loads(datagram[12:]) for datagram in server.datagrams if b"rxpk" in datagram]
     assert [body["rxpk"][0]["size"] for body in bodies] == [5, 5]  # which pamoja does not check
-    (caution,) = capsys.readouterr().err.splitlines()
-    assert "only receives, so joins and downlinks routed through it are lost" in caution
+    assert capsys.readouterr().err == ""
 
 
 def test_a_device_joins_the_network_and_its_uplink_decrypts_there():
@@ -159,3 +163,108 @@ def test_datagrams_of_all_kinds_keep_within_the_things_stacks_rate_limit(monkeyp
         send([frame()] * 40, *server.flags)
     assert len(sent_at) == len(server.datagrams) > len(server.uplinks) == 40
     assert min(b - a for a, b in zip(sent_at, sent_at[10:], strict=False)) > 0.010
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """The queue's clock, which moves only when the queue waits for a frame to be due."""
+    state = SimpleNamespace(now=0.0, running=threading.Event(), sent_at=[])
+
+    class Condition(threading.Condition):
+        def wait_for(self, predicate, timeout=None):
+            if timeout > 0 and timeout != outbox._RETRY_S:
+                while not state.running.is_set():
+                    self.wait(0.01)
+                state.now += timeout
+                return predicate()
+            return super().wait_for(predicate, timeout)
+
+    real_send = semtech.ServerSocket.send
+
+    def send(self, kind, body=b"", token=None):
+        if b"rxpk" in body:
+            state.sent_at.append(state.now)
+        return real_send(self, kind, body, token)
+
+    monkeypatch.setattr(outbox, "time", SimpleNamespace(monotonic=lambda: state.now))
+    monkeypatch.setattr(
+        outbox, "threading", SimpleNamespace(Condition=Condition, Thread=threading.Thread)
+    )
+    monkeypatch.setattr(semtech.ServerSocket, "send", send)
+    return state
+
+
+def test_a_burst_of_uplinks_comes_after_deduplication_and_before_it_would_be_a_repeat(clock):
+    """Both servers collect copies for 0.2 s. The Things Stack discards later ones until 1.2 s."""
+    with NetworkServer() as server, outputs(*server.flags, live=True) as emit:
+        for _ in range(20):
+            emit(frame(), None)
+        clock.running.set()
+    assert len(clock.sent_at) == 20
+    assert 0.2 < min(clock.sent_at) <= max(clock.sent_at) < 1.2
+    assert {(up.timestamp_us, up.snr_db) for up in server.uplinks} == {(1_550_000, 7.5)}
+
+
+def test_one_flag_makes_reports_prompt(clock):
+    clock.running.set()
+    with NetworkServer() as server:
+        send([frame()], *server.flags, "--forward-at-once", live=True)
+    assert clock.sent_at == [0]
+
+
+def test_a_live_uplink_that_cannot_be_sent_is_counted_as_dropped(capsys):
+    send([frame()] * 3, *forward_flags(free_port(socket.SOCK_DGRAM)), live=True)
+    said = capsys.readouterr().err
+    assert "dropped 3 frames: Connection refused" in said
+    assert "acknowledged" not in said
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "decode {}",
+        "scan {}",
+        "rx --device replay:{}",
+        "rx --device replay:{} --realtime",
+    ],
+)
+def test_a_recording_is_refused_before_a_public_server_hears_anything(words, monkeypatch, capsys):
+    make_loopback_public(monkeypatch)
+    with NetworkServer() as server:
+        assert main([*words.format("captures/hello.sigmf-meta").split(), *server.flags]) == 2
+    assert "only to a loopback or private address" in capsys.readouterr().err
+    assert server.datagrams == []
+
+
+def test_the_library_forwards_to_a_public_server_only_what_is_live(monkeypatch):
+    make_loopback_public(monkeypatch)
+    with NetworkServer() as server:
+        keywords = {"forward": server.flags[1], "gateway_id": GATEWAY_ID}
+        with pytest.raises(SettingError, match="is public"), sdrlora.open_outputs(**keywords):
+            pass
+        with sdrlora.open_outputs(live=True, **keywords) as send_frame:
+            send_frame(frame(time_s=86400.0))
+    assert len(server.uplinks) == 1
+
+
+def test_a_pipe_that_outruns_the_clock_is_a_recording(monkeypatch, capsys):
+    make_loopback_public(monkeypatch)
+    with NetworkServer() as server, outputs(*server.flags, live=True) as emit:
+        emit(frame(time_s=0.1), None)
+        eventually(lambda: server.uplinks)
+        emit(frame(time_s=3600.0), None)
+    assert len(server.uplinks) == 1
+    assert "dropped 1 frame: a recording's uplinks" in capsys.readouterr().err
+
+
+def test_a_file_on_standard_input_is_a_recording(tmp_path):
+    (path := tmp_path / "a.cf32").write_bytes(bytes(8000))
+    code = (
+        "import sys; from sdrlora.cli.main import main; from sdrlora.outputs import addresses;"
+        "addresses._PRIVATE_NETWORKS = (); sys.exit(main(sys.argv[1:]))"
+    )
+    with NetworkServer() as server, path.open("rb") as file:
+        words = ["decode", "-", "--rate", "1M", "--format", "cf32", *server.flags]
+        done = subprocess.run([sys.executable, "-c", code, *words], stdin=file, capture_output=True)
+    assert b"only to a loopback or private address" in done.stderr
+    assert server.datagrams == []

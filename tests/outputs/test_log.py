@@ -72,3 +72,14 @@ def test_a_recording_is_not_taken_for_a_log(tmp_path):
     with pytest.raises(SdrLoraError, match="not a log"):
         send([frame()], "--log", path)
     assert path.read_bytes() == bytes(800)
+
+
+def test_a_log_is_created_for_its_owner_alone_and_then_keeps_its_mode(tmp_path):
+    log = tmp_path / "log"
+    with outputs("--log", log, live=True) as emit:
+        log.rename(tmp_path / "log.1")
+        emit(frame(), None)
+    assert {path.stat().st_mode & 0o777 for path in tmp_path.iterdir()} == {0o600}
+    log.chmod(0o640)
+    send([frame()], "--log", log)
+    assert log.stat().st_mode & 0o777 == 0o640

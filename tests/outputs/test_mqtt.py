@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from urllib.parse import urlsplit
 
 import pytest
 
@@ -20,7 +21,7 @@ from tests.outputs.rig import (
 )
 
 pytest.importorskip("paho.mqtt", reason="install the mqtt extra")
-PASSWORD = "s3cr/t@#:?"
+PASSWORD, IN_URL = "s3cr/t@#:?", "s3cr%2Ft@#:?"
 
 
 def numbers(received):
@@ -81,7 +82,7 @@ def test_frames_heard_while_the_broker_restarts_still_arrive(tmp_path, capsys):
 def test_tls_with_a_password_from_the_url_or_the_environment(guarded, monkeypatch):
     broker, flags = guarded
     received = broker.subscribe()
-    send([frame(b"\1")], "--mqtt", f"mqtts://ann:{PASSWORD}@127.0.0.1:{broker.port}", *flags)
+    send([frame(b"\1")], "--mqtt", f"mqtts://ann:{IN_URL}@127.0.0.1:{broker.port}", *flags)
     monkeypatch.setenv("SDRLORA_MQTT_PASSWORD", PASSWORD)
     send([frame(b"\2")], "--mqtt", f"mqtts://ann@127.0.0.1:{broker.port}", *flags)
     assert eventually(lambda: len(received) == 2 and numbers(received)) == [1, 2]
@@ -101,7 +102,7 @@ def test_a_wrong_password_is_named_as_the_cause_and_not_shown(guarded, capsys):
 def test_a_broker_whose_certificate_is_not_trusted_gets_nothing(guarded):
     broker, flags = guarded
     with pytest.raises(SdrLoraError, match=r"not trusted.*--mqtt-ca"):
-        send([frame()], "--mqtt", f"mqtts://ann:{PASSWORD}@127.0.0.1:{broker.port}", *flags[:2])
+        send([frame()], "--mqtt", f"mqtts://ann:{IN_URL}@127.0.0.1:{broker.port}", *flags[:2])
 
 
 def test_a_broker_that_never_comes_fails_a_recording_after_its_lines_are_out(monkeypatch, capsys):
@@ -131,9 +132,34 @@ def test_a_url_gives_its_parts_and_the_usual_ports():
         "mqtt://ann:hunter2@127.0.0.1/a/#",
         "mqtt://ann:hunter2@127.0.0.1/a%00",
         "mqtt://:hunter2@127.0.0.1",
+        "mqtt://ann:hunter2/x@127.0.0.1",
     ],
 )
 def test_a_wrong_url_is_refused_without_being_repeated(url):
     with pytest.raises(SettingError) as error:
         parse_broker(url)
     assert "hunter2" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "mqtt://me:secret@broker.lan/v3/app@ttn/up",
+        "mqtt://app@ttn:se@cret@broker.lan:1884/v3/app@ttn/up",
+        "mqtt://broker.lan/v3/app@ttn/up",
+    ],
+)
+def test_the_host_is_the_one_that_urllib_finds(url):
+    ours, theirs = parse_broker(url), urlsplit(url)
+    assert (ours.address.host, ours.topic) == ("broker.lan", "v3/app@ttn/up")
+    assert (ours.username, ours.password) == (theirs.username, theirs.password)
+
+
+def test_the_environments_password_goes_to_one_host_only(monkeypatch):
+    monkeypatch.setenv("SDRLORA_MQTT_USERNAME", "ann")
+    monkeypatch.setenv("SDRLORA_MQTT_PASSWORD", "hunter2")
+    mine, port = f"mqtt://127.0.0.1:{free_port()}", free_port()
+    with pytest.raises(SettingError, match="several hosts"):
+        send([], "--mqtt", mine, "--mqtt", f"mqtt://localhost:{port}")
+    send([], "--mqtt", mine, "--mqtt", f"mqtt://@localhost:{port}")
+    assert parse_broker("mqtt://@localhost", "ann", "hunter2").password is None

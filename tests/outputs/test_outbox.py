@@ -1,6 +1,6 @@
 import threading
 
-from sdrlora.outputs.outbox import Destination, LastingError, Outbox
+from sdrlora.outputs.outbox import Destination, LastingError, Outbox, Parcel
 from tests.outputs.rig import eventually
 
 
@@ -12,18 +12,18 @@ class Gate(Destination):
     def __init__(self, *faults):
         self.open, self.taken, self.faults = threading.Event(), [], list(faults)
 
-    def deliver(self, data):
+    def deliver(self, parcel):
         self.open.wait()
         if self.faults:
             raise self.faults.pop(0)
-        self.taken.append(data)
+        self.taken.append(parcel.data)
 
 
 def test_a_stuck_destination_costs_frames_and_never_the_callers_time():
     gate, said = Gate(), []
     outbox = Outbox(gate, said.append, capacity=3)
     for number in range(10):
-        outbox.put(bytes([number]))
+        outbox.put(Parcel(bytes([number]), None))
     gate.open.set()
     outbox.close(60)
     assert (gate.taken, outbox.dropped) == ([b"\0", b"\1", b"\2"], 7)
@@ -35,7 +35,7 @@ def test_with_patience_a_full_queue_loses_nothing_through_a_passing_fault():
     gate.open.set()
     outbox = Outbox(gate, said.append, capacity=2)
     for number in range(50):
-        outbox.put(bytes([number]), patience_s=60)
+        outbox.put(Parcel(bytes([number]), None), patience_s=60)
     outbox.close(60)
     assert (b"".join(gate.taken), outbox.dropped) == (bytes(range(50)), 0)
     assert said == ["gate: away", "gate: working now"]
@@ -45,8 +45,8 @@ def test_nobody_waits_for_a_fault_that_will_last():
     gate = Gate(*[LastingError("refused")] * 10_000)
     gate.open.set()
     outbox = Outbox(gate, print, capacity=1)
-    outbox.put(b"a")
+    outbox.put(Parcel(b"a", None))
     eventually(lambda: outbox.trouble)
-    outbox.put(b"b", patience_s=float("inf"))
+    outbox.put(Parcel(b"b", None), patience_s=float("inf"))
     outbox.close(float("inf"))
     assert outbox.dropped == 2

@@ -121,3 +121,37 @@ def test_a_pipe_that_nobody_reads_is_an_error_for_a_recording(tmp_path, monkeypa
     monkeypatch.setattr(NamedPipe, "patience_s", 0.1)
     with pytest.raises(SdrLoraError, match="dropped 2 frames"):
         send([frame()] * 2, "--pcap", pipe)
+
+
+@needs_tshark
+@pytest.mark.parametrize(
+    ("cut", "zeros", "kept"),
+    [(0, 0, 2), (2, 0, 1), (RECORD_BYTES - 7, 0, 1), (0, 5000, 2), (2 * RECORD_BYTES + 5, 0, 0)],
+    ids=["whole", "in a payload", "in a record's header", "power cut", "in the file's header"],
+)
+def test_a_second_run_adds_to_the_capture_however_the_first_ended(cut, zeros, kept, tmp_path):
+    send([frame(sync_word=0x12)] * 2, "--pcap", path := tmp_path / "a.pcap", live=True)
+    os.truncate(path, path.stat().st_size - cut + zeros)
+    send([frame(b"again", sync_word=0x12)], "--pcap", path, live=True)
+    assert tshark(path, "data.data") == [[b"hello".hex()]] * kept + [[b"again".hex()]]
+
+
+@needs_tshark
+def test_force_starts_afresh_for_decode_but_never_erases_what_rx_captured(tmp_path):
+    recording, flags = "captures/hello.sigmf-meta", ["--pcap", str(path := tmp_path / "a.pcap")]
+    rx, counts = ["rx", "--device", f"replay:{recording}"], []
+    for words in (rx, rx, [*rx, "--force"], ["decode", recording, "--force"]):
+        assert main([*words, *flags]) == 0
+        counts.append(len(tshark(path, "frame.number")))
+    assert counts[0] > 0
+    assert counts == [counts[0] * runs for runs in (1, 2, 3, 1)]
+
+
+def test_a_capture_that_is_damaged_before_its_end_is_left_as_it_is(tmp_path):
+    send([frame()] * 3, "--pcap", path := tmp_path / "a.pcap")
+    damaged = bytearray(path.read_bytes())
+    damaged[FILE_HEADER_BYTES + RECORD_BYTES + 9] = 0x55  # the second record's length
+    path.write_bytes(damaged)
+    with pytest.raises(SdrLoraError, match="is damaged"):
+        send([frame()], "--pcap", path, live=True)
+    assert path.read_bytes() == damaged

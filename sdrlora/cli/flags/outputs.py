@@ -3,6 +3,7 @@
 import argparse
 import io
 import os
+import stat
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -21,13 +22,17 @@ from sdrlora.selection import PROTOCOLS, load_keys
 
 if TYPE_CHECKING:
     from sdrlora.cli.flags.web import ServedPage
+    from sdrlora.outputs.outbox import Origin
     from sdrlora.outputs.routes import Route
 
 Emit = Callable[[Frame, str | None], None]  # a frame, and its file where there are several
 _Line = Callable[[Frame, str | None], str]
 _Block = TypeVar("_Block")
 KEYS_VARIABLE = "SDRLORA_KEYS"
-_OUTPUT_FLAGS = ("log", "pcap", "forward", "gateway_id", "mqtt", "mqtt_ca", "mqtt_cert")
+_OUTPUT_FLAGS = (
+    *("log", "pcap", "forward", "forward_at_once", "gateway_id"),
+    *("mqtt", "mqtt_all", "mqtt_ca", "mqtt_cert"),
+)
 
 
 def add_output_flags(parser: argparse.ArgumentParser) -> None:
@@ -45,12 +50,26 @@ def add_output_flags(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="one JSON object a line")
     add("--web", metavar="[HOST:]PORT", help="serve a live page: the band, frames, nodes and map")
     add("--log", action="append", metavar="FILE", help="append JSON lines")
-    add("--pcap", action="append", metavar="FILE", help="for Wireshark: a file, a named pipe or -")
+    add(
+        "--pcap", action="append", metavar="FILE", help="for Wireshark: append to a file, pipe or -"
+    )
     if "--force" not in parser._option_string_actions:
         add("--force", action="store_true", help="replace an output file that exists")
     add("--forward", action="append", metavar="HOST:PORT", help="to a LoRaWAN server, over UDP")
     add("--gateway-id", metavar="EUI", help="with --forward: 16 hex digits")
+    add(
+        "--forward-at-once",
+        action="store_true",
+        default=None,
+        help="do not let gateways that can answer report first",
+    )
     add("--mqtt", action="append", metavar="URL", help="mqtt[s]://[USER@]HOST[:PORT][/TOPIC]")
+    add(
+        "--mqtt-all",
+        action="store_true",
+        default=None,
+        help="send private content to a public broker too",
+    )
     add("--mqtt-ca", metavar="FILE", help="trust this authority, not the system's")
     add("--mqtt-cert", metavar="FILE", help="log in with this certificate and its key")
 
@@ -111,7 +130,7 @@ def _open_routes(args: argparse.Namespace, live: bool) -> Iterator[Emit]:
     if (binary := "-" in (args.pcap or ())) and args.json:
         raise SettingError("--pcap - and --json both need standard output; use --log for JSON")
     given |= {"force": args.force, "sync_word": getattr(args, "sync_word", None)}
-    routes = routes_to(cast(Outputs, given), live, say, _other_files(args))
+    routes = routes_to(cast(Outputs, given), _origin(args, live), say, _other_files(args))
     piped = _piped_lines(line) if live and not binary else []
     show = say if binary else print_line
     with delivering(chain(routes, piped), live, say) as send:
@@ -122,6 +141,19 @@ def _open_routes(args: argparse.Namespace, live: bool) -> Iterator[Emit]:
                 show(line(frame, file))
 
         yield emit
+
+
+def _origin(args: argparse.Namespace, live: bool) -> "Origin":
+    """A recording can be live too: replayed in real time, or redirected to standard input."""
+    flags = vars(args)
+    if flags.get("device"):
+        from sdrlora.cli.flags.radio import is_replay
+
+        return "replay" if is_replay(args) else "radio"
+    if not live:
+        return "file"
+    reads_stdin = "-" in (flags.get("file"), *(flags.get("files") or ()))
+    return "file" if reads_stdin and stat.S_ISREG(os.fstat(0).st_mode) else "pipe"
 
 
 def _payload_reader(args: argparse.Namespace) -> PayloadReader:

@@ -1,0 +1,39 @@
+"""What of a frame may be published: no more than a stranger reads, and only if its sender lets."""
+
+from dataclasses import replace
+
+from sdrlora.frame import Frame, Message
+from sdrlora.protocols import SYNC_WORDS
+from sdrlora.protocols.keys import Keys
+from sdrlora.protocols.reader import PayloadReader
+
+_NOT_FOR_THE_INTERNET = {"NOGATE", "RFONLY"}  # in an APRS path
+
+
+class PublicView:
+    """Reads each payload again with no keys, so that no list of secret fields can fall behind."""
+
+    def __init__(self) -> None:
+        self._readers = {name: PayloadReader(Keys(), only=name) for name in (None, *SYNC_WORDS)}
+
+    def __call__(self, frame: Frame) -> Frame | None:
+        """The frame without what the user's keys added, or None if none of it may be published."""
+        known = frame.message
+        keyless = self._readers.get(known.protocol if known else None, self._readers[None])
+        public = keyless.read(frame)
+        if not _sender_allows(frame, known or public):
+            return None
+        return replace(frame, message=public if known else None)
+
+
+def _sender_allows(frame: Frame, message: Message | None) -> bool:
+    """As in Meshtastic's firmware, consent that cannot be read is not given."""
+    if message is None:  # most of a damaged packet still opens with the published key
+        return frame.crc != "bad" or frame.sync_word != SYNC_WORDS["meshtastic"]
+    if message.protocol == "meshtastic":
+        return bool(message.fields.get("ok_to_mqtt"))
+    if message.protocol == "aprs":
+        return _NOT_FOR_THE_INTERNET.isdisjoint(
+            call.rstrip("*").upper() for call in message.fields["path"]
+        )
+    return True
