@@ -5,6 +5,7 @@ it sends; at 3 MS/s it stops, as half-duplex radios do. A real radio's own delay
 """
 
 import argparse
+import os
 import random
 import statistics
 import subprocess
@@ -54,6 +55,7 @@ def one_round(ether, pluto, modem, client) -> dict[str, float]:
 
 def measure(rate: float, rounds: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
+        os.environ["XDG_STATE_HOME"] = folder  # these frames must not spend a real radio's hour
         library = Path(folder, "air.so")
         subprocess.run(["cc", "-shared", "-fPIC", SOURCES / "air.c", "-o", library], check=True)
         with (

@@ -5,6 +5,7 @@
     librtlsdr          only a stand-in loads: the real one would search the USB bus
     SoapySDR           the system's modules are hidden
     child processes    Python loads this file at start-up; C code gets loopback_only.c preloaded
+    the state folder   each test has an empty one, so none uses the user's node or air time
 
 Each refusal is also written to a log, and fails the test even if the code under test swallows it.
 Children import this file, so it loads nothing heavy, not even pytest.
@@ -111,6 +112,7 @@ def install():
 def confined(env, folder):
     """A child's environment, with the guard added to it."""
     env = {**env, FOLDER_VARIABLE: str(folder), "SOAPY_SDR_ROOT": str(folder / "no-soapy-modules")}
+    env.setdefault("XDG_STATE_HOME", os.environ.get("XDG_STATE_HOME", str(folder / "state")))
     for name, path in (("PYTHONPATH", folder), ("LD_PRELOAD", folder / "loopback_only.so")):
         if path.exists() and str(path) not in env.get(name, ""):
             env[name] = os.pathsep.join(filter(None, [str(path), env.get(name)]))
@@ -131,7 +133,7 @@ def pytest_configure(config):
         source = Path(__file__).parent / "radios" / "standins" / "loopback_only.c"
         library = folder / "loopback_only.so"
         subprocess.run(["cc", "-shared", "-fPIC", source, "-o", library, "-ldl"], check=True)
-    for name in ("SOAPY_SDR_PLUGIN_PATH", "SDRLORA_PLUTO_URI", "IIOD_REMOTE"):
+    for name in ("SOAPY_SDR_PLUGIN_PATH", "SDRLORA_PLUTO_URI", "IIOD_REMOTE", "XDG_STATE_HOME"):
         os.environ.pop(name, None)
     os.environ.update(confined(os.environ, folder))
     install()
@@ -148,6 +150,10 @@ def pytest_configure(config):
     import pytest
 
     class Verdict:
+        @pytest.fixture(autouse=True)
+        def _own_state_folder(self, monkeypatch):
+            monkeypatch.setenv("XDG_STATE_HOME", tempfile.mkdtemp(prefix="state-", dir=folder))
+
         @pytest.fixture(autouse=True)
         def _stayed_on_this_machine(self):
             yield

@@ -63,7 +63,7 @@ CALLS = {
         partial(sdrlora.open_radio, device=f"replay:{HELLO}"),
         STREAM
         | dict.fromkeys(("ppm", "interval", "duty_cycle"), NO_NUMBER)
-        | dict.fromkeys(("device", "antenna", "format", "notify"), NO_TEXT)
+        | dict.fromkeys(("device", "allow", "antenna", "format", "notify"), NO_TEXT)
         | dict.fromkeys(("bias_tee", "realtime"), NO_SWITCH),
     ),
     "frames": (frames, HEARING | {"gain": NO_NUMBER, "duration": NO_NUMBER}),

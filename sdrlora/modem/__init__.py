@@ -4,7 +4,7 @@
                                 ^------------------- listening.py <----'
 
 modem.py       what callers hold: start there     profile.py   the settings on the air
-station.py     all that a dialect may use         airtime.py   the duty cycle
+station.py     all that a dialect may use         dialect.py   what a dialect provides
 talking.py     the queue, and its turn to send    activity.py  whether the channel is clear
 listening.py   the receiver, through retuning     notes.py     lines that cannot flood
 

@@ -3,9 +3,10 @@
 import asyncio
 import socket
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
 from ipaddress import ip_address
 from os import PathLike
 from typing import Any, Unpack, cast
@@ -18,16 +19,15 @@ from sdrlora.modem.clients.server import Server
 from sdrlora.modem.dialect import Dialect
 from sdrlora.modem.dialects import find_dialect
 from sdrlora.modem.listening import Listening, Watch
-from sdrlora.modem.profile import Band, ModemSettings, parse_bands, selection_of
+from sdrlora.modem.profile import ModemSettings, selection_of
 from sdrlora.modem.station import Rules, Station
 from sdrlora.modem.talking import Refusal
 from sdrlora.outputs.addresses import Address
 from sdrlora.outputs.ports import open_port, parse_port
-from sdrlora.protocols.duty import duty_percent
 from sdrlora.radios import Radio
 from sdrlora.radios.driver import MAX_S, Gain, as_gain
-from sdrlora.radios.sending import Pacing
 from sdrlora.text import warn
+from sdrlora.transmit.bands import Ranges
 from sdrlora.units import format_hz
 
 
@@ -142,7 +142,7 @@ def open_modem(
     transmit: bool = False,
     tx_gain: float | None = None,
     duty_cycle: float | None = None,
-    allow: str | Iterable[Band] | None = None,
+    allow: Ranges | None = None,
     name: str | None = None,
     node_file: str | PathLike[str] | None = None,
     notify: Callable[[str], None] = warn,
@@ -155,15 +155,13 @@ def open_modem(
     """
     kind = find_dialect(dialect)
     given = _with_preset(kind, settings)
-    if duty_cycle is None:
-        duty_cycle = _usual_duty_percent(given)
+    policy = replace(radio.policy, presets=selection_of(given).presets)
     rules = Rules(
         settings=given,
         center=radio.center,
         transmit=arguments.flag("transmit", transmit),
         tx_gain=arguments.number_or_none("the transmit gain", tx_gain),
-        duty_percent=Pacing(None, arguments.number("the duty cycle", duty_cycle)).duty_percent,
-        bands=None if allow is None else parse_bands(allow),
+        policy=policy.overridden(allow, duty_cycle),
         name=arguments.instance_or_none("the name", name, str, "text"),
         node_file=node_file,
     )
@@ -194,13 +192,6 @@ def _with_preset(kind: type[Dialect], settings: ModemSettings) -> ModemSettings:
     return given
 
 
-def _usual_duty_percent(settings: ModemSettings) -> float:
-    """The strictest of the region's and the presets' own."""
-    names = ",".join(arguments.several(settings.get("preset", ""))).split(",")
-    shares = (duty_percent(name, None) for name in names)
-    return min(duty_percent(None, settings.get("region")), *shares)
-
-
 def _check_sending(radio: Radio, station: Station) -> None:
     profile = station.profile
     freq = profile.freq_hz if profile else None
@@ -225,7 +216,7 @@ def exposure(kind: type[Dialect], rules: Rules, address: Address) -> str:
     """What a stranger could do."""
     deeds = [kind.reveals]
     if kind.set_by_client:
-        deeds.append("tune the radio " + ("within --allow" if rules.bands else "to any frequency"))
+        deeds.append("tune the radio" + " within --allow" * (rules.policy.allowed is not None))
     if rules.transmit:
         deeds.append("transmit whatever they like as you")
     return (

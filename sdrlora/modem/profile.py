@@ -1,22 +1,17 @@
 """Settings in; the channels to hear, and how to send on one of them, out."""
 
-import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, cast
 
-from sdrlora import arguments
 from sdrlora.channel import Channel
-from sdrlora.errors import SettingError
 from sdrlora.phy.limits import MIN_LONG_PAYLOAD
+from sdrlora.protocols.preset import Band
 from sdrlora.protocols.resolve import send_settings
 from sdrlora.radios.radio import DEFAULT_FREQ
 from sdrlora.recordings import Recording
 from sdrlora.selection import Listening, Selection
 from sdrlora.transmitter import SendSettings, Transmission
-from sdrlora.units import format_hz, parse_hz
-
-Band = tuple[float, float]
 
 
 class ModemSettings(Listening, total=False):
@@ -44,14 +39,11 @@ class Profile:
             return True
         return abs(channel.freq_hz - self.freq_hz) < (channel.bw + self.frame().bw) / 2
 
-    def check_within(self, bands: Iterable[Band]) -> None:
-        places = [(each.freq_hz, each.bw) for each in self.channels]
-        for freq, bw in [*places, (self.freq_hz, self.frame().bw)]:
-            if freq and not any(low <= freq - bw / 2 <= high - bw for low, high in bands):
-                raise SettingError(
-                    f"the {format_hz(bw)} channel at {format_hz(freq)} is not within --allow; "
-                    "choose another, or widen that"
-                )
+    @property
+    def channel(self) -> Band:
+        """What its frames fill."""
+        assert self.freq_hz is not None
+        return Band.around(self.freq_hz, self.frame().bw)
 
 
 def selection_of(settings: ModemSettings) -> Selection:
@@ -86,19 +78,3 @@ def make_profile(
     profile = Profile(tuple(channels), selection.placed_by_presets, freq, cast(SendSettings, given))
     profile.frame()  # refuses what cannot be sent
     return profile
-
-
-def parse_bands(allow: str | Iterable[Band]) -> list[Band]:
-    """From "902M-928M", several of those with commas between, or pairs of numbers."""
-    fix = "LOW-HIGH, like 902M-928M"
-    try:
-        if isinstance(allow, str):
-            pairs = [re.split(r"(?<![eE])-", part) for part in allow.split(",")]
-            bands = [(parse_hz(low), parse_hz(high)) for low, high in pairs]
-        else:
-            bands = [(float(low), float(high)) for low, high in allow]
-    except (ValueError, TypeError):
-        raise arguments.refusal("--allow", allow, fix) from None
-    if not bands or not all(1e6 <= low < high for low, high in bands):
-        raise arguments.refusal("--allow", allow, fix)
-    return bands

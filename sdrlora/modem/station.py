@@ -9,14 +9,16 @@ from os import PathLike
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.modem.activity import Activity
-from sdrlora.modem.airtime import Airtime, DutyCycle
 from sdrlora.modem.clients.client import Client
 from sdrlora.modem.notes import Notes
-from sdrlora.modem.profile import Band, ModemSettings, Profile, make_profile
+from sdrlora.modem.profile import ModemSettings, Profile, make_profile
 from sdrlora.modem.talking import Outgoing, Refusal, Talker, Why
 from sdrlora.phy.limits import MAX_PAYLOAD
+from sdrlora.protocols.preset import Band
 from sdrlora.radios import Radio
 from sdrlora.radios.driver import Gain
+from sdrlora.transmit.airtime import Airtime
+from sdrlora.transmit.policy import Policy
 from sdrlora.units import format_hz
 
 PATIENCE_S = 120.0
@@ -33,8 +35,7 @@ class Rules:
     center: float | None
     transmit: bool
     tx_gain: Gain
-    duty_percent: float
-    bands: Sequence[Band] | None
+    policy: Policy
     name: str | None
     node_file: str | PathLike[str] | None
 
@@ -45,9 +46,8 @@ class Station:
         self.profile: Profile | None = None  # until it is tuned; the receiving thread follows it
         self.clients: list[Client] = []
         self.activity = Activity()
-        self.duty = DutyCycle(rules.duty_percent, time.monotonic())
         self.talker = Talker(
-            radio, rules.tx_gain, self.duty, self.activity, lambda: self.profile, notify
+            radio, rules.tx_gain, rules.policy, self.activity, lambda: self.profile, notify
         )
         self._radio = radio
         self._heard = Airtime(_USE_SPAN_S)
@@ -55,8 +55,13 @@ class Station:
     def tune(self, settings: ModemSettings) -> None:
         """Raises SettingError, and then stays as it was."""
         profile = make_profile(settings, self.rules.center, self._radio.recording, self.note)
-        if self.rules.bands is not None:
-            profile.check_within(self.rules.bands)
+        policy = self.rules.policy
+        if policy.allowed is not None:  # which also confines what a client can listen to
+            for channel in profile.channels:
+                if channel.freq_hz:
+                    policy.check_band(Band.around(channel.freq_hz, channel.bw))
+        if self.rules.transmit and profile.freq_hz is not None:
+            policy.check_band(profile.channel)
         if not profile.trim:
             self._radio.check_reach(profile.channels)
         if profile != self.profile:
@@ -128,7 +133,8 @@ class Station:
     def channel_use(self) -> float:
         """The share of the last minute that frames have filled, ours too."""
         now_s = time.monotonic()
-        return min(1.0, sum(log.share(now_s, _USE_SPAN_S) for log in (self._heard, self.duty.sent)))
+        logs = self._heard, self.talker.airtime
+        return min(1.0, sum(log.share(now_s, _USE_SPAN_S) for log in logs))
 
 
 def noise_dbm(bw: float) -> float:

@@ -8,10 +8,11 @@ from enum import Enum, auto
 
 from sdrlora.errors import SdrLoraError
 from sdrlora.modem.activity import Activity
-from sdrlora.modem.airtime import DutyCycle
 from sdrlora.modem.profile import Profile
 from sdrlora.radios import Radio
 from sdrlora.radios.driver import Gain
+from sdrlora.transmit.airtime import Airtime
+from sdrlora.transmit.policy import BudgetSpent, Policy
 from sdrlora.transmitter import Transmission
 from sdrlora.units import format_hz
 
@@ -59,17 +60,19 @@ class Talker:
         self,
         radio: Radio,
         gain: Gain,
-        duty: DutyCycle,
+        policy: Policy,
         activity: Activity,
         profile: Callable[[], Profile | None],
         notify: Callable[[str], None],
     ) -> None:
         self.waiting = 0  # with the one on the air
         self.sent = 0
+        self.airtime = Airtime()  # of this run
+        self.client_caps: dict[float, float] = {}  # shares by their spans, on top of the policy
         self.withdrawals = 0  # one more refuses all that wait
         # Asked in mid-frame too, when a radio that cannot receive meanwhile gives no other chance.
         self.stopped: Callable[[], bool] = lambda: False
-        self._radio, self._gain, self._duty, self._activity = radio, gain, duty, activity
+        self._radio, self._gain, self._policy, self._activity = radio, gain, policy, activity
         self._profile, self._notify = profile, notify
         self._queue: asyncio.Queue[Outgoing] = asyncio.Queue()
         self._running = True
@@ -89,8 +92,7 @@ class Talker:
                 packet = await self._queue.get()
                 refusal: Refusal | None = _stopped()
                 try:
-                    await self._wait_for_turn(packet)
-                    await self._send(packet)
+                    await self._send_in_turn(packet)
                     refusal = None
                 except Refusal as error:
                     refusal = error
@@ -102,12 +104,36 @@ class Talker:
             while not self._queue.empty():
                 self._queue.get_nowait().done(_stopped())
 
-    async def _wait_for_turn(self, packet: Outgoing) -> None:
+    async def _send_in_turn(self, packet: Outgoing) -> None:
         deadline_s = time.monotonic() + packet.patience_s
-        if (wait_s := self._duty.wait_s(time.monotonic(), packet.air_s)) > packet.patience_s:
-            when = f"try again in {wait_s:.0f} s" if wait_s < 1e9 else "send a shorter one"
-            raise Refusal(Why.DUTY_CYCLE, f"the duty cycle has no room for it; {when}")
-        await asyncio.sleep(wait_s)
+        await self._wait_for_caps(packet)
+        channel = packet.profile.channel
+        while True:
+            try:
+                await asyncio.to_thread(self._policy.check, channel, packet.air_s)
+                await self._wait_for_turn(packet, deadline_s)
+                return await self._send(packet)  # by when another process may have taken the room
+            except BudgetSpent as spent:
+                if time.monotonic() + spent.wait_s > deadline_s:
+                    raise Refusal(Why.DUTY_CYCLE, str(spent)) from None
+                self._notify(spent.waiting_note)
+                await asyncio.sleep(spent.wait_s)
+            except Refusal:
+                raise
+            except SdrLoraError as error:  # too long for any hour, or the count cannot be kept
+                raise Refusal(Why.DUTY_CYCLE, str(error)) from None
+
+    async def _wait_for_caps(self, packet: Outgoing) -> None:
+        now_s, caps = time.monotonic(), self.client_caps.items()
+        waits_s = (self.airtime.wait_s(now_s, span_s, share * span_s) for span_s, share in caps)
+        if wait_s := max(waits_s, default=0.0):
+            reason = "the client's own limit on air time is reached"
+            if wait_s > packet.patience_s:
+                raise Refusal(Why.DUTY_CYCLE, f"{reason}; try again in {wait_s:.0f} s")
+            self._notify(f"waiting {wait_s:.1f} s: {reason}")
+            await asyncio.sleep(wait_s)
+
+    async def _wait_for_turn(self, packet: Outgoing, deadline_s: float) -> None:
         while True:
             for pause_s in packet.back_off():
                 self._check(packet, deadline_s)
@@ -138,12 +164,16 @@ class Talker:
         assert freq is not None
         burst = self._activity.begin_burst(frame.payload for frame in frames)
         try:
-            await asyncio.to_thread(self._radio.burst, frames, freq, self._gain, self._wanted)
+            await asyncio.to_thread(
+                self._radio.burst, frames, freq, self._gain, self._policy, self._wanted
+            )
+        except BudgetSpent:
+            raise
         except SdrLoraError as error:
             raise Refusal(Why.RADIO, str(error)) from None
         finally:
             self._activity.end_burst(burst)
-            self._duty.add(burst.ended_s - packet.air_s, packet.air_s)
+        self.airtime.add(burst.ended_s, packet.air_s)
         if not self._wanted():
             raise _stopped()
         self.sent += 1

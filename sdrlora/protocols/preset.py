@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, Self
 
 from sdrlora.channel import Channel
 
@@ -11,6 +11,34 @@ if TYPE_CHECKING:
     from sdrlora.transmitter import SendSettings
 
 FIRMWARES = ("2.8", "2.7")  # Meshtastic's, newest first; they place some slots differently
+
+
+@dataclass(frozen=True)
+class Band:
+    """A span of frequencies, and the share of each hour for which a station may send in it."""
+
+    low_hz: float
+    high_hz: float
+    duty_percent: float = 100.0
+
+    @classmethod
+    def around(cls, center_hz: float, width_hz: float) -> Self:
+        # Rounded, or a channel that ends at a band's edge could cross it by a float's error.
+        return cls(round(center_hz - width_hz / 2, 2), round(center_hz + width_hz / 2, 2))
+
+    @property
+    def center_hz(self) -> float:
+        return (self.low_hz + self.high_hz) / 2
+
+    @property
+    def width_hz(self) -> float:
+        return round(self.high_hz - self.low_hz, 2)
+
+    def holds(self, other: "Band") -> bool:
+        return self.low_hz <= other.low_hz and other.high_hz <= self.high_hz
+
+    def overlaps(self, other: "Band") -> bool:
+        return self.low_hz < other.high_hz and other.low_hz < self.high_hz
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +52,8 @@ class Preset:
     regions: tuple[str, ...] = ()  # if none was chosen: all those whose channels are listed
     sent_on: tuple[Channel, ...] = ()  # where sending has fewer choices than listening
     sending_by_sf: Mapping[int, "SendSettings"] = field(default_factory=dict)  # over `sending`
+    bands: tuple[Band, ...] = ()  # where its region's rules stand in for the frequency's
+    amateur: bool = False  # whether its stations need an amateur licence
 
     @property
     def sync_word(self) -> int:

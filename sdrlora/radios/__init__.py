@@ -4,7 +4,7 @@ radio.py        what callers hold              stream.py    the samples, as a `S
 driver.py       what a backend provides        reader.py    the thread that drains a radio
 backends/       each kind of radio             backlog.py   its bounded queue
 connection.py   a driver that can be reopened  clock.py     how many samples were lost, and where
-tuning.py       a rate and a centre            sending.py   one burst, and the rest between bursts
+tuning.py       a rate and a centre            sending.py   one burst
 """
 
 from sdrlora.radios.radio import Radio, open_radio

@@ -11,9 +11,10 @@ from typing import Self, Unpack, cast
 
 from sdrlora import arguments
 from sdrlora.channel import Channel
-from sdrlora.errors import SettingError
+from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.frame import Frame
 from sdrlora.phy.bandwidths import sending_note
+from sdrlora.protocols.preset import Band
 from sdrlora.protocols.reader import PayloadReader
 from sdrlora.radios import tuning
 from sdrlora.radios.backends import check_sends, parse_device
@@ -29,13 +30,17 @@ from sdrlora.radios.driver import (
     as_gain,
     send_gain,
 )
-from sdrlora.radios.sending import Pacing, back_to_back, send_burst
+from sdrlora.radios.sending import back_to_back, send_burst
 from sdrlora.radios.stream import Stream, left_out
 from sdrlora.selection import Listening, Selection
 from sdrlora.text import warn
+from sdrlora.transmit.bands import Ranges
+from sdrlora.transmit.pacing import Pacing
+from sdrlora.transmit.policy import BudgetSpent, Policy
 from sdrlora.transmitter import SendSettings, Transmission
 
 DEFAULT_FREQ = 868.1e6
+_RECHECK_S = 1.0  # while a frame waits: the radio may be closed meanwhile, or the computer sleep
 
 
 class Radio:
@@ -48,10 +53,12 @@ class Radio:
         center: float | None,
         front_end: FrontEnd,
         pacing: Pacing,
+        policy: Policy,
         notify: Callable[[str], None],
     ) -> None:
         self._connection, self._rate, self.center = connection, rate, center
         self._front_end, self._pacing, self._notify = front_end, pacing, notify
+        self.policy = policy
         self.recording = connection.recording  # of a replay
         self.name = connection.driver.name
         driver = connection.driver
@@ -167,25 +174,41 @@ class Radio:
     ) -> None:
         """Send one frame, and return once it is all on the air. Receiving pauses meanwhile.
 
-        `gain` is in the radio's own dB; by default, 30 below its highest.
+        It first waits for room in the duty cycle. `gain` is in the radio's own dB; by default, 30
+        below its highest.
         """
         check_sends(self.name)
         frame = Transmission(payload, **settings)
         freq, gain = arguments.number("the frequency", freq), as_gain(gain)
-        with self._turn(), self._in_use():
+        with self._turn():
+            announced = False
+            while True:
+                try:
+                    return self._send_now(frame, freq, gain)
+                except BudgetSpent as spent:
+                    if not announced:
+                        self._notify(spent.waiting_note)
+                    announced = True
+                    time.sleep(min(spent.wait_s, _RECHECK_S))
+
+    def _send_now(self, frame: Transmission, freq: float, gain: Gain) -> None:
+        with self._in_use():
+            # Asked before the booking too, so that a frame which must wait does not stop reception.
+            self.policy.check(Band.around(freq, frame.bw), frame.duration_s)
             began_s = time.monotonic()
-            self._transmit_alone([frame], freq, gain)
+            self._transmit_alone([frame], freq, gain, self.policy)
             now_s = time.monotonic()
-            self._free_at_s = now_s + self._pacing.rest_s(frame.duration_s, now_s - began_s)
+            self._free_at_s = now_s + self._pacing.rest_s(now_s - began_s)
 
     def burst(
         self,
         frames: Sequence[Transmission],
         freq: float,
-        gain: Gain = None,
+        gain: Gain,
+        policy: Policy,
         wanted: Callable[[], bool] = lambda: True,
     ) -> None:
-        """Send frames back to back and at once, for a caller that keeps its own pace.
+        """Send frames back to back and at once, or raise the policy's refusal.
 
         A radio that can goes on receiving, and so may hear them. They are cut short when they are
         no longer `wanted`.
@@ -195,25 +218,27 @@ class Radio:
             stream = self._stream
             if stream and stream.planned.rate <= self._duplex_rate:
                 with self._connection.held:  # if it fails, the stream's reader will reopen it
-                    self._transmit(frames, freq, gain, stream.planned.rate, wanted)
+                    self._transmit(frames, freq, gain, policy, stream.planned.rate, wanted)
             else:
-                self._transmit_alone(frames, freq, gain, wanted)
+                self._transmit_alone(frames, freq, gain, policy, wanted)
 
     def _transmit_alone(
         self,
         frames: Sequence[Transmission],
         freq: float,
         gain: Gain,
+        policy: Policy,
         wanted: Callable[[], bool] = lambda: True,
     ) -> None:
         with self._stream.paused() if self._stream else nullcontext(), self._dropped_on_failure():
-            self._transmit(frames, freq, gain, self._rate, wanted)
+            self._transmit(frames, freq, gain, policy, self._rate, wanted)
 
     def _transmit(
         self,
         frames: Sequence[Transmission],
         freq: float,
         gain: Gain,
+        policy: Policy,
         rate: float | None,
         wanted: Callable[[], bool],
     ) -> None:
@@ -224,8 +249,14 @@ class Radio:
         limits = sender.limits(sending=True)
         planned = tuning.plan_sending(self.name, limits, freq, frames[0].bw, rate)
         front_end = replace(self._front_end, gain=gain)
+        air_s = sum(frame.duration_s for frame in frames)
+        booking = policy.book(Band.around(freq, frames[0].bw), air_s)
         try:
-            true = self._connection.start(sender.start_sending, planned, front_end)
+            try:
+                true = self._connection.start(sender.start_sending, planned, front_end)
+            except SdrLoraError:
+                booking.cancel()
+                raise
             blocks = back_to_back(frames, true.rate, freq - true.center)
             kept_fed = send_burst(sender, takewhile(lambda _: wanted(), blocks), true.rate)
         finally:
@@ -280,14 +311,16 @@ def open_radio(
     antenna: str | None = None,
     bias_tee: bool = False,
     interval: float | None = None,
-    duty_cycle: float = 100.0,
+    duty_cycle: float | None = None,
+    allow: Ranges | None = None,
     format: str | None = None,
     realtime: bool = False,
     notify: Callable[[str], None] = warn,
 ) -> Radio:
     """Open a radio, named as for --device. The keywords are the flags of `rx` and `tx`.
 
-    `duty_cycle` is in percent. `notify` is told of lost samples and of a radio that disappears.
+    `duty_cycle` is in percent. `notify` is told of lost samples, of a radio that disappears and of
+    a frame that waits.
     """
     backend, address = parse_device(arguments.instance("the device", device, str, "its name"))
     rate = arguments.number_or_none("the sample rate", rate)
@@ -297,10 +330,8 @@ def open_radio(
     realtime = arguments.flag("realtime", realtime)
     if not callable(notify):
         raise arguments.refusal("notify", notify, "a function that takes a line of text")
-    pacing = Pacing(
-        arguments.number_or_none("the interval", interval),
-        arguments.number("the duty cycle", duty_cycle),
-    )
+    pacing = Pacing(arguments.number_or_none("the interval", interval))
+    policy = Policy().overridden(allow, duty_cycle)
     front_end = FrontEnd(
         antenna=arguments.instance_or_none("the antenna", antenna, str, "its name"),
         bias_tee=arguments.flag("bias_tee", bias_tee),
@@ -308,4 +339,4 @@ def open_radio(
     connect = partial(backend.module.connect, address)
     if backend.name == "replay":
         connect = partial(connect, rate=rate, center=center, format=format, realtime=realtime)
-    return Radio(Connection(connect, ppm), rate, center, front_end, pacing, notify)
+    return Radio(Connection(connect, ppm), rate, center, front_end, pacing, policy, notify)

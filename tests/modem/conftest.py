@@ -8,7 +8,6 @@ from tests.radios.standins.fixtures import require
 @pytest.fixture
 def ether(tmp_path, built, monkeypatch):
     require("pluto")
-    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     monkeypatch.setattr(*SLACK)
     with Ether(tmp_path, built / "air.so") as ether:
         yield ether

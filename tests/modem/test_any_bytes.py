@@ -18,6 +18,7 @@ from sdrlora.modem.talking import MOST_QUEUED
 from sdrlora.protocols.aprs import ax25
 from sdrlora.protocols.message import Malformed
 from sdrlora.radios import tuning
+from sdrlora.transmit.policy import Policy
 from tests.modem import meshtastic_node as node
 from tests.modem.running import kiss
 
@@ -114,8 +115,8 @@ DATA = st.builds(
 
 
 def station_on(radio, tmp_path, **given):
-    rules = dict.fromkeys(["center", "tx_gain", "bands", "name"])
-    rules |= {"transmit": True, "duty_percent": 100, "node_file": tmp_path / "node"}
+    rules = dict.fromkeys(["center", "tx_gain", "name"])
+    rules |= {"transmit": True, "policy": Policy(), "node_file": tmp_path / "node"}
     return Station(radio, Rules(settings=given, **rules), lambda _: None)
 
 
@@ -163,7 +164,9 @@ def test_any_settings_that_a_client_is_granted_can_be_received_and_sent(pluto, t
         st.sampled_from([4, 5, 5, 6, 8, 8]),
     )
     def check(freq, bw, sf, cr):
-        if not (station := station_on(radio, tmp_path)).tune_for("a client", freq, bw, sf, cr, {}):
+        station = station_on(radio, tmp_path)
+        station.rules = replace(station.rules, policy=Policy().overridden("1M-9G", None))
+        if not station.tune_for("a client", freq, bw, sf, cr, {}):
             assert station.profile is None
             return
         plan = tuning.plan("pluto", radio._limits, channels := station.profile.channels)

@@ -6,17 +6,15 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import sdrlora
 from sdrlora.modem.activity import Activity
-from sdrlora.modem.airtime import DutyCycle
 from sdrlora.modem.dialects import DIALECTS
 from sdrlora.modem.talking import Refusal
-from sdrlora.protocols.duty import duty_percent
+from sdrlora.transmit.ledger import START_UP_S
 from tests.modem.running import connected, kiss, read_independently, receive, running
 from tests.radios.standins.air import PATIENCE_S, wait_until
+from tests.transmit.budget import spend, stop_clock
 
 FREQ = 868.1e6
 SIGNAL = {"freq": FREQ, "sf": 7}
@@ -83,63 +81,47 @@ def test_a_radio_that_cannot_receive_while_it_sends_listens_again(soapy, air):
         wait_until(lambda: b"ping" in [frame.payload for frame in modem.heard[count:]])
 
 
-def test_packets_wait_for_the_duty_cycle_and_one_that_would_wait_long_is_refused(ether, pluto):
-    began_s = time.monotonic()
-    with running("kiss", pluto, transmit=True, duty_cycle=5, **SIGNAL) as modem:
+def test_a_packet_waits_for_the_hours_budget_and_one_that_would_wait_long_is_refused(
+    ether, pluto, monkeypatch
+):
+    clock = stop_clock(monkeypatch)
+    spend(FREQ, 35.95)
+    with running("kiss", pluto, transmit=True, **SIGNAL) as modem:
         modem.dialect.persistence = 255
-        for future in [modem.send(b"hello") for _ in range(3)]:
-            future.result(PATIENCE_S)
-    assert pluto.burst(2).span_s[0] - began_s > 2 * HELLO_S / 0.05
-    with running("kiss", pluto, transmit=True, duty_cycle=0.01, **SIGNAL) as modem:
-        modem.dialect.persistence = 255
-        with pytest.raises(Refusal, match="send a shorter one"):
-            modem.send(bytes(255)).result(PATIENCE_S)  # 400 ms, where an hour allows 360
         modem.send(b"hello").result(PATIENCE_S)
-        with pytest.raises(Refusal, match=r"try again in 3\d\d s"):
+        with pytest.raises(Refusal, match=r"1% in 868 MHz to 868.6 MHz.*try again in 3,6\d\d s"):
             modem.send(b"hello").result(PATIENCE_S)
-    assert len(pluto.sent) == 4
+        clock.now_s += 3600 + START_UP_S + HELLO_S - 0.2
+        waiting = modem.send(b"hello")
+        modem.notes.wait_for(r"waiting 1 s, until \d\d:\d\d:\d\d: the duty cycle of 1%")
+        assert len(pluto.sent) == 1
+        clock.now_s += 1
+        waiting.result(PATIENCE_S)
+    assert len(pluto.sent) == 2
 
 
-@given(
-    st.sampled_from([0.1, 1, 10]),
-    st.lists(st.tuples(st.sampled_from([0, 0, 0, 50, 9000]), st.floats(0.01, 1)), max_size=80),
-)
-def test_no_hour_holds_more_than_its_share(percent, wishes):
-    duty, now_s, spans = DutyCycle(percent, 0), 0.0, []
-    for idle_s, share in wishes:
-        air_s = share * 36 * percent / 3
-        now_s += idle_s
-        now_s += duty.wait_s(now_s, air_s)
-        duty.add(now_s, air_s)
-        spans.append((now_s, now_s := now_s + air_s))
-        used_s = sum(max(0, end_s - max(start_s, now_s - 3600)) for start_s, end_s in spans)
-        assert used_s <= 36 * percent + 1e-6
+def test_a_modem_keeps_its_radios_duty_cycle_unless_given_its_own(pluto):
+    with sdrlora.open_radio(pluto.device, duty_cycle=0.01) as radio:
+        with (
+            sdrlora.open_modem("kiss", radio, listen=0, transmit=True, **SIGNAL) as modem,
+            pytest.raises(Refusal, match="send a shorter one"),
+        ):
+            modem.send(bytes(255)).result(PATIENCE_S)  # 400 ms, where an hour allows 360
+        with sdrlora.open_modem("kiss", radio, listen=0, duty_cycle=5, **SIGNAL) as modem:
+            assert modem.station.rules.policy.duty_percent == 5
 
 
-@pytest.mark.parametrize(
-    ("preset", "region", "percent"),
-    [
-        ("meshtastic", "EU_868", 10),
-        ("meshtastic", "eu433", 10),
-        ("meshtastic", "US", 100),
-        ("meshcore", "EU_868", 10),
-        ("eu868-downlink", None, 1),
-        ("aprs", None, 100),
-    ],
-)
-def test_the_duty_cycle_is_the_regions(preset, region, percent):
-    assert duty_percent(preset, region) == percent
-
-
-@pytest.mark.parametrize(
-    "settings", [{"preset": "us915,eu868"}, {"preset": ["eu868", "meshtastic"], "region": "US"}]
-)
-def test_of_several_presets_the_strictest_duty_cycle_holds(pluto, settings):
-    with (
-        sdrlora.open_radio(pluto.device) as radio,
-        sdrlora.open_modem("kiss", radio, listen=0, freq=FREQ, **settings) as modem,
-    ):
-        assert modem.station.duty.percent == 1
+def test_a_frequency_that_a_client_chooses_has_its_own_rules(pluto):
+    spend(868.9e6, 3.59)
+    with running("meshcore", pluto, transmit=True) as modem:
+        assert not modem.station.tune_for("a client", 686_100_000, 125_000, 7, 5, {})
+        modem.notes.wait_for("refused the settings .* add --allow")
+        assert modem.station.tune_for("a client", 868_900_000, 125_000, 7, 5, {})
+        with pytest.raises(Refusal, match=r"0\.1% in 868\.7 MHz to 869\.2 MHz"):
+            modem.send(b"hello").result(PATIENCE_S)
+    with running("meshcore", pluto) as modem:  # listening is free
+        assert modem.station.tune_for("a client", 686_100_000, 125_000, 7, 5, {})
+    assert not pluto.sent
 
 
 def test_the_channel_is_clear_only_when_the_receiver_can_vouch_for_it(monkeypatch):
@@ -222,7 +204,7 @@ def test_aprs_leaves_three_seconds_after_any_frame():
     ("dialect", "keywords", "words"),
     [
         ("meshtastic", {"region": "US"}, "read every message and your channels' keys; give"),
-        ("rnode", {"transmit": True}, "to any frequency, and transmit whatever they like as you"),
+        ("rnode", {"transmit": True}, "tune the radio, and transmit whatever they like as you"),
         ("meshcore", {"allow": "902M-928M"}, "tune the radio within --allow; give"),
     ],
 )

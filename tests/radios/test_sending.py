@@ -1,8 +1,8 @@
 """What the transmitting stand-ins really play, which leaves out all that was still queued."""
 
+import re
 import signal
 import threading
-import time
 from unittest.mock import Mock, patch
 
 import numpy as np
@@ -10,9 +10,10 @@ import pytest
 
 import sdrlora as library
 from sdrlora.radios import open_radio
-from sdrlora.radios.sending import Pacing, send_burst
+from sdrlora.radios.sending import send_burst
 from tests.commands import child, sdrlora
 from tests.radios.standins.air import PATIENCE_S, wait_until
+from tests.transmit.budget import spend, stop_clock
 
 FREQ = 868.1e6
 LOWEST_GAIN_DB = {"pluto": -89.75, "soapy": 0}
@@ -55,18 +56,61 @@ def test_the_longest_frame_keeps_its_tail(sending, air):
     assert [(f.payload, f.crc) for f in heard(air, sf=12, bw=bw)] == [(payload, "ok")]
 
 
-def test_lines_are_sent_repeated_and_no_faster_than_the_duty_cycle(sending, air):
-    began_s = time.monotonic()
-    tx(sending, "--repeat", 2, "--duty-cycle", 15, "--gain", 0, stdin=b"first\nlater\n")
-    assert time.monotonic() - began_s > 3 * 0.030976 * (100 / 15 - 1)
+def test_lines_are_sent_repeated_and_a_few_frames_do_not_wait(sending, air):
+    result = tx(sending, "--repeat", 2, "--gain", 0, stdin=b"first\nlater\n")
     assert [frame.payload for frame in heard(air, sf=7)] == [b"first"] * 2 + [b"later"] * 2
+    assert "waiting" not in result.err
+
+
+def test_a_slip_into_the_television_band_is_refused_until_it_is_allowed(sending, air):
+    slip = "tx", "--device", sending.device, "--freq", "686.1M", "--payload", "x"
+    refused = sdrlora(*slip)
+    assert refused.refused(2, "686.1 MHz", "--allow")
+    with open_radio(sending.device) as radio, pytest.raises(library.SettingError, match="--allow"):
+        radio.send(b"x", freq=686.1e6)
+    assert not any(air.history("carrier"))
+    assert sdrlora(*slip, *re.search(r"--allow \S+", refused.err)[0].split()).status == 0
+    with open_radio(sending.device, allow=[(686e6, 687e6)]) as radio:
+        radio.send(b"y", freq=686.1e6)
+    assert air.last("center") == pytest.approx(686.1e6, abs=5) and air.sent().any()
+
+
+def test_a_shell_loop_cannot_overspend_and_is_told_why_it_waits(soapy, air):
+    spend(868.9e6, 3.6 - 0.04)  # which leaves room for one frame of 31 ms
+    words = "tx", "--device", soapy.device, "--freq", "868.9M", "--payload", "hello"
+    assert sdrlora(*words, "--gain", 99).status == 2  # which sends nothing, and so costs nothing
+    with child(*words) as first:
+        assert first.wait(PATIENCE_S) == 0
+    sent = len(air.sent())
+    with child(*words) as second:
+        line = r"waiting 3,\d{3} s, until [\d:]{8}: .*0.1% in 868.7 MHz to 869.2 MHz allows 3.6 s"
+        assert any(re.match(line, each) for each in second.stderr)
+        second.terminate()
+        assert second.wait(PATIENCE_S) == 130
+    assert len(air.sent()) == sent
+    assert sdrlora(*words, "--duty-cycle", 1).status == 0
+
+
+def test_a_programs_frame_goes_once_the_hour_has_room(soapy, air, monkeypatch):
+    clock, waits = stop_clock(monkeypatch), []
+    monkeypatch.setattr("sdrlora.radios.radio._RECHECK_S", 0)
+    spend(FREQ, 36)
+
+    def an_hour_passes(line):
+        if line.startswith("waiting"):
+            waits.append(any(air.history("carrier")))
+            clock.now_s += 3700
+
+    with open_radio(soapy.device, notify=an_hour_passes) as radio:
+        radio.send(b"late", freq=FREQ)
+    assert waits == [False] and air.sent().any()
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_while_sending_silences_the_transmitter(sending, air, number):
     if sending.server:
         sending.server.plays_in_real_time = True
-    flags = "--freq", FREQ, "--sf", 12, "--preamble", 4000, "--payload", "x"
+    flags = "--freq", FREQ, "--sf", 12, "--preamble", 1000, "--payload", "x"
     with child("tx", "--device", sending.device, *flags) as process:
         wait_until(lambda: air.sent().any())
         process.send_signal(number)
@@ -105,7 +149,7 @@ def test_a_transmitter_that_takes_no_samples_is_given_up_and_silenced(soapy, air
 @pytest.mark.parametrize(
     ("flags", "word"),
     [
-        ("--freq 8G", "cannot tune"),
+        ("--freq 8G --allow 7G-9G", "cannot tune"),
         ("--rate 500k", "cannot run"),
         ("--gain 99", "give --gain from"),
         ("--gain auto", "no automatic gain"),
@@ -140,11 +184,6 @@ def test_a_burst_that_could_not_be_kept_up_is_noticed(delay_s, kept_fed):
 
     with patch("sdrlora.radios.sending.time", Mock(monotonic=lambda: now[0])):
         assert send_burst(sender, blocks(), 1e6) == kept_fed
-
-
-def test_one_percent_means_ninety_nine_times_the_air_time_in_silence():
-    assert Pacing(duty_percent=1).rest_s(air_s=0.5, taken_s=0.7) == pytest.approx(49.5)
-    assert Pacing(interval_s=10).rest_s(air_s=0.5, taken_s=0.7) == pytest.approx(9.3)
 
 
 def test_a_rounded_bandwidth_goes_out_as_the_true_one_and_a_round_one_with_a_note(sending, air):

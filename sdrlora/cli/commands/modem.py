@@ -6,7 +6,7 @@ from typing import Any
 from sdrlora.cli.flags import options, values
 from sdrlora.cli.flags.networks import add_sender_flags
 from sdrlora.cli.flags.outputs import Page, add_output_flags, keys_from, open_outputs, page_from
-from sdrlora.cli.flags.radio import add_radio_flags, radio_from
+from sdrlora.cli.flags.radio import add_policy_flags, add_radio_flags, radio_from
 from sdrlora.cli.terminal.console import LiveLine, say, status_line
 from sdrlora.cli.terminal.status import Status, describe
 from sdrlora.cli.terminal.stopping import stop_on_signals
@@ -35,8 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("sending (default: only listen)").add_argument
     add("--transmit", action="store_true", help="put the clients' packets on the air")
     add("--tx-gain", type=values.number, metavar="DB", help="30 below the radio's highest")
-    add("--duty-cycle", type=values.percent, metavar="PERCENT", help="most time on air (by region)")
-    add("--allow", metavar="LOW-HIGH", help="the band that clients may tune in, like 902M-928M")
+    add_policy_flags(parser)
     add_sender_flags(parser.add_argument_group("a Meshtastic node"), "its long name")
     add_radio_flags(parser, required=True)
     add = parser.add_argument_group("the samples (default: to suit the channel)").add_argument
@@ -85,7 +84,10 @@ def run(args: argparse.Namespace) -> int:
 def _announce(args: argparse.Namespace, modem: Modem) -> None:
     rules = modem.station.rules
     places = " and ".join(str(place) for place in (modem.address, args.pty) if place)
-    limit = f", for at most {rules.duty_percent:g}% of the time" * (rules.duty_percent < 100)
+    profile = modem.station.profile
+    limits = rules.policy.limits(profile.channel) if profile and profile.freq_hz else []
+    percent = min((band.duty_percent for band in limits), default=rules.policy.duty_percent or 100)
+    limit = f", for at most {percent:g}% of each hour" * (percent < 100)
     mode = f"it transmits{limit}" if rules.transmit else "it only listens, without --transmit"
     say(f"serving {args.dialect} at {places}; {mode}")
     if about := modem.dialect.about:

@@ -1,4 +1,4 @@
-"""The flags that name and set up a radio, shared by rx, tx and scan, and notes about it."""
+"""The flags that name and set up a radio, shared by the commands, and notes about it."""
 
 import argparse
 from collections.abc import Iterable
@@ -33,6 +33,14 @@ def add_radio_flags(
         )
         add("--duration", type=values.positive_float, metavar="S", help="stop after S seconds")
         add("--realtime", action="store_true", help="pace replay:FILE as a radio would")
+
+
+def add_policy_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("where and how much a radio may send").add_argument
+    bands = "only these bands, like 902M-928M (the licence-free and amateur ones)"
+    add("--allow", action="append", metavar="LOW-HIGH", help=bands)
+    share = "most time on air in an hour (by the frequency and region)"
+    add("--duty-cycle", type=values.percent, metavar="PERCENT", help=share)
 
 
 def radio_from(args: argparse.Namespace, **overrides: Any) -> Radio:

@@ -10,13 +10,13 @@ import time
 from collections.abc import Iterator
 
 from sdrlora.frame import Frame
-from sdrlora.modem.airtime import HOUR_S
 from sdrlora.modem.clients.client import Client
 from sdrlora.modem.clients.framing import kiss_frame
 from sdrlora.modem.dialect import Dialect, quarter_db
 from sdrlora.modem.profile import ModemSettings
 from sdrlora.modem.station import Station, strength_dbm
 from sdrlora.protocols.message import Cursor
+from sdrlora.transmit.airtime import HOUR_S
 
 DATA, FREQUENCY, BANDWIDTH, POWER, SF, CR, STATE = range(7)
 SHORT_CAP, LONG_CAP, READY, RSSI, SNR = 0x0B, 0x0C, 0x0F, 0x23, 0x24
@@ -85,7 +85,7 @@ class RNode(Dialect):
         elif command in _CAP_SPANS_S:
             hundredths = body.take(2)
             share = int.from_bytes(hundredths) / 10_000
-            self.station.duty.client_caps[_CAP_SPANS_S[command]] = share or math.inf
+            self.station.talker.client_caps[_CAP_SPANS_S[command]] = share or math.inf
             client.write(kiss_frame(command, hundredths))
 
     def _tune(self, client: Client) -> bool:
@@ -135,7 +135,7 @@ class RNode(Dialect):
 
     def _window(self) -> int:
         """A station that has been sending much draws from later slots."""
-        use = self.station.duty.sent.share(time.monotonic(), _CAP_SPANS_S[SHORT_CAP])
+        use = self.station.talker.airtime.share(time.monotonic(), _CAP_SPANS_S[SHORT_CAP])
         if use <= _LIGHT_USE:
             return 0
         return min(_WINDOWS - 1, 1 + int((_WINDOWS - 2) * use / _HEAVY_USE))

@@ -9,7 +9,7 @@ from sdrlora.channel import Channel
 from sdrlora.errors import SettingError
 from sdrlora.phy import sx128x
 from sdrlora.phy.header import make_header
-from sdrlora.protocols.preset import Mesh, Preset, plain
+from sdrlora.protocols.preset import Band, Mesh, Preset, plain
 
 _SYNC_WORD = 0x12
 _LENGTH, _FULL_LENGTH = 8, 13
@@ -26,6 +26,7 @@ DOMAINS = {  # the first and the last channel in kHz, and their number
     "US433": (433_250, 438_000, 8),
     "US433W": (423_500, 438_000, 20),
 }
+_UNDER_ETSI = ("EU868", "EU433")  # the others have no duty cycle
 
 
 class _Mode(NamedTuple):
@@ -65,6 +66,8 @@ def preset(rate: str, mesh: Mesh) -> Preset:
         modes = chosen
     length = _FULL_LENGTH if rate.endswith("f") else _LENGTH
     channels = [c for name, mode in modes.items() for c in _channels(name, mode, length)]
+    edges = [Band.around(channel.freq_hz or 0, channel.bw) for channel in channels]
+    unlimited = mesh.region and next(iter(modes)) not in _UNDER_ETSI
     return Preset(
         protocol="expresslrs",
         summary=f"packet rate {rate.upper()}",
@@ -72,6 +75,7 @@ def preset(rate: str, mesh: Mesh) -> Preset:
         sending={},
         sending_by_sf={mode.sf: {"preamble": mode.preamble} for mode in reversed(modes.values())},
         regions=() if mesh.region or len(modes) == 1 else tuple(modes),
+        bands=(Band(edges[0].low_hz, edges[-1].high_hz),) if unlimited else (),
     )
 
 

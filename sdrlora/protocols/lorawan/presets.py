@@ -13,13 +13,21 @@ from sdrlora.phy import sx128x
 from sdrlora.phy.header import Header
 from sdrlora.protocols import LORAWAN_AT_2_4_GHZ, SYNC_WORDS
 from sdrlora.protocols.lorawan import beacons
-from sdrlora.protocols.preset import Preset
+from sdrlora.protocols.preset import Band, Preset
 
 if TYPE_CHECKING:
     from sdrlora.transmitter import SendSettings
 
 _USUAL_SUB_BAND = 2
 _AS923_SHIFTS_KHZ = {"as923-2": -1800, "as923-3": -6600, "as923-4": -5900}
+# The plans whose rules are not those that the frequency alone would give.
+_BANDS = {
+    "eu433": Band(433.05e6, 434.79e6, 1),
+    "as923": Band(915e6, 928e6, 1),
+    "in865": Band(865e6, 867e6),
+    "ru864": Band(864e6, 870e6, 1),
+    "cn470": Band(470e6, 510e6),
+}
 
 
 def _channels(
@@ -106,6 +114,12 @@ def _at_2_4_ghz(freqs_mhz: Iterable[int], downlinks: bool) -> Preset:
 
 
 def presets() -> Iterator[tuple[str, Preset]]:
+    for name, preset in _plans():
+        band = _BANDS.get(name.partition("-")[0])
+        yield name, replace(preset, bands=(band,) if band else ())
+
+
+def _plans() -> Iterator[tuple[str, Preset]]:
     yield from _shared_band("eu868", _eight(867_100), 869_525, 869_525, fast_khz=868_300)
     yield from _shared_band("eu433", _eight(433_175), 434_665, 434_665, fast_khz=434_075)
     yield from _sub_bands("us915", 902_300, (7, 8, 9, 10))

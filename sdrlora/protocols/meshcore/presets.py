@@ -5,7 +5,7 @@ from dataclasses import replace
 from sdrlora.channel import Channel
 from sdrlora.errors import SettingError
 from sdrlora.protocols import SYNC_WORDS
-from sdrlora.protocols.preset import Mesh, Preset, is_region
+from sdrlora.protocols.preset import Band, Mesh, Preset, is_region
 
 _SYNC_WORD = SYNC_WORDS["meshcore"]
 # Frames are sent at the highest of a region's spreading factors. Parts of Europe use SF7.
@@ -13,6 +13,7 @@ REGIONS = {
     "EU_868": Channel(freq_hz=869_618_000.0, bw=62.5e3, sfs=(7, 8), sync_word=_SYNC_WORD),
     "US": Channel(freq_hz=910_525_000.0, bw=62.5e3, sfs=(7,), sync_word=_SYNC_WORD),
 }
+_BANDS = {"EU_868": Band(869.4e6, 869.65e6, 10), "US": Band(902e6, 928e6)}
 
 
 def preset(mesh: Mesh) -> Preset:
@@ -31,4 +32,5 @@ def preset(mesh: Mesh) -> Preset:
         sending={"preamble": 32},
         sending_by_sf={sf: {"preamble": 16} for sf in range(9, 13)},
         regions=() if mesh.region else tuple(names),
+        bands=(_BANDS[names[0]],) if mesh.region else (),
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import isclose
 
 from sdrlora.phy.bandwidths import AT_2_4_GHZ, chip_bandwidth
-from sdrlora.protocols.preset import FIRMWARES
+from sdrlora.protocols.preset import FIRMWARES, Band
 
 _SINCE_2_8 = FIRMWARES[: FIRMWARES.index("2.7")]
 
@@ -56,6 +56,7 @@ class Region:
     spacing_hz: int = 0  # between padded channels
     fixed_slot: int | None = None
     firmwares: tuple[str, ...] = FIRMWARES
+    duty_percent: float = 100.0
 
     @property
     def wide(self) -> bool:
@@ -77,6 +78,12 @@ class Region:
         first = 1e3 * self.start_khz + self.padding_hz + self._nominal_bw(modem) / 2
         return first + (slot - 1) * self._slot_width(modem)
 
+    def band(self, modem: Modem) -> Band:
+        """Up to the end of the last slot, if that lies beyond the region's."""
+        last_hz = self.freq_hz(modem, self.slot_count(modem, self.firmwares[0]))
+        end_hz = max(1e3 * self.end_khz, last_hz + self.bandwidth(modem) / 2)
+        return Band(1e3 * self.start_khz, end_hz, self.duty_percent)
+
     def _nominal_bw(self, modem: Modem) -> float:
         """The firmware lays out its slots with 15.6 kHz, where the chip uses 15.625."""
         return 15_600 if modem.name in _TINY else self.bandwidth(modem)
@@ -87,10 +94,12 @@ class Region:
 
 REGIONS = {
     "US": Region(902_000, 928_000),
-    "EU_868": Region(869_400, 869_650, _NO_TURBO),
-    "EU_433": Region(433_000, 434_000),
-    "EU_866": Region(865_600, 867_600, ("LiteFast", "LiteSlow"), 37_500, spacing_hz=400_000),
-    "EU_N_868": Region(869_400, 869_650, _NARROW, 10_400, fixed_slot=1),
+    "EU_868": Region(869_400, 869_650, _NO_TURBO, duty_percent=10),
+    "EU_433": Region(433_000, 434_000, duty_percent=10),
+    "EU_866": Region(
+        865_600, 867_600, ("LiteFast", "LiteSlow"), 37_500, spacing_hz=400_000, duty_percent=2.5
+    ),
+    "EU_N_868": Region(869_400, 869_650, _NARROW, 10_400, fixed_slot=1, duty_percent=10),
     "ANZ": Region(915_000, 928_000),
     "ANZ_433": Region(433_050, 434_790),
     "BR_902": Region(902_000, 907_500),
@@ -109,10 +118,10 @@ REGIONS = {
     "PH_915": Region(915_000, 918_000),
     "RU": Region(868_700, 869_200),
     "SG_923": Region(917_000, 925_000),
-    "TH": Region(920_000, 925_000),
+    "TH": Region(920_000, 925_000, duty_percent=10),
     "TW": Region(920_000, 925_000),
-    "UA_433": Region(433_000, 434_700),
-    "UA_868": Region(868_000, 868_600, _BEFORE_2_8, firmwares=("2.7",)),
+    "UA_433": Region(433_000, 434_700, duty_percent=10),
+    "UA_868": Region(868_000, 868_600, _BEFORE_2_8, firmwares=("2.7",), duty_percent=1),
     "ITU1_2M": Region(144_000, 146_000, _TINY, 2_200, fixed_slot=26),
     "ITU2_2M": Region(144_000, 148_000, _TINY, 2_200, fixed_slot=51),
     "ITU3_2M": Region(144_000, 148_000, _TINY, 2_200, fixed_slot=33),

@@ -12,6 +12,7 @@ from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.protocols import ciphers
 from sdrlora.protocols.meshtastic.protobuf import node_name
 from sdrlora.protocols.meshtastic.writing import delimited, text, whole
+from sdrlora.state import state_folder
 
 PRIVATE_HARDWARE = 255
 _LONG_NAME_BYTES, _SHORT_NAME_BYTES = 39, 4
@@ -47,7 +48,7 @@ class Identity:
 
 def stored_key(file: str | os.PathLike[str] | None = None) -> bytes:
     """The key in a file, which is made on first use."""
-    path = _usual_file() if file is None else Path(file)
+    path = state_folder() / "meshtastic-node" if file is None else Path(file)
     try:
         if not path.exists():
             _create(path)
@@ -60,12 +61,6 @@ def stored_key(file: str | os.PathLike[str] | None = None) -> bytes:
     if not re.fullmatch(rb"[0-9a-fA-F]{64}", digits):
         raise SettingError(f"{path} holds no node's key; give a --node-file that is one, or is new")
     return bytes.fromhex(digits.decode())
-
-
-def _usual_file() -> Path:
-    folder = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA")
-    home = os.path.expanduser("~")  # noqa: PTH111, since Path.home raises where there is none
-    return Path(folder or Path(home, ".local", "state"), "sdrlora", "meshtastic-node")
 
 
 def _create(path: Path) -> None:

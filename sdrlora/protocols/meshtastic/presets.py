@@ -45,6 +45,8 @@ def preset(modem_name: str | None, mesh: Mesh) -> Preset:
         # Most nodes have an SX126x, which writes this sync word its own way.
         sending={"cr": modem.cr, "preamble": 12 if regions[0].wide else 16, "chip": "sx126x"},
         regions=() if mesh.region else tuple(names),
+        bands=(regions[0].band(modem),) if mesh.region else (),
+        amateur=bool(mesh.region) and names[0].startswith("ITU"),
     )
 
 

@@ -9,13 +9,19 @@ from sdrlora.cli.commands.tx.file import write_file
 from sdrlora.cli.commands.tx.payloads import add_payload_flags, payloads_from, repeated
 from sdrlora.cli.flags import options, values
 from sdrlora.cli.flags.networks import sending_preset
-from sdrlora.cli.flags.radio import add_radio_flags, given_hardware_flags, radio_from
+from sdrlora.cli.flags.radio import (
+    add_policy_flags,
+    add_radio_flags,
+    given_hardware_flags,
+    radio_from,
+)
 from sdrlora.cli.terminal.console import say
 from sdrlora.errors import SettingError
 from sdrlora.phy.limits import MIN_LONG_PAYLOAD
-from sdrlora.protocols.duty import duty_percent
+from sdrlora.protocols.preset import Band
 from sdrlora.radios.backends import check_sends
-from sdrlora.radios.sending import Pacing
+from sdrlora.transmit.pacing import Pacing
+from sdrlora.transmit.policy import Policy
 from sdrlora.transmitter import SendSettings, Transmission
 from sdrlora.units import format_hz
 
@@ -25,9 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("several frames").add_argument
     add("--repeat", type=values.positive_int, default=1, metavar="N", help="send each N times (1)")
     add("--interval", type=values.positive_float, metavar="S", help="seconds from start to start")
-    most = "most time on air (100; with --text, the region's)"
-    add("--duty-cycle", type=values.percent, metavar="PERCENT", help=most)
     add_radio_flags(parser, sending=True)
+    add_policy_flags(parser)
     add = parser.add_argument_group("or a file (default: a new SigMF recording)").add_argument
     add(
         "-o",
@@ -51,20 +56,21 @@ def run(args: argparse.Namespace) -> int:
     settings = options.send_settings_from(args)
     # Refuse a wrong setting before waiting for any input.
     Transmission(bytes(MIN_LONG_PAYLOAD), **settings)
-    if args.duty_cycle is None:
-        args.duty_cycle = duty_percent(args.preset, args.region) if args.text else 100.0
-    pacing = Pacing(args.interval, args.duty_cycle)
+    preset = sending_preset(args)
+    policy = Policy([preset] if preset else []).overridden(args.allow, args.duty_cycle)
+    pacing = Pacing(args.interval)
     if args.device is not None:
-        _send(args, settings)
+        _send(args, settings, policy)
     elif flags := given_hardware_flags(args):
         raise SettingError(f"{flags[0]} is for a radio; add --device and --freq, or drop it")
     else:
         payloads, times = payloads_from(args)
-        write_file(args, [Transmission(each, **settings) for each in payloads], times, pacing)
+        frames = [Transmission(each, **settings) for each in payloads]
+        write_file(args, frames, times, pacing)
     return 0
 
 
-def _send(args: argparse.Namespace, settings: SendSettings) -> None:
+def _send(args: argparse.Namespace, settings: SendSettings, policy: Policy) -> None:
     check_sends(args.device)
     for flag in ("out", "format", "center", "offset"):
         if getattr(args, flag) is not None:
@@ -75,11 +81,10 @@ def _send(args: argparse.Namespace, settings: SendSettings) -> None:
         raise SettingError(
             f"nothing is sent without a frequency; give {flag}, one that you may use"
         )
+    policy.check_band(Band.around(freq, Transmission(bytes(MIN_LONG_PAYLOAD), **settings).bw))
     payloads, times = payloads_from(args)
-    with (
-        _interrupted_once(),
-        radio_from(args, interval=args.interval, duty_cycle=args.duty_cycle) as radio,
-    ):
+    with _interrupted_once(), radio_from(args, interval=args.interval) as radio:
+        radio.policy = policy
         for payload in repeated(payloads, times):
             radio.send(payload, freq=freq, gain=args.gain, **settings)
             frame = Transmission(payload, **settings)

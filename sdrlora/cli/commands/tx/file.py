@@ -9,12 +9,14 @@ import numpy as np
 
 from sdrlora.cli.commands.tx.payloads import repeated
 from sdrlora.cli.flags import options
+from sdrlora.cli.flags.networks import sending_preset
 from sdrlora.cli.terminal.console import say
 from sdrlora.errors import SettingError
 from sdrlora.phy.bandwidths import sending_note
-from sdrlora.radios.sending import AMPLITUDE, Pacing
+from sdrlora.radios.sending import AMPLITUDE
 from sdrlora.recordings import RecordingWriter, create_recording
 from sdrlora.text import counted
+from sdrlora.transmit.pacing import Pacing
 from sdrlora.transmitter import Transmission
 from sdrlora.units import format_hz
 
@@ -38,7 +40,10 @@ def write_file(
     if note := sending_note(first.bw):
         say(note)
     margin_s = MARGIN_SYMBOLS * 2**first.sf / first.bw
-    spans_s = [f.duration_s + pacing.rest_s(f.duration_s, f.duration_s) for f in frames]
+    share = _duty_percent(args) / 100
+    spans_s = [
+        max(f.duration_s + pacing.rest_s(f.duration_s), f.duration_s / share) for f in frames
+    ]
     last_rest_s = spans_s[-1] - frames[-1].duration_s
     total_s = min(times, MAX_SAMPLES) * sum(spans_s) - last_rest_s  # min: to fit a float
     if total_s * rate > MAX_SAMPLES:
@@ -66,6 +71,13 @@ def write_file(
     if args.out is None:
         flags = "--device pluto" + (" --freq 868.1M" if args.freq is None else "")
         say(f"nothing went on the air; to send it, add a radio and frequency: {flags}")
+
+
+def _duty_percent(args: argparse.Namespace) -> float:
+    """A file has no hour to budget, so each frame is followed by its share of silence."""
+    preset = sending_preset(args) if args.text else None
+    usual = preset.bands[0].duty_percent if preset and preset.bands else 100.0
+    return float(args.duty_cycle or usual)
 
 
 def _placing(args: argparse.Namespace) -> tuple[float | None, float]:
