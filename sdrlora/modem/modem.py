@@ -24,6 +24,7 @@ from sdrlora.modem.station import Rules, Station
 from sdrlora.modem.talking import Refusal
 from sdrlora.outputs.addresses import Address
 from sdrlora.outputs.ports import open_port, parse_port
+from sdrlora.protocols.meshtastic.blurring import PositionBits
 from sdrlora.radios import Radio
 from sdrlora.radios.driver import MAX_S, Gain, as_gain
 from sdrlora.text import warn
@@ -145,6 +146,7 @@ def open_modem(
     allow: Ranges | None = None,
     name: str | None = None,
     node_file: str | PathLike[str] | None = None,
+    position_bits: PositionBits | None = None,
     notify: Callable[[str], None] = warn,
     **settings: Unpack[ModemSettings],
 ) -> Iterator[Modem]:
@@ -164,6 +166,7 @@ def open_modem(
         policy=policy.overridden(allow, duty_cycle),
         name=arguments.instance_or_none("the name", name, str, "text"),
         node_file=node_file,
+        position_bits=position_bits,
     )
     station = Station(radio, rules, notify)
     radio.check_reach([])  # a client's wishes can now be judged without asking the radio

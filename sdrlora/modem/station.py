@@ -14,6 +14,7 @@ from sdrlora.modem.notes import Notes
 from sdrlora.modem.profile import ModemSettings, Profile, make_profile
 from sdrlora.modem.talking import Outgoing, Refusal, Talker, Why
 from sdrlora.phy.limits import MAX_PAYLOAD
+from sdrlora.protocols.meshtastic.blurring import PositionBits
 from sdrlora.protocols.preset import Band
 from sdrlora.radios import Radio
 from sdrlora.radios.driver import Gain
@@ -38,6 +39,7 @@ class Rules:
     policy: Policy
     name: str | None
     node_file: str | PathLike[str] | None
+    position_bits: PositionBits | None
 
 
 class Station:

@@ -83,11 +83,14 @@ class Policy:
                 f"add --allow {span} if you may send there"
             )
 
-    def is_amateur(self, freq_hz: float) -> bool:
-        """Whether only an amateur licence can cover it: in the clear, and under a call sign."""
+    def is_amateur(self, freq_hz: float | None) -> bool:
+        """Whether only an amateur licence can cover it: in the clear, and under a call sign.
+
+        With no frequency, as for a file, the presets alone decide.
+        """
         if any(preset.amateur for preset in self.presets):
             return True
-        center, unlicensed = Band.around(freq_hz, 0), [*bands.LICENCE_FREE, *self._regions]
+        center, unlicensed = Band.around(freq_hz or 0, 0), [*bands.LICENCE_FREE, *self._regions]
         return bool(_holding(bands.AMATEUR, center) and not _holding(unlicensed, center))
 
     def limits(self, channel: Band) -> list[Band]:

@@ -29,16 +29,27 @@ def _direct_cipher(peer_key, packet_id, extra, sender):
 
 
 def _channel_cipher(key, packet_id, sender):
+    if not key:
+        return SimpleNamespace(encrypt=bytes, decrypt=bytes)
     return AES.new(key, AES.MODE_CTR, nonce=struct.pack("<QI", packet_id, sender))
 
 
-def wrapped(data, *, to=EVERYONE, flags=0x63, modem="LongFast", peer_key=None, sender=NUMBER):
-    packet_id, hashed = next(_ids), meshtastic.util.generate_channel_hash(modem, DEFAULT_KEY)
+def wrapped(
+    data,
+    *,
+    to=EVERYONE,
+    flags=0x63,
+    modem="LongFast",
+    key=DEFAULT_KEY,
+    peer_key=None,
+    sender=NUMBER,
+):
+    packet_id, hashed = next(_ids), meshtastic.util.generate_channel_hash(modem, key)
     if peer_key:
         cipher = _direct_cipher(peer_key, packet_id, b"salt", sender)
         body, hashed = b"".join(cipher.encrypt_and_digest(data)) + b"salt", 0
     else:
-        body = _channel_cipher(DEFAULT_KEY, packet_id, sender).encrypt(data)
+        body = _channel_cipher(key, packet_id, sender).encrypt(data)
     return _HEADER.pack(to, sender, packet_id, flags, hashed, 0, 0xD4) + body
 
 

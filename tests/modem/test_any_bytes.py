@@ -115,7 +115,7 @@ DATA = st.builds(
 
 
 def station_on(radio, tmp_path, **given):
-    rules = dict.fromkeys(["center", "tx_gain", "name"])
+    rules = dict.fromkeys(["center", "tx_gain", "name", "position_bits"])
     rules |= {"transmit": True, "policy": Policy(), "node_file": tmp_path / "node"}
     return Station(radio, Rules(settings=given, **rules), lambda _: None)
 

@@ -132,7 +132,9 @@ def test_a_radio_that_vanishes_in_mid_frame_fails_that_frame_alone(ether, pluto,
 @pytest.mark.parametrize("rate", [1e6, 2.5e6])  # at the higher, it stops receiving to send
 def test_stopping_cuts_a_frame_short_and_silences_the_radio(ether, pluto, monkeypatch, rate):
     monkeypatch.setattr(SLACK[0], 0.2)
-    with running("kiss", pluto, rate, transmit=True, preamble=60_000, **SIGNAL) as modem:
+    with running(
+        "kiss", pluto, rate, transmit=True, duty_cycle=100, preamble=60_000, **SIGNAL
+    ) as modem:
         modem.dialect.persistence = 255
         futures = [modem.send(b"a minute long"), modem.send(b"queued")]
         wait_until(lambda: ether.bursts)
@@ -174,6 +176,10 @@ def test_a_pseudo_terminal_passes_every_byte_to_one_client_after_another(ether, 
         ("rnode --duty-cycle 150", 2, "percentage"),
         ("rnode --transmit --tx-gain 10", 2, "--tx-gain"),
         ("rnode --name Roof", 2, "are for meshtastic"),
+        ("meshtastic --region US --position-bits 33", 2, "0 to 32"),
+        ("meshtastic --region US --position-bits Hikers=32", 2, "one of LongFast"),
+        ("meshtastic --region ITU2_70CM --transmit --name Roof", 2, "call sign"),
+        ("meshtastic --region US --freq 436M --transmit", 2, "call sign"),
         ("aprs --preset eu868", 2, "takes one --preset"),
         ("meshtastic", 2, "--region"),
         ("meshtastic --region LORA_24 --center 2404M --transmit", 2, "--center"),

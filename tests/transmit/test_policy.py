@@ -89,6 +89,12 @@ def test_the_frequency_decides_the_duty_cycle(mhz, bw, expected):
     assert percent(Policy(), at(mhz, bw)) == expected
 
 
+def test_europes_channels_have_the_duty_cycles_of_an_independent_library():
+    plan = pytest.importorskip("pamoja.lora", reason="install pamoja-gateway").plan_for("EU868")
+    for mhz in (868.1, 868.3, 868.5, 869.525):
+        assert 10 * percent(Policy(), at(mhz)) == plan.duty_cycle_permille(round(1e6 * mhz))
+
+
 @pytest.mark.parametrize(
     ("names", "region", "mhz", "expected"),
     [

@@ -22,7 +22,8 @@ from sdrlora.radios.stream import Stream
 from sdrlora.receiver import Receiver
 from sdrlora.text import counted
 
-_OWN_FLAGS = ("listen", "pty", "transmit", "tx_gain", "duty_cycle", "allow", "name", "node_file")
+_OWN_FLAGS = ("listen", "pty", "transmit", "tx_gain", "duty_cycle", "allow")
+_NODE_FLAGS = ("name", "node_file", "position_bits")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +37,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--transmit", action="store_true", help="put the clients' packets on the air")
     add("--tx-gain", type=values.number, metavar="DB", help="30 below the radio's highest")
     add_policy_flags(parser)
-    add_sender_flags(parser.add_argument_group("a Meshtastic node"), "its long name")
+    node = parser.add_argument_group("a Meshtastic node")
+    add_sender_flags(node, "its long name; in an amateur band, your call sign")
+    bits = "how exactly it tells its position: 0 for never, to 32 (13, about 3 km)"
+    node.add_argument("--position-bits", action="append", metavar="[CHANNEL=]BITS", help=bits)
     add_radio_flags(parser, required=True)
     add = parser.add_argument_group("the samples (default: to suit the channel)").add_argument
     add("--rate", type=values.hertz, metavar="R", help="samples a second, like 2.4M")
@@ -54,10 +58,13 @@ def run(args: argparse.Namespace) -> int:
     options.selection_from(args)  # a mistake in the flags is refused before any radio is touched
     if args.transmit:
         check_sends(args.device)
-    if args.dialect != "meshtastic" and (args.name or args.node_file):
-        raise SettingError("--name and --node-file are for meshtastic; others' clients set a name")
+    if args.dialect != "meshtastic" and any(getattr(args, name) for name in _NODE_FLAGS):
+        raise SettingError(
+            "--name, --node-file and --position-bits are for meshtastic; set those in the client"
+        )
     keywords: dict[str, Any] = {
-        name: getattr(args, name, None) for name in (*_OWN_FLAGS, *ModemSettings.__annotations__)
+        name: getattr(args, name, None)
+        for name in (*_OWN_FLAGS, *_NODE_FLAGS, *ModemSettings.__annotations__)
     }
     keywords |= {"keys": keys_from(args), "protocol": "none"}  # the outputs read payloads
     with (

@@ -10,9 +10,9 @@ class Client:
     """Writing never waits. One that has stopped reading misses whole messages until it reads."""
 
     def __init__(
-        self, name: str, transport: asyncio.WriteTransport, note: Callable[[str], None]
+        self, name: str, local: bool, transport: asyncio.WriteTransport, note: Callable[[str], None]
     ) -> None:
-        self.written = 0
+        self.written, self.local = 0, local  # whether it runs on this machine
         self._name, self._transport, self._note = name, transport, note
         self._stalled = False
 

@@ -7,6 +7,7 @@ import socket
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from ipaddress import ip_address
 from typing import Protocol
 
 from sdrlora.modem.clients.client import Client
@@ -60,7 +61,8 @@ class Server:
                     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                     reader = _Reader()
                     transport, _ = await loop.connect_accepted_socket(_feeding(reader), connection)
-                    group.create_task(self._serve(self._admit(name, transport), reader))
+                    client = self._admit(name, ip_address(host).is_loopback, transport)
+                    group.create_task(self._serve(client, reader))
 
     async def serve_pty(self, pty: Pty) -> None:
         loop = asyncio.get_running_loop()
@@ -71,7 +73,7 @@ class Server:
             reading, _ = await loop.connect_read_pipe(_feeding(reader), ends[0])
             writing, _ = await loop.connect_write_pipe(asyncio.Protocol, ends[1])
             try:
-                await self._serve(self._admit(f"the client on {pty.path}", writing), reader)
+                await self._serve(self._admit(f"the client on {pty.path}", True, writing), reader)
             finally:
                 reading.close()
             pty.reset()
@@ -83,8 +85,8 @@ class Server:
                 while any(client.unread for client in self._clients):
                     await asyncio.sleep(0.01)
 
-    def _admit(self, name: str, transport: asyncio.WriteTransport) -> Client:
-        self._clients.append(client := Client(name, transport, self._note))
+    def _admit(self, name: str, local: bool, transport: asyncio.WriteTransport) -> Client:
+        self._clients.append(client := Client(name, local, transport, self._note))
         self._note(f"{client} has connected")
         return client
 

@@ -1,11 +1,12 @@
 """The messages between a Meshtastic node and its client: `ToRadio` in, `FromRadio` out."""
 
+import secrets
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sdrlora.protocols.keys import ChannelKey
 from sdrlora.protocols.meshtastic import protobuf, schemas
-from sdrlora.protocols.meshtastic.building import MOST_CHANNELS, USUAL_HOPS, Packet
+from sdrlora.protocols.meshtastic.building import MOST_CHANNELS, USUAL_HOPS, Packet, is_public
 from sdrlora.protocols.meshtastic.identity import PRIVATE_HARDWARE, Identity
 from sdrlora.protocols.meshtastic.protobuf import BOOL, BYTES, FIXED, UINT, Schema, nested
 from sdrlora.protocols.meshtastic.writing import (
@@ -24,14 +25,13 @@ ONLY_CONFIG, ONLY_NODES = 69420, 69421
 _FIRMWARE, _OLDEST_APP = "2.7.0.sdrlora", 30200
 _CONFIG_SECTIONS, _DEVICE, _LORA, _SECURITY, _MODULES = 8, 1, 6, 8, 13
 _PRIMARY, _SECONDARY = 1, 2
-_WHOLE_PRECISION = 32
 _WARNING = 30
 _MOST_USER_BYTES = 200  # twice what a node sends
 # In the order of their codes.
 _REGIONS = (
     "UNSET US EU_433 EU_868 CN JP ANZ KR TW RU IN NZ_865 TH LORA_24 UA_433 UA_868 MY_433 MY_919 "
     "SG_923 PH_433 PH_868 PH_915 ANZ_433 KZ_433 KZ_863 NP_865 BR_902 ITU1_2M ITU2_2M EU_866 EU_874 "
-    "EU_917 EU_N_868 ITU3_2M"
+    "EU_917 EU_N_868 ITU3_2M ITU1_70CM ITU2_70CM ITU3_70CM ITU2_125CM"
 )
 REGION_CODES = {name: code for code, name in enumerate(_REGIONS.split())}
 MODEM_CODES = {name: code for code, name in enumerate(schemas.MODEM_NAMES.split())}
@@ -117,6 +117,7 @@ class Setup:
 
     identity: Identity
     channels: Sequence[ChannelKey]
+    position_bits: Sequence[int]  # of each channel
     region: str | None
     modem: str
     freq_hz: float
@@ -124,6 +125,15 @@ class Setup:
     sf: int
     cr: int
     transmits: bool
+
+    def without_secrets(self) -> "Setup":
+        """Random keys stand in for the private ones: with none, an app would show, and share, such
+        a channel as unencrypted."""
+        channels = [
+            each if is_public(each) else replace(each, key=secrets.token_bytes(32))
+            for each in self.channels
+        ]
+        return replace(self, channels=channels)
 
     def introduction(self, node_count: int) -> bytes:
         return delimited(
@@ -148,7 +158,7 @@ class Setup:
             return whole(1, index) + delimited(2)
         channel = self.channels[index]
         name = "" if channel.name == self.modem else channel.name or ""
-        precision = delimited(7, whole(1, _WHOLE_PRECISION))
+        precision = delimited(7, whole(1, self.position_bits[index]))
         settings = delimited(2, delimited(2, channel.key), text(3, name), precision)
         return whole(1, index) + settings + whole(3, _SECONDARY if index else _PRIMARY)
 
@@ -156,7 +166,7 @@ class Setup:
         """Its role is "client mute", which says that it relays nothing."""
         fields = {
             _DEVICE: whole(1, 1),
-            _SECURITY: delimited(1, self.identity.public_key),
+            _SECURITY: b"" if self.identity.licensed else delimited(1, self.identity.public_key),
             _LORA: whole(1, self.modem in MODEM_CODES)
             + whole(2, MODEM_CODES.get(self.modem, 0))
             + whole(3, int(self.bw / 1000))
@@ -186,6 +196,11 @@ class Setup:
         if request.get("config", 99) <= _CONFIG_SECTIONS:  # one more is the session's key
             return delimited(6, self.config(request["config"] + 1))
         return None
+
+
+def with_payload(data: bytes, payload: bytes) -> bytes:
+    """A `Data` message with no trace of the payload that it had."""
+    return rewritten(data + delimited(2, payload), _DATA)
 
 
 def config_complete(number: int) -> bytes:

@@ -20,7 +20,8 @@ _FIRST_NUMBER, _LAST_NUMBER = 4, 0xFFFFFFFE  # the others are reserved
 
 
 class Identity:
-    def __init__(self, private_key: bytes, name: str | None = None) -> None:
+    def __init__(self, private_key: bytes, name: str | None = None, licensed: bool = False) -> None:
+        self.licensed = licensed  # an amateur's node, which encrypts nothing and so shows no key
         self.private_key, self.public_key = private_key, ciphers.x25519_public_key(private_key)
         # As firmware 2.8 derives it, so that the key and the number agree for whoever checks.
         self.number = min(max(zlib.crc32(self.public_key), _FIRST_NUMBER), _LAST_NUMBER)
@@ -42,7 +43,7 @@ class Identity:
             + text(2, self.name)
             + text(3, self._short_name)
             + whole(5, PRIVATE_HARDWARE)
-            + delimited(8, self.public_key)
+            + (whole(6, True) if self.licensed else delimited(8, self.public_key))
         )
 
 

@@ -40,6 +40,25 @@ def test_a_meshtastic_text_comes_from_the_same_node_each_run_with_a_new_id(send,
     assert (tmp_path / "sdrlora" / "meshtastic-node").stat().st_mode & 0o777 == 0o600
 
 
+@pytest.mark.parametrize("region", ["ITU1_2M", "ITU2_125CM", "itu3-70cm"])
+def test_an_amateurs_text_is_in_the_clear_behind_the_call_sign(send, region):
+    from tests.modem import meshtastic_node as node
+
+    sent = send(f"--preset meshtastic --region {region}", "--text", "CQ", "--name", "2E0ABC/P")
+    user, text = (node.opened(payload, key=b"") for payload in sent)
+    owner = node.mesh.User.FromString(user.data.payload)
+    assert (owner.long_name, owner.is_licensed, owner.public_key) == ("2E0ABC/P", True, b"")
+    name = "TinyFast" if "2M" in region else "NarrowSlow"
+    assert text.data.payload == b"CQ"
+    assert text.channel_hash == node.meshtastic.util.generate_channel_hash(name, b"")
+
+
+def test_a_private_channel_is_never_sent_in_the_clear(send, tmp_path):
+    (tmp_path / "keys").write_text(f"meshtastic name=Hikers key={KEY.hex()}")
+    flags = "--preset meshtastic --region ITU1_70CM --text hi --name N0CALL --keys keys --to Hikers"
+    assert sdrlora("tx", *flags.split()).refused(2, "no encryption", "Hikers")
+
+
 def test_with_a_private_channels_key_a_text_is_not_public_by_default(send, tmp_path):
     from tests.modem import meshtastic_node as node
 
@@ -83,6 +102,9 @@ def test_an_aprs_text_is_a_status_or_a_message(send):
         ("--text hi", "needs --preset"),
         ("--device pluto:ip:127.0.0.1:1 --preset meshtastic --text hi", "give --region"),
         ("--payload hi --name A", "goes with --text"),
+        ("--preset meshtastic --region ITU2_2M --text hi", "needs your call sign"),
+        ("--device pluto:ip:127.0.0.1:1 --preset meshtastic --freq 436M --text hi", "call sign"),
+        ("--device pluto:ip:127.0.0.1:1 --preset meshcore --freq 436M --text hi", "no encryption"),
         ("--preset aprs --text hi", "needs your call sign"),
         ("--preset meshcore --region US --text hi --node-file x", "only Meshtastic"),
         ("--preset aprs --text hi --name N0CALL-16", "no call sign"),

@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
     elif flags := given_hardware_flags(args):
         raise SettingError(f"{flags[0]} is for a radio; add --device and --freq, or drop it")
     else:
-        payloads, times = payloads_from(args)
+        payloads, times = payloads_from(args, policy.is_amateur(None))
         frames = [Transmission(each, **settings) for each in payloads]
         write_file(args, frames, times, pacing)
     return 0
@@ -82,7 +82,7 @@ def _send(args: argparse.Namespace, settings: SendSettings, policy: Policy) -> N
             f"nothing is sent without a frequency; give {flag}, one that you may use"
         )
     policy.check_band(Band.around(freq, Transmission(bytes(MIN_LONG_PAYLOAD), **settings).bw))
-    payloads, times = payloads_from(args)
+    payloads, times = payloads_from(args, policy.is_amateur(freq))
     with _interrupted_once(), radio_from(args, interval=args.interval) as radio:
         radio.policy = policy
         for payload in repeated(payloads, times):

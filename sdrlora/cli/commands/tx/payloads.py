@@ -28,10 +28,10 @@ def add_payload_flags(parser: argparse.ArgumentParser) -> None:
     add_text_flags(parser)
 
 
-def payloads_from(args: argparse.Namespace) -> tuple[Iterable[bytes], int]:
+def payloads_from(args: argparse.Namespace, amateur: bool) -> tuple[Iterable[bytes], int]:
     """And how often to send each. A flag's value is checked at once; lines, as they are needed."""
     if args.text is not None:
-        return text_packets(args), 1
+        return text_packets(args, amateur), 1
     check_without_text(args)
     return _bare_payloads(args), args.repeat
 

@@ -1,8 +1,9 @@
 """tx --text: a message as its network's own stations send one."""
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import chain
+from typing import TYPE_CHECKING
 
 from sdrlora.cli.flags import options
 from sdrlora.cli.flags.networks import add_sender_flags, sending_preset
@@ -10,13 +11,16 @@ from sdrlora.cli.flags.outputs import KEYS_VARIABLE, keys_from
 from sdrlora.errors import SettingError
 from sdrlora.transmitter import Transmission
 
+if TYPE_CHECKING:
+    from sdrlora.protocols.texts import Text
+
 _FLAGS = ("name", "to", "keys", "node_file")
 _MOST_REPEATS = 10_000
 
 
 def add_text_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("with --text")
-    add_sender_flags(group, "the sender's name, or for APRS your call sign")
+    add_sender_flags(group, "the sender's name, or as an amateur your call sign")
     add = group.add_argument
     add("--to", metavar="NAME", help="a mesh's channel (the primary), or an APRS station (all)")
     add("--keys", action="append", metavar="FILE", help=f"channels' keys; also ${KEYS_VARIABLE}")
@@ -28,7 +32,7 @@ def check_without_text(args: argparse.Namespace) -> None:
             raise SettingError(f"--{flag.replace('_', '-')} goes with --text; add that, or drop it")
 
 
-def text_packets(args: argparse.Namespace) -> Iterable[bytes]:
+def text_packets(args: argparse.Namespace, amateur: bool) -> Iterable[bytes]:
     """With each of --repeat's, since a mesh drops a packet that it has seen. Checked at once."""
     from sdrlora.protocols.meshtastic.building import modem_of
     from sdrlora.protocols.texts import WRITERS, Text
@@ -37,6 +41,11 @@ def text_packets(args: argparse.Namespace) -> Iterable[bytes]:
     if preset is None or preset.protocol not in WRITERS:
         raise SettingError(
             f"--text needs --preset {', '.join(WRITERS)}; for bare bytes, give --payload"
+        )
+    if amateur and preset.protocol == "meshcore":
+        raise SettingError(
+            "an amateur band allows no encryption, and MeshCore encrypts every text; give another "
+            "--freq"
         )
     if args.node_file and preset.protocol != "meshtastic":
         raise SettingError("only Meshtastic has a --node-file; drop it, and give a --name")
@@ -57,5 +66,20 @@ def text_packets(args: argparse.Namespace) -> Iterable[bytes]:
         primary_channel=args.channel_name or modem_of(frame.sf, frame.bw),
         node_file=args.node_file,
     )
-    packets = WRITERS[preset.protocol](text, args.repeat)
+    writers = WRITERS | {"meshtastic": _in_the_clear} if amateur else WRITERS
+    packets = writers[preset.protocol](text, args.repeat)
     return chain([next(packets)], packets)
+
+
+def _in_the_clear(text: "Text", times: int) -> Iterator[bytes]:
+    from sdrlora.protocols.meshtastic import amateur, building
+    from sdrlora.protocols.meshtastic.identity import Identity, stored_key
+
+    channels = building.node_channels(text.keys, text.primary_channel)
+    amateur.check_station(text.name, channels)
+    chosen = [each for each in channels if text.to in (None, each.name)]
+    if not chosen:
+        raise SettingError(f"no channel is named {text.to!r}; add it to --keys with key=none")
+    message = building.text_message(text.words)
+    identity = Identity(stored_key(text.node_file), text.name, licensed=True)
+    return amateur.broadcasts(identity, chosen[0], message, times)

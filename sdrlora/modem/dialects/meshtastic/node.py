@@ -14,25 +14,23 @@ from dataclasses import dataclass, replace
 from functools import partial
 from weakref import WeakSet
 
-from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.modem.clients.client import Client
 from sdrlora.modem.clients.framing import LengthFraming, length_frame
 from sdrlora.modem.dialect import Dialect
+from sdrlora.modem.dialects.meshtastic.setup import make_setup
 from sdrlora.modem.station import Station, strength_dbm
 from sdrlora.modem.talking import MOST_QUEUED, Refusal, Why
 from sdrlora.protocols.meshtastic import api, building, protobuf, schemas
-from sdrlora.protocols.meshtastic.bands import REGIONS
+from sdrlora.protocols.meshtastic.amateur import CALL_SIGN_SPACING_S
+from sdrlora.protocols.meshtastic.blurring import blurred
 from sdrlora.protocols.meshtastic.building import ADMIN, EVERYONE, NODEINFO, ROUTING, TEXT, Packet
-from sdrlora.protocols.meshtastic.identity import Identity, stored_key
 from sdrlora.protocols.meshtastic.writing import delimited, whole
 from sdrlora.protocols.message import Fields, Malformed, quoted, require
-from sdrlora.protocols.preset import is_region
-from sdrlora.selection import load_keys
 
 # Routing's error codes.
 _ACK, _TIMEOUT, _NO_INTERFACE, _MAX_RETRANSMIT, _NO_CHANNEL, _TOO_LARGE = 0, 3, 4, 5, 6, 7
-_DUTY_CYCLE, _NOT_AUTHORIZED, _RATE_LIMIT = 9, 33, 38
+_DUTY_CYCLE, _BAD_REQUEST, _NOT_AUTHORIZED, _RATE_LIMIT = 9, 32, 33, 38
 _PKI_FAILED, _UNKNOWN_KEY, _NO_KEY = 34, 35, 39
 _ERRORS = {
     Why.TOO_LONG: _TOO_LARGE,
@@ -57,12 +55,13 @@ class _Unconfirmed:
 class Meshtastic(Dialect):
     port = 4403
     preset = "meshtastic"
-    reveals = "read every message and your channels' keys"
+    reveals = "read every message and position"
     framing = LengthFraming
 
     def __init__(self, station: Station) -> None:
         super().__init__(station)
-        self._setup = setup = _setup(station)
+        self._setup = setup = make_setup(station)
+        self._remote_setup = setup.without_secrets()
         self._sealer = building.Sealer(setup.identity, setup.channels)
         self._own = api.Node(setup.identity.number, setup.identity.user)
         self._nodes: dict[int, api.Node] = {}  # the latest heard last
@@ -72,13 +71,16 @@ class Meshtastic(Dialect):
         self._ready: WeakSet[Client] = WeakSet()
         self._kept: deque[bytes] = deque(maxlen=_MOST_KEPT)  # texts that came with no client there
         self._last_text_s = self._introduced_s = -math.inf
+        self._call_sign_timer: asyncio.TimerHandle | None = None  # while the last one still counts
+        self._sent_since_call_sign = False
 
     @property
     def about(self) -> str:
         identity, channels = self._setup.identity, self._setup.channels
         names = (f"{each.name}{' (public)' * building.is_public(each)}" for each in channels)
         node = f"{protobuf.node_name(identity.number)} {quoted(identity.name)}"
-        return f"this node is {node}, on {', '.join(names)}"
+        mode = ", in the clear as amateurs must" * identity.licensed
+        return f"this node is {node}, on {', '.join(names)}{mode}"
 
     def handle(self, client: Client, message: bytes) -> None:
         request = api.read_request(message)
@@ -93,8 +95,10 @@ class Meshtastic(Dialect):
         self._own.heard_at = int(time.time())
         messages = [self._own.info]
         if number != api.ONLY_NODES:
-            introduction = self._setup.introduction(1 + len(self._nodes))
-            messages = [introduction, *messages, *self._setup.settings()]
+            setup = self._setup if client.local else self._remote_setup
+            if setup != self._setup:
+                self.station.note(f"{client} is not on this machine, so it gets stand-ins for keys")
+            messages = [setup.introduction(1 + len(self._nodes)), *messages, *setup.settings()]
         if number != api.ONLY_CONFIG:
             messages += (node.info for node in self._nodes.values())
         messages.append(api.config_complete(number))
@@ -126,11 +130,13 @@ class Meshtastic(Dialect):
         contents = packet.contents
         self._report_queue(client, packet.id)
         if packet.to == self._own.number:
-            return self._take_own(packet, contents)
+            return self._take_own(client, packet, contents)
         if "bitfield" not in contents:
             bits = schemas.WANTS_RESPONSE * contents.get("want_response", False)
             packet = replace(packet, data=packet.data + whole(9, bits))
-        if packet.to != EVERYONE and contents["portnum"] not in _ON_CHANNEL:
+        channel, licensed = self._channel_for(packet), self._setup.identity.licensed
+        packet = replace(packet, channel=channel)
+        if packet.to != EVERYONE and contents["portnum"] not in _ON_CHANNEL and not licensed:
             node = self._nodes.get(packet.to)
             if not (node and node.public_key):
                 line = "a direct message needs that node's key; wait until it has announced itself"
@@ -138,32 +144,67 @@ class Meshtastic(Dialect):
             if any(meant := fields.get("public_key", b"")) and meant != node.public_key:
                 line = "that node announced another key than the client has; check which is right"
                 return self._refuse(packet, _PKI_FAILED, line)
+            channel = node.channel  # the apps mark such a message with an index past the last
             packet = replace(packet, channel=0, peer_key=node.public_key)
         elif fields.get("pki_encrypted"):
             line = "such a packet goes only under a channel's key; ask for no PKI to allow that"
             return self._refuse(packet, _PKI_FAILED, line)
-        elif fields.get("channel", 0) >= len(self._setup.channels):
+        elif channel >= len(self._setup.channels):
             return self._refuse(packet, _NO_CHANNEL, "there is no such channel; add it to --keys")
-        if self.station.rules.transmit and self._introduced_s == -math.inf:
-            self._introduce(packet.channel)
+        elif contents["portnum"] == building.POSITION:
+            try:
+                position = blurred(contents["payload"], self._setup.position_bits[channel])
+            except Malformed:
+                return self._refuse(packet, _BAD_REQUEST, "its position is malformed")
+            packet = replace(packet, data=api.with_payload(packet.data, position))
+        if self.station.rules.transmit and self._introduced_s == -math.inf and not licensed:
+            self._introduce(channel)
         if want_ack and packet.id not in self._unconfirmed:
             self._unconfirmed[packet.id] = _Unconfirmed(packet)
         return self._send(packet)
 
-    def _take_own(self, packet: Packet, contents: Fields) -> None:
+    def _take_own(self, client: Client, packet: Packet, contents: Fields) -> None:
         """What a client says to its own node stays off the air."""
         if contents["portnum"] == building.POSITION:
             self._own.learn_position(contents["payload"])
         if contents["portnum"] == ADMIN:
             request = protobuf.read(contents["payload"], api.ADMIN_REQUEST)
-            if answer := self._setup.admin_answer(request):
-                return self._tell_own(building.data_message(ADMIN, answer, packet.id))
+            setup = self._setup if client.local else self._remote_setup
+            if answer := setup.admin_answer(request):  # which may hold a key, so for it alone
+                data = building.data_message(ADMIN, answer, packet.id)
+                return client.write(length_frame(self._own_message(data)))
             if "time" not in request:
                 line = "a client cannot change this node; restart sdrlora with other flags"
                 return self._refuse(packet, _NOT_AUTHORIZED, line)
         return self._route(packet, _ACK) if packet.want_ack else None
 
+    def _channel_for(self, packet: Packet) -> int:
+        """For one node, channel 0 means the one on which it was heard."""
+        node = self._nodes.get(packet.to)
+        return packet.channel or (node.channel if node else 0)
+
     def _send(self, packet: Packet) -> None:
+        if self._setup.identity.licensed and self.station.rules.transmit:
+            if not self._call_sign_timer:
+                self._send_call_sign()
+            self._sent_since_call_sign = True
+        self._queue(packet)
+
+    def _send_call_sign(self) -> None:
+        """Before the first packet, and again at the end of each period that had any."""
+
+        def period_over() -> None:
+            self._call_sign_timer = None
+            if self._sent_since_call_sign:
+                self._send_call_sign()
+
+        loop = asyncio.get_running_loop()
+        self._call_sign_timer = loop.call_later(CALL_SIGN_SPACING_S, period_over)
+        self._sent_since_call_sign = False
+        data = building.data_message(NODEINFO, self._setup.identity.user)
+        self._queue(Packet(sender=self._own.number, data=data))
+
+    def _queue(self, packet: Packet) -> None:
         is_text = packet.contents["portnum"] == TEXT
 
         def back_off() -> Iterator[float]:
@@ -211,11 +252,11 @@ class Meshtastic(Dialect):
         """Tell the clients what became of a packet of theirs."""
         if error:
             self._unconfirmed.pop(packet.id, None)
-        self._tell_own(building.data_message(ROUTING, whole(3, error), packet.id))
+        self._tell(self._own_message(building.data_message(ROUTING, whole(3, error), packet.id)))
 
-    def _tell_own(self, data: bytes) -> None:
+    def _own_message(self, data: bytes) -> bytes:
         packet = Packet(sender=self._own.number, to=self._own.number, data=data)
-        self._tell(api.packet_message(packet, int(time.time())))
+        return api.packet_message(packet, int(time.time()))
 
     def _tell(self, message: bytes) -> bool:
         """Whether any client was there."""
@@ -232,7 +273,8 @@ class Meshtastic(Dialect):
         except Malformed:
             return
         on_channel = packet.channel is not None and not packet.peer_key
-        if on_channel and packet.to != EVERYONE and packet.contents["portnum"] == TEXT:
+        direct_text = on_channel and packet.to != EVERYONE and packet.contents["portnum"] == TEXT
+        if direct_text and not self._setup.identity.licensed:
             return  # as nodes do: anyone on the channel could have put that sender's number
         if packet.sender == self._own.number:
             self._hear_own(packet)
@@ -274,6 +316,8 @@ class Meshtastic(Dialect):
         if packet.hop_limit <= packet.hop_start > 0:
             node.hops = packet.hop_start - packet.hop_limit
         contents = packet.contents
+        if not node.user:  # until it announces itself, any sign of its channel will do
+            node.channel = packet.channel or node.channel
         if contents["portnum"] == NODEINFO:
             node.learn_user(contents["payload"])
             node.channel = packet.channel or 0
@@ -294,10 +338,11 @@ class Meshtastic(Dialect):
             self._introduce(packet.channel, packet.sender)
         elif packet.want_ack:
             # Told that we lack its key, a node sends it.
-            error = _UNKNOWN_KEY if packet.channel is None else _ACK
+            unread = _NO_CHANNEL if self._setup.identity.licensed else _UNKNOWN_KEY
+            error = unread if packet.channel is None else _ACK
             data = building.data_message(ROUTING, whole(3, error), packet.id)
             ack = Packet(sender=packet.to, to=packet.sender, channel=packet.channel or 0, data=data)
-            self._send(ack)
+            self._send(replace(ack, channel=self._channel_for(ack)))
 
     def _introduce(self, channel: int | None, to: int = EVERYONE, request_id: int = 0) -> None:
         if time.monotonic() - self._introduced_s > _INTRODUCTION_SPACING_S:
@@ -328,28 +373,3 @@ class Meshtastic(Dialect):
         slots = self._window_slots + 2 * _WINDOW_BITS[1] + (1 << sum(_WINDOW_BITS) // 2)
         air_s = self.station.profile.frame(payload).duration_s
         return 2 * air_s + slots * self._slot_s + _PROCESSING_S
-
-
-def _setup(station: Station) -> api.Setup:
-    assert station.profile
-    settings, frame = station.rules.settings, station.profile.frame()
-    region = next((name for name in REGIONS if is_region(settings.get("region") or "", name)), None)
-    modem = building.modem_of(frame.sf, frame.bw)
-    primary = settings.get("channel_name") or modem
-    channels = building.node_channels(load_keys(settings.get("keys")), primary)
-    if len(channels) > building.MOST_CHANNELS:
-        raise SettingError(
-            f"a node has {building.MOST_CHANNELS} channels, and the keys make {len(channels)}; "
-            "give --keys with fewer"
-        )
-    return api.Setup(
-        identity=Identity(stored_key(station.rules.node_file), station.rules.name),
-        channels=channels,
-        region=region,
-        modem=modem,
-        freq_hz=station.profile.freq_hz or 0.0,
-        bw=frame.bw,
-        sf=frame.sf,
-        cr=int(frame.cr[-1]),
-        transmits=station.rules.transmit,
-    )
