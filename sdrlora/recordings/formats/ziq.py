@@ -5,6 +5,9 @@
  5  u8   bits a number: 8 or 16 for integers, 32 for floats
  6  u64  sample rate
 14  u64  bytes of free text that follow
+
+Some versions of SatDump end a frame after each block of samples. Others write one frame and never
+end it, so that a whole file stops as a cut one does.
 """
 
 import struct
@@ -35,7 +38,7 @@ def describe(contents: Contents) -> Layout:
         return contents.layout("ziq", kind, info, one_run(kind, byte, contents.size))
     if contents.unpack:
         raise SdrLoraError(f"{contents.path} is packed twice over; unpack it first")
-    size, fault = unpacked_size(contents.path, ".zst", byte)
+    size, _ = unpacked_size(contents.path, ".zst", byte)
     unpack = partial(open_compressed, contents.path, ".zst", byte)
     layout = contents.layout("ziq", kind, info, one_run(kind, 0, size))
-    return replace(layout, unpack=unpack, compression=".zst", fault=fault)
+    return replace(layout, unpack=unpack, compression=".zst")

@@ -65,7 +65,7 @@ def mat73(**variables):
 
 
 def ziq(samples, rate, compressed):
-    """SatDump compresses each block of samples as a frame of its own."""
+    """Early SatDump compresses each block of samples as a frame of its own."""
     data = integers(samples).tobytes()
     if compressed:
         data = b"".join(

@@ -54,7 +54,7 @@ def test_a_real_frame_decodes(tmp_path, name):
 
 
 # Nothing in these says how long they were.
-ENDLESS = ("x.csv", "complex.txt", "x.sc16q11", "x.ziq")
+ENDLESS = ("x.csv", "complex.txt", "x.sc16q11", "x.ziq", "packed.ziq")
 
 
 @pytest.mark.parametrize("name", [name for name in FORMS if name not in ENDLESS])
