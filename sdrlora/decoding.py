@@ -103,7 +103,12 @@ def array_blocks(samples: Complexes) -> Iterator[Samples]:
 
 
 def open_source(
-    path: str | PathLike[str], rate: object, center: object, format: object, variable: object = None
+    path: str | PathLike[str],
+    rate: object,
+    center: object,
+    format: object,
+    variable: object = None,
+    header_bytes: int = 0,
 ) -> Recording:
     """A recording, with the arguments as a Python caller may give them."""
     return open_recording(
@@ -112,6 +117,7 @@ def open_source(
         center=arguments.number_or_none("the centre frequency", center),
         format=_format(format),
         variable=arguments.instance_or_none("the variable", variable, str, "its name"),
+        header_bytes=header_bytes,
     )
 
 
@@ -126,13 +132,14 @@ def decode(
     center: float | None = None,
     format: str | None = None,
     variable: str | None = None,
+    header_bytes: int = 0,
     trace: bool = False,
     **settings: Unpack[Listening],
 ) -> Iterator[Frame]:
     """The frames in a recording, or in an array of complex samples at `rate`."""
     if isinstance(source, str | PathLike):
         recording, selection = (
-            open_source(source, rate, center, format, variable),
+            open_source(source, rate, center, format, variable, header_bytes),
             Selection(**settings),
         )
         hearing = receiver_for(recording, channels_in(recording, selection), trace)

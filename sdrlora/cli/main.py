@@ -6,12 +6,14 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NoReturn
 
 from sdrlora import __version__
-from sdrlora.cli.terminal.console import discard_if_closed, say
+from sdrlora.cli.flags.parser import Parser
+from sdrlora.cli.terminal.console import discard_if_closed, never_wait, say
+from sdrlora.cli.terminal.stalls import stalls
 from sdrlora.cli.terminal.stopping import INTERRUPTED
 from sdrlora.errors import SdrLoraError, SettingError
 
@@ -28,18 +30,6 @@ COMMANDS = {
     "presets": "the networks that --preset knows",
     "devices": "which radios and drivers are usable, and how to get the rest",
 }
-
-
-class Parser(argparse.ArgumentParser):
-    """Raises on wrong usage, and reads -200k or -10:0:2 as a value, not a flag."""
-
-    def __init__(self, **keywords: Any) -> None:
-        super().__init__(allow_abbrev=False, **keywords)
-        self._negative_number_matcher = re.compile(r"-\.?\d")
-
-    def error(self, message: str) -> NoReturn:
-        message = re.sub(r"://\S*@", "://***@", message)  # a mistyped flag may precede a password
-        raise SettingError(f"{message} (see {self.prog} --help)")
 
 
 def _names_a_file(argv: Sequence[str]) -> bool:
@@ -94,7 +84,19 @@ def _run(argv: Sequence[str]) -> int:
     gc.set_threshold(20_000)  # the receiver makes many objects, and next to no cycles
     gc.enable()
     command.add_arguments(parsers[argv[0]])
-    return int(command.run(parsers[argv[0]].parse_args(argv[1:])))
+    args = parsers[argv[0]].parse_args(argv[1:])
+    if _receives_live(args):
+        never_wait()
+    return int(command.run(args))
+
+
+def _receives_live(args: argparse.Namespace) -> bool:
+    """Whether the flags name a radio to listen to, or a recording that is paced like one."""
+    if "realtime" not in args or args.device is None:
+        return False
+    from sdrlora.cli.flags.radio import is_replay
+
+    return args.realtime or not is_replay(args)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -104,7 +106,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         if getattr(sys, name) is None:  # started with it closed
             setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
     try:
-        status = _run(sys.argv[1:] if argv is None else argv)
+        with stalls.guarded():
+            return _status_of(sys.argv[1:] if argv is None else argv)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+
+
+def _status_of(argv: Sequence[str]) -> int:
+    try:
+        status = _run(argv)
         sys.stdout.flush()
         return status
     except SdrLoraError as error:
@@ -114,6 +124,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("sdrlora: out of memory; lower --rate, or ask for fewer channels or spreading factors")
         return SdrLoraError.exit_status
     except KeyboardInterrupt:
+        stalls.hurry()
+        with suppress(OSError):
+            sys.stdout.flush()  # now, and not at the exit, which would wait without limit
         return INTERRUPTED
     except BrokenPipeError:
         discard_if_closed()  # the reader has all that it wanted

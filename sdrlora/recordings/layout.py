@@ -101,6 +101,7 @@ class Layout:
     compression: str | None = None  # as an extension, like ".gz"
     named: str | None = None  # the name of what was compressed
     fault: str | None = None  # what to say after the last sample, if the file is cut short
+    spare_bytes: int | None = None  # after a raw file's last whole sample
 
 
 class Contents(NamedTuple):
@@ -114,6 +115,7 @@ class Contents(NamedTuple):
     kind: SampleType | None = None
     variable: str | None = None
     unpack: Unpacker | None = None
+    header_bytes: int = 0  # to pass over; what follows is then raw samples
 
     def opener(self) -> Unpacker:
         return self.unpack or partial(_open_binary, self.path)

@@ -23,16 +23,18 @@ def open_recording(
     center: float | None = None,
     format: str | None = None,
     variable: str | None = None,
+    header_bytes: int = 0,
 ) -> Recording:
     """Open a file, or standard input as "-".
 
     `format` is a sample type, or a container such as "wav". `variable` chooses among the arrays of
-    a .mat or .npz file.
+    a .mat or .npz file. With `header_bytes`, what follows so many bytes is read as raw samples.
     Raises `UnknownFormat` or `UnknownRate` if that setting is neither given nor found.
     """
     flags = StreamInfo(rate, center)
     flags.check()
     container, kind = formats.parse_format(format)
+    header_bytes = formats.check_header_bytes(header_bytes, container)
     name = os.fspath(path)
     with failing_to(f"read {name or repr(name)}"):
         file = None if name == "-" else _locate(name)
@@ -40,9 +42,9 @@ def open_recording(
             from sdrlora.recordings.pipe import Pipe
 
             pipe = Pipe(file)
-            name, layout = pipe.name, pipe.describe(container, kind)
+            name, layout = pipe.name, pipe.describe(container, kind, header_bytes)
         else:
-            pipe, layout = None, _describe_file(file, container, kind, variable)
+            pipe, layout = None, _describe_file(file, container, kind, variable, header_bytes)
 
     named = names.info_in_name(layout.named or file.name) if file else StreamInfo()
     if center is not None:
@@ -89,13 +91,18 @@ def _locate(name: str) -> Path:
 
 
 def _describe_file(
-    path: Path, container: str | None, kind: SampleType | None, variable: str | None
+    path: Path,
+    container: str | None,
+    kind: SampleType | None,
+    variable: str | None,
+    header_bytes: int,
 ) -> Layout:
     with path.open("rb") as file:
         head, size = file.read(HEAD_BYTES), file.seek(0, os.SEEK_END)
     if not head:
         raise SdrLoraError(f"{path} is empty; copy or record it again")
-    layout = formats.describe(Contents(path, path, head, size, container, kind, variable))
+    contents = Contents(path, path, head, size, container, kind, variable, None, header_bytes)
+    layout = formats.describe(contents)
     if layout.info.rate is None and not layout.metadata and (meta := names.find_sidecar(path)):
         from sdrlora.recordings.sigmf.dataset import describe_pair  # as --annotate left it
 

@@ -1,6 +1,8 @@
 """Input that cannot be rewound: standard input, a FIFO or a device."""
 
+import os
 import select
+import stat
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -32,13 +34,15 @@ class Pipe:
         self._taken = 0  # bytes
         self._ended = False
 
-    def describe(self, container: str | None, kind: SampleType | None) -> Layout:
+    def describe(self, container: str | None, kind: SampleType | None, header_bytes: int) -> Layout:
         """Waits for a header only if nothing else says what the samples are."""
         from sdrlora.recordings.formats.wav import describe_wav  # which imports this
 
         named = type_in_name(self._path.name) if self._path else None
         if container is None and (kind := kind or named):
-            return Layout("raw", kind, StreamInfo(), one_run(kind, 0, ENDLESS))
+            return Layout("raw", kind, StreamInfo(), one_run(kind, header_bytes, ENDLESS))
+        if header_bytes:
+            raise unknown_format(self.name)
         if container in (None, *_STREAMED) and not self.peek(1):
             raise SdrLoraError(f"{self.name} is empty; check the program feeding it")
         if container is None:
@@ -54,6 +58,13 @@ class Pipe:
             return describe_wav(self.name, self, ENDLESS, None)
         return sdriq.describe_sdriq(self.name, self.read(sdriq.HEADER_BYTES), ENDLESS, None)
 
+    def is_file(self) -> bool:
+        """As with `- < FILE`."""
+        with suppress(OSError):
+            if self._path is None and sys.stdin is not None:
+                return stat.S_ISREG(os.fstat(sys.stdin.fileno()).st_mode)
+        return False
+
     def peek(self, size: int) -> bytes:
         """The next bytes, left in place. Fewer only at the end."""
         while len(self._ahead) < size and self._receive(size - len(self._ahead)):
@@ -66,6 +77,9 @@ class Pipe:
 
     def blocks(self, layout: Layout, count: int, block_samples: int) -> Iterator[Samples]:
         kind, run = layout.kind, layout.runs[0]
+        while self._taken < run.byte:
+            if not self.read(min(run.byte - self._taken, _PIPE_BYTES)):
+                raise SettingError(f"{self.name} ended in its header; correct --header-bytes")
         count = min(count, run.count - (self._taken - run.byte) // kind.size)
         while count > 0:
             wanted = min(count, block_samples) * kind.size

@@ -56,6 +56,11 @@ class Recording:
         return None if self.pipe else self.layout.runs[-1].end
 
     @property
+    def live(self) -> bool:
+        """Whether a radio may be behind it: a pipe, but not a file given as standard input."""
+        return self.pipe is not None and not self.pipe.is_file()
+
+    @property
     def seekable(self) -> bool:
         """Whether a late `first` is cheap. Text and what is compressed are read from the start."""
         layout = self.layout

@@ -1,50 +1,86 @@
-"""Tell a raw file's sample type from its bytes.
+"""Tell from a raw file's bytes its sample type, and whether a header puts them out of step.
 
 Read rightly, radio samples cluster around zero. So each type is scored by the bits that it would
 take to store the bytes as Gaussian values of that type, and the cheapest wins.
+
+Little-endian numbers that are one byte out of step look much like big-endian ones, and read as
+those they decode, but with I and Q swapped. So the same score is taken at each byte of a sample.
 """
 
 import math
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from sdrlora.arrays import Complexes, Floats, Samples
-from sdrlora.recordings import Recording, open_recording
+from sdrlora.recordings import Recording
 from sdrlora.recordings.errors import failing_to
 from sdrlora.recordings.layout import Layout
-from sdrlora.recordings.sample_types import CF32, CS8, CS16, CU8, Bytes, SampleType, sample_type
+from sdrlora.recordings.sample_types import (
+    CF32,
+    CF64,
+    CS8,
+    CS16,
+    CU8,
+    Bytes,
+    SampleType,
+    sample_type,
+)
 
 _COMMON = (CF32, CS16, CS8, CU8)
-_TYPES = (*_COMMON, *filter(None, map(sample_type, ("cf64", "cs16_be", "cf32_be", "cf64_be"))))
+_LITTLE_ENDIAN = (*_COMMON, CF64)
+_BIG_ENDIAN = tuple(filter(None, map(sample_type, ("cs16_be", "cf32_be", "cf64_be"))))
+_TYPES = (*_LITTLE_ENDIAN, *_BIG_ENDIAN)
+_WIDEST_SAMPLE = CF64.size
 _CHUNK_BYTES = 2048  # the level may change from one to the next
 SAMPLED_BYTES = 1 << 21
 _MOST_CHUNKS = 128  # spread over those bytes, to be quick
-_CLEARLY_BITS, _AT_A_RAIL_BITS = 0.5, 16.0  # a byte
+_CLEARLY_BITS, _SLIGHTLY_BITS, _AT_A_RAIL_BITS = 0.5, 0.05, 16.0  # a byte
+_CHANCE_BITS = 150  # in all: well above what one reading of noise gains on another
 _SANE_FLOATS = 1e-35, 1e35  # no program scales samples beyond these
 
 
+class Reading(NamedTuple):
+    format: str
+    # The least lengths of a header that put the samples in step, if they are not. There are two
+    # where the bytes cannot tell I from Q.
+    header_bytes: tuple[int, ...] = ()
+
+    def advice(self, believed: str) -> str:
+        if not self.header_bytes:
+            return f"the bytes look like {self.format}, not {believed}: try --format {self.format}"
+        format = f"--format {self.format} and " * (self.format != believed)
+        return (
+            f"the bytes look like {self.format} out of step, as behind a header: give {format}its "
+            f"length, or try --header-bytes {' or '.join(map(str, self.header_bytes))}"
+        )
+
+
 def guess_type(raw: Bytes) -> str:
-    return min(_TYPES, key=lambda kind: _bits_per_byte(raw, kind)).name
+    chunks = _chunks(raw)
+    return min(_TYPES, key=lambda kind: _bits_per_byte(chunks, kind)).name
 
 
-def guess_format(path: str) -> str:
-    """For a file that does not say its type."""
-    return guess_type(_bytes_of(open_recording(path, rate=1, format="cu8").layout, 0))
+def guess_reading(recording: Recording) -> Reading:
+    """For a raw file that does not say its type, and was opened as any."""
+    raw = _bytes_of(recording.layout, 0)
+    return _out_of_step(_chunks(raw), recording.layout) or Reading(guess_type(raw))
 
 
-def likelier_format(recording: Recording, first: int = 0) -> str | None:
-    """The type that a raw file's bytes clearly have from a sample on, if it is another."""
+def likelier_reading(recording: Recording, first: int = 0) -> Reading | None:
+    """How a raw file's bytes are clearly to be read from a sample on, if it is otherwise."""
     layout = recording.layout
     if layout.path is None or layout.container != "raw":
         return None
-    return _likelier(_bytes_of(layout, first * layout.kind.size), layout.kind)
+    return _likelier(_bytes_of(layout, first * layout.kind.size), layout)
 
 
-def likelier_type(samples: Samples, format: str) -> str | None:
+def likelier_in_samples(recording: Recording, samples: Samples) -> Reading | None:
     """The same for samples that cannot be read again, if their bytes can be told from them."""
-    if (kind := sample_type(format)) not in _COMMON or kind is None:
+    if (kind := recording.layout.kind) not in _COMMON:
         return None
-    return _likelier(kind.encode(samples[: SAMPLED_BYTES // kind.size]), kind)
+    return _likelier(kind.encode(samples[: SAMPLED_BYTES // kind.size]), recording.layout)
 
 
 def _bytes_of(layout: Layout, byte: int) -> Bytes:
@@ -54,25 +90,75 @@ def _bytes_of(layout: Layout, byte: int) -> Bytes:
     size = min(SAMPLED_BYTES, layout.runs[0].count * layout.kind.size - byte)
     opened = layout.unpack() if layout.unpack else layout.path.open("rb")
     with failing_to(f"read {layout.path}"), opened as file:
-        file.seek(byte)
+        file.seek(layout.runs[0].byte + byte)
         return np.frombuffer(file.read(max(size, 0)), np.uint8)
 
 
-def _likelier(raw: Bytes, kind: SampleType) -> str | None:
+def _likelier(raw: Bytes, layout: Layout) -> Reading | None:
+    kind, chunks = layout.kind, _chunks(raw)
     if kind.dtype not in (each.dtype for each in _TYPES):
         return None
-    costs = {each: _bits_per_byte(raw, each) for each in _TYPES}
+    costs = {each: _bits_per_byte(chunks, each) for each in _TYPES}
     best = min(costs, key=costs.__getitem__)
     own = next(cost for each, cost in costs.items() if each.dtype == kind.dtype)
-    return best.name if costs[best] < own - _CLEARLY_BITS else None
+    if layout.container == "raw" and (shifted := _out_of_step(chunks, layout)):
+        same = sample_type(shifted.format) or kind  # as cs16 is to sc16q11
+        return shifted._replace(format=kind.name) if same.dtype == kind.dtype else shifted
+    return Reading(best.name) if costs[best] < own - _CLEARLY_BITS else None
 
 
-def _bits_per_byte(raw: Bytes, kind: SampleType) -> float:
+def _out_of_step(chunks: Bytes, layout: Layout) -> Reading | None:
+    """None unless the samples begin part way into what would be the first."""
+    run, spare = layout.runs[0], layout.spare_bytes
+    size = None if spare is None else run.count * layout.kind.size + spare
+    margin = _SLIGHTLY_BITS * chunks.size + _CHANCE_BITS
+
+    @cache
+    def bits(kind: SampleType, shift: int) -> float:
+        part = np.ascontiguousarray(chunks[:, shift : shift + _CHUNK_BYTES - _WIDEST_SAMPLE])
+        return _bits_per_byte(part, kind) * part.size
+
+    def ends_whole(kind: SampleType, shift: int) -> bool:
+        return size is not None and (size - shift) % kind.size == 0
+
+    def beats(kind: SampleType, shift: int, other: int) -> bool:
+        return bits(kind, shift) < bits(kind, other) - margin
+
+    def as_numbers(kind: SampleType, shift: int, whole_bits: float) -> float:
+        """Whichever of them are I. A file that ends with a whole number gains `whole_bits`."""
+        shifts = shift, shift + kind.size // 2
+        whole = any(ends_whole(kind, each) for each in shifts)
+        return min(bits(kind, each) for each in shifts) - whole_bits * whole
+
+    # First where each number begins, and then which of the numbers are I.
+    starts = [(kind, shift) for kind in _LITTLE_ENDIAN for shift in range(kind.size // 2)]
+    kind, shift = min(starts, key=lambda start: bits(*start))
+    if bits(kind, shift) > min(bits(each, 0) for each in _LITTLE_ENDIAN) - margin:
+        kind = min(_TYPES, key=lambda each: bits(each, 0))
+        half = kind.size // 2
+        # Half a sample over may be a cut end just as well, so the bytes must bear it out.
+        swapped = ends_whole(kind, half) and bits(kind, half) < bits(kind, 0) - _CHANCE_BITS
+        return Reading(kind.name, (run.byte + half,)) if swapped else None
+    # From the second number, so that both byte orders are scored on the same high bytes.
+    # Headers are much commoner than big-endian files, so the file's length counts for more there.
+    big = min(as_numbers(each, each.size // 2, 2 * _CHANCE_BITS) for each in _BIG_ENDIAN)
+    if big < as_numbers(kind, shift, margin) - _CHANCE_BITS:
+        return None
+    both = shift, shift + kind.size // 2
+    by_signal = [each for each, other in (both, both[::-1]) if beats(kind, each, other)]
+    shifts = by_signal or [each for each in both if ends_whole(kind, each)] or both
+    return Reading(kind.name, tuple(run.byte + each for each in shifts))
+
+
+def _chunks(raw: Bytes) -> Bytes:
     chunks = raw[: min(len(raw), SAMPLED_BYTES) // _CHUNK_BYTES * _CHUNK_BYTES].reshape(
         -1, _CHUNK_BYTES
     )
     chunks = chunks[chunks.any(axis=1)]  # digital silence reads the same in any type
-    chunks = np.ascontiguousarray(chunks[:: 1 + len(chunks) // _MOST_CHUNKS])
+    return np.ascontiguousarray(chunks[:: 1 + len(chunks) // _MOST_CHUNKS])
+
+
+def _bits_per_byte(chunks: Bytes, kind: SampleType) -> float:
     if not len(chunks):
         return 0.0
     is_float = kind.dtype[1] == "f"

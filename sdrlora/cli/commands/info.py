@@ -10,12 +10,12 @@ from sdrlora.cli.flags import options
 from sdrlora.cli.terminal.console import print_line, say
 from sdrlora.cli.terminal.summary import Failures, with_progress
 from sdrlora.errors import SdrLoraError
-from sdrlora.recordings import Recording, UnknownRate, open_recording
+from sdrlora.recordings import Recording, UnknownRate
 from sdrlora.recordings.formats import FORMATS
 from sdrlora.recordings.gathering import gather
 from sdrlora.recordings.inspecting import Levels, read_annotations
 from sdrlora.recordings.recording import GIVEN, NAME
-from sdrlora.scanning.sample_type import likelier_format
+from sdrlora.scanning.sample_type import Reading, likelier_reading
 from sdrlora.source import Gap
 from sdrlora.text import counted, printable
 from sdrlora.units import format_hz
@@ -57,18 +57,18 @@ def _facts(args: argparse.Namespace, path: str) -> Facts:
     except UnknownRate:
         if path == "-":  # its header has been read
             raise
-        recording = open_recording(
-            path, rate=_ANY_RATE, center=args.center, format=args.format, variable=args.variable
-        )
+        recording = options.recording_from(args, path, rate=_ANY_RATE)
     layout, (levels, fault) = recording.layout, _measure(recording)
     count = recording.sample_count or levels.samples
     start = recording.start and recording.start.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    better = likelier_reading(recording)
     return {
         "file": recording.name,
         "container": layout.container,
         "compression": layout.compression and layout.compression.removeprefix("."),
         "format": recording.format,
-        "likelier_format": likelier_format(recording),
+        "likelier_format": better.format if better and better.format != recording.format else None,
+        "likelier_header_bytes": list(better.header_bytes) if better else [],
         "rate": rate,
         "center_hz": recording.center,
         "centers_hz": list(dict.fromkeys(center for _, center in layout.tunings)),
@@ -126,8 +126,10 @@ def _lines(facts: Facts) -> Iterator[str]:
         ("clipping", _clipping(facts["clipped"]), None),
         ("annotations", _annotated(facts["annotations"]), None),
     ]
-    if better := facts["likelier_format"]:
-        rows.insert(1, ("", f"but the bytes look like {better}: try --format {better}", None))
+    if facts["likelier_format"] or facts["likelier_header_bytes"]:
+        format = facts["likelier_format"] or facts["format"]
+        advice = Reading(format, tuple(facts["likelier_header_bytes"])).advice(facts["format"])
+        rows.insert(1, ("", f"but {advice}", None))
     yield printable(facts["file"])
     for label, value, setting in rows:
         origin = _origin(setting, facts["origins"].get(setting))

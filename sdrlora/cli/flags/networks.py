@@ -3,6 +3,7 @@
 import argparse
 
 from sdrlora.cli.flags import values
+from sdrlora.cli.flags.parser import CommaList
 from sdrlora.errors import SettingError
 from sdrlora.protocols.preset import FIRMWARES, Mesh, Preset
 from sdrlora.protocols.resolve import find_presets
@@ -10,7 +11,12 @@ from sdrlora.protocols.resolve import find_presets
 
 def add_preset_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the network (see sdrlora presets)").add_argument
-    add("--preset", metavar="NAME[,NAME...]", help="a network's settings; other flags override it")
+    add(
+        "--preset",
+        action=CommaList,
+        metavar="NAME[,NAME...]",
+        help="a network's settings; other flags override it",
+    )
     add_mesh_flags(parser.add_argument_group("a mesh"))
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Unpack, cast
 
 from sdrlora.channel import Channel
 from sdrlora.cli.flags import networks, values
+from sdrlora.cli.flags.parser import CommaList
 from sdrlora.cli.terminal.console import say
 from sdrlora.decoding import channels_in
 from sdrlora.errors import SettingError
@@ -12,7 +13,7 @@ from sdrlora.phy.bandwidths import heard_bandwidths
 from sdrlora.phy.limits import CHIPS, LDRO_WORDS, check_rate, suits_rate
 from sdrlora.protocols.resolve import send_settings
 from sdrlora.recordings import Recording, open_recording
-from sdrlora.recordings.formats import parse_format
+from sdrlora.recordings.formats import check_header_bytes, parse_format
 from sdrlora.recordings.layout import StreamInfo
 from sdrlora.selection import Listening, Selection
 
@@ -28,12 +29,13 @@ def add_recording_flags(parser: argparse.ArgumentParser) -> None:
     add("--format", metavar="TYPE", help="like cf32, cs16, cs8, cu8 or cf64; or wav, csv, npy...")
     add("--center", type=values.radio_hertz, metavar="F", help="centre frequency, like 868.1M")
     add("--variable", metavar="NAME", help="the samples, in a .mat or .npz file that has several")
+    skipped = "raw samples begin after N bytes (0)"
+    add("--header-bytes", type=values.whole, default=0, metavar="N", help=skipped)
 
 
-def recording_from(args: argparse.Namespace, path: str) -> Recording:
-    return open_recording(
-        path, rate=args.rate, center=args.center, format=args.format, variable=args.variable
-    )
+def recording_from(args: argparse.Namespace, path: str, **overrides: Any) -> Recording:
+    names = "rate", "center", "format", "variable", "header_bytes"
+    return open_recording(path, **{name: getattr(args, name) for name in names} | overrides)
 
 
 def add_signal_flags(
@@ -44,11 +46,21 @@ def add_signal_flags(
     add = parser.add_argument_group("the signal").add_argument
     several = "F" if sending else "F[,F...]"
     add(
-        "--freq", type=values.radio_hertz_list, metavar=several, help="radio frequency, like 868.1M"
+        "--freq",
+        action=CommaList,
+        type=values.radio_hertz_list,
+        metavar=several,
+        help="radio frequency, like 868.1M",
     )
-    add("--offset", type=values.hertz_list, metavar=several, help="or Hz from the centre (0)")
+    add(
+        "--offset",
+        action=CommaList,
+        type=values.hertz_list,
+        metavar=several,
+        help="or Hz from the centre (0)",
+    )
     sfs = "5 to 12 (7)" if sending else "like 7, 7,9 or 5-12 (7-12)"
-    add("--sf", type=values.spreading_factors, help=f"spreading factor, {sfs}")
+    add("--sf", action=CommaList, type=values.spreading_factors, help=f"spreading factor, {sfs}")
     add("--bw", type=values.hertz, metavar="HZ", help="bandwidth (125k)")
     words = "sync word (0x12)" if sending else "keep only this sync word (any)"
     add("--sync-word", type=values.sync_word, metavar="WORD", help=words)
@@ -89,7 +101,7 @@ def channels_for(args: argparse.Namespace, recording: Recording) -> list[Channel
 
 def check_recording_flags(args: argparse.Namespace) -> None:
     StreamInfo(args.rate, args.center).check()
-    parse_format(args.format)
+    check_header_bytes(args.header_bytes, parse_format(args.format)[0])
 
 
 def check_without_recording(args: argparse.Namespace) -> None:

@@ -78,6 +78,12 @@ def positive_int(text: str) -> int:
     return int(text)
 
 
+def whole(text: str) -> int:
+    if not text.strip().isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} will not do; give a whole number from 0 up")
+    return int(text)
+
+
 def number(text: str) -> float:
     if not math.isfinite(value := _float_or_nan(text)):
         raise argparse.ArgumentTypeError(f"{text!r} is not a number; write it like 20 or -3.5")

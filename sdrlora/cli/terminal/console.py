@@ -1,11 +1,11 @@
 """Lines on standard output, messages on standard error, and one live line below them."""
 
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
+from sdrlora.cli.terminal.stalls import discard, stalls
 from sdrlora.text import printable
 
 _QUIET_SECONDS = 1.0  # work that ends sooner needs no bar
@@ -15,7 +15,8 @@ _live: list[Any] = []
 
 def say(message: str) -> None:
     with above_live_line():
-        print(printable(message), file=sys.stderr, flush=True)
+        sys.stderr.write(f"{printable(message)}\n")
+        sys.stderr.flush()
 
 
 def print_line(line: str) -> None:
@@ -23,6 +24,11 @@ def print_line(line: str) -> None:
     with above_live_line():
         sys.stdout.write(f"{line}\n".encode(encoding, "backslashreplace").decode(encoding))
         sys.stdout.flush()
+
+
+def never_wait() -> None:
+    """The source is live: from here to the command's end, printing holds nothing up."""
+    stalls.never_wait(say)
 
 
 def above_live_line() -> AbstractContextManager[object]:
@@ -38,11 +44,15 @@ class LiveLine:
         self._bar = bar
 
     def advance(self, amount: float) -> None:
-        if self._bar is not None:
+        if self._bar is None:
+            return
+        if stalls.behind:
+            self._bar.n += amount
+        else:
             self._bar.update(amount)
 
     def show(self, text: str) -> None:
-        if self._bar is not None:
+        if self._bar is not None and not stalls.behind:
             self._bar.set_description_str(printable(text), refresh=False)
             self._bar.update(0)
 
@@ -86,4 +96,4 @@ def discard_if_closed() -> None:
         try:
             stream.flush()
         except OSError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+            discard(stream)

@@ -10,7 +10,7 @@ import numpy as np
 
 from sdrlora.arrays import Samples
 from sdrlora.channel import Channel
-from sdrlora.cli.terminal.looking import Looking
+from sdrlora.cli.terminal.looking import Looking, header_flags
 from sdrlora.cli.terminal.remarks import interference
 from sdrlora.cli.terminal.summary import Loudest
 from sdrlora.decoding import Hearing, array_blocks, frames_from
@@ -18,7 +18,7 @@ from sdrlora.phy.bandwidths import AT_2_4_GHZ
 from sdrlora.receiver import Receiver
 from sdrlora.recordings import Recording
 from sdrlora.recordings.recording import NAME
-from sdrlora.scanning.sample_type import likelier_format, likelier_type
+from sdrlora.scanning.sample_type import likelier_in_samples, likelier_reading
 from sdrlora.scanning.second_look import Finding
 from sdrlora.source import Source
 from sdrlora.text import counted
@@ -108,7 +108,7 @@ def _seen(source: Source, receiver: Hearing, loudest: Samples, damaged: int) -> 
 
 def _to_turn(channel: Channel) -> str:
     if channel.bw in AT_2_4_GHZ:  # where --chip and the presets change what --invert-iq does
-        return "try --both-iq"
+        return "in place of any --invert-iq, try --both-iq"
     return "leave out --invert-iq" if channel.inverted else "try --invert-iq"
 
 
@@ -116,11 +116,11 @@ def sample_fault(source: Source, samples: Samples, first: int = 0) -> str | None
     """What makes any search of these samples pointless. `first` is where they lie in the source."""
     if isinstance(source, Recording):
         if source.layout.container == "raw" and source.seekable:
-            better = likelier_format(source, first)
+            better = likelier_reading(source, first)
         else:  # where the samples are converted, there are no bytes to mistake
-            better = None if source.layout.convert else likelier_type(samples, source.format)
+            better = None if source.layout.convert else likelier_in_samples(source, samples)
         if better:
-            return f"the bytes look like {better}, not {source.format}: try --format {better}"
+            return better.advice(source.format)
     if len(samples) and not samples.any():
         return "every sample is zero: check the radio and the program that made them"
     return None
@@ -153,4 +153,5 @@ def _scan_command(source: Source) -> str:
         return "sdrlora scan, with the same --device and --freq"
     name = "-" if source.pipe else shlex.quote(source.name)
     raw = f" --format {source.format} --rate {flag_hz(source.rate)}"
+    raw += "".join(f" {word}" for word in header_flags(source))
     return f"sdrlora scan {name}{raw if source.layout.container == 'raw' else ''}"

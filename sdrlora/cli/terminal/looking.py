@@ -26,7 +26,10 @@ class Looking:
     def findings(
         self, recording: Recording, bw: float, loudest: Samples, first: int
     ) -> list[Finding]:
-        """`loudest` is a stretch of the recording, which begins at its sample `first`."""
+        """`loudest` is a stretch of the recording, which begins at its sample `first`.
+
+        Findings that keep the recording's rate come first.
+        """
         if recording.pipe or self._left_s <= 0:
             return []
         began_s, samples = time.process_time(), loudest
@@ -39,7 +42,10 @@ class Looking:
         stated = recording.origins.get("rate") not in (GIVEN, NAME)
         found = look(samples, recording.rate, recording.center, bw, self._left_s, stated)
         self._left_s -= time.process_time() - began_s
-        return found[:_MOST_COMMANDS]
+        kept = [each for each in found if each.rate == recording.rate]
+        changed = [each for each in found if each.rate != recording.rate]
+        room = _MOST_COMMANDS - bool(changed)  # the rate may still be what was wrong
+        return [*kept[:room], *changed][:_MOST_COMMANDS]
 
     def advice(self, recording: Recording, found: list[Finding]) -> Iterator[str]:
         for index, each in enumerate(found):
@@ -50,6 +56,12 @@ class Looking:
             yield f"{lead if index else 'frames decode'} with: {command} {link}"
 
 
+def header_flags(recording: Recording) -> list[str]:
+    layout = recording.layout
+    byte = layout.runs[0].byte if layout.container == "raw" else 0
+    return ["--header-bytes", str(byte)] if byte else []
+
+
 def file_flags(recording: Recording, rate: float, variable: str | None) -> list[str]:
     """Those that were given, and the rate if it has changed."""
     flags, given = [], {name for name, origin in recording.origins.items() if origin == GIVEN}
@@ -57,6 +69,7 @@ def file_flags(recording: Recording, rate: float, variable: str | None) -> list[
         flags += ["--format", recording.format]
     if variable:
         flags += ["--variable", variable]
+    flags += header_flags(recording)
     if "rate" in given or rate != recording.rate:
         flags += ["--rate", flag_hz(rate)]
     if "center" in given and recording.center is not None:

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
+from sdrlora.cli.terminal.stalls import stalls
+
 INTERRUPTED = 130  # the exit status that shells give to Ctrl-C
 _Item = TypeVar("_Item")
 
@@ -18,6 +20,7 @@ class Stop:
     def request(self, *_: object) -> None:
         """Break into a wait for input at once, and into anything else only when asked twice."""
         urgent, self.requested = self._waiting or self.requested, True
+        stalls.hurry()
         if urgent:
             raise KeyboardInterrupt
 

@@ -6,16 +6,20 @@ imported only for a file of its own, so whatever recognises one belongs in signa
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
+from sdrlora import arguments
 from sdrlora.errors import SettingError
 from sdrlora.recordings import names
 from sdrlora.recordings.errors import UnknownFormat
 from sdrlora.recordings.formats import signatures as by
 from sdrlora.recordings.layout import Contents, Layout, StreamInfo, one_run
 from sdrlora.recordings.sample_types import COMMON_TYPES, SampleType, sample_type
+
+MAX_HEADER_BYTES = 1 << 30
 
 
 class Format(NamedTuple):
@@ -55,6 +59,15 @@ def parse_format(format: str | None) -> tuple[str | None, SampleType | None]:
     raise SettingError(f"the format cannot be {format!r}; give {COMMON_TYPES}, or wav or sigmf")
 
 
+def check_header_bytes(header_bytes: object, container: str | None) -> int:
+    count = arguments.whole("--header-bytes", header_bytes, 0, MAX_HEADER_BYTES)
+    if count and container not in (None, "compressed"):
+        raise SettingError(
+            f"--header-bytes is for raw samples; drop it, or give --format {COMMON_TYPES}"
+        )
+    return count
+
+
 def describe(contents: Contents) -> Layout:
     if format := _format_of(contents):
         layout: Layout = import_module(f"{__name__}.{format.reader}").describe(contents)
@@ -64,7 +77,11 @@ def describe(contents: Contents) -> Layout:
 
 def describe_raw(contents: Contents) -> Layout:
     if kind := contents.kind or names.type_in_name(contents.named.name):
-        return contents.layout("raw", kind, StreamInfo(), one_run(kind, 0, contents.size))
+        first, size = contents.header_bytes, contents.size
+        if first >= size > 0:
+            raise SettingError(f"{contents.path} holds only {size:,} bytes; correct --header-bytes")
+        layout = contents.layout("raw", kind, StreamInfo(), one_run(kind, first, size))
+        return replace(layout, spare_bytes=(size - first) % kind.size)
     if contents.named.suffix.lower() == names.DATA:
         missing = names.base_of(contents.named).name + names.META
         raise UnknownFormat(
@@ -86,6 +103,12 @@ def unknown_format(name: str) -> UnknownFormat:
 def _format_of(contents: Contents) -> Format | None:
     """By --format, then by content, by a file beside it, and by the extension. None is raw."""
     by_name = {each.name: each for each in FORMATS}
+    if contents.header_bytes:  # whatever that header may look like
+        if names.pair_metadata(contents.named):
+            raise SettingError(
+                f"{contents.path} is SigMF, which says where its samples begin; drop --header-bytes"
+            )
+        return by_name["compressed"] if by.is_compressed(contents.head) else None
     if contents.container in (None, "sigmf") and names.pair_metadata(contents.named):
         return by_name["sigmf"]
     if contents.container:

@@ -57,7 +57,7 @@ def test_the_advice_on_an_sx128xs_polarity_works(sent, given):
     chip = "--chip sx128x --bw 203k --sf 7"
     sdrlora("tx", "--payload", "hello", "-o", "a.cf32", "--rate", RATE, *f"{chip} {sent}".split())
     (hint,) = hints("a.cf32", f"{chip} {given}")
-    advised = f"{chip} {given} {hint.rpartition('try ')[2]}"
+    advised = f"{chip} {hint.rpartition('try ')[2]}"
     assert "hello" in sdrlora("decode", "a.cf32", "--rate", RATE, *advised.split()).out
 
 

@@ -31,7 +31,7 @@ def offered(*words):
 @real.needs_real
 @pytest.mark.parametrize("flags", ["2M --offset=-400k", "2.048M --offset 100k", "1M", "2.4M"])
 def test_a_real_frame_is_found_at_its_true_rate(flags):
-    command = offered(A, "--rate", *flags.split())[0]
+    command = offered(A, "--rate", *flags.split())[-1]
     assert command[command.index("--rate") + 1] == "2M"
     assert sdrlora(*command, "--json").frames[0]["payload_hex"].endswith("5c324d92")
 
@@ -143,3 +143,13 @@ def test_a_given_rate_is_kept_where_it_gives_a_chips_bandwidth():
     sdrlora("tx", "--payload", "hello", "-o", "a.cf32", "--chip", "sx128x", "--rate", "2M")
     (command,) = offered("a.cf32", "--rate", "2M")
     assert "--rate 2M --offset=0 --bw 812.5k" in " ".join(command)
+
+
+def test_a_command_that_keeps_the_stated_rate_comes_first():
+    sent = burst(sf=11, bw=500e3)
+    name = write("g001_923.3M_1024k.cu8", sent, rate=1.024e6, seconds=0.3)
+    kept, changed = offered(name)
+    assert "--rate" not in kept
+    (frame,) = sdrlora(*kept, "--json").frames
+    assert (frame["sf"], frame["bw"], frame["freq_hz"]) == (11, 500e3, 923.3e6)
+    assert changed[changed.index("--rate") + 1] == "256k"

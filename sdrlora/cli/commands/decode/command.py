@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from sdrlora.cli.commands.decode.file import File
 from sdrlora.cli.flags import options, values
 from sdrlora.cli.flags.outputs import Emit, NoPage, Page, add_output_flags, open_outputs, page_from
+from sdrlora.cli.terminal.console import never_wait
 from sdrlora.cli.terminal.stopping import INTERRUPTED, Stop, stop_on_signals
 from sdrlora.cli.terminal.summary import Failures, with_progress
 from sdrlora.decoding import frames_from
@@ -63,6 +64,8 @@ def _decode(args: argparse.Namespace, page: Page) -> int:
         raise SettingError("standard input can be read only once; give - once")
     if _spread(args) and "-" in args.files:
         raise _unshareable("standard input")
+    if _spread(args) and args.header_bytes:
+        raise SettingError("--header-bytes needs a single pass; drop --jobs or --scheduler")
     options.check_without_recording(args)
     several = len(args.files) > 1
     if several or os.path.isdir(args.files[0]):  # noqa: PTH112 (the name may be too long)
@@ -75,7 +78,8 @@ def _decode(args: argparse.Namespace, page: Page) -> int:
     first = next(files, None)  # before the outputs, so that a mistake leaves no empty files behind
     if first is None:
         return failures.final_status(opened=False)
-    live = first.recording.pipe is not None and len(args.files) == 1
+    if live := first.recording.live and len(args.files) == 1:
+        never_wait()
     files = chain([first], files)
     with (
         _workers(args) as workers,

@@ -9,11 +9,13 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from sdrlora.arrays import Samples
 from sdrlora.cli.flags import options
 from sdrlora.cli.flags.radio import is_replay, radio_from, say_left_out, say_losses, say_no_tuner
-from sdrlora.cli.terminal.console import LiveLine, say, status_line
+from sdrlora.cli.terminal.console import LiveLine, never_wait, say, status_line
+from sdrlora.cli.terminal.looking import header_flags
 from sdrlora.cli.terminal.status import Status
 from sdrlora.cli.terminal.stopping import Stop
 from sdrlora.cli.terminal.summary import with_progress
@@ -22,9 +24,9 @@ from sdrlora.frame import Frame
 from sdrlora.phy.bandwidths import sent_bandwidth
 from sdrlora.radios.radio import DEFAULT_FREQ
 from sdrlora.radios.stream import Stream
-from sdrlora.recordings import Recording, UnknownFormat, UnknownRate, open_recording
+from sdrlora.recordings import Recording, UnknownFormat, UnknownRate
 from sdrlora.scanning.sample_rate import guess_rate
-from sdrlora.scanning.sample_type import guess_format, likelier_format
+from sdrlora.scanning.sample_type import guess_reading, likelier_reading
 from sdrlora.source import Gap
 from sdrlora.units import flag_hz, format_hz
 
@@ -34,7 +36,7 @@ _ANY_RATE = 1e6  # to open a file with, while its rate is being found
 class RecordedBand:
     def __init__(self, args: argparse.Namespace, recording: Recording) -> None:
         self.source = self.recording = recording
-        self.live = self.endless = recording.pipe is not None
+        self.live = self.endless = recording.live
         self.command = shlex.join(["sdrlora", "decode", args.file, *_file_flags(args, recording)])
         wanted = args.duration and min(args.duration * recording.rate, 2.0**62)
         self._count = math.ceil(wanted) if wanted else None
@@ -79,8 +81,13 @@ def open_band(args: argparse.Namespace) -> Iterator[RecordedBand | RadioBand]:
         raise SettingError("all of a recording is scanned; to name its centre, give --center")
     if args.file is not None:
         say_no_tuner(args)
-        yield RecordedBand(args, _open_guessing(args))
+        band = RecordedBand(args, _open_guessing(args))
+        if band.live:
+            never_wait()
+        yield band
         return
+    if args.header_bytes:
+        raise SettingError("--header-bytes is for a file; give FILE in place of --device")
     places = argparse.Namespace(**vars(args) | {"bw": None, "sf": None})
     wanted = (
         [] if recorded else options.selection_from(places).channels(args.center or DEFAULT_FREQ)
@@ -102,6 +109,7 @@ def _file_flags(args: argparse.Namespace, recording: Recording) -> list[str]:
         flags += ["--variable", args.variable]
     if raw or args.format:
         flags += ["--format", recording.format if raw else args.format]
+    flags += header_flags(recording)
     if raw or args.rate:
         flags += ["--rate", flag_hz(recording.rate)]
     return flags
@@ -119,25 +127,37 @@ def _open_guessing(args: argparse.Namespace) -> Recording:
     """Open a file, finding from its contents whatever neither it nor the flags say."""
     if not Path(args.file).is_file():  # a pipe cannot be read twice
         return options.recording_from(args, args.file)
-    format = args.format or _guessed_format(args.file, args.variable)
-    opened = partial(open_recording, args.file, format=format, variable=args.variable)
+    opened = partial(options.recording_from, args, args.file, **_guessed_reading(args))
     try:
-        return opened(rate=args.rate, center=args.center)
+        return opened()
     except UnknownRate:
         unrated = opened(rate=_ANY_RATE)
     args.rate = _guessed_rate(unrated, args.bw)  # as if given, so that the commands repeat it
-    return opened(rate=args.rate, center=args.center)
+    return opened()
 
 
-def _guessed_format(path: str, variable: str | None) -> str | None:
-    """None if the file's own word can be believed."""
+def _guessed_reading(args: argparse.Namespace) -> dict[str, Any]:
+    """The settings in which the bytes contradict the file's own word. Flags are believed."""
+    opened = partial(options.recording_from, args, args.file, rate=_ANY_RATE)
     try:
-        format = likelier_format(open_recording(path, rate=_ANY_RATE, variable=variable))
+        reading = likelier_reading(opened())
     except UnknownFormat:
-        format = guess_format(path)
-    if format:
-        say(f"assuming {format} samples, which is what the bytes look like")
-    return format
+        reading = guess_reading(opened(format="cu8"))
+    if reading is None or (args.header_bytes and reading.header_bytes):
+        return {}
+    if args.format and not (reading.header_bytes and reading.format == opened().format):
+        return {}
+    if not reading.header_bytes:
+        say(f"assuming {reading.format} samples, which is what the bytes look like")
+        return {"format": reading.format}
+    first, *others = reading.header_bytes
+    say(
+        f"assuming {reading.format} samples behind a header, which is what the bytes look like; "
+        f"--header-bytes {first} lines them up"
+    )
+    for other in others:
+        say(f"so does {other}, with the other polarity and offsets: give the header's true length")
+    return {"format": reading.format, "header_bytes": first}
 
 
 def _guessed_rate(recording: Recording, bandwidths: list[float] | None) -> float:

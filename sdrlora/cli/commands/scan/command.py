@@ -6,6 +6,7 @@ from collections import Counter
 from sdrlora.cli.commands.scan.band import open_band
 from sdrlora.cli.flags import networks, options, values
 from sdrlora.cli.flags.outputs import Page, add_output_flags, open_outputs, page_from
+from sdrlora.cli.flags.parser import CommaList
 from sdrlora.cli.flags.radio import add_radio_flags
 from sdrlora.cli.terminal.console import say
 from sdrlora.cli.terminal.hints import sample_fault
@@ -29,12 +30,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the search").add_argument
     add(
         "--freq",
+        action=CommaList,
         type=values.radio_hertz_list,
         metavar="F[,F...]",
         help="a radio must cover (868.1M)",
     )
-    add("--bw", type=values.hertz_list, metavar="HZ[,HZ...]", help="bandwidths (the usual ones)")
-    add("--sf", type=values.spreading_factors, help="spreading factors (5-12)")
+    add(
+        "--bw",
+        action=CommaList,
+        type=values.hertz_list,
+        metavar="HZ[,HZ...]",
+        help="bandwidths (the usual ones)",
+    )
+    add("--sf", action=CommaList, type=values.spreading_factors, help="spreading factors (5-12)")
     networks.add_preset_flags(parser)
     add_output_flags(parser)
 

@@ -14,6 +14,7 @@ from sdrlora.cli.commands.sim.report import (
     rate_text,
 )
 from sdrlora.cli.flags import values
+from sdrlora.cli.flags.parser import CommaList
 from sdrlora.cli.terminal.console import progress
 from sdrlora.sim import Link, error_rates, exact_error_rates
 from sdrlora.sim.ber import ErrorRates
@@ -32,16 +33,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     some_of = flags.some_of
     add(
         "--modulation",
+        action=CommaList,
         type=some_of(MODULATIONS),
         default="lora,fsk",
         metavar="NAME[,...]",
         help="lora, fsk, psk (lora,fsk)",
     )
-    add("--sf", type=values.spreading_factors, default="7", help="like 7, 7,9 or 5-12 (7)")
-    add("--ebn0", type=flags.levels, default="0:8", metavar="DB", help="like 4 or 0:8:2 (0:8)")
+    add(
+        "--sf",
+        action=CommaList,
+        type=values.spreading_factors,
+        default="7",
+        help="like 7, 7,9 or 5-12 (7)",
+    )
+    add(
+        "--ebn0",
+        action=CommaList,
+        type=flags.levels,
+        default="0:8",
+        metavar="DB",
+        help="like 4 or 0:8:2 (0:8)",
+    )
     add("--symbols", type=values.positive_int, default=20_000, metavar="N", help="a point (20000)")
     add(
         "--detection",
+        action=CommaList,
         type=some_of(_DETECTIONS),
         default="non-coherent",
         metavar="KIND[,...]",

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from sdrlora.cli.flags import values
+from sdrlora.cli.flags.parser import CommaList
 from sdrlora.errors import SettingError
 from sdrlora.sim import AWGN, TWO_TAP, ChannelModel, Interferer, rayleigh, rice
 from sdrlora.sim.channels import MAX_DB
@@ -60,23 +61,23 @@ def _taps(text: str) -> ChannelModel:
         ) from None
 
 
-def _seed(text: str) -> int:
-    if not text.strip().isdecimal():
-        raise argparse.ArgumentTypeError(f"{text!r} will not do; give a whole number from 0 up")
-    return int(text)
-
-
 def add_channel_flags(parser: argparse.ArgumentParser, default: str) -> None:
     parser.set_defaults(usual_channels=default.split(","))
     add = parser.add_argument_group("the channel").add_argument
     names = f"{', '.join(_CHANNELS)} ({default})"
-    add("--channel", type=some_of(_CHANNELS), metavar="NAME[,...]", help=names)
-    add("--taps", type=_taps, metavar="GAIN[@CHIPS],...", help="your own paths, like 1,0.5j@2.5")
+    add("--channel", action=CommaList, type=some_of(_CHANNELS), metavar="NAME[,...]", help=names)
+    add(
+        "--taps",
+        action=CommaList,
+        type=_taps,
+        metavar="GAIN[@CHIPS],...",
+        help="your own paths, like 1,0.5j@2.5",
+    )
     add("--doppler", type=values.hertz, metavar="HZ", help="rayleigh, rice: the largest shift (0)")
     add("--rice-k", type=values.number, metavar="DB", help="rice: steady over scattered power (6)")
     add("--interferer-sf", type=int, metavar="SF", help="add a LoRa interferer at this SF")
     add("--interferer-db", type=values.number, metavar="DB", help="its power over the signal's (0)")
-    add("--seed", type=_seed, default=0, metavar="N", help="of all that is random (0)")
+    add("--seed", type=values.whole, default=0, metavar="N", help="of all that is random (0)")
 
 
 def channel_models_from(args: argparse.Namespace) -> dict[str, ChannelModel]:

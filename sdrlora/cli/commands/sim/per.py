@@ -21,6 +21,7 @@ from sdrlora.cli.commands.sim.report import (
     rate_fields,
 )
 from sdrlora.cli.flags import values
+from sdrlora.cli.flags.parser import CommaList
 from sdrlora.cli.terminal.console import progress, say
 from sdrlora.phy.bandwidths import sending_note
 from sdrlora.phy.limits import MAX_PAYLOAD
@@ -42,13 +43,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the frames").add_argument
     add(
         "--snr",
+        action=CommaList,
         type=flags.levels,
         metavar="DB",
         help="inside the bandwidth, like -10 or -14:-8:0.5 (around the threshold)",
     )
     add("--frames", type=values.positive_int, default=100, metavar="N", help="a point (100)")
-    add("--sf", type=values.spreading_factors, default="7", help="like 7, 7,9 or 5-12 (7)")
-    add("--cr", type=_code_rates, default="4/5", help="like 4/5 or 4/5,4/8 (4/5)")
+    add(
+        "--sf",
+        action=CommaList,
+        type=values.spreading_factors,
+        default="7",
+        help="like 7, 7,9 or 5-12 (7)",
+    )
+    add("--cr", action=CommaList, type=_code_rates, default="4/5", help="like 4/5 or 4/5,4/8 (4/5)")
     add("--length", type=int, default=32, metavar="N", help="bytes in the payload (32)")
     add("--preamble", type=int, metavar="N", help="upchirps (8)")
     add("--implicit", action="store_true", help="frames have no header")
