@@ -35,7 +35,9 @@ class Frame:
     """One transmission as it was heard: its payload, its place and its settings."""
 
     payload: bytes
-    crc: CrcStatus  # "bad" marks any damaged frame, also one sent without a CRC
+    crc: CrcStatus  # "bad" marks any damaged or doubtful frame, also one sent without a CRC
+    confidence: float = 1.0  # the probability that the payload is right
+    has_crc: bool = True  # whether it was sent with one
     time_s: float  # of the preamble's start, from the stream's start
     sample: int  # the same, in input samples
     duration_s: float
@@ -47,6 +49,9 @@ class Frame:
     cr: str  # "4/5" to "4/8"
     ldro: bool
     sync_word: int
+    sync_word_guessed: bool = (
+        False  # its chirps had faded: this is the word asked for, or a common one
+    )
     inverted: bool
     snr_db: float  # inside the bandwidth
     power_dbfs: float
@@ -56,6 +61,9 @@ class Frame:
     guessed: bool = False  # no header: length and code rate were found by trying the CRC
     long_interleaver: bool = False
     variant: str | None = None  # of that interleaver's inferred layout: the one that passed the CRC
+    clipped: bool = field(default=False, repr=False, compare=False)  # the input was, meanwhile
+    # A strong signal that left the channel after its header, as when a sender hops.
+    vanished: bool = field(default=False, repr=False, compare=False)
     # The sender's chips over those of `bw`, less 1; measured where `bw` has a rounded twin.
     clock_error: float = field(default=0.0, repr=False, compare=False)
     trace: Trace | None = field(default=None, repr=False, compare=False)
@@ -73,6 +81,10 @@ class Frame:
     def payload_hex(self) -> str:
         return self.payload.hex()
 
+    @property
+    def sync_word_text(self) -> str:
+        return f"0x{self.sync_word:02X}" + "?" * self.sync_word_guessed
+
     def to_dict(self) -> dict[str, object]:
         """The JSON record, without the message. Fields may be added, never renamed."""
         stamp = self.timestamp and self.timestamp.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
@@ -87,10 +99,12 @@ class Frame:
             "cr": self.cr,
             "ldro": self.ldro,
             "sync_word": f"0x{self.sync_word:02X}",
+            "sync_word_guessed": self.sync_word_guessed,
             "inverted": self.inverted,
             "length": self.length,
             "payload_hex": self.payload_hex,
             "crc": self.crc,
+            "confidence": round(self.confidence, 5),
             "snr_db": round(self.snr_db, 1),
             "power_dbfs": round(self.power_dbfs, 1),
             "cfo_hz": round(self.cfo_hz, 1),

@@ -33,7 +33,7 @@ def text_line(frame: Frame, file: str | None = None) -> str:
     return (
         f"{origin}{frame.time_s:9.3f} s  {channel}  "
         f"SF{frame.sf:<2} {format_hz(round(frame.bw, -1))} "
-        f"{frame.cr} 0x{frame.sync_word:02X}{_marks(frame)}  {frame.snr_db:+5.1f} dB  "
+        f"{frame.cr} {frame.sync_word_text}{_marks(frame)}  {frame.snr_db:+5.1f} dB  "
         f"{_CRC_LABELS[frame.crc]} {frame.length:3} B  {_content(frame)}"
     ).rstrip()
 
@@ -73,7 +73,7 @@ class TerminalLines:
         bw = flag_hz(round(frame.bw, -2) or frame.bw)
         parts = [
             (f"{self._time(frame)}  {channel:>8}  SF{frame.sf:<2} ", None),
-            (f"{bw:>4} {frame.cr} 0x{frame.sync_word:02X}", _DIM),
+            (f"{bw:>4} {frame.cr} {frame.sync_word_text}", _DIM),
             (f"  {frame.snr_db:+5.1f}dB ", None),
             _VERDICTS[frame.crc],
             (f" {frame.length:3}B", None),

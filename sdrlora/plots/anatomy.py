@@ -74,7 +74,7 @@ def _title(frame: Frame, name: str) -> str:
     lines = (
         name,
         f"SF{frame.sf}, {format_hz(frame.bw)}, {frame.cr}{marks}, preamble {frame.preamble}, "
-        f"sync word 0x{frame.sync_word:02X}, SNR {frame.snr_db:+.1f} dB, "
+        f"sync word {frame.sync_word_text}, SNR {frame.snr_db:+.1f} dB, "
         f"carrier {frame.cfo_hz:+.0f} Hz, CRC {frame.crc}",
         f"{frame.length} B  {payload_text(frame.payload)}",
     )

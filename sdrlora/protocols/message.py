@@ -1,7 +1,7 @@
 """What every protocol's parser offers."""
 
 from collections.abc import Iterator
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from sdrlora.frame import Frame
 from sdrlora.text import printable
@@ -25,6 +25,14 @@ class Parser(Protocol):
 
     def describe(self, fields: Fields, payload: bytes) -> str:
         """The fields as a line, with the payload in hex if they leave its content unread."""
+
+
+@runtime_checkable
+class Prover(Protocol):
+    """A parser that is given doubtful frames too, and so learns nothing from what is unproven."""
+
+    def proves(self, fields: Fields, payload: bytes) -> bool:
+        """Whether a check of the protocol's own has passed that covers the whole payload."""
 
 
 class Cursor:

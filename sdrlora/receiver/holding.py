@@ -63,10 +63,12 @@ def _may_better(prospect: Prospect, frame: Frame) -> bool:
     """Whether a preamble may be that of the frame's twin or original, or hide the original's."""
     channel, carrier_hz = prospect.channel, frame.offset_hz + frame.cfo_hz
     symbols = (prospect.time_s - frame.time_s) * frame.bw / (1 << frame.sf)
+    together = prospect.sf == frame.sf and abs(symbols) < frame.preamble + START_SYMBOLS
+    if frame.clipped and together and prospect.power_dbfs > frame.power_dbfs - _PROSPECT_DB:
+        return True
     if channel.inverted == frame.inverted:
-        together = prospect.sf == frame.sf and abs(symbols) < frame.preamble + START_SYMBOLS
         twins = prospect.offset_hz == frame.offset_hz and are_twins(channel.bw, frame.bw)
-        return together and twins
+        return twins and (together or (frame.crc == "bad" and prospect.time_s < frame.end_s))
     if symbols > frame.preamble + START_SYMBOLS:
         return False
     mirrored = channel.bw == frame.bw and abs(prospect.offset_hz + carrier_hz) < frame.bw / 2

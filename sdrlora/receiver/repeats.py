@@ -1,9 +1,9 @@
 """Whether two reports, from different listeners, are one transmission.
 
 They are if the signal of the better one could have reached the other's listener, and the other
-says nothing of its own. A signal gets there in three ways: the channels overlap, or are two
-readings of one rounded bandwidth; a radio whose I and Q paths differ adds its mirror image; or the
-radio's spurs copy it anywhere, far weaker.
+says nothing of its own. A signal gets there in four ways: the channels overlap, or are two
+readings of one rounded bandwidth; a radio whose I and Q paths differ adds its mirror image; the
+radio's spurs copy it anywhere, far weaker; or its converter clips, and copies it at any strength.
 """
 
 from sdrlora.frame import Frame
@@ -15,6 +15,7 @@ _SAME_BAND = 0.75  # of the bandwidth: carriers nearer than this may be one, mis
 _HALF_BAND = 0.02  # of the bandwidth: the tolerance on a carrier that is misread by a half
 _IMAGE_BINS = 2  # how far from the mirrored carrier an image that decodes is measured
 _SAME_SLOPE = 0.04  # twin bandwidths differ by up to 1.6%, and their chirps' slopes by twice that
+_ALIKE = 0.75  # of two payloads' bytes
 START_SYMBOLS = 3  # by which two counts of one preamble may differ
 _END_SYMBOLS = 1.5  # by which two readings of one frame's end may; so may frames back to back touch
 
@@ -25,24 +26,26 @@ def is_repeat(frame: Frame, better: Frame, blind: bool = False) -> bool:
     if min(frame.end_s, better.end_s) - max(frame.time_s, better.time_s) < _END_SYMBOLS * symbol_s:
         return False
     ends_with = abs(frame.end_s - better.end_s) < _END_SYMBOLS * symbol_s
-    spur = better.power_dbfs - frame.power_dbfs > _SPUR_DB
+    spur = better.power_dbfs - frame.power_dbfs > _SPUR_DB or frame.clipped
     if frame.crc != "bad" and (frame.sf, frame.payload) == (better.sf, better.payload):
         return ends_with and (spur or _reaches(better, frame))
-    if frame.crc == "ok":
-        return False
+    if frame.crc == "ok":  # a faint product of clipping can be misread, and still pass the CRC
+        return frame.clipped and ends_with and _mostly_alike(frame.payload, better.payload)
     slopes = better.bw**2 / (1 << better.sf) * symbol_s / frame.bw
     same_slope = abs(slopes - 1) < _SAME_SLOPE
     if blind and (frame.crc == "bad" or frame.guessed or (same_slope and frame.sf != better.sf)):
         shared = abs(_carrier_hz(frame) - _carrier_hz(better)) < (frame.bw + better.bw) / 2
         return shared or better.power_dbfs - frame.power_dbfs > IMAGE_DB
     later_s, preamble_s = frame.time_s - better.time_s, (better.preamble << better.sf) / better.bw
+    if frame.crc == "bad" and are_twins(frame.bw, better.bw):
+        return _reaches(better, frame)  # what its listener could not decode, it could not subtract
     same_chirps = same_slope and (ends_with or -START_SYMBOLS * symbol_s <= later_s < preamble_s)
     if not same_chirps or _setting(frame) == _setting(better):  # a listener tells its own apart
         return False
     if frame.crc == "bad":
         return spur or _reaches(better, frame)
-    if blind and spur and abs(later_s) < _END_SYMBOLS * symbol_s:  # scan can mistune to a spur
-        return True
+    if (blind or frame.clipped) and spur and abs(later_s) < _END_SYMBOLS * symbol_s:
+        return True  # scan can mistune to a spur, and clipping's products lie anywhere
     return _may_pass_parity(frame, better) and _reaches(better, frame)
 
 
@@ -83,6 +86,10 @@ def _may_pass_parity(frame: Frame, better: Frame) -> bool:
         return frame.implicit
     half_band = _is_half_band(abs(_carrier_hz(frame) - _carrier_hz(better)), frame)
     return half_band or (frame.bw, frame.inverted) != (better.bw, better.inverted)
+
+
+def _mostly_alike(one: bytes, other: bytes) -> bool:
+    return len(one) == len(other) and sum(map(int.__eq__, one, other)) > _ALIKE * len(one)
 
 
 def _setting(frame: Frame) -> tuple[float, int, float, bool]:

@@ -37,14 +37,19 @@ class Reporter(NamedTuple):
     def frame(self, reception: Reception, stream: History) -> Frame:
         channel, layout, lock = self.channel, reception.layout, reception.opening.lock
         n_chips, offset_hz = reception.track.n_chips, channel.offset_from(self.center)
-        time_s = max(reception.start, 0) / channel.bw
+        time_s, end_s = max(reception.start, 0) / channel.bw, reception.end / channel.bw
         cfo_hz = reception.track.cfo * channel.bw / n_chips * (-1 if channel.inverted else 1)
+        guessed, verdict = layout.implicit and channel.implicit is None, reception.verdict
+        if guessed and not verdict.has_crc:  # it may end at any byte of its last block
+            verdict = verdict.doubted(layout.code.rows / 2 - 1)
         return Frame(
             payload=reception.payload,
-            crc=reception.crc,
+            crc=verdict.status,
+            confidence=verdict.confidence,
+            has_crc=layout.header.crc,
             time_s=time_s,
             sample=round(time_s * self.rate),
-            duration_s=reception.end / channel.bw - time_s,
+            duration_s=end_s - time_s,
             timestamp=self.start and self.start.astimezone(UTC) + timedelta(seconds=time_s),
             freq_hz=None if self.center is None else self.center + offset_hz,
             offset_hz=offset_hz,
@@ -53,15 +58,18 @@ class Reporter(NamedTuple):
             cr=layout.header.code_rate,
             ldro=layout.ldro,
             sync_word=lock.sync_word,
+            sync_word_guessed=not lock.sync_heard,
             inverted=channel.inverted,
             snr_db=10 * math.log10(reception.snr),
             power_dbfs=self._dbfs(reception.power, reception.track.sfd),
             cfo_hz=cfo_hz + self.mixed_hz - offset_hz,
             preamble=lock.preamble,
             implicit=layout.implicit,
-            guessed=layout.implicit and channel.implicit is None,
+            guessed=guessed,
             long_interleaver=layout.header.long_interleaver,
-            variant=layout.variant if reception.crc == "ok" else None,
+            variant=layout.variant if verdict.status == "ok" else None,
+            clipped=self.intake.clipping.during(time_s * self.rate, end_s * self.rate),
+            vanished=reception.vanished,
             clock_error=_clock_error(reception) if has_twin(channel.bw) else 0.0,
             trace=self._trace(reception, stream) if self.trace else None,
         )

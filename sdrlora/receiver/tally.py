@@ -5,7 +5,10 @@ from dataclasses import dataclass, field
 
 from sdrlora.channel import Channel
 from sdrlora.frame import Frame
+from sdrlora.receiver.frontend.clipping import Clipping
 from sdrlora.receiver.interference.survey import Disturbance, Survey, merged
+
+_PRODUCTS_LAST = 1.5  # times the clipping that was noticed, at most
 
 
 @dataclass
@@ -15,21 +18,29 @@ class Tally:
     bad_headers: int = 0  # a preamble and an SFD, but no header that passed its checksum
     unsupported: int = 0  # stays 0: every kind of frame that a header can name is decoded
     other_sync_words: Counter[int] = field(default_factory=Counter)  # frames left out, by word
+    clipping: Clipping = field(default_factory=Clipping, compare=False, repr=False)
     _surveys: dict[Channel | None, Survey] = field(default_factory=dict, compare=False, repr=False)
 
     def interference(self) -> list[Disturbance]:
-        """What stood out of the noise besides the frames, the worst first."""
-        return merged([each for survey in self._surveys.values() for each in survey.disturbances()])
+        """What stood out of the noise besides the frames, the worst first.
+
+        What lasted no longer than the input was clipped is left out, as a product of that.
+        """
+        found = (each for survey in self._surveys.values() for each in survey.disturbances())
+        clipped = self.clipping.in_clipped_ticks / max(self.clipping.samples, 1)
+        return merged([each for each in found if each.share > _PRODUCTS_LAST * clipped])
 
     def add(self, other: "Tally") -> None:
         self.bad_headers += other.bad_headers
         self.other_sync_words += other.other_sync_words
+        self.clipping.add(other.clipping)
         for channel, survey in other._surveys.items():
             survey_in(self, channel, survey.emptied()).add(survey)
 
     def clear(self) -> None:
         self.bad_headers = 0
         self.other_sync_words.clear()
+        self.clipping.clear()
         for survey in self._surveys.values():
             survey.clear()
 

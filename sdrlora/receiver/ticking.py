@@ -68,7 +68,8 @@ class Ticking(ABC):
     def _resume(self) -> None:
         """Not before it is needed: most streams end for good, and channels are slow to make."""
         if self._resumes_at is not None:
-            self._intake, self._resumes_at = Intake(self.rate, self._resumes_at), None
+            self._intake = Intake(self.rate, self._resumes_at, self.tally.clipping)
+            self._resumes_at = None
             self._listen_to(Feed(self._intake, self.rate, self.center, self.start, self._crew))
 
     @abstractmethod

@@ -36,26 +36,31 @@ class FoundLinks:
             (c.offset_hz for c in near if abs(c.offset_hz - carrier_hz) < _SAME_CHANNEL * frame.bw),
             round(center + carrier_hz, -3 if frame.bw > 50e3 else -2) - center,
         )
-        if frame.crc != "bad":
+        if frame.crc != "bad" or frame.guessed:  # a guess is bad where only its length is in doubt
             self._count(_channel_of(frame, offset_hz))
         freq_hz = None if self._center is None else center + offset_hz
         return replace(frame, offset_hz=offset_hz, freq_hz=freq_hz, cfo_hz=carrier_hz - offset_hz)
 
     def _count(self, channel: Channel) -> None:
-        if link := next((link for link in self._links if link.channel == channel), None):
-            link.frames += 1
-        elif len(self._links) < _MOST_LINKS:
+        """A sync word of None was guessed, and goes with any."""
+        for link in (each for each in self._links if each.channel.offset_hz == channel.offset_hz):
+            word = channel.sync_word if link.channel.sync_word is None else link.channel.sync_word
+            known = replace(link.channel, sync_word=word)
+            if channel in (known, replace(known, sync_word=None)):
+                link.channel, link.frames = known, link.frames + 1
+                return
+        if len(self._links) < _MOST_LINKS:
             self._links.append(FoundLink(channel, 1))
 
 
 def _channel_of(frame: Frame, offset_hz: float) -> Channel:
-    header = make_header(frame.length, frame.cr, frame.crc == "ok", frame.long_interleaver)
+    header = make_header(frame.length, frame.cr, frame.has_crc, frame.long_interleaver)
     return Channel(
         offset_hz=offset_hz,
         bw=frame.bw,
         sfs=(frame.sf,),
         inverted=frame.inverted,
-        sync_word=frame.sync_word,
+        sync_word=None if frame.sync_word_guessed else frame.sync_word,
         ldro=frame.ldro,
         implicit=header if frame.implicit else None,
     )

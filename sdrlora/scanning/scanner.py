@@ -115,7 +115,7 @@ class Scanner(Ticking):
         samples.forget_before(min(uncut, self._whitened.end - 2 * self._look_back))
 
         frames = self._sieve.sift(frames, math.inf if final else samples.end / self.rate, busy)
-        self._proven = [frame for frame in frames if frame.crc != "bad"]
+        self._proven = [frame for frame in frames if frame.crc != "bad" or frame.guessed]
         excuse(self.tally, frames)
         return [self.links.place(frame) for frame in frames]
 

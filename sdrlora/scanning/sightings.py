@@ -36,7 +36,8 @@ class Sieve:
 
 
 def _rank(frame: Frame) -> tuple[bool, bool, float]:
-    return frame.crc == "bad", frame.crc != "ok", abs(frame.cfo_hz) / frame.bw - frame.power_dbfs
+    unread = frame.crc == "bad" and not frame.guessed
+    return unread, frame.crc != "ok", abs(frame.cfo_hz) / frame.bw - frame.power_dbfs
 
 
 def _settled(frame: Frame, now_s: float, busy: list[Channel]) -> bool:

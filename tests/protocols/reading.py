@@ -16,5 +16,16 @@ def reading(protocol, key_text="", preset=False):
     return lambda payload, **changes: reader.read(frame(payload, sync_word=sync_word, **changes))
 
 
+def judged(protocol, payload, key_text="", **changes):
+    """What becomes of a frame with no CRC that the receiver was in doubt about."""
+    keys = Keys()
+    read_keys(key_text, "the test", keys)
+    doubt = {"crc": "bad", "has_crc": False, "confidence": 0.6} | changes
+    heard = PayloadReader(keys).with_message(
+        frame(payload, sync_word=SYNC_WORDS[protocol], **doubt)
+    )
+    return heard.crc, heard.confidence, heard.message is not None
+
+
 def holds(message, **expected):
     assert {name: message.fields.get(name) for name in expected} == expected

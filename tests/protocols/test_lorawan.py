@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.protocols.reading import holds, reading
+from tests.protocols.reading import holds, judged, reading
 
 loramsg = pytest.importorskip("loramsg", reason="install liblora")
 Eui = pytest.importorskip("rtlib").Eui
@@ -192,3 +192,16 @@ def test_a_devices_name_follows_it_through_a_join():
     ):
         holds(read(packet), name="Cold room", mic="ok")
     assert "26011bda [shed] fcnt=7" in reading("lorawan", f"{SESSION} name=shed")(data()).summary
+
+
+def test_a_mic_or_a_beacons_own_crcs_make_a_doubtful_frame_good():
+    packet, beacon = data(mhdr=0x60), bytes.fromhex("0000 000002CC A27E 00 012000 008103 DE55")
+    assert judged("lorawan", packet, SESSION) == ("none", 1, True)
+    assert judged("lorawan", packet, SESSION, has_crc=True) == ("ok", 1, True)
+    assert judged("lorawan", beacon, implicit=True, sf=9) == ("none", 1, True)
+    for unproven in (
+        judged("lorawan", packet),
+        judged("lorawan", packet[:-5] + b"?" + packet[-4:], SESSION),
+        judged("lorawan", beacon[:-1] + b"\0", implicit=True, sf=9),
+    ):
+        assert unproven == ("bad", 0.6, False)

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.protocols.reading import holds, reading
+from tests.protocols.reading import holds, judged, reading
 
 openhop = pytest.importorskip("openhop_core.protocol", reason="install openhop-core")
 Build = openhop.PacketBuilder
@@ -158,3 +158,10 @@ def test_among_keys_with_one_hash_a_mac_that_fits_by_luck_opens_nothing():
         noise = (chance.randbytes(32) for _ in range(2000))
         lucky = [header + hmac.digest(twin, blocks, "sha256")[:2] + blocks for blocks in noise]
         assert sum(read(packet) is not None for packet in lucky) < len(lucky) / 200
+
+
+def test_a_signature_makes_a_doubtful_advert_good_unless_it_has_a_path():
+    packet = advert()
+    assert judged("meshcore", packet) == ("none", 1, True)
+    assert judged("meshcore", packet[:-1] + b"?") == ("bad", 0.6, False)
+    assert judged("meshcore", packet[:1] + b"\1\xaa" + packet[2:]) == ("bad", 0.6, False)

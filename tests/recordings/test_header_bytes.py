@@ -40,6 +40,7 @@ def test_every_way_in_gives_the_frames_of_the_bare_file():
     path, flags = behind(41), (*flags, "--header-bytes", 41)
     Path("a.cs16.gz").write_bytes(gzip.compress(path.read_bytes()))
     assert sdrlora("decode", path, *flags).out == bare.out
+    assert sdrlora("decode", path, *flags, "--jobs", 2).out == bare.out
     assert sdrlora("decode", "a.cs16.gz", *flags).out == bare.out
     assert (
         sdrlora("decode", "-", "--format", "cs16", *flags, stdin=path.read_bytes()).out == bare.out

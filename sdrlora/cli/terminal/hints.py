@@ -6,12 +6,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from sdrlora.arrays import Samples
 from sdrlora.channel import Channel
 from sdrlora.cli.terminal.looking import Looking, header_flags
-from sdrlora.cli.terminal.remarks import interference
+from sdrlora.cli.terminal.remarks import clipping, interference
 from sdrlora.cli.terminal.summary import Loudest
 from sdrlora.decoding import Hearing, array_blocks, frames_from
 from sdrlora.phy.bandwidths import AT_2_4_GHZ
@@ -23,8 +21,6 @@ from sdrlora.scanning.second_look import Finding
 from sdrlora.source import Source
 from sdrlora.text import counted
 from sdrlora.units import flag_hz, format_hz
-
-_CLIPPED_SHARE = 0.02  # noise that only just fills the range stays far below this
 
 
 class Failed(NamedTuple):
@@ -49,8 +45,7 @@ def hints(
     # What a receiver saw at the wrong rate, or beside the frames, says nothing about them.
     if not found or any(_was_heard(each, source, receiver) for each in found):
         yield from _seen(source, receiver, loudest, failed.damaged)
-    if share := _clipped_share(loudest):
-        yield f"{share:.0%} of the loudest samples are clipped: lower the radio's gain"
+    yield from clipping(receiver.tally.clipping)
     if found and looking and isinstance(source, Recording):
         yield from looking.advice(source, found)
     else:
@@ -135,17 +130,6 @@ def _decodes_inverted(receiver: Hearing, samples: Samples) -> bool:
     other = Receiver(receiver.rate, center=receiver.center, channels=channels, protocol="none")
     frames = frames_from(array_blocks(samples), other)
     return any(frame.crc != "bad" for frame in frames)
-
-
-def _clipped_share(samples: Samples) -> float:
-    """Clipping fills the corners of the IQ square, which a clean full-scale chirp never reaches."""
-    samples = samples[np.isfinite(samples)]
-    larger = np.maximum(np.abs(samples.real), np.abs(samples.imag))
-    if not 0.9 < (rail := larger.max(initial=0)) <= 1:
-        return 0.0
-    at_rail = larger >= 0.99 * rail
-    cornered = np.mean(at_rail & (np.abs(samples) > 1.02 * rail))
-    return float(at_rail.mean()) if cornered > _CLIPPED_SHARE else 0.0
 
 
 def _scan_command(source: Source) -> str:

@@ -4,23 +4,44 @@ from collections import Counter, deque
 from collections.abc import Iterator
 
 from sdrlora.frame import Frame
+from sdrlora.receiver.frontend.clipping import Clipping
 from sdrlora.receiver.interference.survey import NOISELESS_DB, Disturbance
 from sdrlora.text import counted
 from sdrlora.units import flag_hz, format_hz
 
 _MOST_NAMED = 5
+_WORTH_SAYING = 0.001  # of the samples, clipped
 _OFF_TUNE = 1 / 6  # of the bandwidth: 24 ppm at 868 MHz, more than senders' own crystals explain
 _REMEMBERED = 1000  # frames
 
 
+def clipping(seen: Clipping) -> Iterator[str]:
+    if seen.at_rail > _WORTH_SAYING * seen.samples:
+        yield (
+            f"{_percent(seen.at_rail / seen.samples)} of the samples are clipped, which hides weak "
+            "frames and makes false signals: lower the radio's gain"
+        )
+
+
+def vanished(count: int) -> Iterator[str]:
+    if count:
+        yield (
+            f"in {counted(count, 'frame')} the signal left the channel after the header: the "
+            "sender hops in frequency, which sdrlora does not follow, or was cut off"
+        )
+
+
 def interference(found: list[Disturbance], center: float | None) -> Iterator[str]:
     for each in found[:_MOST_NAMED]:
-        share = f"{each.share:.0%}" if each.share >= 0.01 else "under 1%"
         noisy = each.inr_db < NOISELESS_DB
         level = f"{each.inr_db:.0f} dB over the noise" if noisy else "with no noise around it"
-        yield f"interference: {_named(each, center)}, {level}, {share} of the time"
+        yield f"interference: {_named(each, center)}, {level}, {_percent(each.share)} of the time"
     if more := len(found[_MOST_NAMED:]):
         yield f"interference: {more} more, all weaker"
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.01 else "under 1%"
 
 
 def _named(found: Disturbance, center: float | None) -> str:

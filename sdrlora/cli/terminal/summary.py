@@ -11,7 +11,7 @@ import numpy as np
 
 from sdrlora.arrays import Samples
 from sdrlora.cli.terminal.console import progress, say
-from sdrlora.cli.terminal.remarks import Mistuning, interference, variants
+from sdrlora.cli.terminal.remarks import Mistuning, clipping, interference, vanished, variants
 from sdrlora.decoding import Hearing
 from sdrlora.errors import SdrLoraError
 from sdrlora.frame import Frame
@@ -99,6 +99,7 @@ class Summary:
         self._crcs: Counter[str] = Counter()
         self._variants: Counter[str | None] = Counter()
         self._cut: Frame | None = None  # a damaged frame that the recording ends in
+        self._vanished = 0
         self._early_bad_headers: int | None = None  # before the last samples were flushed
         self._tuning = Mistuning(ppm)
         self.loudest = Loudest(source)  # fed until a frame decodes
@@ -120,6 +121,8 @@ class Summary:
             total = self._source.sample_count if isinstance(self._source, Recording) else None
             if frame.end_s > (total or self.samples) / self._source.rate:
                 self._cut = frame
+            else:
+                self._vanished += frame.vanished
         elif not self.decoded:
             self.loudest = Loudest()
         self._crcs[frame.crc] += 1
@@ -132,11 +135,12 @@ class Summary:
         parts = [f"{self._crcs[crc]:,} {label}" for crc, label in labels.items() if self._crcs[crc]]
         frames = counted(self._crcs.total(), "frame") + (f" ({', '.join(parts)})" if parts else "")
         say(f"{self._prefix}{frames} in {self.samples / self._source.rate:,.2f} s of signal")
-        explained = self.decoded or (
-            self._cut and not self._cut.implicit and self._crcs["bad"] == 1
-        )
+        cut = bool(self._cut and not self._cut.implicit)
+        explained = self.decoded or 0 < self._crcs["bad"] == cut + self._vanished
         for remark in chain(
-            self._cut_short(), self._remarks() if explained else self._hints(looking)
+            self._cut_short(),
+            vanished(self._vanished),
+            self._remarks() if explained else self._hints(looking),
         ):
             say(f"  {remark}")
 
@@ -150,6 +154,7 @@ class Summary:
             )
 
     def _remarks(self) -> Iterator[str]:
+        yield from clipping(self._receiver.tally.clipping)
         yield from interference(self._receiver.tally.interference(), self._source.center)
         places = {(each.freq_hz, each.offset_hz) for each in self._receiver.channels}
         yield from self._tuning.advice(len(places))

@@ -123,6 +123,9 @@ class PacketParser:
     def convincing(self, fields: Fields) -> bool:
         return True  # the sync word is reserved for LoRaWAN
 
+    def proves(self, fields: Fields, payload: bytes) -> bool:
+        return fields.get("mic") == "ok" or "info_desc" in fields  # after a beacon's second CRC
+
     def describe(self, fields: Fields, payload: bytes) -> str:
         if fields["type"] == "beacon":
             return joined("beacon", f"GPS time {fields['gps_time_s']} s", place_text(fields))

@@ -9,6 +9,7 @@ from sdrlora.protocols.message import Cursor, Fields
 _ROLES = ("none", "chat", "repeater", "room_server", "sensor")
 _HAS_POSITION, _HAS_FEATURES, _HAS_NAME = 0x10, (0x20, 0x40), 0x80
 _MAX_DETAIL_BYTES = 32  # the firmware neither checks nor reads any more
+SIGNED_BYTES = 32 + 4 + 64 + _MAX_DETAIL_BYTES  # at most
 
 
 def read_advert(payload: bytes) -> Fields:

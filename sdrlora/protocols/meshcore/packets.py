@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from sdrlora.frame import Frame
 from sdrlora.protocols.keys import Keys
-from sdrlora.protocols.meshcore.adverts import read_advert
+from sdrlora.protocols.meshcore.adverts import SIGNED_BYTES, read_advert
 from sdrlora.protocols.message import Cursor, Fields, joined, place_text, quoted, require
 
 if TYPE_CHECKING:
@@ -72,6 +72,11 @@ class PacketParser:
     def convincing(self, fields: Fields) -> bool:
         """Many byte strings pass for a header, so it takes a signature or a MAC."""
         return "ok" in (fields.get("signature"), fields.get("mac"))
+
+    def proves(self, fields: Fields, payload: bytes) -> bool:
+        """A signature leaves out what relays change, so it proves an advert that has no path."""
+        unsigned = fields.get("path") or "transport_codes" in fields
+        return fields.get("signature") == "ok" and not unsigned and len(payload) <= 2 + SIGNED_BYTES
 
     def describe(self, fields: Fields, payload: bytes) -> str:
         content = joined(

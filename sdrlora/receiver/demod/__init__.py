@@ -4,6 +4,7 @@ slots.py          where a frame's chirps lie
 track.py          a Bayesian estimate of STO, SFO, CFO and carrier drift, which ../sync starts
 observe.py        a run of demodulated chirps, with their level and noise
 track_errors.py   measures what is left of STO and CFO on decided symbols, to refine the track
+slips.py          tells from the same spill whether the track has been lost
 llr.py            an LLR for every value of every chirp, from these three:
 likelihood.py     in noise and among other frames; fades.py, in fades; coherence.py, with phase
 """

@@ -3,6 +3,7 @@
 block_search.py   maximum-likelihood decoding of whole interleaver blocks
 erasures.py       which bits parity leaves open where symbols are missing
 crc_repair.py     lets the CRC choose among likely readings, or solve for the open bits
-verdict.py        whether the result can be called good
+crc_blind_spot.py searches the errors in the last two bytes that the CRC cannot see
+verdict.py        the probability that the result is right; confidence.py, what is enough
 soft_bits.py      iterative decoding, for the long interleaver; long_decoding.py, its verdict
 """

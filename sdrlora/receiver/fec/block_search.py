@@ -73,19 +73,23 @@ def shortlist(
     code: BlockCode, by_word: Floats, erased: Flags | None = None, thorough: bool = False
 ) -> Shortlist:
     """With `thorough`, blocks that the usual search leaves in doubt get a far wider one."""
-    sets, usual, wide = _information_sets(code.cr), *_WORDS_TRIED[code.cr]
     erased = np.zeros(by_word.shape[:2], bool) if erased is None else erased.reshape(-1, code.size)
-    words, llrs = search_blocks(by_word, sets, min(usual, 1 << code.rows), _KEPT)
+    words, llrs = search(code.cr, by_word)
     found = Shortlist(code, words, llrs, erased, np.full(len(words), -np.inf, np.float32))
     if thorough and (doubtful := found.evidence < _SURE_NATS).any():
-        words, llrs = search_blocks(by_word[doubtful], sets, min(wide, 1 << code.rows), _KEPT)
-        found.words[doubtful], found.llrs[doubtful] = words, llrs
+        found.words[doubtful], found.llrs[doubtful] = search(code.cr, by_word[doubtful], wide=True)
     for block in np.flatnonzero(erased.sum(axis=1) >= _DISTANCE[code.cr]).tolist():
         if fillings := fillings_nats(code, gone := erased[block]):
             kept = by_word[block, np.flatnonzero(~gone), found.words[block, 0, ~gone]].sum()
             typical = log_sum(by_word[block, gone]) - code.rows * np.log(2)
             found.unseen[block] = kept + typical.sum() + fillings
     return found
+
+
+def search(cr: int, by_word: Floats, wide: bool = False) -> tuple[Ints, Floats]:
+    """The likeliest codewords of each block, (blocks, readings, size), and their LLRs."""
+    tried = min(_WORDS_TRIED[cr][wide], by_word.shape[2])
+    return search_blocks(by_word, _information_sets(cr), tried, _KEPT)
 
 
 @cache

@@ -1,8 +1,8 @@
 """Let the CRC choose among the likeliest readings of a frame, or fill in what was erased.
 
-Each reading tried gives a wrong payload one more chance in 65,536, so only readings that are likely
-in themselves are tried. The CRC also misses some errors that span its own bytes and the payload's
-last two; where such a rival is close, neither is trusted.
+Each reading tried gives a wrong payload one more chance in 65,536, and the CRC misses some errors
+that span its own bytes and the payload's last two. So a reading that passes is weighed against
+all the others that pass too.
 """
 
 import math
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrlora.arrays import Floats, Ints
+from sdrlora.arrays import Flags, Floats, Ints
 from sdrlora.phy.body import CRC_BITS, syndrome_changes, unpack_body
 from sdrlora.phy.layout import Layout
 from sdrlora.receiver.fec.block_search import Shortlist
@@ -19,9 +19,19 @@ from sdrlora.receiver.fec.erasures import Span, open_patterns
 
 MOST_READINGS = 48
 LEAST_LOG_POSTERIOR = -6.0  # a reading this unlikely is right 160 times in 161 if its CRC holds
-RIVAL_NATS = 5.0
 LEAST_CHECK_BITS = 4  # of the CRC's 16, that filling erasures must leave over
-_WRONG_FILLING = 1e-3  # the chance that is tolerated, after those bits have had their say
+BY_CHANCE = 2.0**-CRC_BITS
+_NEGLIGIBLE = 3e-5  # odds against a reading that are not worth a wider search
+_WIDE = 512, -18.0  # its most readings, and their least log posterior
+_UNLISTED = 25.0  # the readings that a block's list lacks weigh about this many of its last
+
+
+class Passing(NamedTuple):
+    """A reading that passes the CRC, and the odds on the other payloads that do."""
+
+    ranks: Ints  # which entry of each block's shortlist to take
+    near_odds: float  # those that are listed, and differ from it in one block or two
+    far_odds: float  # the rest
 
 
 class _Block(NamedTuple):
@@ -37,28 +47,61 @@ class _Block(NamedTuple):
     def terms(self) -> Ints:
         return np.asarray(np.bitwise_xor.reduce(self.effects, axis=1))
 
+    def differs_from(self, rank: int) -> Flags:
+        """Which readings have other bytes than that one, the padding aside."""
+        return np.asarray((self.effects != self.effects[rank]).any(axis=1))
 
-def ranks_passing_crc(
-    layout: Layout, shortlists: Sequence[Shortlist], margin: float = RIVAL_NATS
-) -> Ints | None:
-    """Which entry of each block's shortlist to take, or None if no likely reading passes."""
+
+def ranks_passing_crc(layout: Layout, shortlists: Sequence[Shortlist]) -> Passing | None:
+    """None if no likely reading passes."""
     blocks, syndrome = _blocks(layout, shortlists)
-    ranks, _, syndromes = _likely_readings(blocks, syndrome)
+    ranks, totals, syndromes = _likely_readings(blocks, syndrome)
     if not len(passing := np.flatnonzero(syndromes == 0)):
         return None
-    for rank, block in zip(ranks[passing[0]], blocks, strict=True):
-        effects, terms, least = block.effects, block.terms, block.posteriors[rank] - margin
-        missed = (terms == terms[rank]) & (effects != effects[rank]).any(axis=1)
-        if (block.posteriors[missed] > least).any():
-            return None
-        fillings = Span(block.open.values())
-        if fillings.spare and block.unseen - len(fillings.members) * math.log(2) > least:
-            return None
-    return np.asarray(ranks[passing[0]])
+    chosen, posterior = ranks[passing[0]], float(np.exp(totals[passing[0]]))
+    far_odds = (1 - posterior) / posterior * BY_CHANCE
+    if far_odds > _NEGLIGIBLE:
+        far_odds = _far_rivals(blocks, syndrome, chosen) / posterior
+    return Passing(chosen, _near_rivals(blocks, chosen), far_odds)
 
 
-def fill_erasures(layout: Layout, shortlists: Sequence[Shortlist]) -> Ints | None:
-    """All the frame's nibbles, if just one filling passes and the CRC can still vouch for it.
+def _near_rivals(blocks: list[_Block], chosen: Ints) -> float:
+    """The odds on the other payloads that pass, and differ from the chosen in one block or two."""
+    total, seen = 0.0, {0: 1.0}  # the odds of the changes so far, by their effect on the syndrome
+    for rank, block in zip(chosen.tolist(), blocks, strict=True):
+        odds = np.exp(np.minimum(block.posteriors - block.posteriors[rank], 50))
+        other = block.differs_from(rank)
+        own = float(odds[~other].sum())  # readings that differ only in the padding
+        terms = block.terms
+        changes = list(
+            zip((terms ^ terms[rank])[other].tolist(), odds[other].tolist(), strict=True)
+        )
+        total += sum(its_odds * seen.get(effect, 0.0) for effect, its_odds in changes) / own
+        for effect, its_odds in changes:
+            if effect:
+                seen[effect] = seen.get(effect, 0.0) + its_odds / own
+        if (fillings := Span(block.open.values())).spare:
+            total += math.exp(block.unseen - block.posteriors[rank]) / 2 ** len(fillings.members)
+    return total
+
+
+def _far_rivals(blocks: list[_Block], syndrome: int, chosen: Ints) -> float:
+    """The probability of those that differ in more blocks. The likeliest readings of the frame's
+    two halves are matched by their syndromes, which tries every pair; the rest pass by chance."""
+    half = len(blocks) // 2
+    heads, head_totals, head_syndromes = _likely_readings(blocks[:half], syndrome, *_WIDE)
+    tails, tail_totals, tail_syndromes = _likely_readings(blocks[half:], 0, *_WIDE)
+    head, tail = np.nonzero(head_syndromes[:, None] == tail_syndromes)
+    ranks = np.hstack([heads[head], tails[tail]]).T
+    apart = sum(b.differs_from(c)[r] * 1 for b, c, r in zip(blocks, chosen, ranks, strict=True))
+    tried = np.exp(head_totals).sum() * np.exp(tail_totals).sum()
+    tried /= math.prod(1 + _UNLISTED * math.exp(block.posteriors[-1]) for block in blocks)
+    passing = np.exp(head_totals[head] + tail_totals[tail])[apart > 2].sum()
+    return float(passing + (1 - tried) * BY_CHANCE)
+
+
+def fill_erasures(layout: Layout, shortlists: Sequence[Shortlist]) -> tuple[Ints, float] | None:
+    """All the frame's nibbles, with the likeliest filling that passes, and the odds that they are wrong.
 
     The shortlists must hold each reading of the remaining symbols once, however it is filled.
     """
@@ -77,11 +120,12 @@ def fill_erasures(layout: Layout, shortlists: Sequence[Shortlist]) -> Ints | Non
                 nibbles[place] ^= pattern * (chosen >> index & 1)
             payload, _ = unpack_body(nibbles[layout.header_nibbles :], layout.header)
             solved.setdefault(payload, (nibbles, float(total)))
-    if len(solved) != 1:
+    if not solved:
         return None
-    ((nibbles, total),) = solved.values()
-    untried = 1 - float(np.exp(totals).sum())
-    return nibbles if untried / 2**check_bits < _WRONG_FILLING * math.exp(total) else None
+    (nibbles, total), *rivals = solved.values()
+    untried = max(1 - float(np.exp(totals).sum()), 0)
+    others = untried / 2**check_bits + sum(math.exp(each) for _, each in rivals)
+    return nibbles, others / math.exp(total)
 
 
 def _blocks(layout: Layout, shortlists: Sequence[Shortlist]) -> tuple[list[_Block], int]:
@@ -104,13 +148,18 @@ def _blocks(layout: Layout, shortlists: Sequence[Shortlist]) -> tuple[list[_Bloc
     return blocks, unpack_body(best[layout.header_nibbles :], layout.header)[1]
 
 
-def _likely_readings(blocks: list[_Block], syndrome: int) -> tuple[Ints, Floats, Ints]:
+def _likely_readings(
+    blocks: list[_Block],
+    syndrome: int,
+    most: int = MOST_READINGS,
+    least: float = LEAST_LOG_POSTERIOR,
+) -> tuple[Ints, Floats, Ints]:
     """A beam over the blocks, best first: each reading's ranks, log posterior and syndrome."""
     ranks, totals, syndromes = np.zeros((1, 0), np.int64), np.zeros(1), np.array([syndrome])
     for block in blocks:
         grown = (totals[:, None] + block.posteriors).ravel()
-        likely = np.flatnonzero(grown > LEAST_LOG_POSTERIOR)
-        kept = likely[np.argsort(-grown[likely], kind="stable")[:MOST_READINGS]]
+        likely = np.flatnonzero(grown > least)
+        kept = likely[np.argsort(-grown[likely], kind="stable")[:most]]
         parent, rank = np.divmod(kept, len(block.posteriors))
         ranks = np.column_stack([ranks[parent], rank])
         totals, syndromes = grown[kept], syndromes[parent] ^ block.terms[rank]

@@ -5,18 +5,23 @@ import math
 import numpy as np
 
 from sdrlora.arrays import Flags, Floats, Ints
-from sdrlora.frame import CrcStatus
 from sdrlora.phy.body import CRC_BITS, syndrome_changes
 from sdrlora.phy.layout import FIRST_BLOCK_SYMBOLS, Layout
 from sdrlora.phy.long_interleaver import LongLayout
 from sdrlora.receiver.demod.likelihood import allowing_outliers, log_sum
 from sdrlora.receiver.demod.observe import Decisions
 from sdrlora.receiver.fec.block_search import rule_out_other_headers, shortlist, word_llrs
-from sdrlora.receiver.fec.crc_repair import LEAST_CHECK_BITS, LEAST_LOG_POSTERIOR, MOST_READINGS
+from sdrlora.receiver.fec.confidence import Verdict
+from sdrlora.receiver.fec.crc_repair import (
+    BY_CHANCE,
+    LEAST_CHECK_BITS,
+    LEAST_LOG_POSTERIOR,
+    MOST_READINGS,
+)
 from sdrlora.receiver.fec.decide import choose
 from sdrlora.receiver.fec.erasures import Span
 from sdrlora.receiver.fec.soft_bits import Rivals, Words
-from sdrlora.receiver.fec.verdict import OVERRULED, is_sure_without_crc, rival_nats
+from sdrlora.receiver.fec.verdict import OVERRULED
 
 # Other variants are tried only on a reading this sure. Their five tries then put far fewer wrong
 # readings before the CRC than a repair does.
@@ -41,7 +46,11 @@ class LongDecoding:
         self._held = layout.held_nibbles(self._first.symbols)
         self._words = Words(layout, self._llrs)
         self._take(*self._words.likeliest())
-        self.passed = layout.header.crc and (self._passes_crc() or self._passes_as_a_variant())
+        self._by_crc = Verdict(0.0, True, damaged)
+        if layout.header.crc:
+            self._try_other_variants()
+            self._check_crc(self._posterior)
+        self.passed = self._by_crc.good
         if self.passed:
             self.decided = Decisions(self.decided.symbols)
 
@@ -67,14 +76,16 @@ class LongDecoding:
         share = len(symbols) / max(len(self._long.widths), 1)
         return max(float(total) - 4 * len(self._nibbles) * share * math.log(2), 0.0)
 
-    def verdict(self) -> tuple[CrcStatus, Decisions]:
+    def verdict(self) -> tuple[Verdict, Decisions]:
         if self._long.header.crc:
-            good = self.passed or self._repair() or self._fill_erasures()
-            return "ok" if good else "bad", self.decided
+            for mend in (self._repair, self._fill_erasures):
+                if not self._by_crc.likely:
+                    mend()
+            return self._by_crc, self.decided
         lifted = (self._llrs - self._raw)[np.arange(len(self._raw)), self.decided.symbols]
         damaged = self._damaged or bool((lifted > OVERRULED).any())
-        sure = self._is_present() and is_sure_without_crc(self._posterior, damaged)
-        return "none" if sure else "bad", self.decided
+        confidence = math.exp(self._posterior) if self._is_present() else 0.0
+        return Verdict(confidence, False, damaged), self.decided
 
     def _is_present(self) -> bool:
         """Rivals only show doubt nearby. A reading that is wrong throughout shows in its total: the
@@ -91,15 +102,17 @@ class LongDecoding:
         table = syndrome_changes(self._long.header.length)[len(self._held) :]
         return np.asarray(np.bitwise_xor.reduce(table[places, changes], axis=1))
 
-    def _passes_crc(self) -> bool:
-        """With no likely rival that would pass it too."""
-        if self._syndrome(self._nibbles):
-            return False
+    def _check_crc(self, log_posterior: float) -> None:
+        """If the reading passes, weigh it against the rivals that would pass too."""
+        confidence = float(not self._syndrome(self._nibbles) and self._is_closed())
         rivals = self._rivals
-        unseen = self._effects(rivals.places, rivals.changes) == 0
-        return not (rivals.nats[unseen] > -rival_nats(self._damaged)).any() and self._is_closed()
+        unseen = rivals.nats[self._effects(rivals.places, rivals.changes) == 0]
+        odds = (
+            np.exp(np.minimum(unseen, 50)).sum() + math.expm1(min(-log_posterior, 50)) * BY_CHANCE
+        )
+        self._by_crc = Verdict(confidence, True, self._damaged).doubted(float(odds))
 
-    def _repair(self) -> bool:
+    def _repair(self) -> None:
         """Let the CRC choose one or two likely changes. Only the last pass does: an early one can
         be wrong in many places and sure of itself, and each change tried may pass by chance."""
         rivals, nibbles = self._rivals, self._nibbles
@@ -109,22 +122,22 @@ class LongDecoding:
         pairs = pairs[np.argsort(-nats[pairs].sum(axis=1))[:MOST_READINGS]]
         passing = pairs[np.bitwise_xor.reduce(effects[pairs], axis=1) == self._syndrome(nibbles)]
         if not len(passing):
-            return False
+            return
         for index in filter(None, passing[0]):
             nibbles = rivals.applied(index - 1, nibbles)
         lost = (self._words.llrs_of(nibbles) - self._words.llrs_of(self._nibbles)).sum()
-        if lost < LEAST_LOG_POSTERIOR:
-            return False
-        self._take(nibbles, self._words.rivals(nibbles))
-        return self._passes_crc()
+        if lost > LEAST_LOG_POSTERIOR:
+            log_posterior = self._posterior + min(float(lost), 0)
+            self._take(nibbles, self._words.rivals(nibbles))
+            self._check_crc(log_posterior)
 
-    def _passes_as_a_variant(self) -> bool:
+    def _try_other_variants(self) -> None:
         if self._posterior > _SURE_OF_ITSELF and self._syndrome(self._nibbles):
-            for other in self._long.other_variants:
-                if not other.payload_of(np.append(self._held, self._nibbles))[1]:
-                    self._long = other
-                    return True
-        return False
+            nibbles = np.append(self._held, self._nibbles)
+            passing = (
+                each for each in self._long.other_variants if not each.payload_of(nibbles)[1]
+            )
+            self._long = next(passing, self._long)
 
     def _open_changes(self) -> tuple[Ints, Ints]:
         """A basis of the changes, each to one nibble, that only erased symbols would show."""
@@ -143,19 +156,20 @@ class LongDecoding:
         span = Span(self._effects(*self._open_changes()).tolist())
         return not span.spare and CRC_BITS - len(span.members) >= LEAST_CHECK_BITS
 
-    def _fill_erasures(self) -> bool:
+    def _fill_erasures(self) -> None:
         """Solve the CRC for the open bits, if all the others are sure."""
         places, patterns = self._open_changes()
         if not len(places) or not self._is_closed():
-            return False
+            return
         seen = self._rivals.doubt[~self._erased[len(self._first) :]]
         span = Span(self._effects(places, patterns).tolist())
         rest, chosen = span.reduce(self._syndrome(self._nibbles))
-        if rest or -math.log1p(seen.sum()) + self._first_posterior < _SURE_OF_ITSELF:
-            return False
+        if rest:
+            return
+        odds = math.expm1(min(math.log1p(seen.sum()) - self._first_posterior, 50))
+        self._by_crc = Verdict(1.0, True, damaged=True).doubted(odds * BY_CHANCE * 2 ** len(places))
         nibbles = self._nibbles.copy()
         taken = chosen >> np.arange(len(places)) & 1
         np.bitwise_xor.at(nibbles, places[:, 0], patterns[:, 0] * taken)
         symbols = np.append(self._first.symbols, self._words.symbols_of(nibbles))
         self.decided = Decisions(symbols, 1.0 - self._erased)
-        return True

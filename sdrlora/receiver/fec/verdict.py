@@ -1,4 +1,4 @@
-"""From a whole frame's LLRs to its symbols, and whether they can be called good."""
+"""From a whole frame's LLRs to its symbols, and the probability that they are right."""
 
 import math
 from typing import Protocol
@@ -6,7 +6,6 @@ from typing import Protocol
 import numpy as np
 
 from sdrlora.arrays import Flags, Floats, Ints
-from sdrlora.frame import CrcStatus
 from sdrlora.phy.body import CRC_BITS
 from sdrlora.phy.layout import FIRST_BLOCK_SYMBOLS, Layout
 from sdrlora.receiver.demod.likelihood import allowing_outliers
@@ -18,16 +17,15 @@ from sdrlora.receiver.fec.block_search import (
     shortlist,
     word_llrs,
 )
-from sdrlora.receiver.fec.crc_repair import RIVAL_NATS, fill_erasures, ranks_passing_crc
+from sdrlora.receiver.fec.confidence import Verdict
+from sdrlora.receiver.fec.crc_blind_spot import unseen_odds
+from sdrlora.receiver.fec.crc_repair import fill_erasures, ranks_passing_crc
 from sdrlora.receiver.fec.decide import choose
 from sdrlora.receiver.fec.erasures import free_places
 
-# With no CRC, the least probability of a payload that is called good. The LLRs are exact in white
-# noise, but only a guess at what damaged a frame.
-_IN_NOISE, _IF_DAMAGED = math.log(0.7), math.log(0.998)
-_RIVAL_IF_DAMAGED = 7.0  # nats, for the same reason, to another reading that passes the CRC
 OVERRULED = 3.0  # nats that a symbol owes to the chance of an outlier
 _LOST_BLOCK_NATS = -25.0  # evidence this low means that the signal was not there
+_UNCHECKED_ODDS = 1 / 16  # that the CRC misses a second wrong symbol beside its own bits
 
 
 class Decoding(Protocol):
@@ -42,16 +40,8 @@ class Decoding(Protocol):
     @property
     def evidence(self) -> float: ...
 
-    def verdict(self) -> tuple[CrcStatus, Decisions]:
-        """Whether the frame is good, and its data symbols."""
-
-
-def rival_nats(damaged: bool) -> float:
-    return _RIVAL_IF_DAMAGED if damaged else RIVAL_NATS
-
-
-def is_sure_without_crc(log_posterior: float, damaged: bool) -> bool:
-    return log_posterior > (_IF_DAMAGED if damaged else _IN_NOISE)
+    def verdict(self) -> tuple[Verdict, Decisions]:
+        """How far the payload can be trusted, and the data symbols."""
 
 
 class BlockDecoding:
@@ -64,32 +54,38 @@ class BlockDecoding:
         self.layout, self._erased, self._damaged = layout, erased, damaged
         self._llrs = allowing_outliers(llrs)
         self._lists = self._shortlists(pinned=False)
-        margin = rival_nats(damaged)
-        ranks = ranks_passing_crc(layout, self._lists, margin) if layout.header.crc else None
+        passing = ranks_passing_crc(layout, self._lists) if layout.header.crc else None
         first, later = self._lists
-        self.decided = choose(first, 0 if ranks is None else ranks[:1])
-        self.decided += choose(later, 0 if ranks is None else ranks[1:])
+        self.decided = choose(first, passing.ranks[:1] if passing else 0)
+        self.decided += choose(later, passing.ranks[1:] if passing else 0)
         self._lifted = (self._llrs - llrs)[np.arange(len(llrs)), self.decided.symbols]
-        self.passed = ranks is not None and not self._overrules_unchecked()
-        if ranks is not None and damaged and self._may_hide_a_rival(ranks[1:]):
-            self.passed = False
-        if self.passed:
+        self._by_crc = Verdict(0.0, True, damaged)
+        if passing:
+            ranks, near, far = passing
+            by_word = word_llrs(later.code, self._llrs[FIRST_BLOCK_SYMBOLS:])
+            words = later.words[np.arange(len(by_word)), ranks[1:]]
+            odds = far + max(near, unseen_odds(layout, by_word, words))  # mostly the same rivals
+            odds += _UNCHECKED_ODDS * (overruled := self._overrules_unchecked())
+            odds += self._unlisted_rival(ranks[1:]) if damaged else 0
+            self._by_crc = Verdict(1.0, True, damaged or overruled).doubted(odds)
+        self.passed = self._by_crc.good
+        if self._by_crc.likely:
             self.decided = Decisions(self.decided.symbols)
 
     @property
     def _blocks_with_crc(self) -> int:
         return 1 + (self.layout.padding_nibbles + CRC_BITS // 4 > self.layout.code.rows)
 
-    def _may_hide_a_rival(self, ranks: Ints) -> bool:
-        """Whether a shortlist beside the CRC ends before its readings become unlikely. A rival that
-        also passes the CRC may then lie just beyond it."""
+    def _unlisted_rival(self, ranks: Ints) -> float:
+        """The odds on the last reading in a shortlist beside the CRC. A rival that also passes the
+        CRC may lie just beyond it."""
         llrs = self._lists[1].llrs[-self._blocks_with_crc :]
         chosen = llrs[np.arange(len(llrs)), ranks[len(ranks) - len(llrs) :]]
-        return bool((chosen - llrs[:, -1] < _RIVAL_IF_DAMAGED).any())
+        return float(np.exp(llrs[:, -1] - chosen).sum())
 
     def _overrules_unchecked(self) -> bool:
         """Whether a clear peak was overruled, by parity with none to spare, beside the CRC's own
-        bits. If a second symbol is wrong there, the CRC misses it as often as once in 16."""
+        bits, where a second symbol may be wrong too."""
         code, with_crc = self.layout.code, self._blocks_with_crc
         return code.cr < 3 and bool((self._lifted[-with_crc * code.size :] > OVERRULED).any())
 
@@ -100,21 +96,21 @@ class BlockDecoding:
         lifted = self._lifted[FIRST_BLOCK_SYMBOLS:].reshape(-1, later.code.size).sum(axis=1)
         return float(np.maximum(later.evidence - lifted, 0).sum())
 
-    def verdict(self) -> tuple[CrcStatus, Decisions]:
+    def verdict(self) -> tuple[Verdict, Decisions]:
         layout = self.layout
-        if self.passed:
-            return "ok", self.decided
         if not layout.header.crc:
             evidence = np.concatenate([each.evidence for each in self._lists])
             present = evidence.min() > _LOST_BLOCK_NATS and evidence.sum() > 0
             damaged = self._damaged or bool((self._lifted > OVERRULED).any())
-            sure = is_sure_without_crc(self._payload_posterior(), damaged)
-            return "none" if present and sure else "bad", self.decided
-        if any(np.isfinite(each.unseen).any() for each in self._lists):
-            nibbles = fill_erasures(layout, self._shortlists(pinned=True))
-            if nibbles is not None:
-                return "ok", Decisions(layout.symbols_of(nibbles), 1.0 - self._erased)
-        return "bad", self.decided
+            confidence = math.exp(min(self._payload_posterior(), 0)) if present else 0.0
+            return Verdict(confidence, False, damaged), self.decided
+        left_open = not self.passed and any(np.isfinite(e.unseen).any() for e in self._lists)
+        if left_open and (filled := fill_erasures(layout, self._shortlists(pinned=True))):
+            nibbles, odds = filled
+            verdict = Verdict(1.0, True, damaged=True).doubted(odds)
+            if verdict.confidence > self._by_crc.confidence:
+                return verdict, Decisions(layout.symbols_of(nibbles), 1.0 - self._erased)
+        return self._by_crc, self.decided
 
     def _payload_posterior(self) -> float:
         """Readings that differ only in the padding give one payload."""

@@ -40,7 +40,7 @@ def follow(stream: History, channel: Channel, candidate: Candidate) -> Waits[Rec
         outcome = yield from _follow_locks(stream, channel, candidate.sf, locks)
         if isinstance(outcome, Miss):
             misses.append(outcome)
-        elif outcome.crc != "bad":
+        elif outcome.verdict.likely:
             return outcome
         else:
             damaged = damaged or outcome
@@ -69,10 +69,10 @@ def _follow_locks(
 
     if usable := [each for each in openings if header_of(each, channel)]:
         reception = yield from read_frame(stream, channel, usable[0])
-        if reception.crc == "ok" and (explicit or len(reception.payload) > 0):
+        if reception.verdict.status == "ok" and (explicit or len(reception.payload) > 0):
             return reception
         if reception.evidence > _SURELY_A_FRAME:
-            if reception.crc != "bad":
+            if reception.verdict.likely:
                 return reception
             from sdrlora.receiver.framing.rescue import (
                 rescue,  # whole frames' start-up is spared it
@@ -98,7 +98,7 @@ def _read_without_header(
     opening = max(forms, key=lambda opening: opening.evidence)
     if layout := (yield from guess_layout(stream, opening, sf)):
         reception = yield from read_payload(stream, opening, layout, may_give_up=False)
-        if reception is not None and reception.crc != "bad":
+        if reception is not None and reception.verdict.likely:
             return reception
     return None
 

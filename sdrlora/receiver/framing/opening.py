@@ -54,6 +54,7 @@ class Opening(NamedTuple):
     level: float
     noise: float  # in a bin, under the preamble
     echoes: dict[int, float]  # the power that comes so many chips late, over that of the peaks
+    spill: float  # the share of a preamble chirp's power that lies in the two bins beside its peak
     evidence: float  # nats, against noise
     overlapped: bool  # by other frames, if it was in doubt
 
@@ -107,6 +108,7 @@ def read_opening(stream: History, lock: Lock, padded: bool, implicit: Header | N
     change, beside = compare_rows(chirps.bins[1:preamble])
     noise = change / (2 * track.n_chips - 2) + TINY
     echoes = _echoes(chirps, beside, block, noise)
+    spill = max(beside[2] + beside[3] - 2 * noise, 0)
     return Opening(
         lock,
         track,
@@ -119,6 +121,7 @@ def read_opening(stream: History, lock: Lock, padded: bool, implicit: Header | N
         chirps.level,
         noise,
         echoes,
+        spill / (spill + chirps.level),
         evidence,
         not clean and chirps.overlapped,
     )

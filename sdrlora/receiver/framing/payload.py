@@ -12,7 +12,6 @@ import numpy as np
 
 from sdrlora.arrays import Floats, median, power
 from sdrlora.channel import Channel
-from sdrlora.frame import CrcStatus
 from sdrlora.phy import sx128x
 from sdrlora.phy.bandwidths import AT_2_4_GHZ
 from sdrlora.phy.header import Header
@@ -20,8 +19,10 @@ from sdrlora.phy.layout import Layout, layout_for, usual_ldro
 from sdrlora.receiver.demod.likelihood import allowing_outliers, log_sum
 from sdrlora.receiver.demod.llr import llrs_by_magnitude
 from sdrlora.receiver.demod.observe import Decisions, observe
+from sdrlora.receiver.demod.slips import astray_llrs, slip_odds
 from sdrlora.receiver.demod.track import Track
 from sdrlora.receiver.demod.track_errors import teach
+from sdrlora.receiver.fec.confidence import Verdict
 from sdrlora.receiver.fec.decide import likeliest, strongest_bins
 from sdrlora.receiver.framing.opening import Opening
 from sdrlora.receiver.framing.reception import Reception, Waits, end_of
@@ -32,6 +33,7 @@ _HASTY_TOLERANCE = 0.3  # a strong frame can bear this, so try it before measuri
 _STRETCH_CHIPS = 1 << 18  # bounds the memory and the time of one step
 _LEAST_STRETCH = 5  # chirps, as in the shortest block
 _SURE = 0.999  # of every symbol; with the CRC, that leaves nothing for a coherent pass to add
+_STRONG_NATS = 7.0  # noise then outdoes one peak in 2,000
 _STEADY_LEVEL = 100.0  # noise powers; above this the known chirps alone give the level to 0.2 dB
 _DECISIVE_LDRO_NATS = 8.0  # six symbols in a row on every fourth value, or three off it
 # Over 48 chirps noise has a mean excess of 0 ± 0.2, and the faintest frame that decodes 1.1 ± 0.33.
@@ -48,11 +50,15 @@ def header_of(opening: Opening, channel: Channel) -> Header | None:
 def read_frame(stream: History, channel: Channel, opening: Opening) -> Waits[Reception]:
     """The rest of a frame whose header is known, with the verdict on it."""
     reception = yield from _read_either_ldro(stream, channel, opening)
-    if reception.crc != "none":
+    if reception.verdict.has_crc or not reception.verdict.confidence:
         return reception
     from sdrlora.receiver.framing.lost_samples import ends_off_track  # most frames have a CRC
 
-    return replace(reception, crc="bad") if ends_off_track(stream, reception) else reception
+    return (
+        replace(reception, verdict=Verdict(0.0, False))
+        if ends_off_track(stream, reception)
+        else reception
+    )
 
 
 def _read_either_ldro(stream: History, channel: Channel, opening: Opening) -> Waits[Reception]:
@@ -65,14 +71,14 @@ def _read_either_ldro(stream: History, channel: Channel, opening: Opening) -> Wa
     if usual and not (unknown and _may_have_other_ldro(usual)):
         return usual
     other = yield from read_payload(stream, opening, replace(layout, ldro=not ldro), False)
-    if not usual and other and other.crc == "bad":
+    if not usual and other and not other.verdict.likely:
         usual = yield from read_payload(stream, opening, layout, False)
     tried = [each for each in (usual, other) if each]
-    return max(tried, key=lambda each: (each.crc != "bad", -each.against_ldro))
+    return max(tried, key=lambda each: (each.verdict.likely, -each.against_ldro))
 
 
 def _may_have_other_ldro(reception: Reception) -> bool:
-    unexplained = reception.crc == "bad" and not reception.cut_off
+    unexplained = not (reception.verdict.likely or reception.cut_off)
     return unexplained and reception.against_ldro > -_DECISIVE_LDRO_NATS
 
 
@@ -85,6 +91,7 @@ def read_payload(
     done, stop = opening.stop, opening.stop + layout.later_blocks * code.size
     peaks: list[float] = []
     excess: list[float] = []
+    astray: list[float] = []
     while done < stop:
         hasty = clean and not track.up_to_date and track.could_stray(stop) < _HASTY_TOLERANCE
         if not (hasty or opening.lock.faint) and track.update() > _TOLERANCE:
@@ -115,17 +122,25 @@ def read_payload(
                 return _cut_off(opening, layout, track, decided + stretch, against_ldro)
         if opening.level < _STEADY_LEVEL * opening.noise:
             peaks += power(chirps.peaks(stretch.symbols)).tolist()
+        if clean and not layout.header.crc:
+            astray += astray_llrs(chirps, stretch.symbols, opening.spill).tolist()
         teach(track, chirps, stretch)
         decided, done = decided + stretch, reach
 
-    if clean or (layout.header.crc and decided.trust.min() > _SURE):
+    if layout.header.crc:
+        sure = clean or decided.trust.min() > _SURE
+    else:  # parity alone vouches only for strong peaks, which lie where they were expected
+        strong = opening.level > 2 * (math.log(track.n_chips) + _STRONG_NATS) * opening.noise
+        sure = clean and strong and slip_odds(np.array(astray)) < 1 - _SURE
+    if sure:
         payload, syndrome = layout.unpack(decided.symbols[len(opening.known) :])
         if not syndrome:
-            crc: CrcStatus = "ok" if layout.header.crc else "none"
-            level = opening.level
+            verdict, level = Verdict(1.0, layout.header.crc), opening.level
             if len(peaks) > len(opening.known):
                 level = max(median(np.array(peaks)) - opening.noise / 2, level / 2)
-            return Reception(opening, layout, track, decided, payload, crc, level, opening.evidence)
+            return Reception(
+                opening, layout, track, decided, payload, verdict, level, opening.evidence
+            )
     from sdrlora.receiver.framing.refine import (
         decode_coherently,  # strong frames' start-up is spared it
     )
@@ -155,7 +170,7 @@ def _cut_off(
         track,
         decided,
         payload,
-        "bad",
+        Verdict(0.0, layout.header.crc),
         opening.level,
         opening.evidence,
         against_ldro,

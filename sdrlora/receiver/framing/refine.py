@@ -8,6 +8,7 @@ from sdrlora.phy.body import CRC_BITS
 from sdrlora.phy.layout import Layout
 from sdrlora.receiver.demod.llr import llrs_with_pilots
 from sdrlora.receiver.demod.observe import Decisions, observe
+from sdrlora.receiver.demod.slips import astray_llrs, slip_odds
 from sdrlora.receiver.demod.track import Track
 from sdrlora.receiver.demod.track_errors import teach
 from sdrlora.receiver.fec.verdict import BlockDecoding, Decoding
@@ -22,6 +23,7 @@ _PASSES = 6
 _SETTLED = 0.05  # chips or bins by which a pass may move the track and yet be the last
 # Of symbols expected to be wrong. Frames that a later pass mends have up to 14, and up to 19%.
 _HOPELESS_SYMBOLS, _HOPELESS_SHARE = 25, 0.25
+_GONE = 0.25  # of the level
 _NOISE_ALONE = 20.0  # the SNR in a bin up to which noise can make a chirp look faded
 
 
@@ -52,25 +54,30 @@ def decode_coherently(
         if _is_hopeless(decoding.decided):
             break
 
-    crc, symbols = decoding.verdict()
+    verdict, symbols = decoding.verdict()
     layout = decoding.layout
     payload, syndrome = layout.unpack(symbols.symbols)
-    if crc == "ok" and syndrome % (1 << CRC_BITS):  # the mark is for the very bytes reported
-        crc = "bad"
+    if syndrome % (1 << CRC_BITS):  # the verdict is on the very bytes reported
+        verdict = verdict._replace(confidence=0.0)
+    if not layout.header.crc:  # which would have noticed
+        astray = astray_llrs(chirps, (known + symbols).symbols, opening.spill)
+        verdict = verdict.doubted(slip_odds(astray[data]))
     # A jump in timing splits peaks and lowers the level, which must not pass for other frames.
     overlapped = replace(chirps, level=max(chirps.level, opening.level)).overlapped
     evidence = opening.evidence + decoding.evidence
+    gone = chirps.tops[len(opening.decided) :] < _GONE * opening.level
     return Reception(
         opening,
         layout,
         track,
         known + symbols,
         payload,
-        crc,
+        verdict,
         chirps.level,
         evidence,
         against_ldro,
         overlapped,
+        missing=float(gone.sum()) / max(len(gone), 1),
     )
 
 

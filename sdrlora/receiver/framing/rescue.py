@@ -33,7 +33,7 @@ def rescue(
     for other in _other_openings(stream, channel, openings, failed):
         if header_of(other, channel):
             again = yield from read_frame(stream, channel, other)
-            if again.crc != "bad":
+            if again.verdict.likely:
                 return again
     return None
 
@@ -71,7 +71,7 @@ def _read_across_jump(
         again = _on_track(stream, channel, opening, opening.lock.track.jumped(jump))
         if (header := header_of(again, channel)) and (header.crc or jumps.certain):
             reception = yield from read_frame(stream, channel, again)
-            if reception.crc != "bad":
+            if reception.verdict.likely:
                 good[reception.payload] = reception
     return good.popitem()[1] if len(good) == 1 else None
 

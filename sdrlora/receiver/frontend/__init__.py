@@ -1,5 +1,6 @@
 """Blocks of any size and level in; each channel's complex64 stream out, at 1.5 samples a chip.
 
 Start at intake.py, which cuts the input into ticks; levels.py keeps it within single precision.
+clipping.py notices an overloaded converter.
 channelise.py cuts the channels out. history.py is the buffer that every stage reads.
 """

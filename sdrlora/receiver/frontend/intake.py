@@ -12,6 +12,7 @@ import numpy as np
 
 from sdrlora.arguments import complex_row
 from sdrlora.arrays import Complexes, Samples
+from sdrlora.receiver.frontend.clipping import Clipping
 from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.frontend.levels import AHEAD, Leveller
 
@@ -47,8 +48,9 @@ def _in_single_precision(samples: Complexes) -> Samples:
 class Intake:
     """`samples` holds the input as complex64 at its own rate, after the gain in `levels`."""
 
-    def __init__(self, rate: float, start: int = 0) -> None:
+    def __init__(self, rate: float, start: int, clipping: Clipping) -> None:
         _prepare_heap()
+        self.clipping = clipping
         self.tick = tick_samples(rate)
         self._piece = self.tick * -(-_PIECE_SAMPLES // self.tick)
         self.samples = History(start, _ROOM_PIECES * self._piece)
@@ -70,6 +72,7 @@ class Intake:
             while (stop := self._next_tick) + AHEAD <= (end := samples.end):
                 if not self.levels.passes(samples.read(self._checked, stop + AHEAD)):
                     self._mend(stop, stop + AHEAD)
+                self.clipping.look_at(samples.read(self._checked, stop), self._checked)
                 self._checked = samples.end = stop  # those ahead are still unchecked: hide them
                 self._next_tick += self.tick
                 try:
@@ -79,7 +82,8 @@ class Intake:
 
     def finish(self) -> None:
         """Hand over all that has come, since nothing will follow."""
-        self._mend(self.samples.end, self.samples.end)
+        self._mend(end := self.samples.end, end)
+        self.clipping.look_at(self.samples.read(self._checked, end), self._checked)
 
     def _mend(self, stop: int, ahead: int) -> None:
         first = self._checked

@@ -44,7 +44,7 @@ class Attempt:
     @property
     def good(self) -> Reception | None:
         outcome = self.outcome
-        return outcome if isinstance(outcome, Reception) and outcome.crc != "bad" else None
+        return outcome if isinstance(outcome, Reception) and outcome.verdict.likely else None
 
     def overlaps(self, start: float, end: float) -> bool:
         return self.candidate.start < end and start < self.end

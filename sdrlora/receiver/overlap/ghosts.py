@@ -13,11 +13,13 @@ from sdrlora.receiver.detect.detector import Candidate
 from sdrlora.receiver.framing.follow import Miss
 from sdrlora.receiver.framing.reception import Reception
 from sdrlora.receiver.overlap.attempts import Attempt
+from sdrlora.receiver.overlap.subtract import subtracted_from
 
 # Powers, as shares of the strong frame's peaks.
 REMAINS = 1e-4  # what subtraction leaves along the whole frame, at every SF
 _SIDELOBE = 0.002  # real transmitters' preambles trail copies of themselves this far down
 _OWN_LAG = 0.01  # what fading and phase noise within a chirp leave of the preamble's own peak
+_SAME_PREAMBLE = 4.0  # the start of a long preamble is left in, and two sightings differ by less
 _SYMBOL = 0.4  # a data symbol's peak, which is split between two of the detector's rows
 _SAME_LAG_CHIPS = 1.2  # the main lobe, and the track's error
 # Paths that lie between whole chips leave tails when subtracted, up to this share of the echoes.
@@ -46,9 +48,9 @@ def _is_proven(attempt: Attempt, known: Attempt) -> bool:
     """Whether it passed a check that it could not have passed by reading the known frame."""
     if (frame := attempt.good) is None:
         return False
-    if frame.crc == "ok" and len(frame.payload) > 2:  # the CRC of two bytes is only a copy of them
+    if frame.verdict.has_crc and len(frame.payload) > 2:  # the CRC of two bytes is only a copy
         return True
-    unchecked = frame.layout.implicit and frame.crc == "none"
+    unchecked = frame.layout.implicit and not frame.verdict.has_crc
     return not unchecked and not attempt.shares_sfd_with(known)
 
 
@@ -61,6 +63,8 @@ def leak(known: Attempt, candidate: Candidate, in_stream: bool) -> float:
             power = max(power, _ECHO_TAILS * (frame.power - frame.level))
         if candidate.continues(preamble):
             power = max(power, _OWN_LAG * preamble.level)
+            if isinstance(frame, Reception) and candidate.start < subtracted_from(frame):
+                power = _SAME_PREAMBLE * preamble.level
     if isinstance(frame, Reception):
         window = WINDOW << candidate.sf
         shared = min(frame.end, candidate.start + window) - max(frame.start, candidate.start)

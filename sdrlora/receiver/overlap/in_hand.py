@@ -90,8 +90,11 @@ class InHand:
 
     def is_hasty(self, reception: Reception) -> bool:
         """The CRC is weak on a frame's last bytes. If they were hard to read, and a stronger frame
-        over them is still to be subtracted, they are better read again after that."""
+        over them is still to be subtracted, they are better read again after that. So is all of a
+        doubtful frame, under any other."""
         end, tail = reception.end, _TAIL_SYMBOLS << reception.track.sf
+        if not reception.verdict.good:
+            return self.is_under_way(reception.start, end)
         return reception.overlapped and self.is_under_way(end - tail, end, reception.level)
 
     def running_into(self, reception: Reception) -> list[Reception]:

@@ -21,6 +21,11 @@ _ECHO_ROOM = 8  # samples
 _LEAST_ECHO = 0.005  # of the power; a twentieth of a chip of timing error leaks half as much
 
 
+def subtracted_from(reception: Reception) -> float:
+    """The chip before which a long preamble is left in the stream."""
+    return reception.track.start_of(-_MOST_PREAMBLE - 2)
+
+
 def subtract(stream: History, reception: Reception, heard: History) -> float:
     """Returns the chip from which the stream has changed.
 

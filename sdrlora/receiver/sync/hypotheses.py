@@ -1,5 +1,6 @@
 """The sync words and CFOs that synchronisation chooses among, with their odds."""
 
+import math
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -7,12 +8,14 @@ import numpy as np
 
 from sdrlora.arrays import Floats, Ints, Samples, phasors
 from sdrlora.phy.chirps import sync_symbols
+from sdrlora.receiver.demod.likelihood import log_sum
 
 _CFO_REACH = 0.3  # of the bandwidth; radios tolerate 0.25
 _CFO_TYPICAL = 0.12  # of the bandwidth: 17 ppm at 868 MHz and 125 kHz
 _COMMON_SYNC_WORDS = (0x12, 0x34, 0x2B)
 # Against any one other word. Together the common ones outweigh all the rest by three to one.
 _COMMON_ODDS, _WANTED_ODDS = 500.0, 1e5
+_HEARD = math.log(0.9)  # the least probability of a word that is no guess
 
 
 class SyncWords(NamedTuple):
@@ -23,9 +26,15 @@ class SyncWords(NamedTuple):
     first: Ints  # each form's symbols, as places in `values`
     second: Ints
     prior: Floats
+    unasked: Floats  # added to that, it gives the prior with no word asked for
 
     def symbols(self, form: int) -> tuple[int, int]:
         return int(self.values[self.first[form]]), int(self.values[self.second[form]])
+
+    def is_heard(self, scores: Floats, form: int) -> bool:
+        """Whether one place's `score`s bear the form out, with no regard to what was asked for."""
+        unasked = scores + self.unasked
+        return bool(unasked[form] - np.logaddexp(log_sum(unasked), 0) > _HEARD)
 
     def score(self, first: Floats, second: Floats) -> Floats:
         """From the two symbols' LLRs, (places, values) each, to each form's: (places, forms)."""
@@ -49,7 +58,9 @@ def sync_words(sf: int, wanted: int | None) -> SyncWords:
     values = np.array(sorted({symbol for form in forms for symbol in form}))
     first, second = np.searchsorted(values, list(forms)).T.copy()
     odds = np.array([favourites.get(word, 1.0) for word in forms.values()], np.float32)
-    return SyncWords(values, forms, first, second, np.log(odds / odds.sum()))
+    usual = np.where(np.isin(list(forms.values()), _COMMON_SYNC_WORDS), _COMMON_ODDS, 1)
+    prior = np.log(odds / odds.sum())
+    return SyncWords(values, forms, first, second, prior, np.log(usual / usual.sum()) - prior)
 
 
 class Cfos(NamedTuple):

@@ -48,6 +48,7 @@ class SfdReading(NamedTuple):
     symbol: int  # on which the SFD starts
     whole: int  # bins of CFO
     sync: tuple[int, int]
+    sync_heard: bool
     evidence: float  # for a sync word and an SFD, against noise
 
 
@@ -66,7 +67,7 @@ def plain_reading(chirps: Correlation, words: SyncWords) -> SfdReading | None:
     symbol, sync, down = found
     whole, odd = divmod((n_chips // 2 - down) % n_chips - n_chips // 2, 2)
     plain = sync in words.by_symbols and not odd and abs(whole) < _PLAIN_REACH * n_chips
-    return SfdReading(symbol, whole, sync, math.inf) if plain else None
+    return SfdReading(symbol, whole, sync, True, math.inf) if plain else None
 
 
 @cache
@@ -113,13 +114,20 @@ def likely_readings(
     totals = evidence + as_preamble[:, None]
     credit = 0 if crowded else _NEEDED_PER_SCORE * (candidate.score - THRESHOLDS.in_phase)
     needed = max(_MOST_NEEDED - credit, _LEAST_NEEDED)
-    likely = np.flatnonzero((totals > totals.max() - _RIVAL_NATS) & (evidence > needed))
+    least = max(totals.max() - _RIVAL_NATS, _as_more_preamble(as_symbol))
+    likely = np.flatnonzero((totals > least) & (evidence > needed))
     readings = []
     for index in likely[np.argsort(-totals.ravel()[likely])][:MOST_READINGS].tolist():
         row, column = divmod(index, totals.shape[1])
         whole, sync = int(carrier.whole[column]), words.symbols(int(best_words[row]))
-        readings.append(SfdReading(_FIRST + row, whole, sync, float(evidence[row, column])))
+        heard = words.is_heard(as_sync[row], int(best_words[row]))
+        readings.append(SfdReading(_FIRST + row, whole, sync, heard, float(evidence[row, column])))
     return readings
+
+
+def _as_more_preamble(as_symbol: Floats) -> float:
+    """The total that a reading must beat. Two chirps of a long preamble also spell sync word 0."""
+    return float(as_symbol[:, 0].sum())
 
 
 def faded_readings(
@@ -146,14 +154,14 @@ def faded_readings(
     evidence = as_sfd.max(axis=1) + as_sync.max(axis=1) - as_data[_FIRST:-1] - as_data[_FIRST + 1 :]
     totals = evidence + as_symbol[:, 0].cumsum()[_FIRST - 3 : -2]
     order = np.argsort(-totals)[:MOST_READINGS]
+    least = max(totals.max() - 2 * _RIVAL_NATS, _as_more_preamble(as_symbol))
     return [
         SfdReading(
             _FIRST + row,
             int(carrier.whole[as_sfd[row].argmax()]),
             words.symbols(int(as_sync[row].argmax())),
+            words.is_heard(as_sync[row], int(as_sync[row].argmax())),
             float(evidence[row]),
         )
-        for row in order[
-            (totals[order] > totals.max() - 2 * _RIVAL_NATS) & (evidence[order] > _HOPELESS)
-        ].tolist()
+        for row in order[(totals[order] > least) & (evidence[order] > _HOPELESS)].tolist()
     ]

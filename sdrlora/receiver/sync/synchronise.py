@@ -44,6 +44,7 @@ class Lock(NamedTuple):
     preamble: int
     sync_word: int
     sync: tuple[int, int]
+    sync_heard: bool  # or else it was guessed
     faint: bool
     evidence: float  # for a sync word and an SFD, against noise
 
@@ -128,6 +129,7 @@ def _lock(
         preamble=seen - skipped,
         sync_word=words.by_symbols[reading.sync],
         sync=reading.sync,
+        sync_heard=reading.sync_heard,
         faint=candidate.faint,
         evidence=reading.evidence,
     )

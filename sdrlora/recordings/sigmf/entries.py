@@ -45,7 +45,7 @@ def annotation_entry(frame: Frame, span: range, center: float | None) -> Fields:
 
 def _comment(frame: Frame) -> str:
     comment = (
-        f"SF{frame.sf}, {format_hz(frame.bw)}, {frame.cr}, sync word 0x{frame.sync_word:02X}, "
+        f"SF{frame.sf}, {format_hz(frame.bw)}, {frame.cr}, sync word {frame.sync_word_text}, "
         f"{'inverted, ' * frame.inverted}SNR {frame.snr_db:.1f} dB, {_CRC_WORDS[frame.crc]}, "
         f"payload {frame.payload_hex or 'empty'}"
     )

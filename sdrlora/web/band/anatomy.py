@@ -50,7 +50,7 @@ def _narrowed(clip: Clip) -> tuple[Samples, float]:
 
 
 def _traced(frame: Frame, samples: Samples, rate: float, lead_s: float) -> Trace | None:
-    header = make_header(frame.length, frame.cr, frame.crc != "none", frame.long_interleaver)
+    header = make_header(frame.length, frame.cr, frame.has_crc, frame.long_interleaver)
     channel = Channel(
         bw=frame.bw,
         sfs=(frame.sf,),

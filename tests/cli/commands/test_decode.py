@@ -55,10 +55,12 @@ def test_the_record_describes_the_frame_that_was_sent():
         "cr": "4/5",
         "ldro": False,
         "sync_word": "0x12",
+        "sync_word_guessed": False,
         "inverted": False,
         "length": 3,
         "payload_hex": "6f6e65",
         "crc": "ok",
+        "confidence": 1,
         "snr_db": pytest.approx(15, abs=1),
         "power_dbfs": pytest.approx(-30.5 - 3 + 15, abs=1),  # the noise, half its band, the SNR
         "cfo_hz": pytest.approx(2000, abs=50),

@@ -69,6 +69,7 @@ def test_a_frame_with_no_header_is_marked_as_a_guess():
 def test_a_guess_with_no_crc_behind_it_says_so():
     result = scan(write("a", burst(b"no header", implicit=True, crc=False), seconds=0.1))
     assert "no CRC confirms" in result.err
+    assert [(f["crc"], f["confidence"] < 0.5) for f in result.frames] == [("bad", True)]
     assert follow(result)[0][0].startswith(b"no header")
 
 

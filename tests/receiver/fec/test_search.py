@@ -7,6 +7,7 @@ from sdrlora.phy.blocks import block_code
 from sdrlora.phy.header import Header
 from sdrlora.phy.layout import Layout
 from sdrlora.receiver.fec.block_search import shortlist, word_llrs
+from sdrlora.receiver.fec.crc_blind_spot import unseen_odds
 from sdrlora.receiver.fec.crc_repair import ranks_passing_crc
 from sdrlora.receiver.fec.verdict import BlockDecoding
 
@@ -38,16 +39,32 @@ def test_the_crc_picks_a_close_second_but_not_a_distant_one():
     true = layout.encode(b"twelve bytes")
     wrong = true.copy()
     wrong[8:13] = layout.encode(b"tXelve bytes")[8:13]
-    assert ranks_passing_crc(layout, shortlists(layout, (true, 20), (wrong, 21))).tolist()[1] > 0
+    assert ranks_passing_crc(layout, shortlists(layout, (true, 20), (wrong, 21))).ranks[1] > 0
     assert ranks_passing_crc(layout, shortlists(layout, (true, 20), (wrong, 30))) is None
 
 
-def test_two_likely_readings_that_both_pass_the_crc_are_both_refused():
+@pytest.mark.parametrize("nats", [20.1, 19, 15])
+def test_two_readings_that_both_pass_the_crc_share_the_confidence_by_their_likelihoods(nats):
     """An error in the last byte and the same error in the CRC cancel."""
     layout = Layout(7, Header(12))
     one, other = layout.encode(b"twelve bytes"), layout.encode(b"twelve byter")
-    assert ranks_passing_crc(layout, shortlists(layout, (one, 20), (other, 20.1))) is None
-    assert ranks_passing_crc(layout, shortlists(layout, (one, 20), (other, 15))) is not None
+    passing = ranks_passing_crc(layout, shortlists(layout, (one, 20), (other, nats)))
+    expected = np.exp(-abs(20 - nats) * np.count_nonzero(one != other))
+    assert passing.near_odds == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize(("sf", "length", "cr"), [(7, 32, 1), (7, 12, 1), (9, 21, 2), (8, 9, 1)])
+def test_the_search_of_the_crcs_blind_spot_weighs_a_rival_in_the_last_byte(sf, length, cr):
+    layout, rng = Layout(sf, Header(length, cr)), np.random.default_rng(0)
+    payload, code = rng.bytes(length), layout.code
+    sent, rival = layout.encode(payload), layout.encode(payload[:-1] + bytes([payload[-1] ^ 0x30]))
+    llrs = np.zeros((len(sent), 1 << sf), np.float32)
+    rows = np.arange(len(sent))
+    llrs[rows, rival], llrs[rows, sent] = 29 + rows / 1000, 30
+    expected = np.exp((llrs[rows, rival] - llrs[rows, sent]).sum())
+    words = code.to_words(sent[8:].reshape(-1, code.size))
+    odds = unseen_odds(layout, word_llrs(code, llrs[8:]), words)
+    assert odds == pytest.approx(expected, rel=0.01)
 
 
 @pytest.mark.parametrize(("rivals", "verdict"), [(0, "ok"), (4, "bad")])
@@ -63,4 +80,4 @@ def test_the_crc_vouches_for_no_last_block_whose_rivals_are_too_many_to_list(riv
             4.5, 5, rivals
         )
     decoding = BlockDecoding(layout, llrs, np.zeros(len(symbols), bool), damaged=rivals > 0)
-    assert decoding.verdict()[0] == verdict
+    assert decoding.verdict()[0].status == verdict

@@ -6,6 +6,7 @@ import pytest
 import sdrlora
 from sdrlora import Receiver, Scanner
 from sdrlora.decoding import frames_from
+from sdrlora.receiver.frontend.clipping import Clipping
 from sdrlora.receiver.frontend.intake import Intake
 from tests.receiver.air import RATE, good, noise
 
@@ -31,7 +32,7 @@ def heard(finder, samples, block=1 << 18):
 
 
 def taken_in(samples):
-    intake = Intake(RATE)
+    intake = Intake(RATE, 0, Clipping())
     list(intake.ticks(samples))
     intake.finish()
     return intake.samples.view(0, len(samples))

@@ -45,7 +45,10 @@ def test_several_at_once_and_bursts_that_fill_the_channel():
     bursts = train(20, 24, snr_db=-6)
     crowd = [Interference(kind, KINDS[kind]) for kind in ("carrier", "lr-fhss", "impulses")]
     crowd.append(Interference("fsk", 38, on_s=0.4e-3, every_s=0.02))
-    assert share_heard(bursts, hear(bursts, *crowd, sf=7)) >= 0.9
+    frames = hear(bursts, *crowd, sf=7)
+    all_but_sure = {frame.payload for frame in frames if frame.confidence > 0.998}
+    assert all_but_sure <= {each.transmission.payload for each in bursts}
+    assert len(all_but_sure) / len(bursts) >= 0.9
 
 
 def test_a_carrier_70_db_over_the_noise_costs_under_half_a_decibel():

@@ -64,8 +64,6 @@ def _decode(args: argparse.Namespace, page: Page) -> int:
         raise SettingError("standard input can be read only once; give - once")
     if _spread(args) and "-" in args.files:
         raise _unshareable("standard input")
-    if _spread(args) and args.header_bytes:
-        raise SettingError("--header-bytes needs a single pass; drop --jobs or --scheduler")
     options.check_without_recording(args)
     several = len(args.files) > 1
     if several or os.path.isdir(args.files[0]):  # noqa: PTH112 (the name may be too long)

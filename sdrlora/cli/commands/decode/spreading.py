@@ -27,7 +27,13 @@ def decode_on_workers(
         for file in files:
             path, channels = str(Path(file.path).absolute()), tuple(file.receiver.channels)
             whole = Span(
-                path, args.rate, args.center, args.format, channels, variable=args.variable
+                path,
+                args.rate,
+                args.center,
+                args.format,
+                channels,
+                variable=args.variable,
+                header_bytes=args.header_bytes,
             )
             for span in spans_of(whole, file.recording, spans_a_file):
                 yield (file, span.stop is None), span

@@ -2,6 +2,7 @@
 
 import argparse
 from collections import Counter
+from itertools import chain
 
 from sdrlora.cli.commands.scan.band import open_band
 from sdrlora.cli.flags import networks, options, values
@@ -11,7 +12,7 @@ from sdrlora.cli.flags.radio import add_radio_flags
 from sdrlora.cli.terminal.console import say
 from sdrlora.cli.terminal.hints import sample_fault
 from sdrlora.cli.terminal.links import link_flags
-from sdrlora.cli.terminal.remarks import interference, variants
+from sdrlora.cli.terminal.remarks import clipping, interference, variants
 from sdrlora.cli.terminal.stopping import INTERRUPTED, stop_on_signals
 from sdrlora.cli.terminal.summary import Loudest
 from sdrlora.decoding import frames_from
@@ -66,7 +67,7 @@ def _scan(args: argparse.Namespace, page: Page) -> int:
             blocks = page.watch(loudest.watch(band.blocks(stop)), scanner, band.recording)
             for frame in frames_from(blocks, scanner):
                 emit(band.heard(frame), None)
-                damaged += frame.crc == "bad"
+                damaged += frame.crc == "bad" and not frame.guessed
                 passed[frame.variant] += 1
     links = list(scanner.links)
     frames = counted(sum(link.frames for link in links), "frame")
@@ -75,7 +76,9 @@ def _scan(args: argparse.Namespace, page: Page) -> int:
         flags = link_flags(link.channel, source.rate, source.center)
         say(f"  {_describe(link)}: {band.command} {flags}")
     others = [each for each in scanner.tally.interference() if not _is_a_link(each, links)]
-    for remark in (*interference(others, source.center), *variants(passed)):
+    for remark in chain(
+        clipping(scanner.tally.clipping), interference(others, source.center), variants(passed)
+    ):
         say(remark)
     if not links:
         advice = "check the antenna, the gain and --rate; --bw searches other bandwidths, like 7.8k"

@@ -36,8 +36,9 @@ export function frameSheet(frame) {
     ["Carrier", `${signed(record.cfo_hz, 0)} Hz`],
     ["Air time", `${fixed(1000 * record.duration_s, 1)} ms`],
     ["Preamble", `${record.preamble} chirps`],
-    ["Sync word", record.sync_word],
+    ["Sync word", record.sync_word + (record.sync_word_guessed ? " (a guess)" : "")],
     ["CRC", CRC[record.crc]],
+    ["Confidence", record.confidence < 1 ? `${fixed(100 * record.confidence, 2)}%` : null],
     ["File", record.file],
   ]);
   return {
