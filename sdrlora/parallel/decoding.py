@@ -24,6 +24,7 @@ def decode_in_parallel(
     center: float | None = None,
     format: str | None = None,
     variable: str | None = None,
+    header_bytes: int = 0,
     **settings: Unpack[Listening],
 ) -> Iterator[Frame]:
     """The frames of `decode`, from `jobs` processes (one a core), or from a Dask `scheduler`."""
@@ -33,7 +34,7 @@ def decode_in_parallel(
     arguments.instance_or_none("the scheduler", scheduler, str, "its address")
     if jobs is not None and scheduler is not None:
         raise SettingError("jobs= and scheduler= both name the workers; give only one of them")
-    recording = open_source(path, rate, center, format, variable)
+    recording = open_source(path, rate, center, format, variable, header_bytes)
     if recording.pipe:
         raise SettingError(f"{recording.name} cannot be shared out; name a file")
     selection = Selection(**settings)
@@ -47,6 +48,7 @@ def decode_in_parallel(
         format,
         channels,
         variable=variable,
+        header_bytes=header_bytes,
     )
 
     def frames() -> Iterator[Frame]:

@@ -45,6 +45,7 @@ class Span:
     first: int = 0
     stop: int | None = None
     variable: str | None = None
+    header_bytes: int = 0
 
 
 @dataclass
@@ -100,6 +101,7 @@ def decode_span(span: Span) -> SpanResult:
             center=span.center,
             format=span.format,
             variable=span.variable,
+            header_bytes=span.header_bytes,
         )
         receiver = receiver_for(recording, span.channels)
         receiver.skip(span.lead)

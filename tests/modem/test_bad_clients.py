@@ -191,7 +191,8 @@ def test_a_wrong_flag_gets_one_line_and_harms_nothing(pluto, tmp_path, flags, st
     (file := tmp_path / "precious").write_text("notes")
     with socket.create_server(("127.0.0.1", 0)) as taken:
         dialect, *rest = flags.format(file=file, port=taken.getsockname()[1]).split()
-        usual = "--device", pluto.device, "--listen", 0, "--duration", 0.1
+        listen = () if "--listen" in rest else ("--listen", 0)
+        usual = "--device", pluto.device, *listen, "--duration", 0.1
         assert sdrlora("modem", dialect, *usual, *rest).refused(status, words)
     assert file.read_text() == "notes" and not any(pluto.air.history("carrier"))
 

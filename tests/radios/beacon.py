@@ -8,4 +8,5 @@ LISTEN = {"freq": FREQ, "sf": 7, "duration": PATIENCE_S}
 
 
 def rx(standin, *flags):
-    return sdrlora("rx", "--device", standin.device, "--json", "--duration", PATIENCE_S, *flags)
+    limit = () if "--duration" in flags else ("--duration", PATIENCE_S)
+    return sdrlora("rx", "--device", standin.device, "--json", *limit, *flags)

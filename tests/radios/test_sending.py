@@ -21,7 +21,8 @@ DEFAULT_GAIN_DB = {"pluto": -30, "soapy": 30}
 
 
 def tx(standin, *flags, **options):
-    return sdrlora("tx", "--device", standin.device, "--freq", FREQ, *flags, **options)
+    freq = () if "--freq" in flags else ("--freq", FREQ)
+    return sdrlora("tx", "--device", standin.device, *freq, *flags, **options)
 
 
 def heard(air, **settings):
