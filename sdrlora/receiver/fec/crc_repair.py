@@ -101,7 +101,7 @@ def _far_rivals(blocks: list[_Block], syndrome: int, chosen: Ints) -> float:
 
 
 def fill_erasures(layout: Layout, shortlists: Sequence[Shortlist]) -> tuple[Ints, float] | None:
-    """All the frame's nibbles, with the likeliest filling that passes, and the odds that they are wrong.
+    """All the frame's nibbles, with the likeliest filling that passes, and the odds against them.
 
     The shortlists must hold each reading of the remaining symbols once, however it is filled.
     """
