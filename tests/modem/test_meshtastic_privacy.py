@@ -81,6 +81,49 @@ def test_a_unicast_goes_on_the_channel_where_its_node_was_heard(ether, pluto, ke
     assert sent[1].channel_hash == node.meshtastic.util.generate_channel_hash("Hikers", KEY)
 
 
+def test_a_unicast_waits_until_its_nodes_channel_is_known(ether, pluto, keys):
+    """As after a restart, when the client still knows the node."""
+    position = mesh.Position(**SYDNEY).SerializeToString()
+    with (
+        short_fast(ether, pluto, transmit=True, keys=keys) as modem,
+        node.client(modem.address.port) as client,
+    ):
+        for _ in range(2):  # a text on the public channel does not say which is its own
+            client.sendData(position, NUMBER, POSITION)
+            assert decoded(client)["routing"]["errorReason"] == "NO_CHANNEL"
+            modem.put(node.sealed(TEXT, b"hi", modem="ShortFast"))
+            decoded(client)
+        assert not pluto.sent
+        client.sendData(position, NUMBER, POSITION, channelIndex=1)
+        assert node.opened(modem.sent(1), KEY).to == NUMBER
+
+
+def test_a_public_announcement_takes_no_node_off_a_private_channel(ether, pluto, keys):
+    with (
+        short_fast(ether, pluto, transmit=True, keys=keys) as modem,
+        node.client(modem.address.port) as client,
+    ):
+        for channel in (HIKERS, {"modem": "ShortFast"}):
+            modem.put(node.sealed(NODEINFO, USER.SerializeToString(), **channel))
+            decoded(client)
+        client.sendData(mesh.Position(**SYDNEY).SerializeToString(), NUMBER, POSITION)
+        assert node.opened(modem.sent(1), KEY).data.portnum == POSITION
+
+
+def test_a_packet_for_a_private_primary_stays_there(ether, pluto, tmp_path):
+    (keys := tmp_path / "keys").write_text(
+        f"meshtastic name=ShortFast key={KEY.hex()}\nmeshtastic name=Open key=AQ=="
+    )
+    with (
+        short_fast(ether, pluto, transmit=True, keys=keys) as modem,
+        node.client(modem.address.port) as client,
+    ):
+        modem.put(node.sealed(NODEINFO, USER.SerializeToString(), modem="Open"))
+        decoded(client)
+        client.sendData(mesh.Position(**SYDNEY).SerializeToString(), NUMBER, POSITION)
+        assert node.opened(modem.sent(1), KEY).data.portnum == POSITION
+
+
 def test_a_direct_message_is_acknowledged_on_its_senders_channel(ether, pluto, keys):
     with short_fast(ether, pluto, transmit=True, keys=keys) as modem:
         own = modem.dialect._setup.identity

@@ -135,6 +135,8 @@ class Meshtastic(Dialect):
             bits = schemas.WANTS_RESPONSE * contents.get("want_response", False)
             packet = replace(packet, data=packet.data + whole(9, bits))
         channel, licensed = self._channel_for(packet), self._setup.identity.licensed
+        if not packet.channel and self._is_private(0) and not self._is_private(channel):
+            channel = 0  # what is heard cannot move a client's packet under a public key
         packet = replace(packet, channel=channel)
         if packet.to != EVERYONE and contents["portnum"] not in _ON_CHANNEL and not licensed:
             node = self._nodes.get(packet.to)
@@ -151,6 +153,12 @@ class Meshtastic(Dialect):
             return self._refuse(packet, _PKI_FAILED, line)
         elif channel >= len(self._setup.channels):
             return self._refuse(packet, _NO_CHANNEL, "there is no such channel; add it to --keys")
+        elif contents["portnum"] != NODEINFO and self._may_be_meant_privately(packet):
+            line = (
+                "that node may be a private channel's, and this would go under the public key; "
+                "name its channel, or wait until it has announced itself"
+            )
+            return self._refuse(packet, _NO_CHANNEL, line)
         elif contents["portnum"] == building.POSITION:
             try:
                 position = blurred(contents["payload"], self._setup.position_bits[channel])
@@ -182,6 +190,18 @@ class Meshtastic(Dialect):
         """For one node, channel 0 means the one on which it was heard."""
         node = self._nodes.get(packet.to)
         return packet.channel or (node.channel if node else 0)
+
+    def _is_private(self, channel: int) -> bool:
+        return not building.is_public(self._setup.channels[channel])
+
+    def _may_be_meant_privately(self, packet: Packet) -> bool:
+        """A client may know a node from before our start, and count on us to know its channel."""
+        node = self._nodes.get(packet.to)
+        if packet.to == EVERYONE or packet.channel or (node and node.user):
+            return False
+        return not self._is_private(0) and any(
+            map(self._is_private, range(len(self._setup.channels)))
+        )
 
     def _send(self, packet: Packet) -> None:
         if self._setup.identity.licensed and self.station.rules.transmit:
@@ -316,11 +336,17 @@ class Meshtastic(Dialect):
         if packet.hop_limit <= packet.hop_start > 0:
             node.hops = packet.hop_start - packet.hop_limit
         contents = packet.contents
-        if not node.user:  # until it announces itself, any sign of its channel will do
-            node.channel = packet.channel or node.channel
+        channel = packet.channel or 0
+        # Anyone can send under a public key, so that never takes a node off a private channel.
+        may_move = not (node.channel and self._is_private(node.channel)) or self._is_private(
+            channel
+        )
+        if may_move and not node.user:  # until it announces itself, any sign of its channel will do
+            node.channel = channel or node.channel
         if contents["portnum"] == NODEINFO:
             node.learn_user(contents["payload"])
-            node.channel = packet.channel or 0
+            if may_move:
+                node.channel = channel
             # Clients file a user under the id inside it. Of two payloads, the later counts.
             return replace(packet, data=packet.data + delimited(2, node.user))
         if contents["portnum"] == building.POSITION:
