@@ -10,6 +10,7 @@ from sdrlora.protocols.aprs.building import text_packet
 from sdrlora.protocols.keys import ChannelKey, Keys
 from sdrlora.protocols.meshcore.building import group_text
 from sdrlora.protocols.meshcore.keyring import PUBLIC_CHANNEL
+from sdrlora.protocols.meshtastic import amateur
 from sdrlora.protocols.meshtastic import building as meshtastic
 from sdrlora.protocols.meshtastic.identity import Identity, stored_key
 
@@ -22,6 +23,7 @@ class Text:
     keys: Keys
     primary_channel: str  # Meshtastic's
     node_file: str | None
+    amateur: bool  # the band allows no encryption, and needs a call sign
 
 
 def _aprs(text: Text, times: int) -> Iterator[bytes]:
@@ -32,6 +34,11 @@ def _aprs(text: Text, times: int) -> Iterator[bytes]:
 
 
 def _meshcore(text: Text, times: int) -> Iterator[bytes]:
+    if text.amateur:
+        raise SettingError(
+            "an amateur band allows no encryption, and MeshCore encrypts every text; give another "
+            "--freq"
+        )
     channels = [PUBLIC_CHANNEL, *text.keys.meshcore]
     key = channels[_chosen(channels, text.to, first_is_public=True)].key
     name = "sdrlora" if text.name is None else text.name
@@ -41,9 +48,16 @@ def _meshcore(text: Text, times: int) -> Iterator[bytes]:
 
 def _meshtastic(text: Text, times: int) -> Iterator[bytes]:
     channels = meshtastic.node_channels(text.keys, text.primary_channel)
-    channel = _chosen(channels, text.to, meshtastic.is_public(channels[0]))
+    if text.amateur:
+        amateur.check_station(text.name, channels)
+    # An amateur's channels are all public, so no choice among them gives anything away.
+    may_leak = meshtastic.is_public(channels[0]) and not text.amateur
+    channel = _chosen(channels, text.to, may_leak)
     message = meshtastic.text_message(text.words)
-    identity = Identity(stored_key(text.node_file), text.name)
+    identity = Identity(stored_key(text.node_file), text.name, licensed=text.amateur)
+    if text.amateur:
+        yield from amateur.broadcasts(identity, channels[channel], message, times)
+        return
     seal = meshtastic.Sealer(identity, channels).seal
     if text.name is not None:  # a text carries only the node's number
         user = meshtastic.data_message(meshtastic.NODEINFO, identity.user)

@@ -28,13 +28,14 @@ LICENCE_FREE = _bands(
     (2400, 2483.5),
     (5725, 5875),
 )
-# From 10 m to 5 cm. Below that, no band admits a signal as wide as LoRa's.
+# From 10 m to 5 cm. Below that, no band admits a signal as wide as LoRa's. 220 to 222 MHz is land
+# mobile in the USA, so only Meshtastic's region opens it.
 AMATEUR = _bands(
     (28, 29.7),
     (50, 54),
     (70, 70.5),
     (144, 148),
-    (220, 225),
+    (222, 225),
     (420, 450),
     (1240, 1300),
     (2300, 2450),

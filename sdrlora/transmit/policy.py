@@ -83,15 +83,16 @@ class Policy:
                 f"add --allow {span} if you may send there"
             )
 
-    def is_amateur(self, freq_hz: float | None) -> bool:
+    def is_amateur(self, channel: Band | None) -> bool:
         """Whether only an amateur licence can cover it: in the clear, and under a call sign.
 
-        With no frequency, as for a file, the presets alone decide.
+        With no channel, as for a file, the presets alone decide.
         """
         if any(preset.amateur for preset in self.presets):
             return True
-        center, unlicensed = Band.around(freq_hz or 0, 0), [*bands.LICENCE_FREE, *self._regions]
-        return bool(_holding(bands.AMATEUR, center) and not _holding(unlicensed, center))
+        if channel is None or _holding([*bands.LICENCE_FREE, *self._regions], channel):
+            return False
+        return bool(_holding(bands.AMATEUR, channel))
 
     def limits(self, channel: Band) -> list[Band]:
         """The bands whose duty cycles it counts against. All of them hold."""

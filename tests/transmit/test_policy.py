@@ -35,7 +35,7 @@ def percent(policy, channel):
 @pytest.mark.parametrize(
     "mhz",
     # Television, aircraft, distress beacons, phones, GPS, astronomy, and over a band's edge.
-    [686.1, 500, 121.5, 406.05, 816, 886.1, 951, 1575.42, 1420, 902, 870, -868.1, math.nan],
+    [686.1, 500, 121.5, 221, 406.05, 816, 886.1, 951, 1575.42, 1420, 902, 870, -868.1, math.nan],
 )
 def test_other_services_bands_are_refused(mhz):
     with pytest.raises(SettingError, match="--allow"):
@@ -45,6 +45,14 @@ def test_other_services_bands_are_refused(mhz):
 @pytest.mark.parametrize("mhz", [145.5, 433.92, 436.7, 868.1, 915, 1297, 2440, 486.3, 5800])
 def test_licence_free_and_amateur_bands_and_presets_channels_are_open(mhz):
     assert Policy().book(at(mhz), 0.1).channel == at(mhz)
+
+
+@pytest.mark.parametrize(
+    ("mhz", "amateur"),
+    [(433.92, False), (915, False), (145.5, True), (436.7, True), (434.75, True)],
+)
+def test_a_channel_is_an_amateurs_unless_all_of_it_is_licence_free(mhz, amateur):
+    assert Policy().is_amateur(at(mhz)) == amateur
 
 
 def test_every_channel_of_every_preset_is_open_under_its_regions_duty_cycle():
@@ -103,6 +111,7 @@ def test_europes_channels_have_the_duty_cycles_of_an_independent_library():
         ("in865", None, 865.0625, 100),
         ("as923-2", None, 921.4, 1),
         ("ru864", None, 868.9, 1),
+        ("ru864", None, 864.1, 0.1),
         ("aprs", None, 433.775, 100),
         ("expresslrs-200", "IN866", 865.375, 100),
         ("expresslrs-200", "EU868", 863.275, 0.1),

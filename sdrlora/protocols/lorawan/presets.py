@@ -25,7 +25,7 @@ _BANDS = {
     "eu433": Band(433.05e6, 434.79e6, 1),
     "as923": Band(915e6, 928e6, 1),
     "in865": Band(865e6, 867e6),
-    "ru864": Band(864e6, 870e6, 1),
+    "ru864": Band(868.7e6, 869.2e6, 1),  # 864 to 865 MHz has 0.1%, as under ETSI
     "cn470": Band(470e6, 510e6),
 }
 

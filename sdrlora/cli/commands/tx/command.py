@@ -81,8 +81,9 @@ def _send(args: argparse.Namespace, settings: SendSettings, policy: Policy) -> N
         raise SettingError(
             f"nothing is sent without a frequency; give {flag}, one that you may use"
         )
-    policy.check_band(Band.around(freq, Transmission(bytes(MIN_LONG_PAYLOAD), **settings).bw))
-    payloads, times = payloads_from(args, policy.is_amateur(freq))
+    channel = Band.around(freq, Transmission(bytes(MIN_LONG_PAYLOAD), **settings).bw)
+    policy.check_band(channel)
+    payloads, times = payloads_from(args, policy.is_amateur(channel))
     with _interrupted_once(), radio_from(args, interval=args.interval) as radio:
         radio.policy = policy
         for payload in repeated(payloads, times):

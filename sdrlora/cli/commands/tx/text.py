@@ -1,18 +1,14 @@
 """tx --text: a message as its network's own stations send one."""
 
 import argparse
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from itertools import chain
-from typing import TYPE_CHECKING
 
 from sdrlora.cli.flags import options
 from sdrlora.cli.flags.networks import add_sender_flags, sending_preset
 from sdrlora.cli.flags.outputs import KEYS_VARIABLE, keys_from
 from sdrlora.errors import SettingError
 from sdrlora.transmitter import Transmission
-
-if TYPE_CHECKING:
-    from sdrlora.protocols.texts import Text
 
 _FLAGS = ("name", "to", "keys", "node_file")
 _MOST_REPEATS = 10_000
@@ -42,11 +38,6 @@ def text_packets(args: argparse.Namespace, amateur: bool) -> Iterable[bytes]:
         raise SettingError(
             f"--text needs --preset {', '.join(WRITERS)}; for bare bytes, give --payload"
         )
-    if amateur and preset.protocol == "meshcore":
-        raise SettingError(
-            "an amateur band allows no encryption, and MeshCore encrypts every text; give another "
-            "--freq"
-        )
     if args.node_file and preset.protocol != "meshtastic":
         raise SettingError("only Meshtastic has a --node-file; drop it, and give a --name")
     if args.repeat > _MOST_REPEATS:
@@ -65,21 +56,7 @@ def text_packets(args: argparse.Namespace, amateur: bool) -> Iterable[bytes]:
         keys=keys_from(args),
         primary_channel=args.channel_name or modem_of(frame.sf, frame.bw),
         node_file=args.node_file,
+        amateur=amateur,
     )
-    writers = WRITERS | {"meshtastic": _in_the_clear} if amateur else WRITERS
-    packets = writers[preset.protocol](text, args.repeat)
+    packets = WRITERS[preset.protocol](text, args.repeat)
     return chain([next(packets)], packets)
-
-
-def _in_the_clear(text: "Text", times: int) -> Iterator[bytes]:
-    from sdrlora.protocols.meshtastic import amateur, building
-    from sdrlora.protocols.meshtastic.identity import Identity, stored_key
-
-    channels = building.node_channels(text.keys, text.primary_channel)
-    amateur.check_station(text.name, channels)
-    chosen = [each for each in channels if text.to in (None, each.name)]
-    if not chosen:
-        raise SettingError(f"no channel is named {text.to!r}; add it to --keys with key=none")
-    message = building.text_message(text.words)
-    identity = Identity(stored_key(text.node_file), text.name, licensed=True)
-    return amateur.broadcasts(identity, chosen[0], message, times)
