@@ -23,9 +23,8 @@ _REFUSAL = semtech.encode({"txpk_ack": {"error": "TX_FREQ"}})  # "cannot send on
 # other after a refusal. Twice that leaves room for another gateway's slower link, and is well short
 # of the 1.2 s after which The Things Stack takes a copy for the device's own repeat.
 HOLD_S = 0.4
-# A radio's samples come through a pipe no faster than the clock, but for its buffers and its error.
-_PIPE_LEAD_S, _PIPE_PACE = 5.0, 1.01
 _REPLAY = "a recording's uplinks go only to a loopback or private address"
+_PIPE = f"{_REPLAY}, and a pipe may hold a recording"  # its pace proves nothing
 
 
 class Gateway(Destination):
@@ -38,15 +37,19 @@ class Gateway(Destination):
     def __init__(
         self, server: Address, gateway_id: bytes, warn: Warn, origin: Origin, *, at_once: bool
     ) -> None:
-        self.name, self._warn, self._origin = f"--forward {server}", warn, origin
+        self.name, self._warn = f"--forward {server}", warn
         self.hold_s = 0.0 if at_once else HOLD_S
-        self._recorded, self._opened_at = origin in ("file", "replay"), time.monotonic()
+        self._recorded = origin in ("file", "replay")
+        self._why_private = {"radio": None, "pipe": _PIPE}.get(origin, _REPLAY)
         pacer = semtech.Pacer()
         self._up, self._down = (semtech.ServerSocket(server, gateway_id, pacer) for _ in range(2))
         with suppress(OSError):  # a name that does not resolve yet is judged when it does
-            if self._recorded and not self._up.is_private:
+            if self._why_private and not self._up.is_private:
                 self._up.reset()
-                raise SettingError(f"{self.name} is public, and {_REPLAY}; use your own server")
+                fix = (
+                    "use your own server" if self._recorded else "for a radio's, add --forward-pipe"
+                )
+                raise SettingError(f"{self.name} is public: {self._why_private}; {fix}")
         self._awaited: set[bytes] = set()
         self._missed_acks = 0
         self._stale = threading.Event()  # the server may have moved
@@ -58,19 +61,16 @@ class Gateway(Destination):
         self._keeper.start()
 
     def count(self, frame: Frame) -> None:
-        """Note any frame heard, for the statistics and for the pace of a pipe."""
+        """Note any frame heard, for the statistics."""
         self._counts["rxnb"] += 1
         self._counts["rxok"] += frame.crc == "ok"
-        if self._origin == "pipe":
-            elapsed_s = time.monotonic() - self._opened_at
-            self._recorded |= frame.end_s > _PIPE_LEAD_S + _PIPE_PACE * elapsed_s
 
     def deliver(self, parcel: Parcel) -> None:
         self.tend()
         token = b""
         try:
-            if self._recorded and not self._up.is_private:
-                raise Dropped(_REPLAY)
+            if self._why_private and not self._up.is_private:
+                raise Dropped(self._why_private)
             self._awaited.add(token := self._up.send(PUSH_DATA, parcel.data))
             # Waiting keeps a recording's frames from running ahead of a slow server.
             waits = self._recorded and self._missed_acks < _MISSED_ACKS

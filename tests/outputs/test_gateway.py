@@ -247,24 +247,32 @@ def test_the_library_forwards_to_a_public_server_only_what_is_live(monkeypatch):
     assert len(server.uplinks) == 1
 
 
-def test_a_pipe_that_outruns_the_clock_is_a_recording(monkeypatch, capsys):
-    make_loopback_public(monkeypatch)
-    with NetworkServer() as server, outputs(*server.flags, live=True) as emit:
-        emit(frame(time_s=0.1), None)
-        eventually(lambda: server.uplinks)
-        emit(frame(time_s=3600.0), None)
-    assert len(server.uplinks) == 1
-    assert "dropped 1 frame: a recording's uplinks" in capsys.readouterr().err
-
-
-def test_a_file_on_standard_input_is_a_recording(tmp_path):
-    (path := tmp_path / "a.cf32").write_bytes(bytes(8000))
+def decode_for_a_public_server(server, *flags, **feeding):
     code = (
         "import sys; from sdrlora.cli.main import main; from sdrlora.outputs import addresses;"
         "addresses._PRIVATE_NETWORKS = (); sys.exit(main(sys.argv[1:]))"
     )
+    words = ["decode", "-", "--rate", "250k", "--center", "868.1M", "--format", "cf32"]
+    command = [sys.executable, "-c", code, *words, *server.flags, *flags]
+    return subprocess.run(command, capture_output=True, **feeding)
+
+
+def test_a_pipe_reaches_a_public_server_only_if_it_is_said_to_be_a_radios():
+    uplink = sdrlora.modulate(b"hello", rate=250e3, sync_word=0x34).tobytes()
+    samples = bytes(80_000) + uplink + bytes(80_000)
+    with NetworkServer() as server:
+        refused = decode_for_a_public_server(server, input=samples)
+        assert refused.returncode == 2 and b"add --forward-pipe" in refused.stderr
+        assert server.datagrams == []
+        assert decode_for_a_public_server(server, "--forward-pipe", input=samples).returncode == 0
+    assert [each.payload for each in server.uplinks] == [b"hello"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "why"), [((), b"only to a loopback or private"), (["--forward-pipe"], b"drop it")]
+)
+def test_a_file_on_standard_input_is_a_recording(tmp_path, flags, why):
+    (path := tmp_path / "a.cf32").write_bytes(bytes(8000))
     with NetworkServer() as server, path.open("rb") as file:
-        words = ["decode", "-", "--rate", "1M", "--format", "cf32", *server.flags]
-        done = subprocess.run([sys.executable, "-c", code, *words], stdin=file, capture_output=True)
-    assert b"only to a loopback or private address" in done.stderr
+        assert why in decode_for_a_public_server(server, *flags, stdin=file).stderr
     assert server.datagrams == []

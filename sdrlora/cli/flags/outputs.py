@@ -1,13 +1,10 @@
 """The payload and output flags, and the way of each frame to the outputs that they open."""
 
 import argparse
-import io
 import os
-import stat
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from itertools import chain
 from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
 
 from sdrlora.cli.flags.options import selection_from
@@ -23,7 +20,6 @@ from sdrlora.selection import PROTOCOLS, load_keys
 if TYPE_CHECKING:
     from sdrlora.cli.flags.web import ServedPage
     from sdrlora.outputs.outbox import Origin
-    from sdrlora.outputs.routes import Route
 
 Emit = Callable[[Frame, str | None], None]  # a frame, and its file where there are several
 _Line = Callable[[Frame, str | None], str]
@@ -63,6 +59,7 @@ def add_output_flags(parser: argparse.ArgumentParser) -> None:
         default=None,
         help="do not let gateways that can answer report first",
     )
+    add("--forward-pipe", action="store_true", help="a radio feeds the pipe, so any server will do")
     add("--mqtt", action="append", metavar="URL", help="mqtt[s]://[USER@]HOST[:PORT][/TOPIC]")
     add(
         "--mqtt-all",
@@ -120,7 +117,14 @@ def _open_routes(args: argparse.Namespace, live: bool) -> Iterator[Emit]:
     if sys.stdout.isatty() and not args.json and "-" not in (args.pcap or ()):
         line = TerminalLines(live)
     given = {flag: value for flag in _OUTPUT_FLAGS if (value := getattr(args, flag)) is not None}
-    if not live and not given:  # start-up is spared the rest
+    origin = _origin(args, live)
+    if args.forward_pipe:
+        if origin != "pipe" or not args.forward:
+            raise SettingError(
+                "--forward-pipe goes with --forward and samples from a pipe; drop it"
+            )
+        origin = "radio"
+    if not given:  # start-up is spared the rest
         yield lambda frame, file: print_line(line(frame, file))
         return
 
@@ -130,30 +134,24 @@ def _open_routes(args: argparse.Namespace, live: bool) -> Iterator[Emit]:
     if (binary := "-" in (args.pcap or ())) and args.json:
         raise SettingError("--pcap - and --json both need standard output; use --log for JSON")
     given |= {"force": args.force, "sync_word": getattr(args, "sync_word", None)}
-    routes = routes_to(cast(Outputs, given), _origin(args, live), say, _other_files(args))
-    piped = _piped_lines(line) if live and not binary else []
+    routes = routes_to(cast(Outputs, given), origin, say, _other_files(args))
     show = say if binary else print_line
-    with delivering(chain(routes, piped), live, say) as send:
+    with delivering(routes, live, say) as send:
 
         def emit(frame: Frame, file: str | None) -> None:
             send(frame, file)
-            if not piped:
-                show(line(frame, file))
+            show(line(frame, file))
 
         yield emit
 
 
 def _origin(args: argparse.Namespace, live: bool) -> "Origin":
-    """A recording can be live too: replayed in real time, or redirected to standard input."""
-    flags = vars(args)
-    if flags.get("device"):
+    """A recording can be live too: replayed in real time, or piped in."""
+    if vars(args).get("device"):
         from sdrlora.cli.flags.radio import is_replay
 
         return "replay" if is_replay(args) else "radio"
-    if not live:
-        return "file"
-    reads_stdin = "-" in (flags.get("file"), *(flags.get("files") or ()))
-    return "file" if reads_stdin and stat.S_ISREG(os.fstat(0).st_mode) else "pipe"
+    return "pipe" if live else "file"
 
 
 def _payload_reader(args: argparse.Namespace) -> PayloadReader:
@@ -180,22 +178,3 @@ def _other_files(args: argparse.Namespace) -> Iterator[str]:
         if path and path != "-":
             stem = path.partition(".sigmf")[0]
             yield from (path, f"{stem}.sigmf-meta", f"{stem}.sigmf-data")
-
-
-def _piped_lines(line: _Line) -> list["Route"]:
-    """Standard output as one more queued output, unless it is a terminal or has no descriptor."""
-    from sdrlora.outputs.files import Stream
-    from sdrlora.outputs.routes import Route
-
-    try:
-        descriptor = sys.stdout.fileno()
-    except io.UnsupportedOperation:
-        return []
-    if sys.stdout.isatty():
-        return []
-    sys.stdout.flush()
-
-    def encode(frame: Frame, file: str | None) -> bytes:
-        return f"{line(frame, file)}\n".encode(sys.stdout.encoding, "backslashreplace")
-
-    return [Route(Stream("standard output", descriptor), encode)]

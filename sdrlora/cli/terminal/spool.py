@@ -15,16 +15,18 @@ _RETRY_S = 0.05
 class Spool:
     """Keeps the order of all that is written through it. When it is full, the oldest lines go.
 
-    `report` is told how many went, once the reader has caught up or at `close`.
+    `report` is told how many went, once the reader has caught up or at `close`. It is also told of
+    a fault such as a full disk, which loses lines but stops nothing.
     """
 
-    def __init__(self, report: Callable[[int], None]) -> None:
+    def __init__(self, report: Callable[[int, str | None], None]) -> None:
         self._report = report
         self._queue: deque[tuple[io.RawIOBase, bytes]] = deque()
         self._writing = b""
         self._lines = self._dropped = 0
         self._closed = False
-        self._failure: OSError | None = None
+        self._failure: BrokenPipeError | None = None
+        self._fault: str | None = None  # why the latest write failed
         self._changed = threading.Condition()
         threading.Thread(target=self._work, name="terminal", daemon=True).start()
 
@@ -38,7 +40,7 @@ class Spool:
         return bool(self._queue)
 
     def put(self, file: io.RawIOBase, data: bytes) -> None:
-        """Never waits. Raises what an earlier write met."""
+        """Never waits. Raises BrokenPipeError once the reader has left."""
         with self._changed:
             if self._failure:
                 raise self._failure
@@ -56,7 +58,7 @@ class Spool:
             self._changed.notify_all()
             left = self._dropped + self._lines + self._writing.count(b"\n")
         if left and not self._failure:
-            self._report(left)
+            self._report(left, self._fault)
 
     def _take(self) -> tuple[io.RawIOBase, bytes]:
         file, data = self._queue.popleft()
@@ -70,19 +72,29 @@ class Spool:
                 if self._closed:
                     return
                 file, self._writing = self._take()
-            try:
-                _write_all(file, self._writing)
-            except OSError as error:
-                with self._changed:
-                    self._failure = error
-                    self._queue.clear()
-            if not (self._queue or self._closed or self._failure) and self._dropped:
+            before = self._fault
+            self._write(file)
+            due = self._fault != before if self._fault else not self._queue
+            if due and self._dropped and not (self._closed or self._failure):
                 with self._changed:
                     dropped, self._dropped = self._dropped, 0
-                self._report(dropped)
+                self._report(dropped, self._fault or before)
             with self._changed:
                 self._writing = b""
                 self._changed.notify_all()
+
+    def _write(self, file: io.RawIOBase) -> None:
+        try:
+            _write_all(file, self._writing)
+            self._fault = None
+        except BrokenPipeError as error:
+            with self._changed:
+                self._failure = error
+                self._queue.clear()
+        except OSError as error:
+            with self._changed:
+                self._fault = error.strerror
+                self._dropped += self._writing.count(b"\n")
 
 
 def _write_all(file: io.RawIOBase, data: bytes) -> None:

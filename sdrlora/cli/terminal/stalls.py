@@ -41,9 +41,10 @@ class Stalls:
         """For the rest of the command. `say` is told of lines that were left unprinted."""
         from sdrlora.cli.terminal.spool import Spool
 
-        def report(name: str, lines: int) -> None:
+        def report(name: str, lines: int, fault: str | None) -> None:
+            cause = f": {fault}" if fault else " did not keep up"
             with suppress(OSError):
-                say(f"{name} did not keep up: {counted(lines, 'line')} left unprinted")
+                say(f"{name}{cause}: {counted(lines, 'line')} left unprinted")
 
         try:
             shared = os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())

@@ -56,27 +56,6 @@ def test_among_several_files_each_line_names_its_own(capsys):
     assert json.loads(record) == json.loads(bare_record) | {"file": "b.cf32"}
 
 
-def test_a_radio_goes_on_while_nobody_reads_standard_output():
-    process = python(
-        "import sys\n"
-        "from sdrlora.outputs import deliveries\n"
-        "deliveries._LAST_WAIT_S = 0.1\n"
-        "send([frame()] * 12_000, '--json', live=True)"
-    )
-    assert process.wait(120) == 0  # its pipe has been full all along
-    out, err = process.communicate()
-    lines = [json.loads(line) for line in out.splitlines()]
-    assert f"standard output: dropped {12_000 - len(lines):,} frames" in err.decode()
-
-
-def test_a_radio_stops_when_the_reader_of_standard_output_leaves():
-    process = python("import itertools; send(itertools.repeat(frame()), live=True)")
-    assert b"hello" in process.stdout.readline()
-    process.stdout.close()
-    assert b"BrokenPipeError" in process.stderr.read()  # which main() takes for a clean end
-    process.wait()
-
-
 @pytest.mark.parametrize("live", [False, True])
 def test_text_that_the_outputs_encoding_lacks_is_escaped(live):
     code = f"send([frame('hi 👋'.encode())], live={live})"

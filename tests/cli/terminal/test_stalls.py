@@ -4,6 +4,7 @@ import fcntl
 import json
 import os
 import pty
+import re
 import select
 import signal
 import sys
@@ -113,6 +114,23 @@ def test_sigterm_with_a_stopped_terminal_says_what_was_left_unprinted():
         assert process.stderr.read().endswith(f"keep up: {logged()} lines left unprinted\n")
 
 
+def test_a_full_disk_behind_standard_output_is_named_and_holds_up_no_log():
+    with (
+        Path("/dev/full").open("wb") as full,
+        child(*LIVE["rx"], "--log", "log", stdout=full) as rx,
+    ):
+        assert rx.wait(PATIENCE_S) == 0
+        losses = re.findall(r"output: No space left on device: (\d+) line", rx.stderr.read())
+    assert sum(map(int, losses)) == logged() == FRAMES
+
+
+def test_a_radio_stops_when_the_reader_of_standard_output_leaves():
+    os.truncate("a.sigmf-data", 1 << 30)  # silence, so that it would go on receiving
+    with child(*LIVE["rx"]) as process:
+        process.stdout.close()
+        assert process.wait(PATIENCE_S) == 0
+
+
 @pytest.mark.parametrize("kind", ["terminal", "pipe"])
 def test_a_file_waits_and_loses_no_line(kind):
     words = "decode", "a.sigmf-meta", "--sf", 7, "--json", "--log", "log"
@@ -147,7 +165,7 @@ def test_a_file_on_standard_input_waits_too():
 
 def test_a_full_spool_keeps_the_newest_lines_and_counts_the_rest():
     reports, total, reported = [], spool.MOST_LINES + 500, threading.Event()
-    queue = spool.Spool(lambda lines: (reports.append(lines), reported.set()))
+    queue = spool.Spool(lambda lines, _: (reports.append(lines), reported.set()))
     with stalled("pipe") as (end, rest):
         with open(end.fileno(), "w", closefd=False) as text:
             stream = queue.in_place_of(text)
