@@ -54,6 +54,13 @@ class Station:
         self._radio = radio
         self._heard = Airtime(_USE_SPAN_S)
 
+    @property
+    def is_amateur(self) -> bool:
+        """Whether it works under an amateur's rules. One that only listens follows its preset."""
+        profile = self.profile
+        sending = self.rules.transmit and profile and profile.freq_hz
+        return self.rules.policy.is_amateur(profile.channel if profile and sending else None)
+
     def tune(self, settings: ModemSettings) -> None:
         """Raises SettingError, and then stays as it was."""
         profile = make_profile(settings, self.rules.center, self._radio.recording, self.note)

@@ -35,6 +35,25 @@ def test_kissutil_hears_and_sends_aprs(ether, pluto):
     assert aprslib.parse(payload[3:])["latitude"] == pytest.approx(48.17)
 
 
+def test_meshcore_sends_nothing_encrypted_in_an_amateur_band(pluto, tmp_path):
+    wrapper = pytest.importorskip("openhop_core.hardware.kiss_modem_wrapper")
+    from tests.protocols.test_meshcore import advert, group_text
+
+    radio = {"frequency": 436_700_000, "bandwidth": 62_500, "spreading_factor": 7, "coding_rate": 5}
+    with command("meshcore", pluto, "--transmit", "--pty", port := tmp_path / "tty"):
+        client = wrapper.KissModemWrapper(str(port), radio_config=radio, post_open_delay_ms=0)
+        assert client.connect()
+        try:
+            assert client.set_kiss_persistence(255)
+            with pytest.raises(Exception, match=r"(?i)fail"):
+                asyncio.run(client.send(group_text().write_to()))
+            assert not pluto.sent
+            assert asyncio.run(client.send(advert()))
+        finally:
+            client.disconnect()
+    assert len(pluto.sent) == 1
+
+
 def test_openhop_hears_and_sends_meshcore_through_a_pseudo_terminal(ether, pluto, tmp_path):
     wrapper = pytest.importorskip("openhop_core.hardware.kiss_modem_wrapper")
     from tests.protocols.test_meshcore import advert, group_text

@@ -17,6 +17,7 @@ from sdrlora.modem.dialects.kiss import DATA, HARDWARE, KEY_UP, UNIT_S, Kiss
 from sdrlora.modem.profile import ModemSettings
 from sdrlora.modem.station import Station, noise_dbm, strength_dbm
 from sdrlora.modem.talking import Refusal
+from sdrlora.protocols.meshcore.packets import is_encrypted
 from sdrlora.protocols.message import Cursor, Malformed
 
 RANDOM, SET_RADIO, SET_POWER, RADIO, POWER, BUSY, AIR_TIME = 2, 9, 0x0A, 0x0B, 0x0C, 0x0E, 0x0F
@@ -99,6 +100,9 @@ class MeshCore(Kiss):
         if client in self._sending:
             self.station.note(f"did not send a packet from {client}: its last is still waiting")
             client.write(kiss_frame(HARDWARE, bytes([_ERROR, _STILL_SENDING])))
+        elif is_encrypted(body) and self.station.is_amateur:
+            self.station.note(f"did not send a packet from {client}: amateurs may not encrypt")
+            client.write(kiss_frame(HARDWARE, bytes([_SENT, False])))
         else:
             self._sending.add(client)
             self.station.send([body], self.back_off, done, _PATIENCE_S)

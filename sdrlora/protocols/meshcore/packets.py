@@ -33,6 +33,11 @@ _TYPES = {
 }
 _MAX_PATH_BYTES, _MAX_PAYLOAD_BYTES = 64, 184  # the firmware's
 _MAC_BYTES = 2
+_ENCRYPTED = ("request", "response", "text", "group_text", "group_data", "anon_request", "path")
+
+
+def is_encrypted(packet: bytes) -> bool:
+    return bool(packet) and _TYPES.get(packet[0] >> 2 & 0xF) in _ENCRYPTED
 
 
 class PacketParser:

@@ -6,7 +6,7 @@ from sdrlora.protocols.meshtastic import amateur, api, building
 from sdrlora.protocols.meshtastic.bands import REGIONS
 from sdrlora.protocols.meshtastic.blurring import bits_by_channel
 from sdrlora.protocols.meshtastic.identity import Identity, stored_key
-from sdrlora.protocols.preset import Band, is_region
+from sdrlora.protocols.preset import is_region
 from sdrlora.selection import load_keys
 
 
@@ -23,7 +23,7 @@ def make_setup(station: Station) -> api.Setup:
             f"a node has {building.MOST_CHANNELS} channels, and the keys make {len(channels)}; "
             "give --keys with fewer"
         )
-    licensed = rules.policy.is_amateur(Band.around(freq_hz, frame.bw) if rules.transmit else None)
+    licensed = station.is_amateur
     if licensed and rules.transmit:
         amateur.check_station(rules.name, channels)
     if licensed:
