@@ -49,9 +49,7 @@ class Frame:
     cr: str  # "4/5" to "4/8"
     ldro: bool
     sync_word: int
-    sync_word_guessed: bool = (
-        False  # its chirps had faded: this is the word asked for, or a common one
-    )
+    sync_word_guessed: bool = False  # its chirps had faded, so it is the word expected
     inverted: bool
     snr_db: float  # inside the bandwidth
     power_dbfs: float
@@ -61,7 +59,7 @@ class Frame:
     guessed: bool = False  # no header: length and code rate were found by trying the CRC
     long_interleaver: bool = False
     variant: str | None = None  # of that interleaver's inferred layout: the one that passed the CRC
-    clipped: bool = field(default=False, repr=False, compare=False)  # the input was, meanwhile
+    overloaded: bool = field(default=False, repr=False, compare=False)  # the radio may have been
     # A strong signal that left the channel after its header, as when a sender hops.
     vanished: bool = field(default=False, repr=False, compare=False)
     # The sender's chips over those of `bw`, less 1; measured where `bw` has a rounded twin.

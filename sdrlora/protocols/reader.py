@@ -40,7 +40,7 @@ class PayloadReader:
 
     def read(self, frame: Frame) -> Message | None:
         doubtful = frame.crc == "bad"
-        if (doubtful and not frame.confidence) or self._only == "none":
+        if self._only == "none":
             return None
         expected = [self._only] if self._only else self._expected.get(frame.sync_word, ())
         heard = SYNC_WORDS["lorawan"] if frame.sync_word == LORAWAN_AT_2_4_GHZ else frame.sync_word

@@ -64,7 +64,7 @@ def _may_better(prospect: Prospect, frame: Frame) -> bool:
     channel, carrier_hz = prospect.channel, frame.offset_hz + frame.cfo_hz
     symbols = (prospect.time_s - frame.time_s) * frame.bw / (1 << frame.sf)
     together = prospect.sf == frame.sf and abs(symbols) < frame.preamble + START_SYMBOLS
-    if frame.clipped and together and prospect.power_dbfs > frame.power_dbfs - _PROSPECT_DB:
+    if frame.overloaded and together and prospect.power_dbfs > frame.power_dbfs - _PROSPECT_DB:
         return True
     if channel.inverted == frame.inverted:
         twins = prospect.offset_hz == frame.offset_hz and are_twins(channel.bw, frame.bw)

@@ -3,7 +3,7 @@
 They are if the signal of the better one could have reached the other's listener, and the other
 says nothing of its own. A signal gets there in four ways: the channels overlap, or are two
 readings of one rounded bandwidth; a radio whose I and Q paths differ adds its mirror image; the
-radio's spurs copy it anywhere, far weaker; or its converter clips, and copies it at any strength.
+radio's spurs copy it anywhere, far weaker; or it is overloaded, and copies it at any strength.
 """
 
 from sdrlora.frame import Frame
@@ -26,11 +26,17 @@ def is_repeat(frame: Frame, better: Frame, blind: bool = False) -> bool:
     if min(frame.end_s, better.end_s) - max(frame.time_s, better.time_s) < _END_SYMBOLS * symbol_s:
         return False
     ends_with = abs(frame.end_s - better.end_s) < _END_SYMBOLS * symbol_s
-    spur = better.power_dbfs - frame.power_dbfs > _SPUR_DB or frame.clipped
+    spur = better.power_dbfs - frame.power_dbfs > _SPUR_DB or better.overloaded
     if frame.crc != "bad" and (frame.sf, frame.payload) == (better.sf, better.payload):
         return ends_with and (spur or _reaches(better, frame))
     if frame.crc == "ok":  # a faint product of clipping can be misread, and still pass the CRC
-        return frame.clipped and ends_with and _mostly_alike(frame.payload, better.payload)
+        faint = better.power_dbfs - frame.power_dbfs > IMAGE_DB
+        return (
+            better.overloaded
+            and faint
+            and ends_with
+            and _mostly_alike(frame.payload, better.payload)
+        )
     slopes = better.bw**2 / (1 << better.sf) * symbol_s / frame.bw
     same_slope = abs(slopes - 1) < _SAME_SLOPE
     if blind and (frame.crc == "bad" or frame.guessed or (same_slope and frame.sf != better.sf)):
@@ -44,7 +50,7 @@ def is_repeat(frame: Frame, better: Frame, blind: bool = False) -> bool:
         return False
     if frame.crc == "bad":
         return spur or _reaches(better, frame)
-    if (blind or frame.clipped) and spur and abs(later_s) < _END_SYMBOLS * symbol_s:
+    if (blind or better.overloaded) and spur and abs(later_s) < _END_SYMBOLS * symbol_s:
         return True  # scan can mistune to a spur, and clipping's products lie anywhere
     return _may_pass_parity(frame, better) and _reaches(better, frame)
 

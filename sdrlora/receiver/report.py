@@ -68,7 +68,9 @@ class Reporter(NamedTuple):
             guessed=guessed,
             long_interleaver=layout.header.long_interleaver,
             variant=layout.variant if verdict.status == "ok" else None,
-            clipped=self.intake.clipping.during(time_s * self.rate, end_s * self.rate),
+            overloaded=self.intake.clipping.may_overload(
+                time_s * self.rate, end_s * self.rate, reception.power
+            ),
             vanished=reception.vanished,
             clock_error=_clock_error(reception) if has_twin(channel.bw) else 0.0,
             trace=self._trace(reception, stream) if self.trace else None,

@@ -4,7 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sdrlora import sim
+from tests.commands import sdrlora
 from tests.protocols.reading import holds, judged, reading
+from tests.receiver.air import RATE, burst
 
 loramsg = pytest.importorskip("loramsg", reason="install liblora")
 Eui = pytest.importorskip("rtlib").Eui
@@ -205,3 +208,18 @@ def test_a_mic_or_a_beacons_own_crcs_make_a_doubtful_frame_good():
         judged("lorawan", beacon[:-1] + b"\0", implicit=True, sf=9),
     ):
         assert unproven == ("bad", 0.6, False)
+
+
+def test_the_summary_counts_a_proven_frame_as_its_line_does(tmp_path):
+    bursts = [
+        burst(data(mhdr=0x60, fcnt=n), 0.08 * n, snr_db=-12, crc=False, sync_word=0x34)
+        for n in range(1, 21)
+    ]
+    sim.record(bursts, RATE).tofile(file := tmp_path / "weak.cfile")
+    (keys := tmp_path / "keys").write_text(SESSION)
+    plain, keyed = (
+        sdrlora("decode", file, "--rate", RATE, "--json", *more) for more in ([], ["--keys", keys])
+    )
+    before, after = (sum(f["crc"] == "none" for f in each.frames) for each in (plain, keyed))
+    assert after > before + 5
+    assert f"{after} with no CRC" in keyed.err

@@ -38,8 +38,23 @@ def test_a_clipped_converter_gives_each_frame_once_and_on_its_own_channel(near_h
     assert heard == list(zip(sent(bursts), OFFSETS, strict=True))
 
 
+@pytest.mark.parametrize(
+    "after",
+    [
+        lambda x: x + np.complex64(0.03),
+        lambda x: x + np.float32(0.03) * x.real,
+        lambda x: x * np.exp(0.001j * np.arange(len(x))).astype(np.complex64),
+    ],
+    ids=["DC correction", "IQ correction", "a shift in frequency"],
+)
+def test_what_a_program_does_to_clipped_samples_brings_no_copies_back(after):
+    bursts = train(6, snr_db=28, offset_hz=100e3, gap=(20, 30))
+    frames = sdrlora.decode(after(overloaded(bursts, 845.3e3)), rate=2e6, sf=7, offset=OFFSETS)
+    assert [(f.payload, f.offset_hz) for f in frames] == [(each, 100e3) for each in sent(bursts)]
+
+
 def test_two_frames_at_once_on_a_clipped_converter_are_still_two():
-    bursts = [burst(bytes([k]) * 9, snr_db=20, offset_hz=OFFSETS[k]) for k in (1, 5)]
+    bursts = [burst(bytes(19) + bytes([k]), snr_db=20 + k, offset_hz=OFFSETS[k]) for k in (1, 5)]
     frames = sdrlora.decode(overloaded(bursts, 845.3e3), rate=2e6, sf=7, offset=OFFSETS)
     assert sorted(frame.payload for frame in frames) == sent(bursts)
 
@@ -57,7 +72,8 @@ def test_clipping_is_told_from_full_use_of_the_range_at_any_scale(scale):
     tone = np.exp(0.377j * np.arange(4096)).astype(np.complex64)
     chirps = sdrlora.modulate(b"full scale", rate=125e3)
     clean = [eight_bits(127 * tone), chirps, eight_bits(30 * noise(4096)), eight_bits(noise(4096))]
-    assert [clipped_share(scale * each) for each in clean] == [0] * 4
+    clean += [np.rint(3 * noise(4096)) + 1000, np.rint(noise(4096) + 9000 * 1j ** np.arange(4096))]
+    assert [clipped_share((scale * each).astype(np.complex64)) for each in clean] == [0] * 6
     beyond = 4 * np.arccos(126.5 / 160) / np.pi
     assert clipped_share(scale * eight_bits(160 * tone)) == pytest.approx(beyond, abs=0.02)
     assert clipped_share(scale * eight_bits(128 * noise(4096))) == pytest.approx(0.3, abs=0.02)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from sdrlora.cli.flags.web import ServedPage
     from sdrlora.outputs.outbox import Origin
 
-Emit = Callable[[Frame, str | None], None]  # a frame, and its file where there are several
+Emit = Callable[[Frame, str | None], Frame]  # a frame, and its file where there are several
 _Line = Callable[[Frame, str | None], str]
 _Block = TypeVar("_Block")
 KEYS_VARIABLE = "SDRLORA_KEYS"
@@ -99,20 +99,24 @@ def open_outputs(args: argparse.Namespace, *, live: bool, page: Page = _NO_PAGE)
     """`live` says that the source cannot wait for a slow output.
 
     Payloads are read here, not by each receiver, so that a join in one file unlocks the next.
+    So go on with the frame that `emit` returns: a doubtful one may have been proven.
     """
     read = _payload_reader(args).with_message
     with _open_routes(args, live) as send:
         page.announce()
 
-        def emit(frame: Frame, file: str | None) -> None:
+        def emit(frame: Frame, file: str | None) -> Frame:
             page.add(frame := read(frame), file)
             send(frame, file)
+            return frame
 
         yield emit
 
 
 @contextmanager
-def _open_routes(args: argparse.Namespace, live: bool) -> Iterator[Emit]:
+def _open_routes(
+    args: argparse.Namespace, live: bool
+) -> Iterator[Callable[[Frame, str | None], None]]:
     line: _Line = json_line if args.json else text_line
     if sys.stdout.isatty() and not args.json and "-" not in (args.pcap or ()):
         line = TerminalLines(live)

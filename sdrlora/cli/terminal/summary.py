@@ -136,7 +136,8 @@ class Summary:
         frames = counted(self._crcs.total(), "frame") + (f" ({', '.join(parts)})" if parts else "")
         say(f"{self._prefix}{frames} in {self.samples / self._source.rate:,.2f} s of signal")
         cut = bool(self._cut and not self._cut.implicit)
-        explained = self.decoded or 0 < self._crcs["bad"] == cut + self._vanished
+        bad = self._crcs["bad"]
+        explained = self.decoded or (bad and bad == cut + self._vanished)
         for remark in chain(
             self._cut_short(),
             vanished(self._vanished),

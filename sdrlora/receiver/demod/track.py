@@ -26,6 +26,12 @@ _STEADY_CARRIER = 15.0  # times less drift, where fast fading would pass for it
 _USUAL = 8.0, 0.4, 24
 _RESTLESS = 70.0, 0.12, 6  # an amplifier that warms its crystal as it sends
 _LONGEST_FRAME_SYMBOLS = 600
+# An amplifier that warms up can drift a hundred times faster. Once so many deviations show it,
+_RUNAWAY_DEVIATIONS = 3.0
+_RUNAWAY_SPREAD, _RUNAWAY_BEND = (
+    2.0,
+    0.25,
+)  # the spread is that times it, and at a knot this of that
 
 _STO, _SFO, _CFO, _DRIFT = range(4)  # the state,
 _BENDS = slice(4, None)  # and the rest of it: one for each knot
@@ -150,9 +156,26 @@ class Track:
             add_errors(equations, before, self._knots, times, measure())
         self._equations, self._unread = equations, ()
         solved, moved = solve_track(equations, before, self._knots, times.item(-1))
+        if (prior := self._prior_allowing(solved[_DRIFT, -1], solved[_DRIFT, _DRIFT])) is not None:
+            equations += _unmeasured(prior - self._prior)
+            solved, moved = solve_track(equations, before, self._knots, times.item(-1))
+            self._prior = prior
         self._covariance = solved[:, :-1]
         self._set(solved[:, -1].tolist())
         return moved
+
+    def _prior_allowing(self, drift: float, variance: float) -> Floats | None:
+        """A wider prior, if the measurements alone show a drift that the present one rules out."""
+        precision = self._prior.item(_DRIFT)
+        if (weight := 1 / variance - precision) <= 0:
+            return None
+        measured = drift / (variance * weight)
+        if measured**2 < _RUNAWAY_DEVIATIONS**2 * (1 / weight + 1 / precision):
+            return None
+        prior, spread = self._prior.copy(), min(_RUNAWAY_SPREAD * abs(measured), _MOST_DRIFT)
+        prior[_DRIFT] = min(precision, spread**-2)
+        prior[_BENDS] = np.minimum(prior[_BENDS], (_RUNAWAY_BEND * spread) ** -2)
+        return prior
 
     def predictable(self, times: Floats, tolerance: float) -> Flags:
         """Whether timing and carrier together are known to `tolerance` chips or bins."""

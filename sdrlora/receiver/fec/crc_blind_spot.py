@@ -7,15 +7,21 @@ nibbles and for each nibble of padding, and the same search can be run on that.
 """
 
 from functools import lru_cache
+from itertools import combinations
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sdrlora.arrays import Floats, Ints
-from sdrlora.phy.body import syndrome_changes
+from sdrlora.phy.body import CRC_BITS, crc_bytes, syndrome_changes, to_nibbles
 from sdrlora.phy.layout import Layout
 from sdrlora.receiver.fec.block_search import search
 
+if TYPE_CHECKING:
+    from sdrlora.phy.long_interleaver import LongLayout
+
 _TAIL_NIBBLES = 8  # the last two bytes, and the CRC
+_POLYNOMIAL = 0x11021
 _MOST_BITS = 12  # of a word, as at SF12; padding beyond that is taken as it was read
 
 
@@ -54,3 +60,21 @@ def _unseen_changes(layout: Layout) -> tuple[Ints, int]:
             more[place // rows] ^= 1 << place % rows
         changes = np.hstack([changes, more])
     return changes[changes.any(axis=1)], len(pairs)
+
+
+@lru_cache(maxsize=8)
+def unseen_in_long(layout: "LongLayout") -> Ints:
+    """The long interleaver has no blocks, so the smallest such errors are listed: in one or two of
+    the last nibbles, or the CRC's polynomial anywhere. (errors, words): what each does to them."""
+    length, held = layout.header.length, 2 * layout.held_bytes
+
+    def words_of(error: int) -> Ints:
+        payload = error.to_bytes(length)
+        return layout.words_of(to_nibbles(payload + crc_bytes(payload, True))[held:])
+
+    free_bits = 8 * length - 4 * held
+    places = range(0, min(CRC_BITS, free_bits), 4)
+    singles = [np.array([words_of(value << at) for value in range(1, 16)]) for at in places]
+    doubles = [(a[:, None] ^ b).reshape(-1, b.shape[1]) for a, b in combinations(singles, 2)]
+    shifted = [words_of(_POLYNOMIAL << at) for at in range(free_bits - CRC_BITS)]
+    return np.vstack([np.zeros((0, len(layout.widths)), np.int64), *singles, *doubles, *shifted])

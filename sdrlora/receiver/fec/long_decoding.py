@@ -12,6 +12,7 @@ from sdrlora.receiver.demod.likelihood import allowing_outliers, log_sum
 from sdrlora.receiver.demod.observe import Decisions
 from sdrlora.receiver.fec.block_search import rule_out_other_headers, shortlist, word_llrs
 from sdrlora.receiver.fec.confidence import Verdict
+from sdrlora.receiver.fec.crc_blind_spot import unseen_in_long
 from sdrlora.receiver.fec.crc_repair import (
     BY_CHANCE,
     LEAST_CHECK_BITS,
@@ -25,7 +26,15 @@ from sdrlora.receiver.fec.verdict import OVERRULED
 
 # Other variants are tried only on a reading this sure. Their five tries then put far fewer wrong
 # readings before the CRC than a repair does.
-_SURE_OF_ITSELF = math.log(0.99)
+_SURE_OF_ITSELF = math.log(0.96)
+
+# The rivals that are listed are not all there are. This fits the errors measured at 4/5 and 4/6.
+_ODDS_TIMES, _ODDS_POWER = 1.15, 0.72
+
+
+def _calibrated(nats: Floats) -> float:
+    """The odds against a reading, from the LLRs of its listed rivals."""
+    return float(_ODDS_TIMES * np.exp(np.minimum(nats, 50), dtype=float).sum() ** _ODDS_POWER)
 
 
 class LongDecoding:
@@ -66,7 +75,7 @@ class LongDecoding:
 
     @property
     def _posterior(self) -> float:
-        return self._first_posterior - float(log_sum(np.append(self._rivals.nats, 0)))
+        return self._first_posterior - math.log1p(_calibrated(self._rivals.nats))
 
     @property
     def evidence(self) -> float:
@@ -104,13 +113,16 @@ class LongDecoding:
 
     def _check_crc(self, log_posterior: float) -> None:
         """If the reading passes, weigh it against the rivals that would pass too."""
-        confidence = float(not self._syndrome(self._nibbles) and self._is_closed())
-        rivals = self._rivals
-        unseen = rivals.nats[self._effects(rivals.places, rivals.changes) == 0]
-        odds = (
-            np.exp(np.minimum(unseen, 50)).sum() + math.expm1(min(-log_posterior, 50)) * BY_CHANCE
-        )
-        self._by_crc = Verdict(confidence, True, self._damaged).doubted(float(odds))
+        self._by_crc = Verdict(0.0, True, self._damaged)
+        if self._syndrome(self._nibbles) or not self._is_closed():
+            return
+        rivals, table, words = self._rivals, self._words.table, self._long.words_of(self._nibbles)
+        listed = rivals.nats[self._effects(rivals.places, rivals.changes) == 0]
+        known = table[np.arange(len(words)), words ^ unseen_in_long(self._long)].sum(axis=1)
+        known -= self._words.llrs_of(self._nibbles).sum()
+        odds = max(float(np.exp(np.minimum(each, 50)).sum()) for each in (listed, known))
+        odds += math.expm1(min(-log_posterior, 50)) * BY_CHANCE
+        self._by_crc = Verdict(1.0, True, self._damaged).doubted(odds)
 
     def _repair(self) -> None:
         """Let the CRC choose one or two likely changes. Only the last pass does: an early one can

@@ -34,6 +34,7 @@ _STRETCH_CHIPS = 1 << 18  # bounds the memory and the time of one step
 _LEAST_STRETCH = 5  # chirps, as in the shortest block
 _SURE = 0.999  # of every symbol; with the CRC, that leaves nothing for a coherent pass to add
 _STRONG_NATS = 7.0  # noise then outdoes one peak in 2,000
+_OFF_TRACK_ODDS = 3.0  # against a payload whose last chirps fit another timing better
 _STEADY_LEVEL = 100.0  # noise powers; above this the known chirps alone give the level to 0.2 dB
 _DECISIVE_LDRO_NATS = 8.0  # six symbols in a row on every fourth value, or three off it
 # Over 48 chirps noise has a mean excess of 0 ± 0.2, and the faintest frame that decodes 1.1 ± 0.33.
@@ -55,7 +56,7 @@ def read_frame(stream: History, channel: Channel, opening: Opening) -> Waits[Rec
     from sdrlora.receiver.framing.lost_samples import ends_off_track  # most frames have a CRC
 
     return (
-        replace(reception, verdict=Verdict(0.0, False))
+        replace(reception, verdict=reception.verdict.doubted(_OFF_TRACK_ODDS))
         if ends_off_track(stream, reception)
         else reception
     )

@@ -20,7 +20,7 @@ _DRIFT_MATTERS = 0.002  # bins a symbol: at 125 kHz, SF9 and slower
 def rescue(
     stream: History, channel: Channel, openings: list[Opening], failed: Reception | None
 ) -> Waits[Reception | None]:
-    """A good frame, or None. `openings` are best first; `failed` is None if the header failed."""
+    """The likeliest reading. `openings` are best first; `failed` is None if the header failed."""
     best = openings[0]
     header = channel.implicit or best.header
     by_blocks = not (header and header.long_interleaver)  # their parity is what places a jump
@@ -30,12 +30,14 @@ def rescue(
             return mended
     if not failed or failed.cut_off:
         return None
+    likeliest = failed
     for other in _other_openings(stream, channel, openings, failed):
         if header_of(other, channel):
             again = yield from read_frame(stream, channel, other)
             if again.verdict.likely:
                 return again
-    return None
+            likeliest = max(likeliest, again, key=lambda each: each.verdict.confidence)
+    return likeliest
 
 
 def _other_openings(

@@ -42,7 +42,7 @@ class Attempt:
         return self.taken > 1
 
     @property
-    def good(self) -> Reception | None:
+    def decoded(self) -> Reception | None:
         outcome = self.outcome
         return outcome if isinstance(outcome, Reception) and outcome.verdict.likely else None
 
@@ -55,7 +55,7 @@ class Attempt:
         Once the frame has been subtracted, a far weaker preamble in its place may be another's.
         """
         known = self.candidate
-        if self.good and not in_stream and candidate.level < known.level / _SAME_LEVEL:
+        if self.decoded and not in_stream and candidate.level < known.level / _SAME_LEVEL:
             return False
         if self.outcome is Miss.NO_FRAME or not candidate.continues(known):
             return False
@@ -83,5 +83,5 @@ class Attempt:
         """Whether it read the same transmission as an earlier attempt did, and no better."""
         if not isinstance(earlier.outcome, Reception) or not self.shares_sfd_with(earlier):
             return False
-        this, that = self.good, earlier.good
+        this, that = self.decoded, earlier.decoded
         return this is None or (that is not None and this.payload == that.payload)

@@ -40,13 +40,13 @@ def was_ghost(attempt: Attempt, known: Attempt) -> bool:
     level = frame.level if isinstance(frame, Reception) else candidate.level
     if known.outcome is Miss.NEIGHBOUR:  # it cannot be rebuilt, and so may put its peaks anywhere
         inside = attempt.overlaps(known.candidate.start, known.end)
-        return inside and not attempt.good and level < known.candidate.level
+        return inside and not attempt.decoded and level < known.candidate.level
     return not _is_proven(attempt, known) and level < _UNPROVEN * leak(known, candidate, False)
 
 
 def _is_proven(attempt: Attempt, known: Attempt) -> bool:
     """Whether it passed a check that it could not have passed by reading the known frame."""
-    if (frame := attempt.good) is None:
+    if (frame := attempt.decoded) is None:
         return False
     if frame.verdict.has_crc and len(frame.payload) > 2:  # the CRC of two bytes is only a copy
         return True

@@ -152,7 +152,7 @@ class Search(ABC):
         except StopIteration as finished:
             attempt.outcome = finished.value
         self._in_hand.running.remove(attempt)
-        if (good := attempt.good) and not self._in_hand.is_hasty(good):
+        if (frame := attempt.decoded) and not self._in_hand.is_hasty(frame):
             return self._settle(attempt)
         self._in_hand.failed.append(attempt)
         if attempt.stale:
@@ -204,7 +204,7 @@ class Search(ABC):
             if not hopeful or now - start > _PATIENCE_SYMBOLS * self._slowest:
                 in_hand.failed.remove(attempt)
                 frames += self._settle(attempt)
-                if attempt.good:
+                if attempt.decoded:
                     return True
         return False
 
@@ -212,9 +212,9 @@ class Search(ABC):
         own = self._in_hand.is_own_frame(attempt)
         frames = self._report(attempt) if own else []
         self._in_hand.settled.append(attempt)
-        if own and (good := attempt.good):
-            self._in_hand.in_stream[good] = attempt.heard
-            if good.snr < HIDES:
+        if own and (frame := attempt.decoded):
+            self._in_hand.in_stream[frame] = attempt.heard
+            if frame.snr < HIDES:
                 self._in_hand.drop_ghosts_of(attempt)
             self._uncover()
         return frames

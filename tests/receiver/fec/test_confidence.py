@@ -28,6 +28,13 @@ def test_of_frames_near_nine_tenths_about_nine_in_ten_are_right():
     assert frames[0].to_dict()["confidence"] == pytest.approx(frames[0].confidence, abs=1e-5)
 
 
+def test_the_long_interleavers_confidence_is_calibrated_too():
+    bursts = train(600, 24, snr_db=-11.9, crc=False, long_interleaver=True)
+    frames = hear(bursts, sf=7)
+    assert_calibrated(bursts, frames, 0.7, 0.95, at_least=100)
+    assert_calibrated(bursts, frames, 0.95, 1, at_least=200)
+
+
 def test_with_a_crc_the_doubt_lies_in_the_last_bytes():
     bursts = train(1200, 4, snr_db=-13)
     frames = hear(bursts, sf=7)
@@ -47,6 +54,8 @@ def test_a_runaway_carrier_gives_no_wrong_payload_without_a_crc(settling_hz, snr
     frames = list(sdrlora.decode(samples, rate=RATE, sf=7))
     assert len(frames) == len(bursts)
     assert set(good(frames)) <= set(sent(bursts))
+    if snr_db > 0:
+        assert len(good(frames)) >= 0.9 * len(bursts), "a strong one is tracked"
 
 
 def test_an_echo_is_not_taken_for_a_lost_track():

@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeVarTuple
+from typing import TYPE_CHECKING, TypeVar, TypeVarTuple
 
 from sdrlora import recordings
 from sdrlora.cli.flags import options
@@ -16,6 +16,7 @@ from sdrlora.frame import Frame
 if TYPE_CHECKING:
     from sdrlora.cli.terminal.looking import Looking
 
+_Result = TypeVar("_Result")
 _Given = TypeVarTuple("_Given")
 
 
@@ -41,7 +42,7 @@ class File:
             recordings.check_annotatable(recording)
 
     def report(self, frame: Frame, emit: Emit) -> None:
-        self._outliving_the_reader(emit, frame, self.label)
+        frame = self._outliving_the_reader(emit, frame, self.label) or frame
         self.summary.count(frame)
         if self._to_annotate is not None:
             self._to_annotate.append(frame)
@@ -56,11 +57,14 @@ class File:
             note = f"no good frame, so nothing is annotated and {self.path}'s metadata is untouched"
         self._outliving_the_reader(say, note)
 
-    def _outliving_the_reader(self, write: Callable[[*_Given], None], *given: *_Given) -> None:
+    def _outliving_the_reader(
+        self, write: Callable[[*_Given], _Result], *given: *_Given
+    ) -> _Result | None:
         """Annotations are still wanted when `head` has had its lines."""
         try:
-            write(*given)
+            return write(*given)
         except BrokenPipeError:
             if self._to_annotate is None:
                 raise
             discard_if_closed()
+            return None

@@ -70,8 +70,8 @@ def _receive(args: argparse.Namespace, page: Page) -> int:
             frames = frames_from(page.watch(blocks, receiver, replayed), receiver)
             if replayed:
                 frames = map(replayed.placed, frames)
-            for frame in islice(map(stream.stamped, frames), args.count):
-                emit(frame, None)
+            for heard in islice(map(stream.stamped, frames), args.count):
+                frame = emit(heard, None)
                 recorder.annotate(frame)
                 summary.count(frame)
                 status.frames += 1

@@ -66,8 +66,10 @@ def _scan(args: argparse.Namespace, page: Page) -> int:
         with open_outputs(args, live=band.live, page=page) as emit, stop_on_signals() as stop:
             blocks = page.watch(loudest.watch(band.blocks(stop)), scanner, band.recording)
             for frame in frames_from(blocks, scanner):
-                emit(band.heard(frame), None)
-                damaged += frame.crc == "bad" and not frame.guessed
+                read = emit(band.heard(frame), None)
+                if read.crc != frame.crc and not frame.guessed:  # its payload has proven it
+                    scanner.links.place(read)
+                damaged += read.crc == "bad" and not frame.guessed
                 passed[frame.variant] += 1
     links = list(scanner.links)
     frames = counted(sum(link.frames for link in links), "frame")
