@@ -32,11 +32,6 @@ _SURE_OF_ITSELF = math.log(0.96)
 _ODDS_TIMES, _ODDS_POWER = 1.15, 0.72
 
 
-def _calibrated(nats: Floats) -> float:
-    """The odds against a reading, from the LLRs of its listed rivals."""
-    return float(_ODDS_TIMES * np.exp(np.minimum(nats, 50), dtype=float).sum() ** _ODDS_POWER)
-
-
 class LongDecoding:
     """As `BlockDecoding`. `layout` ends as the variant that passed the CRC."""
 
@@ -75,7 +70,10 @@ class LongDecoding:
 
     @property
     def _posterior(self) -> float:
-        return self._first_posterior - math.log1p(_calibrated(self._rivals.nats))
+        odds = float(np.exp(np.minimum(self._rivals.nats, 50), dtype=float).sum())
+        if not self._damaged:  # which has a margin of its own
+            odds = _ODDS_TIMES * odds**_ODDS_POWER
+        return self._first_posterior - math.log1p(odds)
 
     @property
     def evidence(self) -> float:

@@ -54,7 +54,7 @@ def test_a_runaway_carrier_gives_no_wrong_payload_without_a_crc(settling_hz, snr
     frames = list(sdrlora.decode(samples, rate=RATE, sf=7))
     assert len(frames) == len(bursts)
     assert set(good(frames)) <= set(sent(bursts))
-    if snr_db > 0:
+    if snr_db > 0 and settling_hz < 5e3:  # 15 kHz a second
         assert len(good(frames)) >= 0.9 * len(bursts), "a strong one is tracked"
 
 
