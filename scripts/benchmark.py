@@ -2,9 +2,12 @@
 
     python scripts/benchmark.py                       # every scene
     python scripts/benchmark.py gateway --peer 'other-decoder {file} {flags}'
+    python scripts/benchmark.py --features            # every other command and library call
+    python scripts/benchmark.py --features info modulate --against ../older-checkout
 
 A peer's frames are counted by looking for each payload, in hex, in what it prints. CPU times vary
-from run to run, so the commands take turns, and the median of each is shown.
+from run to run, so the commands take turns, and the median of each is shown. A feature's time is
+the least of its runs, on a small input and on a large one.
 """
 
 import argparse
@@ -192,7 +195,16 @@ def main() -> None:
     parser.add_argument("scenes", nargs="*", metavar="SCENE", help=", ".join(SCENES))
     peers.add_peer_flag(parser)
     parser.add_argument("--repeat", type=int, default=3, help="runs of each command (3)")
+    parser.add_argument(
+        "--features", nargs="*", metavar="WORD", help="time the features so named, or all of them"
+    )
+    parser.add_argument("--against", type=Path, metavar="FOLDER", help="in this checkout as well")
     args = parser.parse_args()
+    if args.features is not None:
+        from features.timing import print_table
+
+        print_table(args.features, args.against, args.repeat)
+        return
     if unknown := set(args.scenes) - SCENES.keys():
         parser.error(f"there is no scene {min(unknown)!r}; choose from {', '.join(SCENES)}")
 
