@@ -1,6 +1,7 @@
 """Payload in, samples out."""
 
 import math
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,12 +15,14 @@ from sdrlora.channel import Chip, Ldro
 from sdrlora.errors import SettingError
 from sdrlora.phy import limits, sx128x
 from sdrlora.phy.bandwidths import sent_bandwidth
-from sdrlora.phy.chirps import Waveform, sync_symbols
+from sdrlora.phy.chirps import Waveform, frame_chips, sync_symbols
 from sdrlora.phy.header import make_header
 from sdrlora.phy.layout import SX126X_PADDING, Layout, layout_for, usual_ldro
 from sdrlora.units import format_hz
 
+_SYNC_SYMBOLS = 2
 _BLOCK_SAMPLES = 1 << 16
+_AT_ONCE = 1 << 13  # samples, whose working arrays stay in the cache
 
 
 class _UsualBandwidth(float):
@@ -128,19 +131,23 @@ class Transmission:
         ldro = usual if self.ldro is None else bool(self.ldro)
         return layout_for(self.sf, header, self.implicit, ldro, self._sx126x and self.sf < 7)
 
+    @property
+    def _preamble_chirps(self) -> int:
+        return self.preamble or (12 if self.layout.padded or self.chip == sx128x.NAME else 8)
+
     @cached_property
     def waveform(self) -> Waveform:
         """The chirps before any inversion."""
-        padded = self.layout.padded
-        usual = 12 if padded or self.chip == sx128x.NAME else 8
-        preamble = np.zeros(self.preamble or usual, np.int64)
-        before = np.append(preamble, sync_symbols(self.sync_word, self.sf, self._sx126x))
-        after = np.pad(self.layout.encode(self.payload), (SX126X_PADDING * padded, 0))
+        sync = sync_symbols(self.sync_word, self.sf, self._sx126x)
+        before = np.concatenate([np.zeros(self._preamble_chirps, np.int64), sync])
+        padding = np.zeros(SX126X_PADDING * self.layout.padded, np.int64)
+        after = np.concatenate([padding, self.layout.encode(self.payload)])
         return Waveform(self.sf, before, after)
 
     @property
     def duration_s(self) -> float:
-        return self.waveform.length_chips / self.bw
+        after = SX126X_PADDING * self.layout.padded + self.layout.symbol_count
+        return frame_chips(self.sf, self._preamble_chirps + _SYNC_SYMBOLS + after) / self.bw
 
     def within(self, rate: float, offset_hz: float = 0.0) -> "Transmission":
         """The frame as samples at `rate` carry it: at the bandwidth as typed, where the true one
@@ -153,13 +160,15 @@ class Transmission:
         rate = arguments.number("the sample rate", rate)
         return math.ceil(self.waveform.length_chips * rate / self.within(rate).bw)
 
-    def blocks(self, rate: float, offset_hz: float = 0.0) -> Iterator[Samples]:
+    def blocks(
+        self, rate: float, offset_hz: float = 0.0, *, size: int = _BLOCK_SAMPLES
+    ) -> Iterator[Samples]:
         """Unit-amplitude samples, in blocks, since a long preamble can outgrow memory."""
         rate = arguments.number("the sample rate", rate)
         offset_hz = arguments.number("the offset", offset_hz)
-        return self.within(rate, offset_hz)._blocks(rate, offset_hz)
+        return self.within(rate, offset_hz)._blocks(rate, offset_hz, size)
 
-    def _blocks(self, rate: float, offset_hz: float) -> Iterator[Samples]:
+    def _blocks(self, rate: float, offset_hz: float, size: int) -> Iterator[Samples]:
         limits.check_rate(rate, self.bw)
         if not abs(offset_hz) + self.bw / 2 <= rate / 2 * 1.001:
             raise SettingError(
@@ -168,21 +177,29 @@ class Transmission:
             )
         count = self.sample_count(rate)
         return (
-            self._render(first, min(first + _BLOCK_SAMPLES, count), rate, offset_hz)
-            for first in range(0, count, _BLOCK_SAMPLES)
+            self._render(first, min(first + size, count), rate, offset_hz)
+            for first in range(0, count, size)
         )
 
     def _render(self, first: int, stop: int, rate: float, offset_hz: float) -> Samples:
-        index = np.arange(first, stop)
-        turns = self.waveform.turns(index * (self.bw / rate))
-        return phasors((-turns if self.inverted else turns) + index * (offset_hz / rate))
+        samples = np.empty(stop - first, np.complex64)
+        for at in range(first, stop, _AT_ONCE):
+            index = np.arange(at, min(at + _AT_ONCE, stop), dtype=float)
+            turns = self.waveform.turns(index * (self.bw / rate))
+            if self.inverted:
+                turns *= -1
+            if offset_hz:
+                turns += index * (offset_hz / rate)
+            samples[at - first :][:_AT_ONCE] = phasors(turns)
+        return samples
 
 
 def modulate(
     payload: bytes, *, rate: float = 1e6, offset: float = 0.0, **settings: Unpack[SendSettings]
 ) -> Samples:
     """One frame at unit amplitude, `offset` Hz from the centre, with no silence around it."""
-    return np.concatenate(list(Transmission(payload, **settings).blocks(rate, offset)))
+    (samples,) = Transmission(payload, **settings).blocks(rate, offset, size=sys.maxsize)
+    return samples
 
 
 def air_time(payload: bytes | int, **settings: Unpack[SendSettings]) -> float:

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdrlora import SettingError, air_time, modulate
+from sdrlora.transmitter import Transmission
 from tests.real import entry, needs_real
 from tests.receiver.air import real_frame
 
@@ -64,3 +65,20 @@ def test_the_waveform_is_a_real_chips_in_phase_from_symbol_to_symbol():
 def test_an_impossible_frame_names_its_fix(settings, words):
     with pytest.raises(SettingError, match=words):
         modulate(**{"payload": b"x"} | settings)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"sf": 5}, {"sf": 9, "preamble": 300}, {"long_interleaver": True, "implicit": True}],
+)
+def test_the_phase_is_the_integral_of_the_swept_frequency(settings):
+    sent = Transmission(bytes(range(40)), **settings)
+    n, before, after = 1 << sent.sf, sent.waveform.before, sent.waveform.after
+    middles = (np.arange(4 * n) + 0.5) / 4  # of the steps, in chips
+    first, last = (((s[:, None] + middles) % n / n - 0.5).ravel() for s in (before, after))
+    sfd = np.tile(0.5 - middles / n, 3)[: 9 * n - 4]
+    turns = np.cumsum(np.concatenate([[0], first, sfd, last]) / 4)[:-1]
+    turns += np.arange(len(turns)) * 70e3 / 500e3
+    samples = modulate(sent.payload, rate=500e3, offset=70e3, **settings)
+    assert len(samples) == round(sent.duration_s * 500e3)
+    assert abs(samples - np.exp(2j * np.pi * turns)).max() < 1e-5

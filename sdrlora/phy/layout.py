@@ -70,8 +70,8 @@ class Layout:
     def encode(self, payload: bytes) -> Ints:
         """The data symbols. The last block is filled with zeros; chips fill it as they like."""
         header = np.array(self.header.nibbles()[: self.header_nibbles], np.int64)
-        used = np.concatenate([header, pack_body(payload, self.header.crc)])
-        return self.symbols_of(np.pad(used, (0, self.padding_nibbles)))
+        body, padding = pack_body(payload, self.header.crc), np.zeros(self.padding_nibbles, int)
+        return self.symbols_of(np.concatenate([header, body, padding]))
 
     def symbols_of(self, nibbles: Ints) -> Ints:
         """From every nibble of every block: the header's, the whitened body's and the padding."""
