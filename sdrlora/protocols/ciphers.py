@@ -1,7 +1,10 @@
 """The ciphers that the networks use. `cryptography` is imported when the first one is needed."""
 
+from collections.abc import Callable
+from functools import cached_property
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 AES_BLOCK = 16
 _FIELD_PRIME = 2**255 - 19
@@ -9,6 +12,34 @@ _FIELD_PRIME = 2**255 - 19
 
 def _library(name: str) -> ModuleType:
     return import_module(f"cryptography.hazmat.primitives.{name}")
+
+
+class Aes:
+    """A key that is used again and again. Setting it up takes as long as 20 uses.
+
+    Each of the two modes holds about 1 kB once it has been used.
+    """
+
+    def __init__(self, key: bytes) -> None:
+        self._key = key
+
+    @cached_property
+    def encrypt(self) -> Callable[[bytes], bytes]:
+        """Whole blocks, each by itself."""
+        aes = _library("ciphers")
+        cipher = aes.Cipher(aes.algorithms.AES(self._key), aes.modes.ECB())
+        update: Callable[[bytes], bytes] = cipher.encryptor().update
+        return update
+
+    @cached_property
+    def _fresh_cmac(self) -> Any:
+        return _library("cmac").CMAC(_library("ciphers").algorithms.AES(self._key))
+
+    def cmac(self, data: bytes) -> bytes:
+        mac = self._fresh_cmac.copy()
+        mac.update(data)
+        tag: bytes = mac.finalize()
+        return tag
 
 
 def aes_ecb(key: bytes, blocks: bytes, *, decrypt: bool = False) -> bytes:
@@ -39,12 +70,6 @@ def sha256(data: bytes) -> bytes:
     digest = _library("hashes").Hash(_library("hashes").SHA256())
     digest.update(data)
     return bytes(digest.finalize())
-
-
-def aes_cmac(key: bytes, data: bytes) -> bytes:
-    mac = _library("cmac").CMAC(_library("ciphers").algorithms.AES(key))
-    mac.update(data)
-    return bytes(mac.finalize())
 
 
 def ed25519_verifies(public_key: bytes, signature: bytes, data: bytes) -> bool:

@@ -9,7 +9,7 @@ Any word of the text may be a key, so an error gives a line's number and never q
 
 import codecs
 import re
-from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 
 from sdrlora.errors import SdrLoraError, SettingError
@@ -109,14 +109,19 @@ def _read_entry(text: str, keys: Keys) -> str:
     return rest
 
 
-def _read_pairs(text: str, known: Sequence[str]) -> tuple[Pairs, str]:
+@lru_cache(maxsize=64)  # a file spells its few names alike on every line
+def _meaning(spelt: str, known: tuple[str, ...]) -> str | None:
     names = {plain(name): name for name in known}
     names |= {other: name for other, name in _OTHER_NAMES.items() if name in known}
+    return names.get(plain(spelt))
+
+
+def _read_pairs(text: str, known: tuple[str, ...]) -> tuple[Pairs, str]:
     pairs: Pairs = {}
     position = 0
     while position < len(text) and text[position] not in ";#":
         pair = _PAIR.match(text, position)
-        if not pair or (name := names.get(plain(pair["name"]))) is None:
+        if not pair or (name := _meaning(pair["name"], known)) is None:
             raise SettingError(
                 f"write NAME=VALUE, with NAME one of {', '.join(known)}, and quote any spaces"
             )

@@ -8,10 +8,13 @@ from contextlib import suppress
 from sdrlora.errors import SettingError
 
 Pairs = dict[str, str]  # an entry's values, by name
+_PLAIN_HEX = re.compile(r"[0-9a-fA-F]+")
 
 
 def from_hex(text: str) -> bytes:
     """Plain, or byte by byte, which in an array may be decimal. Raises ValueError."""
+    if _PLAIN_HEX.fullmatch(text):
+        return bytes.fromhex(text)
     if _is_decimal(text):
         return bytes(map(int, re.findall(r"\d+", text)))
     text = re.sub(r"\b0x([0-9a-f])\b", r"0\1", text.lower())

@@ -223,3 +223,11 @@ def test_the_summary_counts_a_proven_frame_as_its_line_does(tmp_path):
     before, after = (sum(f["crc"] == "none" for f in each.frames) for each in (plain, keyed))
     assert after > before + 5
     assert f"{after} with no CRC" in keyed.err
+
+
+def test_join_accepts_open_one_after_another_among_many_devices():
+    others = [f"lorawan dev_eui={n:016x} app_key={n:032x}" for n in range(1000)]
+    read = reading("lorawan", "\n".join([*others, DEVICE]))
+    for cflist in (None, bytes(range(16)), None):
+        holds(read(join_accept(cflist=cflist)), mic="ok", dev_eui="0004a30b001c0530")
+        holds(read(join_accept(cflist=cflist)[:-1] + b"?"), mic="unchecked")

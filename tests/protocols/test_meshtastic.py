@@ -314,3 +314,12 @@ def test_among_ten_thousand_keys_real_packets_open_and_look_alikes_do_not(named)
 def test_a_field_of_newer_firmware_does_not_keep_a_packet_shut():
     clear = mesh.Data(portnum=1, payload=b"hi", bitfield=1).SerializeToString() + b"\x60\x01"
     holds(reading("meshtastic")(packet(1, b"", b"", "Club")[:16] + clear), text="hi")
+
+
+def test_a_direct_message_opens_among_a_thousand_contacts():
+    rng = random.Random(0)
+    keys = [*(rng.randbytes(32) for _ in range(1000)), user(2).public_key]
+    lines = [MY_NODE, *(f"meshtastic public_key={key.hex()}" for key in keys)]
+    read = reading("meshtastic", "\n".join(lines))
+    holds(read(direct(3, 1, b"a stranger", 9, 5)), port=None)
+    holds(read(direct(2, 1, b"a contact", 9, 5)), text="a contact")

@@ -2,14 +2,15 @@
 
 import struct
 from collections import defaultdict
+from itertools import chain
 
-from sdrlora.protocols.ciphers import AES_BLOCK, aes_cmac, aes_ctr, aes_ecb
+from sdrlora.protocols.ciphers import AES_BLOCK, Aes, aes_ctr
 from sdrlora.protocols.keys import Keys, Session
 from sdrlora.protocols.message import Fields
 
 MIC_BYTES = 4
 # Only a counter's low 16 bits are sent. This many values of the rest reach 16 million frames, take
-# a few milliseconds, and let a wrong MIC through once in 16 million.
+# under a millisecond, and let a wrong MIC through once in 16 million.
 _WRAPS_TRIED = 256
 _WRAP = 1 << 16
 
@@ -18,8 +19,8 @@ def _block(kind: int, dev_addr: str, downlink: bool, fcnt: int, last: int) -> by
     return struct.pack("<B4xBIIxB", kind, downlink, int(dev_addr, 16), fcnt, last)
 
 
-def _signed(key: bytes, packet: bytes, prefix: bytes = b"") -> bool:
-    return aes_cmac(key, prefix + packet[:-MIC_BYTES])[:MIC_BYTES] == packet[-MIC_BYTES:]
+def _signed(key: Aes, packet: bytes, prefix: bytes = b"") -> bool:
+    return key.cmac(prefix + packet[:-MIC_BYTES])[:MIC_BYTES] == packet[-MIC_BYTES:]
 
 
 def _nearest(recent: int, low_bits: int) -> int:
@@ -36,7 +37,8 @@ class Devices:
     """The devices whose keys we hold, and the sessions that we have heard them start."""
 
     def __init__(self, keys: Keys) -> None:
-        self._app_keys, self._names = keys.app_keys, keys.device_names
+        self._app_keys = {dev_eui: Aes(key) for dev_eui, key in keys.app_keys.items()}
+        self._names = keys.device_names
         self._sessions: dict[str, list[Session]] = defaultdict(list)  # devices can share an address
         for session in keys.sessions:
             self._sessions[session.dev_addr].append(session)
@@ -75,10 +77,11 @@ class Devices:
         if session.nwk_s_key is None:
             self._counts[session, downlink] = likely
             return likely
+        key = Aes(session.nwk_s_key)
         for wraps in (likely // _WRAP, (likely // _WRAP + 1) % _WRAP, *range(_WRAPS_TRIED)):
             count = wraps * _WRAP + fcnt
             prefix = _block(0x49, session.dev_addr, downlink, count, len(packet) - MIC_BYTES)
-            if _signed(session.nwk_s_key, packet, prefix):
+            if _signed(key, packet, prefix):
                 self._counts[session, downlink] = count
                 return count
         return None
@@ -97,10 +100,11 @@ class Devices:
 
     def open_join_accept(self, packet: bytes) -> tuple[str, bytes] | None:
         """The device that it is for, and its fields in the clear. It names no device itself."""
-        for dev_eui in dict.fromkeys([*reversed(self._dev_nonces), *self._app_keys]):
-            key = self._app_keys[dev_eui]
+        asking = ((dev_eui, self._app_keys[dev_eui]) for dev_eui in reversed(self._dev_nonces))
+        header, hidden = packet[:1], packet[1:]
+        for dev_eui, key in chain(asking, self._app_keys.items()):
             # The server decrypts to hide it, so that a device needs only AES's forward direction.
-            clear = packet[:1] + aes_ecb(key, packet[1:])
+            clear = header + key.encrypt(hidden)
             if _signed(key, clear):
                 if dev_eui in self._dev_nonces:
                     self._start_session(dev_eui, clear)
@@ -110,7 +114,7 @@ class Devices:
     def _start_session(self, dev_eui: str, accept: bytes) -> None:
         nonces = accept[1:7] + self._dev_nonces[dev_eui].to_bytes(2, "little")
         nwk_s_key, app_s_key = (
-            aes_ecb(self._app_keys[dev_eui], (kind + nonces).ljust(AES_BLOCK, b"\0"))
+            self._app_keys[dev_eui].encrypt((kind + nonces).ljust(AES_BLOCK, b"\0"))
             for kind in (b"\1", b"\2")
         )
         if old := self._joined.get(dev_eui):

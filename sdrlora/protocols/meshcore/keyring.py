@@ -9,6 +9,7 @@ import hmac
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import chain
 
 from sdrlora.protocols import ciphers
 from sdrlora.protocols.keys import ChannelKey, Keys
@@ -82,11 +83,13 @@ class Keyring:
 
     def _secrets_between(self, first: int, second: int) -> Iterator[bytes]:
         """A packet names each end by just the first byte of its public key."""
-        peers = [*self._keys.meshcore_public, *(key for _, key in self._own_nodes), *self._heard]
         for scalar, own in self._own_nodes:
-            for peer in peers:
-                named = (own[0], peer[0]) in ((first, second), (second, first))
-                if named and (secret := ciphers.ed25519_shared_secret(scalar, peer)):
+            if own[0] not in (first, second):
+                continue
+            other = second if own[0] == first else first
+            ours = (key for _, key in self._own_nodes)
+            for peer in chain(self._keys.meshcore_public, ours, self._heard):
+                if peer[0] == other and (secret := ciphers.ed25519_shared_secret(scalar, peer)):
                     yield secret
 
     def _direct(self, kind: str, clear: Cursor) -> Fields:

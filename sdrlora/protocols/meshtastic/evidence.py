@@ -9,6 +9,7 @@ from contextlib import suppress
 from sdrlora.protocols.meshtastic import protobuf, schemas
 from sdrlora.protocols.message import Fields, Malformed
 
+FIRST_BYTE = 0x08  # the port's tag, which firmware always writes first
 _MAX_PORT = 511
 _USUAL_PORTS = {1, 3, 4, 5, 67, 70, 71, 8}
 _PORT_TAG_BITS, _USUAL_PORT_BITS, _NAMED_PORT_BITS = 8, 5, 3  # 8 and 30 of a byte's 256 values
@@ -20,7 +21,7 @@ _SCHEMA_FIELD_BITS = 3  # a tag that the port's own message knows
 
 
 def read_data(clear: bytes) -> Fields | None:
-    if not clear.startswith(b"\x08"):  # the port, which firmware always writes first
+    if not clear or clear[0] != FIRST_BYTE:
         return None
     try:
         data = protobuf.read(clear, schemas.DATA)

@@ -7,14 +7,14 @@ direct        AES-CCM under a key that two nodes agree on | tag 8 | the nonce's 
 import math
 import struct
 from collections import defaultdict, deque
-from collections.abc import Iterator
-from functools import reduce
+from collections.abc import Collection, Iterable, Iterator
+from functools import cached_property, reduce
 from operator import xor
 
 from sdrlora.protocols import ciphers
 from sdrlora.protocols.keys import ChannelKey, Keys
 from sdrlora.protocols.meshtastic.bands import MODEMS
-from sdrlora.protocols.meshtastic.evidence import evidence_bits, read_data
+from sdrlora.protocols.meshtastic.evidence import FIRST_BYTE, evidence_bits, read_data
 from sdrlora.protocols.message import Fields
 
 _DEFAULT_KEY = b"\1"  # AQ== in the apps, and short for this published one:
@@ -37,10 +37,30 @@ def channel_hash(name: str, key: bytes) -> int:
     return reduce(xor, name.encode(errors="replace") + full_key(key), 0)
 
 
+def _channel_nonce(sender: int, packet_id: int) -> bytes:
+    return struct.pack("<QI4x", packet_id, sender)
+
+
 def channel_cipher(key: bytes, sender: int, packet_id: int, data: bytes) -> bytes:
     """It is its own inverse."""
-    nonce = struct.pack("<QI4x", packet_id, sender)
+    nonce = _channel_nonce(sender, packet_id)
     return ciphers.aes_ctr(key, nonce, data) if (key := full_key(key)) else data
+
+
+class _Sieve:
+    """Many keys, of which a packet's first byte rules out all but one in 256."""
+
+    def __init__(self, keys: Iterable[bytes]) -> None:
+        # The empty key, of a channel that is not encrypted, has a key stream of zeros.
+        self._streams = {key: ciphers.Aes(key).encrypt if key else lambda _: b"\0" for key in keys}
+
+    def __len__(self) -> int:
+        return len(self._streams)
+
+    def passing(self, first_counter: bytes, body: bytes) -> list[bytes]:
+        """Those keys, in order, under which the body begins as a `Data` message does."""
+        wanted = body[0] ^ FIRST_BYTE
+        return [key for key, stream in self._streams.items() if stream(first_counter)[0] == wanted]
 
 
 class Keyring:
@@ -54,10 +74,17 @@ class Keyring:
             if channel.name:
                 fitting = self._by_hash[channel_hash(channel.name, channel.key)]
                 fitting.setdefault(full_key(channel.key), []).append(channel.name)
-        self._given = dict.fromkeys(full_key(channel.key) for channel in keys.meshtastic)
         self._own = [ciphers.x25519_public_key(key) for key in keys.meshtastic_private]
         # Anyone can claim a node's number, so a new key for it does not replace the old.
         self._heard: deque[tuple[int, bytes]] = deque(maxlen=_MAX_NODES_HEARD)
+
+    @cached_property
+    def _given(self) -> _Sieve:
+        return _Sieve(full_key(channel.key) for channel in self._keys.meshtastic)
+
+    @cached_property
+    def _contacts(self) -> _Sieve:
+        return _Sieve(self._shared_keys([*self._keys.meshtastic_public, *self._own]))
 
     def meet(self, node: int, public_key: bytes) -> None:
         if self._own and (node, public_key) not in self._heard:
@@ -71,31 +98,45 @@ class Keyring:
         The likely keys go first, in groups of their own, so that many others take nothing from
         them. Names can share a hash, as LongFast and TinyFast do. The frame's `modem` then decides.
         """
+        if not body:
+            return None
         fitting = self._by_hash[hashed]
-        for keys in (fitting, (_PUBLISHED_KEY, b""), self._given):
+        for keys, among in self._groups(fitting, _channel_nonce(sender, packet_id), body):
             for key in keys:
                 clear = channel_cipher(key, sender, packet_id, body)
                 data = read_data(clear)
-                if data and evidence_bits(clear, data) >= _MARGIN_BITS + math.log2(len(keys)):
+                if data and evidence_bits(clear, data) >= _MARGIN_BITS + math.log2(among):
                     names = fitting.setdefault(key, [])  # from now on, a likely key
                     return {"channel": modem if modem in names else next(iter(names), None), **data}
         return None
+
+    def _groups(
+        self, fitting: Collection[bytes], nonce: bytes, body: bytes
+    ) -> Iterator[tuple[Iterable[bytes], int]]:
+        """The keys to try, and how many they were chosen from."""
+        for keys in (fitting, (_PUBLISHED_KEY, b"")):
+            yield keys, len(keys)
+        yield self._given.passing(nonce, body), len(self._given)
 
     def open_direct(self, to: int, sender: int, packet_id: int, body: bytes) -> Fields | None:
         if len(body) <= _TAG_BYTES + _RANDOM_BYTES:
             return None
         sealed, random = body[:-_RANDOM_BYTES], body[-_RANDOM_BYTES:]
         nonce = struct.pack("<I4sIx", packet_id, random, sender)
-        for key in self._keys_between(to, sender):
+        for key in self._keys_between((to, sender), nonce, body):
             clear = ciphers.aes_ccm_open(key, nonce, sealed, _TAG_BYTES)
             if clear and (data := read_data(clear)):
                 return {"channel": None, "pki_encrypted": True, **data}
         return None
 
-    def _keys_between(self, *ends: int) -> Iterator[bytes]:
+    def _keys_between(self, ends: tuple[int, int], nonce: bytes, body: bytes) -> Iterator[bytes]:
         """The user's node may be either end."""
-        heard = (key for node, key in reversed(self._heard) if node in ends)
-        for peer in dict.fromkeys([*heard, *self._keys.meshtastic_public, *self._own]):
+        yield from self._shared_keys(key for node, key in reversed(self._heard) if node in ends)
+        first_counter = b"\1" + nonce + b"\0\1"  # RFC 3610, 2.3
+        yield from self._contacts.passing(first_counter, body)
+
+    def _shared_keys(self, peers: Iterable[bytes]) -> Iterator[bytes]:
+        for peer in dict.fromkeys(peers):
             for private_key in self._keys.meshtastic_private:
                 if secret := ciphers.x25519_shared_secret(private_key, peer):
                     yield ciphers.sha256(secret)
