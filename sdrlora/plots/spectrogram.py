@@ -41,7 +41,7 @@ class Spectrogram:
     ) -> None:
         """`expected` samples, if few, are stepped through finely. `band_hz` is from the centre."""
         self._rate, self._start_s = rate, start_s
-        self._taper = (np.hanning(window + 2)[1:-1] / window).astype(np.float32)
+        self._taper = (np.hanning(window + 2)[1:-1] / window).astype(np.complex64)
         ideal_hop = expected // _ENOUGH_SPECTRA if expected else window // 4
         self._hop = min(max(ideal_hop, window // 16), window)
         self._points = max(window, _LEAST_POINTS)
@@ -58,7 +58,9 @@ class Spectrogram:
         if isinstance(block, Gap):
             self._skip(block.samples)
             return
-        samples = np.concatenate([self._pending, np.where(np.isfinite(block), block, 0)])
+        samples = np.concatenate([self._pending, block], dtype=np.complex64)
+        if not np.isfinite(samples.view(np.float32)).all():
+            samples[~np.isfinite(samples)] = 0
         count = max(0, (len(samples) - len(self._taper)) // self._hop + 1)
         self._pending = samples[count * self._hop :]
         batch = _BATCH_POINTS // self._points

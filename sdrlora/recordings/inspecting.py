@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrlora.arrays import Samples
+from sdrlora.arrays import Floats, Samples
 from sdrlora.recordings.names import find_sidecar
 from sdrlora.recordings.recording import Recording
 from sdrlora.recordings.sigmf.entries import GENERATOR
@@ -15,6 +15,8 @@ from sdrlora.recordings.sigmf.metadata import load_metadata
 _AT_THE_RAIL = 0.99  # of full scale: the top code of an 8-bit converter
 _IN_A_CORNER = 1.02  # a magnitude that a clean signal at full scale does not reach
 _MOST_LABELS = 100
+_AT_ONCE = 1 << 15  # samples, which stay in the cache from one pass to the next
+_SINGLE_RANGE = 1e12  # single precision holds sums of squares up to this, and down to its inverse
 
 
 @dataclass
@@ -29,15 +31,27 @@ class Levels:
     at_the_rail: int = 0
 
     def add(self, block: Samples) -> None:
-        finite = block[np.isfinite(block)]
         self.samples += len(block)
-        self.not_finite += len(block) - len(finite)
-        i, q = np.abs(finite.real, dtype=np.float64), np.abs(finite.imag, dtype=np.float64)
-        powers, larger = i * i + q * q, np.maximum(i, q)
-        self.energy += float(powers.sum())
-        self.peak_power = max(self.peak_power, float(powers.max(initial=0)))
-        self.largest_part = max(self.largest_part, float(larger.max(initial=0)))
-        self.at_the_rail += int(np.count_nonzero(larger >= _AT_THE_RAIL))
+        for first in range(0, len(block), _AT_ONCE):
+            self._add(np.ascontiguousarray(block[first : first + _AT_ONCE]))
+
+    def _add(self, samples: Samples) -> None:
+        parts: Floats = samples.view(np.float32)
+        largest = max(float(parts.max(initial=0)), -float(parts.min(initial=0)))
+        if not math.isfinite(largest):
+            finite = samples[np.isfinite(samples)]
+            self.not_finite += len(samples) - len(finite)
+            self._add(finite)
+            return
+        self.largest_part = max(self.largest_part, largest)
+        if largest >= _AT_THE_RAIL:
+            i_or_q = (np.abs(parts) >= _AT_THE_RAIL).view(np.uint16)
+            self.at_the_rail += int(np.count_nonzero(i_or_q))
+        if not 1 / _SINGLE_RANGE < largest < _SINGLE_RANGE:
+            parts = parts.astype(np.float64)
+        self.energy += float(parts @ parts)
+        squares = np.square(parts)
+        self.peak_power = max(self.peak_power, float((squares[::2] + squares[1::2]).max(initial=0)))
 
     @property
     def mean_dbfs(self) -> float | None:

@@ -63,11 +63,16 @@ class SampleType:
         """Integers are rounded and clipped, never wrapped; NaN becomes silence."""
         with np.errstate(over="ignore", invalid="ignore"):
             parts = np.ascontiguousarray(samples, np.complex64).ravel().view(np.float32)
-            if self.dtype[1] != "f":
-                limits = np.iinfo(self.dtype)
-                parts = np.nan_to_num(parts * np.float32(self.full_scale), copy=False)
-                parts = np.rint(parts + np.float32(self.zero)).clip(limits.min, limits.max)
-            return parts.astype(self.dtype, copy=False).view(np.uint8)
+            if self.dtype[1] == "f":
+                return parts.astype(self.dtype, copy=False).view(np.uint8)
+            numbers, limits = np.empty(len(parts), self.dtype), np.iinfo(self.dtype)
+            for first in range(0, len(parts), _AT_ONCE):
+                some = parts[first : first + _AT_ONCE] * np.float32(self.full_scale)
+                some[np.isnan(some)] = 0
+                some += np.float32(self.zero)
+                some.clip(limits.min, limits.max, out=some)
+                numbers[first : first + _AT_ONCE] = np.rint(some, out=some)
+            return numbers.view(np.uint8)
 
 
 def _unpack_24(raw: Bytes) -> NDArray[np.int32]:

@@ -20,7 +20,7 @@ from sdrlora.recordings.formats.signatures import is_text
 from sdrlora.recordings.layout import Contents, Layout
 from sdrlora.recordings.sample_types import CF64
 from sdrlora.recordings.unpacking.columns import Columns, find_columns
-from sdrlora.recordings.unpacking.dialects import is_remark, not_a_row
+from sdrlora.recordings.unpacking.dialects import is_remark, not_a_row, without_remarks
 from sdrlora.recordings.unpacking.text import pages
 
 _RATE_DIGITS = 7  # more than this is the rounding of the printed times
@@ -74,14 +74,16 @@ def _tables(contents: Contents, columns: Columns) -> Iterator[NDArray[Any]]:
         lines = columns.dialect.plain(page).split("\n")
         if lines[-1] and not _is_row(lines[-1], columns):
             lines.pop()
-        numbered = list(enumerate(lines, number))[max(columns.first_line - number, 0) :]
-        numbered = [each for each in numbered if not is_remark(each[1])]
-        if not numbered:
+        title = max(columns.first_line - number, 0)
+        if not (body := without_remarks(lines[title:])):
             continue
         try:
-            rows = _parse([line for _, line in numbered], columns)
+            rows = _parse(body, columns)
         except ValueError:
-            bad = next(at for at, line in numbered if not _is_row(line, columns))
+            numbered = enumerate(lines[title:], number + title)
+            bad = next(
+                at for at, line in numbered if not (is_remark(line) or _is_row(line, columns))
+            )
             raise not_a_row(contents.path, bad, page.split("\n")[bad - number]) from None
         yield rows
 
@@ -90,14 +92,21 @@ def _parse(lines: list[str], columns: Columns) -> NDArray[Any]:
     """A row that has too many cells is two run together, or has a comma for a point."""
     separator = columns.dialect.separator
     if separator:
-        lines = [line.rstrip(f"{separator} ") for line in lines]
-    if columns.width and any(len(line.split(separator)) != columns.width for line in lines):
+        ends = f"{separator} "
+        lines = [line.rstrip(ends) for line in lines]
+    if columns.width and _widths(lines, separator) != {columns.width}:
         raise ValueError
     if not all(map(str.strip, lines)):  # NumPy would skip it, with a warning
         raise ValueError
     used = [*columns.parts, *([] if columns.time is None else [columns.time])]
     dtype = np.complex128 if len(columns.parts) == 1 else np.float64
     return np.loadtxt(lines, dtype, comments=None, delimiter=separator, usecols=used, ndmin=2)
+
+
+def _widths(lines: list[str], separator: str | None) -> set[int]:
+    if separator is None:
+        return {len(line.split()) for line in lines}
+    return {line.count(separator) + 1 for line in lines}
 
 
 def _is_row(line: str, columns: Columns) -> bool:

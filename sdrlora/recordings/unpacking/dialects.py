@@ -15,6 +15,7 @@ _REAL = re.compile(rf"[+-]?{_UNSIGNED}", re.IGNORECASE)
 COMPLEX = re.compile(rf"\(?[+-]?(?:{_UNSIGNED}[+-]{{1,2}})?{_UNSIGNED}j\)?", re.IGNORECASE)
 _NO_VALUE = re.compile(r"|-|n/?a|null|#[a-z/0]+[!?]?", re.IGNORECASE)  # as spreadsheets show it
 _LONGEST_NUMBER = 100
+_ROW_STARTS = frozenset("0123456789+-.(")  # no remark begins so
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,9 @@ class Dialect:
                 text = re.sub(r"\(([^(),\n]+,[^(),\n]+)\)", r"\1", text)
         elif self.decimal_comma:
             text = text.replace(",", ".")
-        if "i" in text or "j" in text:  # MATLAB's 1 + 2i
-            text = re.sub(r"(?<=[\d.]) ([+-]) (?=[\d.]+(?:[eE][+-]?\d+)?[ij]\b)", r"\1", text)
-            text = re.sub(r"(?<=[\d.])i\b", "j", text)
+        if "i" in text or "j" in text:  # MATLAB's 1 + 2i; a pattern that opens plainly is quick
+            text = re.sub(r" (?<=[\d.] )([+-]) (?=[\d.]+(?:[eE][+-]?\d+)?[ij]\b)", r"\1", text)
+            text = re.sub(r"i(?<=[\d.]i)\b", "j", text)
         return text.replace('"', "")
 
     def cells(self, line: str) -> list[str]:
@@ -65,6 +66,10 @@ def is_remark(line: str) -> bool:
     """A blank line, or a comment. A spreadsheet's #DIV/0! is neither."""
     start = line.lstrip(" \t,;|\x1a")[:1]
     return start in "#%" and not re.match(r"\W*#[A-Z/0]+[!?,;\t]", line)
+
+
+def without_remarks(lines: list[str]) -> list[str]:
+    return [line for line in lines if line[:1] in _ROW_STARTS or not is_remark(line)]
 
 
 def find_table(name: str, lines: Sequence[str]) -> tuple[Dialect, int, tuple[int, ...]]:

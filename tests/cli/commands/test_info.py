@@ -83,3 +83,18 @@ def test_a_folder_and_a_pipe():
         sdrlora("info", "-", "--json", stdin=Path("b.wav").read_bytes()).frames[0]["samples"]
         == 2500
     )
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1e-3, 1, 1e30])
+def test_levels_are_those_of_the_finite_samples_at_any_scale(scale):
+    parts = np.random.default_rng(0).normal(0, 0.5, 200_000).clip(-1, 1) * scale
+    samples = parts.astype(np.float32).view(np.complex64)
+    samples[[5, 40_000, 99_999]] = np.nan, complex(0, -np.inf), np.inf
+    samples.tofile("a.cf32")
+    finite = samples[np.isfinite(samples)].astype(complex)
+    found, powers = facts("a.cf32"), abs(finite) ** 2
+    assert found["not_finite"] == 3
+    assert found["level_dbfs"] == round(10 * np.log10(powers.mean()), 1)
+    assert found["peak_dbfs"] == round(10 * np.log10(powers.max()), 1)
+    at_the_rail = np.maximum(abs(finite.real), abs(finite.imag)) >= 0.99
+    assert found["clipped"] == (None if scale > 1 else at_the_rail.sum() / len(samples))
