@@ -1,7 +1,7 @@
 """The ciphers that the networks use. `cryptography` is imported when the first one is needed."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -82,16 +82,19 @@ def ed25519_verifies(public_key: bytes, signature: bytes, data: bytes) -> bool:
 
 
 def x25519_public_key(private_key: bytes) -> bytes:
-    key = _library("asymmetric.x25519").X25519PrivateKey.from_private_bytes(private_key)
-    return bytes(key.public_key().public_bytes_raw())
+    return bytes(_x25519_private(private_key).public_key().public_bytes_raw())
+
+
+@lru_cache(maxsize=16)  # loading one takes as long as an exchange
+def _x25519_private(private_key: bytes) -> Any:
+    return _library("asymmetric.x25519").X25519PrivateKey.from_private_bytes(private_key)
 
 
 def x25519_shared_secret(private_key: bytes, public_key: bytes) -> bytes | None:
     """None if the public key is degenerate."""
-    keys = _library("asymmetric.x25519")
     try:
-        peer = keys.X25519PublicKey.from_public_bytes(public_key)
-        return bytes(keys.X25519PrivateKey.from_private_bytes(private_key).exchange(peer))
+        peer = _library("asymmetric.x25519").X25519PublicKey.from_public_bytes(public_key)
+        return bytes(_x25519_private(private_key).exchange(peer))
     except ValueError:
         return None
 
