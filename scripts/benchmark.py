@@ -32,9 +32,8 @@ import numpy as np
 import peers
 
 import sdrlora
-from sdrlora import kernels, sim
-from sdrlora.kernels import crew
-from sdrlora.receiver import bank, report
+from sdrlora import sim
+from sdrlora.receiver import bank, crew, report
 from sdrlora.receiver.detect import detector
 from sdrlora.receiver.framing import follow
 from sdrlora.receiver.frontend import channelise, intake
@@ -208,7 +207,6 @@ def main() -> None:
     if unknown := set(args.scenes) - SCENES.keys():
         parser.error(f"there is no scene {min(unknown)!r}; choose from {', '.join(SCENES)}")
 
-    print(f"kernels: {'compiled' if kernels.COMPILED else 'NumPy'}")
     with tempfile.TemporaryDirectory() as scratch:
         args.scratch, file = Path(scratch), Path(scratch, "scene.cfile")
         for name in args.scenes or SCENES:

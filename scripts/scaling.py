@@ -17,7 +17,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 from sdrlora import Receiver, sim
-from sdrlora.kernels import crew
+from sdrlora.receiver import crew
 
 RATES = 1.024, 1.92, 2.048, 2.4, 2.5, 3, 6, 10, 20, 26, 30.72, 61.44
 COUNTS = 8, 16, 32, 64, 128, 256, 512

@@ -13,4 +13,13 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+
+def pytest_sessionstart():
+    """Compile once, before the workers start, and where tests that move HOME still find it."""
+    from sdrlora import folders, jit
+
+    os.environ.setdefault("XDG_CACHE_HOME", str(folders.cache_folders()[0].parent))
+    jit.load()
+
+
 pytest_plugins = ["tests.isolation", "tests.radios.standins.fixtures"]

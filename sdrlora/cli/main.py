@@ -46,21 +46,13 @@ def _exists(name: str) -> bool:
     return name == "-" or any(os.path.lexists(name + end) for end in ("", ".sigmf-meta"))
 
 
-def _version(argv: Sequence[str]) -> str:
-    if "--version" not in argv:
-        return ""  # naming the kernels loads them
-    from sdrlora.kernels.builds import in_use
-
-    return f"sdrlora {__version__} ({in_use()} kernels)"
-
-
 def _run(argv: Sequence[str]) -> int:
     parser = Parser(
         prog="sdrlora",
         description="LoRa for software-defined radio.",
         epilog="sdrlora FILE is short for sdrlora decode FILE.",
     )
-    parser.add_argument("--version", action="version", version=_version(argv))
+    parser.add_argument("--version", action="version", version=f"sdrlora {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     if argv and argv[0] == "help":
         argv = [*argv[1:], "--help"]
@@ -86,6 +78,7 @@ def _run(argv: Sequence[str]) -> int:
     command.add_arguments(parsers[argv[0]])
     args = parsers[argv[0]].parse_args(argv[1:])
     if _receives_live(args):
+        import_module("sdrlora.jit").load()  # before a radio is opened
         never_wait()
     return int(command.run(args))
 

@@ -72,13 +72,7 @@ class Listening:
         activity = self.station.activity
         if profile.trim and (note := left_out(profile.channels, stream)):
             self.station.note(note)
-        receiver = Receiver(
-            stream.rate,
-            center=stream.center,
-            start=stream.start,
-            channels=stream.channels,
-            protocol="none",
-        )
+        receiver = stream.receiver()
         blocks = self.watch(self._sensing(stream, receiver, profile), stream, receiver)
         for frame in frames_from(blocks, receiver):
             if not activity.is_own(frame, stream.host_time_s(frame.time_s)):

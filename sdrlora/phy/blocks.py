@@ -18,11 +18,6 @@ _HAMMING = (0b0111, 0b1110, 0b1011, 0b1101)  # which data words each parity word
 _BITS = np.arange(DATA_WORDS)
 
 
-def _bit(places: Ints) -> Ints:
-    """A packed block takes up to 56 bits, and NumPy's default integer has 32 on some systems."""
-    return 1 << places.astype(np.int64)
-
-
 @dataclass(frozen=True)
 class BlockCode:
     """The code of one interleaver block, at the rate 4 / (4 + cr)."""
@@ -103,7 +98,7 @@ class BlockCode:
     def _packed(self) -> Ints:
         """What each data symbol adds to a block's nibbles, packed four bits apiece."""
         bits = self.word_of_symbol[:DATA_WORDS, :, None] >> np.arange(self.rows) & 1
-        return np.asarray(bits @ _bit(self._shifts) << _BITS[:, None])
+        return np.asarray(bits @ (1 << self._shifts) << _BITS[:, None])
 
     @cached_property
     def _packed_rows(self) -> list[memoryview]:
@@ -113,9 +108,9 @@ class BlockCode:
     def checks(self) -> Ints:
         """What each symbol adds to the parity checks, packed; then a bit for a value never sent."""
         enters = np.hstack([self.generator[DATA_WORDS:], np.eye(self.cr, dtype=int)])
-        fields = _bit(self.rows * np.arange(self.cr))
+        fields = 1 << self.rows * np.arange(self.cr)
         checks = self.word_of_symbol * (fields @ enters)[:, None]
-        return np.asarray(checks | self._unsent * _bit(self.rows * self.cr + self._places[:, None]))
+        return np.asarray(checks | self._unsent << self.rows * self.cr + self._places[:, None])
 
     @property
     def _unsent(self) -> Flags:

@@ -38,6 +38,10 @@ class Backlog:
             self._dropped = 0
         self._items.put(item)
 
+    @property
+    def fullness(self) -> float:
+        return (self._samples_in - self._samples_out) / self._capacity
+
     def get(self, timeout_s: float) -> Item | None:
         try:
             item = self._items.get(timeout=timeout_s)

@@ -98,18 +98,11 @@ class Radio:
         reader: PayloadReader,
     ) -> Iterator[Frame]:
         from sdrlora.decoding import frames_from
-        from sdrlora.receiver import Receiver
 
         with closing(self.listen(channels, gain, duration, trim=trim)) as stream:
             if trim and (note := left_out(channels, stream)):
                 self._notify(note)
-            receiver = Receiver(
-                stream.rate,
-                center=stream.center,
-                start=stream.start,
-                channels=stream.channels,
-                protocol="none",
-            )
+            receiver = stream.receiver()
             for frame in frames_from(stream.blocks(), receiver):
                 yield reader.with_message(stream.stamped(frame))
 

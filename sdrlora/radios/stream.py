@@ -8,11 +8,12 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING
 
+from sdrlora import jit
 from sdrlora.arrays import Samples
 from sdrlora.channel import Channel, places
 from sdrlora.frame import Frame
-from sdrlora.kernels.builds import why_not_compiled
 from sdrlora.radios.backlog import Overrun
 from sdrlora.radios.clock import Absence
 from sdrlora.radios.connection import Connection
@@ -21,7 +22,12 @@ from sdrlora.radios.reader import Reader
 from sdrlora.source import Gap
 from sdrlora.text import abridged, counted
 
+if TYPE_CHECKING:
+    from sdrlora.receiver import Receiver
+
 NOTE_EVERY_S = 10.0  # a radio that keeps losing samples must not flood the log
+
+_BEHIND, _CAUGHT_UP = 0.25, 0.05  # of the backlog
 
 
 class Stream:
@@ -39,6 +45,7 @@ class Stream:
         def start() -> Tuning:
             return connection.start(connection.driver.start_receiving, tuning, front_end)
 
+        jit.load()  # which can take far longer than the backlog lasts
         true = start()
         self.name, self.live = connection.driver.name, connection.driver.live
         self.rate, self.center = true.rate, true.center or None
@@ -49,11 +56,13 @@ class Stream:
         )
         self.channels, self.planned = channels, tuning
         self.lost_samples = 0
+        self.hurry: Callable[[bool], None] | None = None  # is told whether samples are piling up
+        self._behind = False
         self._connection, self._notify = connection, notify
         self._remaining = math.inf if duration_s is None else math.ceil(duration_s * self.rate)
         self._notes: deque[str] = deque()  # the reader's: it must not wait for a terminal
         self._next_note_s = 0.0
-        self._closed = self._fell_behind = False
+        self._closed = False
         self._switching = threading.RLock()
         self._reader = (
             Reader(connection, self.rate, start, self._notes.append) if self.live else None
@@ -63,6 +72,16 @@ class Stream:
     def present(self) -> bool:
         """False while the radio has disappeared."""
         return self._reader is None or self._reader.present
+
+    def receiver(self) -> "Receiver":
+        """For its channels. It leaves payloads unread, and hurries rather than lose samples."""
+        from sdrlora.receiver import Receiver  # which a program that only sends is spared
+
+        receiver = Receiver(
+            self.rate, center=self.center, start=self.start, channels=self.channels, protocol="none"
+        )
+        self.hurry = receiver.hurry
+        return receiver
 
     def blocks(self) -> Iterator[Samples | Gap]:
         while self._remaining > 0:
@@ -123,6 +142,9 @@ class Stream:
 
     def _next(self) -> Samples | Gap | None:
         item = self._reader.backlog.get(POLL_S) if self._reader else self._connection.driver.read()
+        if self._reader and self.hurry:
+            self._behind = self._reader.backlog.fullness > (_CAUGHT_UP if self._behind else _BEHIND)
+            self.hurry(self._behind)
         while self._notes:
             self._notify(self._notes.popleft())
         if isinstance(item, BaseException):
@@ -141,10 +163,6 @@ class Stream:
         if time.monotonic() >= self._next_note_s:
             self._next_note_s = time.monotonic() + NOTE_EVERY_S
             self._notify(f"{self.name}: lost {gap.samples / self.rate:.3f} s of samples; {fix}")
-        if isinstance(gap, Overrun) and not self._fell_behind:
-            self._fell_behind = True
-            if cause := why_not_compiled():
-                self._notify(f"falling behind on NumPy, without the compiled kernels: {cause}")
 
 
 def left_out(wanted: Iterable[Channel], stream: Stream) -> str | None:

@@ -6,10 +6,10 @@ from typing import NamedTuple, TypeAlias
 
 from sdrlora.channel import Channel
 from sdrlora.frame import Frame
-from sdrlora.kernels.crew import Crew
-from sdrlora.kernels.shared import Bands
+from sdrlora.receiver.crew import Crew
 from sdrlora.receiver.detect.detector import Detector
 from sdrlora.receiver.detect.sweep import Sweep
+from sdrlora.receiver.frontend.bands import Bands
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP, Channeliser
 from sdrlora.receiver.frontend.intake import Intake
 from sdrlora.receiver.interference.survey import Survey
@@ -75,6 +75,10 @@ class Bank:
     def remove(self, channel: Channel) -> None:
         del self.listeners[channel]
         self._arranged = {}
+
+    def hurry(self, hurried: bool) -> None:
+        for listener in self.listeners.values():
+            listener.hurried = hurried
 
     def _arrange(self, cores: int) -> tuple[Bands, list[_Group]]:
         """Within each group, one SF after another keeps its tables in the cache."""

@@ -45,7 +45,7 @@ class Listener(Search):
     def take_in(self, samples: Samples, final: bool) -> list[Frame]:
         """Go on with the frames in hand. `search` must follow."""
         stream, (samples, signs) = self.stream, self._cleaner.clean(samples, final)
-        if signs.uneven:
+        if signs.uneven and not self.hurried:
             self._suspects.note(stream.end, stream.end + len(samples), signs.power)
         stream.append(samples.conj() if self._channel.inverted else samples)
         return self._advance_all(self._now(final)) if self._in_hand.running else []

@@ -9,12 +9,12 @@ import numpy as np
 from sdrlora.arrays import TINY
 from sdrlora.channel import Channel
 from sdrlora.frame import Frame, Trace
-from sdrlora.kernels.shared import WINDOW
 from sdrlora.phy.bandwidths import has_twin
 from sdrlora.phy.layout import FIRST_BLOCK_SYMBOLS, SX126X_PADDING
 from sdrlora.receiver.demod.observe import observe
 from sdrlora.receiver.demod.track_errors import teach
 from sdrlora.receiver.detect.detector import Candidate
+from sdrlora.receiver.detect.ring import WINDOW
 from sdrlora.receiver.framing.reception import Reception
 from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.frontend.intake import Intake
@@ -100,7 +100,7 @@ class Reporter(NamedTuple):
         (starts, _, expected), peaks = track.place(chirps.slots), chirps.peaks(symbols)
         left = np.angle(np.where(chirps.slots.down, peaks.conj(), peaks)) / (2 * np.pi)
         elapsed = (starts - track.sfd) / track.n_chips + 0.5
-        turns = np.unwrap(left, period=1) + expected - chirps.slots.terms[3] - track.cfo * elapsed
+        turns = np.unwrap(left, period=1) + expected - chirps.slots.turns - track.cfo * elapsed
         counts = {
             "preamble": -first - 2,
             "sync word": 2,

@@ -10,8 +10,8 @@ from sdrlora import arguments
 from sdrlora.arrays import Complexes, Samples
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
-from sdrlora.kernels.crew import Crew
-from sdrlora.receiver.bank import Feed
+from sdrlora.receiver.bank import Bank, Feed
+from sdrlora.receiver.crew import Crew
 from sdrlora.receiver.frontend.intake import Intake
 from sdrlora.receiver.tally import Tally
 
@@ -20,6 +20,9 @@ _BRIDGED_TICKS = 4  # a gap this short is filled with silence, and a frame may s
 
 class Ticking(ABC):
     """A subclass checks its own settings, and then calls `_resume`."""
+
+    _banks: dict[float, Bank]
+    _hurried = False
 
     def __init__(self, rate: float, center: float | None, start: datetime | None) -> None:
         self.rate = arguments.number_or_numeral("the sample rate", rate)
@@ -38,6 +41,13 @@ class Ticking(ABC):
             frames += self._tick(final=False)
             self._crew.review(tick_s)
         return frames
+
+    def hurry(self, hurried: bool) -> None:
+        """Say whether a radio's samples are piling up: meanwhile, dear rescues are dropped."""
+        if hurried or self._hurried:
+            self._hurried = hurried
+            for bank in self._banks.values():
+                bank.hurry(hurried)
 
     def room(self, most: int) -> Samples:
         """An array of up to `most` samples to fill and `feed` next, which then need not be copied.

@@ -13,11 +13,10 @@ from functools import cached_property
 import numpy as np
 
 from sdrlora.arrays import Floats, Ints, Samples, aligned, phasors, power
-from sdrlora.kernels import find_tones, search_rows
-from sdrlora.kernels.shared import WINDOW, Thresholds
-from sdrlora.receiver.detect.ring import Ring
+from sdrlora.receiver.detect.ring import WINDOW, Ring, Thresholds
 from sdrlora.receiver.frontend.history import History
 from sdrlora.scanning.locate import Locator
+from sdrlora.scanning.tones import find_tones, search_rows
 
 # A band has some 100 million cells a second; these leave a false alarm every few seconds.
 _THRESHOLDS = Thresholds(ceiling=8.0, look=27.0, in_phase=23.0, in_power=42.0)
@@ -85,7 +84,7 @@ class Lookout:
             stretch = samples.read(int(origin), int(origin) + span), late, period, self._dechirp
             places, scores = find_tones(*stretch, ring.rows, row, count, _THRESHOLDS)
             ring.next += count
-            sightings += self._sightings(places, scores.copy()) if len(places) else []
+            sightings += self._sightings(places, scores) if len(places) else []
             if self._in_pairs and (pairs := ring.next // 2 - row // 2):
                 places, _ = search_rows(self._in_pairs, row // 2, pairs, self._hint_rule)
                 self.hints += sorted({place // (2 * self._size) for place in places.tolist()})

@@ -5,7 +5,7 @@ each such chirp fills one of the shorter lookout's rows without wrapping, so its
 there in every second row, for no more than the cost of a search. That saves a third of the FFTs.
 """
 
-from sdrlora.kernels.shared import WINDOW
+from sdrlora.receiver.detect.ring import WINDOW
 from sdrlora.receiver.frontend.history import History
 from sdrlora.scanning.lookout import Lookout, Sighting
 

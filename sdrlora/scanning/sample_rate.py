@@ -15,7 +15,7 @@ import numpy as np
 
 from sdrlora.arrays import Floats, Samples, power
 from sdrlora.decoding import array_blocks, frames_from
-from sdrlora.kernels import fft, ifft
+from sdrlora.jit.fft import fft, ifft
 from sdrlora.recordings import Recording
 from sdrlora.scanning.scanner import MAX_RATE, Scanner
 from sdrlora.source import Gap

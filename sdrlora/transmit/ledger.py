@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from sdrlora.errors import SdrLoraError
+from sdrlora.folders import state_folder
 from sdrlora.protocols.preset import Band
-from sdrlora.state import state_folder
 from sdrlora.transmit.airtime import HOUR_S, Airtime
 
 START_UP_S = 3.0  # the longest that a radio should take from a frame's booking to its first sample

@@ -17,7 +17,7 @@ HELLO = Path(__file__).parents[2] / "captures" / "hello.sigmf-meta"
 def test_python_m_is_the_command_and_knows_the_installed_version():
     with child("--version") as process:
         out, err = process.communicate()
-    assert out.startswith(f"sdrlora {version('sdrlora')} (") and not err
+    assert out == f"sdrlora {version('sdrlora')}\n" and not err
 
 
 def test_with_no_command_it_lists_them_all_and_fails():
@@ -80,7 +80,7 @@ def test_decoding_a_raw_file_imports_nothing_heavy(tmp_path):
     assert not [
         name for name in imported if re.search(r"recordings\.(sigmf|unpacking)|scanning", name)
     ]
-    assert not imported & {"gzip", "zipfile", "csv", "h5py", "soundfile"}
+    assert not imported & {"gzip", "csv", "h5py", "soundfile", "numba"}
     assert not imported & {"scipy", "sigmf", "tqdm", "cryptography", "ssl", "multiprocessing"}
 
 

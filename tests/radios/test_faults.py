@@ -13,10 +13,8 @@ import numpy as np
 import pytest
 
 from sdrlora import Channel, SdrLoraError
-from sdrlora.kernels import COMPILED
 from sdrlora.radios import open_radio, reader
 from sdrlora.radios.backends.pluto import connect
-from sdrlora.radios.backlog import Overrun
 from sdrlora.radios.driver import FrontEnd, Tuning
 from sdrlora.source import sample_count
 from tests.commands import child, next_frame
@@ -146,18 +144,15 @@ def test_a_receiver_that_falls_behind_is_told_so_and_keeps_true_times(rtlsdr, be
     assert off_beat_s(after.time_s, before.time_s) < 0.05
 
 
-@pytest.mark.parametrize("kernels", ["numpy", "widest"])
-def test_falling_behind_on_numpy_is_said_once(kernels, rtlsdr, monkeypatch):
-    monkeypatch.setattr("sdrlora.radios.backlog.BACKLOG_S", 0.02)
-    monkeypatch.setenv("SDRLORA_KERNELS", kernels)
-    notes = []
-    with open_radio(rtlsdr.device, notify=notes.append) as radio:
-        stream = radio.listen([Channel(freq_hz=FREQ)])
-        blocks = stream.blocks()
-        for _ in range(2):
-            wait_until(lambda: stream._reader.backlog._dropped)
-            next(block for block in blocks if isinstance(block, Overrun))
-    assert sum("on NumPy" in note for note in notes) == (kernels == "numpy" or not COMPILED)
+def test_a_receiver_is_hurried_before_any_sample_is_lost_and_until_it_has_caught_up(rtlsdr):
+    with open_radio(rtlsdr.device) as radio:
+        stream, told = radio.listen([Channel(freq_hz=FREQ)]), []
+        assert stream.receiver().hurry == stream.hurry
+        stream.hurry, blocks = told.append, stream.blocks()
+        wait_until(lambda: stream._reader.backlog.fullness > 0.3)
+        while told[-1:] != [False]:
+            next(blocks)
+    assert (told[0], stream.lost_samples) == (True, 0)
 
 
 def test_stopping_hands_out_what_the_radio_had_delivered(rtlsdr):

@@ -54,6 +54,11 @@ def noise(count, seed=0):
     return parts.view(np.complex64) * np.float32(0.5**0.5)
 
 
+def close(ours, theirs, within=1e-5):
+    assert ours.shape == theirs.shape
+    assert np.abs(ours - theirs).max() <= within * np.abs(theirs).max()
+
+
 def real_frame(recording):
     """A real recording's first frame, cut out and at unit power."""
     frame = recording["frames"][0]

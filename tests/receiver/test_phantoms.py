@@ -7,7 +7,7 @@ import pytest
 
 import sdrlora
 from sdrlora import sim
-from sdrlora.receiver.frontend.clipping import clipped_share
+from sdrlora.receiver.frontend.clipping import glance
 from tests.commands import sdrlora as command
 from tests.receiver.air import RATE, burst, hear, noise, sent, train
 
@@ -65,6 +65,11 @@ def test_the_summary_names_the_clipping_and_not_its_products(tmp_path):
     err = command("decode", file, "--rate", "2M", f"--offset={offsets}", "--sf", "7").err
     assert "of the samples are clipped" in err
     assert "interference" not in err
+
+
+def clipped_share(samples):
+    shares = [glance(part)[0] for part in np.array_split(samples, len(samples) // 500)]
+    return np.mean(shares)
 
 
 @pytest.mark.parametrize("scale", [1, 1 / 16, 3000])

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import sdrlora
 from sdrlora import Receiver, SettingError, sim
-from sdrlora.kernels import crew
+from sdrlora.receiver import crew
 from tests.receiver.air import RATE, burst, good, hear, noise, sent, train
 
 MIXED = [
@@ -198,3 +198,13 @@ def test_an_impossible_setting_names_its_fix(settings, words):
 def test_real_numbers_are_refused_as_samples():
     with pytest.raises(SettingError, match="complex"):
         Receiver(RATE).feed(np.zeros(100))
+
+
+def test_a_hurried_receiver_drops_rescues_and_keeps_weak_frames():
+    weak, cut = burst(b"weak", 0.01, snr_db=-10), burst(bytes(range(25)), 0.1, snr_db=8)
+    samples = np.delete(sim.record([weak, cut], RATE), slice(31_000, 31_047))
+    receiver, heard = sdrlora.Receiver(RATE, sf=7), []
+    for hurried in (True, False):
+        receiver.hurry(hurried)
+        heard.append(good(receiver.feed(samples) + receiver.feed(noise(40_000))))
+    assert heard == [sent([weak]), sent([weak, cut])]

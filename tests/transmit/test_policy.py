@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 
 from sdrlora import SdrLoraError, SettingError
+from sdrlora.folders import state_folder
 from sdrlora.protocols.catalogue import catalogue, find_preset
 from sdrlora.protocols.meshtastic.bands import REGIONS
 from sdrlora.protocols.preset import Band, Mesh
-from sdrlora.state import state_folder
 from sdrlora.transmit.bands import channels_of
 from sdrlora.transmit.policy import BudgetSpent, Policy
 from tests.commands import sdrlora

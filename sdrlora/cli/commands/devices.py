@@ -4,7 +4,6 @@ import argparse
 import shlex
 
 from sdrlora.errors import SdrLoraError
-from sdrlora.kernels import builds
 from sdrlora.radios.backends import BACKENDS, Backend, usb
 from sdrlora.text import counted, printable
 
@@ -20,9 +19,6 @@ def run(args: argparse.Namespace) -> int:
         print(f"{backend.usage:<23}{backend.summary}; {verbs}")
         for line in _report(backend, args.search):
             print(f"    {printable(line)}", flush=True)
-    print(f"{'kernels':<23}the receiver's inner loops")
-    cause = builds.why_not_compiled()
-    print(f"    {builds.in_use()}, " + (f"slower than compiled: {cause}" if cause else "compiled"))
     if args.search:
         for line in usb.out_of_reach():
             print(line)

@@ -9,10 +9,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from sdrlora.errors import SdrLoraError, SettingError
+from sdrlora.folders import state_folder
 from sdrlora.protocols import ciphers
 from sdrlora.protocols.meshtastic.protobuf import node_name
 from sdrlora.protocols.meshtastic.writing import delimited, text, whole
-from sdrlora.state import state_folder
 
 PRIVATE_HARDWARE = 255
 _LONG_NAME_BYTES, _SHORT_NAME_BYTES = 39, 4

@@ -2,6 +2,7 @@
 
 slots.py          where a frame's chirps lie
 track.py          a Bayesian estimate of STO, SFO, CFO and carrier drift, which ../sync starts
+track_equations.py   its least-squares fit
 observe.py        a run of demodulated chirps, with their level and noise
 track_errors.py   measures what is left of STO and CFO on decided symbols, to refine the track
 slips.py          tells from the same spill whether the track has been lost

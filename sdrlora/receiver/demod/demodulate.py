@@ -7,12 +7,15 @@ by which the chirp starts late is made up. This is the last filter, and it sits 
 
 from functools import cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from sdrlora.arrays import Samples, aligned, phasors
-from sdrlora.kernels import correlate, fft
-from sdrlora.kernels.shared import Correlation
+from sdrlora.arrays import TINY, Samples, aligned, phasors
+from sdrlora.jit import C64, F32, F64, I64, Array1, Array2, Flag, kernel, require, unchecked
+from sdrlora.jit.arithmetic import add_to, multiply, phasor, powers_of, tone
+from sdrlora.jit.fft import Plan, fft, plan, take, transform, work
+from sdrlora.jit.ranks import first_of, greatest, straight_log2
 from sdrlora.phy.chirps import chirp_turns
 from sdrlora.receiver.demod.slots import Slots
 from sdrlora.receiver.demod.track import Track
@@ -20,6 +23,25 @@ from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.frontend.history import History
 
 _DELAY_STEPS = 32  # to a sample: rounding to these leaves an error of -44 dB
+# From the mean of `straight_log2` to the noise, for the sum of two exponential variables.
+_PAIRS_TO_NOISE = 2**0.0573 * float(np.exp(np.euler_gamma - 1))
+
+
+class Correlation(NamedTuple):
+    """Chirps against every symbol value, with a row or an element for each chirp."""
+
+    bins: Array2[C64]
+    powers: Array2[F32]
+    floors: Array1[F32]  # the noise in a bin, from a geometric mean, which a few peaks barely move
+    best: Array1[I64]  # the strongest bin, or the first of equals
+    tops: Array1[F32]  # and its power
+
+
+class _Tables(NamedTuple):
+    wide: Plan  # of a chirp's samples
+    narrow: Plan  # of its chips
+    filters: Array2[C64]  # in rising order of frequency, for delays from -1/2 to 1/2 a sample
+    phases: Array1[C64]
 
 
 def demodulate(stream: History, track: Track, slots: Slots, faint: bool) -> Correlation:
@@ -30,14 +52,89 @@ def demodulate(stream: History, track: Track, slots: Slots, faint: bool) -> Corr
     For `faint` frames the filter is matched. For others it is evened out, which costs 0.17 dB at
     SF7 and makes the symbols exactly orthogonal, so that a strong peak leaks into no other bin.
     """
-    placed, filters = track.place(slots), _filters(track.sf, faint)
+    placed, tables = track.place(slots), _tables(track.sf, faint)
     low, high = placed.item(0, 0), placed.item(0, -1)
     if track.jump.early_chips:
         low, high = placed[0].min(), placed[0].max()
     slack = 1 + int(abs(high) / 2**50)  # for rounding, which passes a sample after a vast gap
     first = int(low * SAMPLES_PER_CHIP) - slack
-    span = stream.read(first, int(high * SAMPLES_PER_CHIP) + 1 + slack + filters.shape[1])
-    return correlate(span, first, placed, slots.down, filters, start_phases(track.sf))
+    span = stream.read(first, int(high * SAMPLES_PER_CHIP) + 1 + slack + tables.wide.size)
+    shape = count, _ = len(slots.down), track.n_chips
+    empty = np.empty
+    out = Correlation(
+        empty(shape, C64),
+        empty(shape, F32),
+        empty(count, F32),
+        empty(count, I64),
+        empty(count, F32),
+    )
+    _correlate(span, first, placed, slots.down, tables, out, work(8 * track.n_chips + 512))
+    return out
+
+
+@kernel
+def _correlate(
+    samples: Array1[C64],
+    origin: int,
+    placed: Array2[F64],
+    down: Array1[Flag],
+    tables: _Tables,
+    out: Correlation,
+    scratch: Array1[C64],
+) -> None:
+    """`samples` begins at index `origin` of the stream, and `placed` is from `Track.place`."""
+    length, n_chips = tables.wide.size, tables.narrow.size
+    require(2 * length == 3 * n_chips and out.bins.shape[1] == out.powers.shape[1] == n_chips)
+    mixer, scratch = take(scratch, length)
+    spectrum, scratch = take(scratch, length)
+    quarter = n_chips // 4
+    for chirp in range(len(down)):
+        start, cfo = placed[0, chirp] * SAMPLES_PER_CHIP - origin, placed[1, chirp]
+        first = int(np.rint(start))
+        late = start - first
+        require(first >= 0)
+        # Half a turn a sample on top of the carrier puts the spectrum in rising order.
+        tone(
+            phasor(cfo * (0.5 + late / length) - placed[2, chirp]),
+            phasor(0.5 - cfo / length),
+            mixer,
+        )
+        if down[chirp]:
+            multiply(samples[first:], mixer, spectrum)
+            _conjugate(spectrum)
+            transform(tables.wide, spectrum, scratch[:0], spectrum, scratch)
+        else:
+            transform(tables.wide, samples[first:], mixer, spectrum, scratch)
+        multiply(spectrum, tables.filters[int(np.rint((late + 0.5) * _DELAY_STEPS))], mixer)
+        band = mixer[quarter:-quarter]  # folding the edges in leaves one sample a chip
+        add_to(band[:quarter], mixer[-quarter:])
+        add_to(band[-quarter:], mixer)
+        transform(tables.narrow, band, scratch[:0], spectrum, scratch)
+        multiply(spectrum, tables.phases, out.bins[chirp])
+        powers = out.powers[chirp]
+        powers_of(spectrum, powers)
+        out.floors[chirp], out.tops[chirp] = _floor(powers), greatest(powers)
+        out.best[chirp] = first_of(powers, out.tops[chirp])
+
+
+@unchecked
+def _conjugate(points: Array1[C64]) -> None:
+    for n in range(len(points)):
+        points[n] = points[n].conjugate()
+
+
+@unchecked
+def _floor(powers: Array1[F32]) -> float:
+    """From pairs of bins, since chirps of the other direction leave the odd ones empty."""
+    logs, pairs = F32(0), len(powers) // 2
+    for n in range(pairs):
+        logs += straight_log2(powers[2 * n] + powers[2 * n + 1] + F32(TINY))
+    return float(np.exp2(logs / F32(pairs))) * _PAIRS_TO_NOISE
+
+
+@cache
+def _tables(sf: int, faint: bool) -> _Tables:
+    return _Tables(plan(3 << sf - 1), plan(1 << sf), _filters(sf, faint), start_phases(sf))
 
 
 @cache
@@ -46,7 +143,6 @@ def start_phases(sf: int) -> Samples:
     return phasors(np.arange(1 << sf) ** 2 / (2 << sf))
 
 
-@cache
 def _filters(sf: int, faint: bool) -> Samples:
     """The chirp's conjugate spectrum, in rising order, for each fraction of a sample."""
     n_chips, fine = 1 << sf, 8

@@ -6,7 +6,8 @@ Held to the frame's level, such a chirp would let noise choose its value, and so
 import numpy as np
 
 from sdrlora.arrays import TINY, Floats, Samples, power
-from sdrlora.kernels import fft, ifft, score_bins
+from sdrlora.jit.fft import fft, ifft
+from sdrlora.receiver.demod.likelihood import score_bins
 
 _BARELY = 6.0  # the SNR in a bin that stands for every chirp too weak to show
 _FADES_THERE = 200.0  # the frame's SNR in a bin at which that is as likely as no chirp

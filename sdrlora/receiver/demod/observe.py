@@ -1,17 +1,16 @@
 """A run of a frame's chirps, demodulated where the track expects them."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import compress, count
 
 import numpy as np
 
-from sdrlora.arrays import TINY, Flags, Floats, Ints, Samples, middle
-from sdrlora.kernels import crowded_rows, score_peaks
-from sdrlora.receiver.demod.demodulate import demodulate
-from sdrlora.receiver.demod.likelihood import assured
+from sdrlora.arrays import TINY, Flags, Floats, Ints, Samples
+from sdrlora.jit import F32, F64, I64, Array1, kernel
+from sdrlora.jit.ranks import greatest, median_of
+from sdrlora.receiver.demod.demodulate import Correlation, demodulate
+from sdrlora.receiver.demod.likelihood import assured, crowded_rows, score_peaks
 from sdrlora.receiver.demod.slots import Slots, whole_chirps
 from sdrlora.receiver.demod.track import Track
 from sdrlora.receiver.frontend.history import History
@@ -38,10 +37,6 @@ class Decisions:
     def trust(self) -> Floats:
         return _ones(len(self.symbols)) if self._trust is None else self._trust
 
-    def trusted(self, values: Iterable[float]) -> Iterable[float]:
-        """Of a value for each symbol, those whose symbol is more likely right than wrong."""
-        return values if self._trust is None else compress(values, (self._trust > 0.5).tolist())
-
     def __len__(self) -> int:
         return len(self.symbols)
 
@@ -52,11 +47,12 @@ class Decisions:
         return Decisions(symbols, np.concatenate((self.trust, later.trust)))
 
 
+_NO_PILOTS = Decisions(np.zeros(0, I64), np.zeros(0))
+
+
 @lru_cache(maxsize=64)
 def _ones(count: int) -> Floats:
-    ones = np.ones(count)
-    ones.flags.writeable = False
-    return ones
+    return np.ones(count)
 
 
 @dataclass(eq=False, repr=False)
@@ -73,6 +69,7 @@ class Chirps:
     floors: Floats  # the noise in a bin of each chirp, as measured
     best: Ints  # each one's strongest bin
     tops: Floats  # and the power there
+    noise: Floats  # the floors, steadied: a chirp keeps its own only if that is clearly the higher
     floor: float  # the median of the floors
     level: float  # the power of this frame's peaks
     drift_spread: float  # of senders in general, in bins a symbol
@@ -80,16 +77,6 @@ class Chirps:
     @property
     def least_noise(self) -> float:
         return max(self.floor, self.level / SNR_CEILING)
-
-    @cached_property
-    def noise(self) -> Floats:
-        """The floors, steadied: a chirp keeps its own only if that is clearly above the others'."""
-        return np.asarray(np.maximum(self.floors * self._sure_share, self.least_noise))
-
-    @property
-    def _sure_share(self) -> float:
-        """Of a floor: what is left without three times its scatter."""
-        return 1 / (1 + 3 / math.sqrt(1 << self.sf))
 
     @cached_property
     def snr(self) -> Floats:
@@ -136,7 +123,9 @@ class Chirps:
         """How strongly each chirp says that its symbol was sent, by magnitude."""
         least = max(least_noise, self.least_noise)
         level = assured(self.level, least)
-        return score_peaks(self.bins, symbols, self.floors, self._sure_share, least, level)
+        llrs = np.empty(len(symbols), np.float32)
+        score_peaks(self.bins, symbols, self.floors, _sure_share(self.sf), least, level, llrs)
+        return list(llrs.tolist())
 
 
 def observe(
@@ -145,10 +134,36 @@ def observe(
     """Chirps `first` to `stop`. `known` is the frame's level, or the symbols to measure it on."""
     slots = whole_chirps(track.n_chips, first, stop)
     seen = demodulate(stream, track, slots, faint)
-    floor = middle(floors := sorted(seen.floors.tolist()))
-    if isinstance(known, Decisions):
-        peaks = known.trusted(map(seen.powers.item, count(), known.symbols.tolist()))
-        # Noise lifts a median by half its power.
-        known = max(middle(sorted(peaks)) - floor / 2, 2 * floor)
-    level = max(known, _FAINTEST_LEVEL * floors[-1])
-    return Chirps(track.sf, slots, *seen, floor, level, track.drift_spread)
+    noise = np.empty(stop - first, F32)
+    pilots, level = (known, 0.0) if isinstance(known, Decisions) else (_NO_PILOTS, known)
+    share = _sure_share(track.sf)
+    floor, level = _measure_levels(seen, pilots.symbols, pilots.trust, level, share, noise)
+    return Chirps(track.sf, slots, *seen, noise, floor, level, track.drift_spread)
+
+
+def _sure_share(sf: int) -> float:
+    """Of a floor: what is left without three times its scatter."""
+    return 1 / (1 + 3 / math.sqrt(1 << sf))
+
+
+@kernel
+def _measure_levels(
+    seen: Correlation,
+    symbols: Array1[I64],
+    trust: Array1[F64],
+    level: float,
+    share: float,
+    noise: Array1[F32],
+) -> tuple[float, float]:
+    """The floor, and the level: as given, or from the symbols that are probably right."""
+    floor, count = median_of(seen.floors), 0
+    for chirp, symbol in enumerate(symbols):
+        if trust[chirp] > 0.5:
+            noise[count] = seen.powers[chirp, symbol]
+            count += 1
+    if count:  # noise lifts a median by half its power
+        level = max(median_of(noise[:count]) - floor / 2, 2 * floor)
+    level = max(level, _FAINTEST_LEVEL * float(greatest(seen.floors)))
+    for chirp, its_floor in enumerate(seen.floors):
+        noise[chirp] = max(its_floor * share, floor, level / SNR_CEILING)
+    return floor, level

@@ -5,24 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrlora.arrays import Flags, Floats, Ints
+from sdrlora.arrays import Flags, Floats
+from sdrlora.jit import F64, I64, Array1, Flag
 from sdrlora.phy.chirps import quarter_chips, quarter_turns
 
 
 class Slots(NamedTuple):
     """Arrays with an entry for each chirp of a run. Times are float64, in symbols."""
 
-    times: Floats  # when each chirp starts
-    down: Flags
-    data: Flags  # whether it comes after the SFD
-    terms: Floats  # (4, chirps): powers 0 to 2 of the time at its middle, and its opening phase
-    rows: Ints  # 0, 1, 2 ...
+    times: Array1[F64]  # when each chirp starts
+    down: Array1[Flag]
+    data: Array1[Flag]  # whether it comes after the SFD
+    turns: Array1[F64]  # the phase with which it opens
+    rows: Array1[I64]  # 0, 1, 2 ...
 
     @staticmethod
     def at(times: Floats, down: Flags, data: Flags, n_chips: int) -> "Slots":
-        middles = times + 0.5
-        terms = np.array([middles**0, middles, middles**2, -quarter_turns(n_chips) * data])
-        return Slots(times, down, data, terms, np.arange(len(times)))
+        return Slots(times, down, data, -quarter_turns(n_chips) * data, np.arange(len(times)))
 
 
 def chirp_time(n_chips: int, number: int) -> float:

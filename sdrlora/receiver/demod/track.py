@@ -8,14 +8,21 @@ or Doppler shift says nothing about the clock.
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from sdrlora.arrays import Flags, Floats
-from sdrlora.kernels import add_errors, place_chirps, solve_track
-from sdrlora.kernels.shared import track_basis
+from sdrlora.arrays import Floats
+from sdrlora.jit import F64, Array1, Array2, kernel
 from sdrlora.receiver.demod.slots import Slots
+from sdrlora.receiver.demod.track_equations import (
+    DRIFT,
+    FIRST_BEND,
+    SFO,
+    add_errors,
+    solve_track,
+    spread_at,
+)
 
 # What is expected of a sender, as standard deviations. Strong frames overrule these.
 CLOCK_SPREAD = 30e-6
@@ -33,8 +40,7 @@ _RUNAWAY_SPREAD, _RUNAWAY_BEND = (
     0.25,
 )  # the spread is that times it, and at a knot this of that
 
-_STO, _SFO, _CFO, _DRIFT = range(4)  # the state,
-_BENDS = slice(4, None)  # and the rest of it: one for each knot
+_BENDS = slice(FIRST_BEND, None)  # of the state: one for each knot
 # Bins a symbol beyond which a chirp would smear within itself; only narrow bandwidths get there.
 _MOST_DRIFT, _MOST_BEND, _MOST_RESTLESS_BEND = 0.2, 0.02, 0.05
 
@@ -64,13 +70,15 @@ class Track:
         # What is expected of senders in general.
         self._knots, self._prior, self.drift_spread = _prior(sf, bw, False)
         self._origin = sto, cfo  # kept out of the state, so that the equations are well scaled
-        self._set([0.0, sfo, 0.0, drift] + [0.0] * len(self._knots))
+        state = np.zeros(len(self._prior))
+        state[SFO], state[DRIFT] = sfo, drift
+        self._set(state)
         self.forget()
 
-    def _set(self, state: list[float]) -> None:
-        self.sfd, self.cfo = self._origin[0] + state[_STO], self._origin[1] + state[_CFO]
-        self._symbol, self._drift = self.n_chips + state[_SFO], state[_DRIFT]
-        self._state, self._bent = state, any(state[_BENDS])
+    def _set(self, state: Floats) -> None:
+        sto, sfo, cfo, self._drift = cast("list[float]", state[:FIRST_BEND].tolist())
+        self.sfd, self.cfo = self._origin[0] + sto, self._origin[1] + cfo
+        self._symbol, self._state = self.n_chips + sfo, state
 
     def copy(self) -> "Track":
         twin = object.__new__(Track)
@@ -85,9 +93,9 @@ class Track:
         """A fresh track from the same place, that takes much more convincing of a SFO."""
         twin = self.copy()
         twin._prior = self._prior.copy()
-        twin._prior[_SFO] *= (CLOCK_SPREAD / _GOOD_CLOCK_SPREAD) ** 2
-        twin._prior[_DRIFT:] *= _STEADY_CARRIER**2 if carrier_too else 1
-        twin._set([0.0] * len(self._state))
+        twin._prior[SFO] *= (CLOCK_SPREAD / _GOOD_CLOCK_SPREAD) ** 2
+        twin._prior[DRIFT:] *= _STEADY_CARRIER**2 if carrier_too else 1
+        twin._set(np.zeros(len(self._state)))
         twin.forget()
         return twin
 
@@ -95,7 +103,7 @@ class Track:
         """A fresh track from the same place, whose carrier may bend much and often."""
         twin = self.copy()
         twin._knots, twin._prior, _ = _prior(self.sf, self._bw, restless=True)
-        twin._set(self._state[: _DRIFT + 1] + [0.0] * len(twin._knots))
+        twin._set(np.append(self._state[:FIRST_BEND], np.zeros(len(twin._knots))))
         twin.forget()
         return twin
 
@@ -117,17 +125,8 @@ class Track:
     def place(self, slots: Slots) -> Floats:
         """float64 (3, chirps): the chip at which each starts, and at its middle the CFO in bins
         and the phase in turns."""
-        pace = self._symbol / self.n_chips  # the carrier keeps the receiver's time
-        start = self.sfd - self.n_chips / 2, self._symbol, 0.0, 0.0
-        cfo = self.cfo, self._drift * pace, 0.0, 0.0
-        turns = 0.0, self.cfo * pace, self._drift * pace**2 / 2, 1.0
-        placed = place_chirps(slots.terms, *start, *cfo, *turns)
-        if self._bent:
-            past = np.maximum(slots.times[:, None] + 0.5 - self._knots, 0)
-            placed[1] += past @ (bends := np.array(self._state[_BENDS]))
-            placed[2] += past**2 @ bends / 2
-        if self.jump.early_chips:
-            placed[0] -= self.jump.early_chips * (slots.times >= self.jump.time)
+        placed = np.empty((3, len(slots.times)))
+        _place(slots, self.n_chips, self.sfd, self.cfo, self._state, self._knots, self.jump, placed)
         return placed
 
     def forget(self) -> None:
@@ -150,42 +149,70 @@ class Track:
         """Returns how far this moved the last chirp that was measured, in chips or bins."""
         if self.up_to_date:
             return 0.0
-        before, equations = np.array(self._state), self._equations
+        before, equations = self._state, self._equations
         equations = _unmeasured(self._prior) if equations is None else equations.copy()
         for times, measure in self._unread:
             add_errors(equations, before, self._knots, times, measure())
         self._equations, self._unread = equations, ()
-        solved, moved = solve_track(equations, before, self._knots, times.item(-1))
-        if (prior := self._prior_allowing(solved[_DRIFT, -1], solved[_DRIFT, _DRIFT])) is not None:
+        moved = solve_track(solved := equations.copy(), before, self._knots, times.item(-1))
+        if (
+            prior := self._prior_allowing(solved.item(DRIFT, -1), solved.item(DRIFT, DRIFT))
+        ) is not None:
             equations += _unmeasured(prior - self._prior)
-            solved, moved = solve_track(equations, before, self._knots, times.item(-1))
+            moved = solve_track(solved := equations.copy(), before, self._knots, times.item(-1))
             self._prior = prior
-        self._covariance = solved[:, :-1]
-        self._set(solved[:, -1].tolist())
+        self._covariance = solved
+        self._set(solved[:, -1].copy())
         return moved
 
     def _prior_allowing(self, drift: float, variance: float) -> Floats | None:
         """A wider prior, if the measurements alone show a drift that the present one rules out."""
-        precision = self._prior.item(_DRIFT)
+        precision = self._prior.item(DRIFT)
         if (weight := 1 / variance - precision) <= 0:
             return None
         measured = drift / (variance * weight)
         if measured**2 < _RUNAWAY_DEVIATIONS**2 * (1 / weight + 1 / precision):
             return None
         prior, spread = self._prior.copy(), min(_RUNAWAY_SPREAD * abs(measured), _MOST_DRIFT)
-        prior[_DRIFT] = min(precision, spread**-2)
+        prior[DRIFT] = min(precision, spread**-2)
         prior[_BENDS] = np.minimum(prior[_BENDS], (_RUNAWAY_BEND * spread) ** -2)
         return prior
 
-    def predictable(self, times: Floats, tolerance: float) -> Flags:
-        """Whether timing and carrier together are known to `tolerance` chips or bins."""
+    def spread_at(self, time: float) -> float:
+        """How well timing and carrier together are known there, in chips or bins."""
         self.update()
-        basis = track_basis(times, self._knots)
-        return np.asarray((basis @ self._covariance * basis).sum(axis=(0, 2)) < tolerance**2)
+        return spread_at(self._covariance, self._knots, time)
 
     def could_stray(self, time: float) -> float:
         """The chips or bins by which a typical sender departs from a steady one in this time."""
         return time * math.hypot(CLOCK_SPREAD * self.n_chips, self.drift_spread)
+
+
+@kernel
+def _place(
+    slots: Slots,
+    n_chips: int,
+    sfd: float,
+    cfo: float,
+    state: Array1[F64],
+    knots: Array1[F64],
+    jump: Jump,
+    out: Array2[F64],
+) -> None:
+    symbol, drift = n_chips + state[SFO], state[DRIFT]
+    pace = symbol / n_chips  # the carrier keeps the receiver's time
+    for chirp, time in enumerate(slots.times):
+        middle = time + 0.5
+        elapsed = middle * pace
+        bins, turns = cfo + drift * elapsed, (cfo + drift * elapsed / 2) * elapsed
+        for n, knot in enumerate(knots):
+            if middle <= knot:
+                break
+            bent = state[FIRST_BEND + n] * (middle - knot)
+            bins += bent
+            turns += bent * (middle - knot) / 2
+        out[0, chirp] = sfd - n_chips / 2 + symbol * middle - jump.early_chips * (time >= jump.time)
+        out[1, chirp], out[2, chirp] = bins, turns + slots.turns[chirp]
 
 
 def _unmeasured(prior: Floats) -> Floats:

@@ -1,5 +1,5 @@
 """A channel's stream in; a `Candidate` out for each preamble, at each SF. Start at detector.py.
 
-ring.py holds the matched filter's last few symbols. sweep.py runs many detectors at once.
-second_look.py searches again where interference has been clipped.
+matched_filter.py fills ring.py's last few symbols, and sightings.py groups what is found there.
+sweep.py runs many detectors at once. second_look.py searches again with interference clipped.
 """

@@ -7,43 +7,32 @@ stand out are summed again with their phases, which is about 3 dB more sensitive
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
 from operator import attrgetter
 
 import numpy as np
 
-from sdrlora.arrays import Floats, Ints, Samples, phasors
-from sdrlora.kernels import fft, group_sightings, peak_window, prepare_filter, take_looks
-from sdrlora.kernels.shared import HOP, WINDOW, Filter, Found, Look, SightingRule, Thresholds
-from sdrlora.phy.chirps import chirp_turns
-from sdrlora.receiver.detect.ring import Ring
+from sdrlora.arrays import Samples
+from sdrlora.receiver.detect.matched_filter import (
+    HOP,
+    Look,
+    matched_filter,
+    room_for_look,
+    take_looks,
+)
+from sdrlora.receiver.detect.ring import WINDOW, Ring
+from sdrlora.receiver.detect.sightings import (
+    PATCH_REACH,
+    SAME_LAG_CHIPS,
+    SCORE_UNIT,
+    STRAY,
+    WHOLE,
+    read_window,
+)
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.frontend.history import History
 
-PATCH_REACH = 10  # samples kept on each side of a peak, for synchronisation
 _SELDOM = 0.25  # of a block: a second look that often is cheaper than a ring with room for it
-
-# In units of the noise in one cell, which sums to a Gamma(8) variable in power and to an
-# exponential one in phase.
-THRESHOLDS = Thresholds(
-    ceiling=8.0,  # so that one or two strong data symbols cannot pass for a preamble
-    look=21.0,  # 4 cells in 10,000
-    in_phase=17.5,  # a false alarm in half a minute at 125 kHz; synchronisation rejects it
-    in_power=34.0,  # 2 cells in 10^8: for preambles whose phase wanders
-)
 _FAINT = 100.0  # 11 dB in a symbol: within reach of the threshold
-_SAME_LAG_CHIPS = 2.5
-_STRAY = 0.1  # a sighting this much weaker than the best is no part of the preamble
-_WHOLE = 0.85  # of the best score; a window that overhangs the end by a symbol has (7/8)^2
-_SIGHTINGS = SightingRule(
-    same_lag=_SAME_LAG_CHIPS * SAMPLES_PER_CHIP,
-    sidelobe=0.4 * SAMPLES_PER_CHIP**2,  # four times the envelope of a sinc, 1 / (pi chips)^2
-    whole=_WHOLE,
-    stray=_STRAY,
-    most_at_once=5,  # any weaker ones are found once these have been subtracted
-)
-# Chirps of other slopes leave plateaus. The faintest preamble stands five times above the patch.
-_BESIDE, _CONTRAST = 6, 2.5
 _NEAR_SYMBOLS = 3.5  # the SFD is looked for from two symbols before a window's end to seven after
 _MOST_SFO = 100e-6  # beyond any crystal
 _ENDED_SYMBOLS = 1.5  # a preamble has ended once the window after its last has not seen it
@@ -89,7 +78,7 @@ class Candidate:
         apart = max(self.first - other.last, other.first - self.last)
         return (
             self.sf == other.sf
-            and abs(lag) < _SAME_LAG_CHIPS + slip
+            and abs(lag) < SAME_LAG_CHIPS + slip
             and apart < _NEAR_SYMBOLS * n_chips
         )
 
@@ -104,11 +93,13 @@ class Detector:
         self.sf = sf
         self.stream = stream
         self._length = length = int(SAMPLES_PER_CHIP * (1 << sf))
-        self._filter = _matched_filter(sf)
+        self._filter = matched_filter(sf)
         self.open: list[Candidate] = []  # preambles that may still be running
         self._hop = HOP * length
         self._most_blocks = max(math.ceil(at_once / self._hop - _SELDOM), 1)
         self._ring = Ring(HOP * self._most_blocks, length, length, 0)
+        self._sightings = np.zeros((2 * len(self._ring.rows.values), 4), np.int64)
+        self.room = room_for_look(self._ring.rows)
         self._go_to(start - length)  # a CFO can move a peak before the start
 
     def _go_to(self, sample: int) -> None:
@@ -140,18 +131,20 @@ class Detector:
         ring.next += blocks * HOP
         self.due += blocks * self._hop
         samples, at = self.stream.locate(row * length, self.due - self._hop)
-        return samples, at, blocks, self._filter, ring.rows, row
+        return Look(samples, at, blocks, self._filter, ring.rows, row, self._sightings)
 
-    def note(self, found: Found) -> None:
-        for sighting in self._sightings(*self._ring.above_rounding(found)):
-            self._merge(sighting)
+    def note(self) -> None:
+        """The sightings that the last look has left: a candidate for each, in order of time."""
+        count = int(self._sightings[:, 1].argmin()) if self._sightings[1, 1] else 1
+        for sighting in sorted(self._sightings[:count].tolist()):
+            self._merge(self._candidate(*sighting))
 
     def search(self, final: bool = False) -> list[Candidate]:
         """Look through what is new, and return the preambles that have ended."""
         beyond = 2 * (HOP + 1) * self._length * final
         while self.stream.end + beyond >= self.due:
-            if found := take_looks([self.next_look(beyond)], THRESHOLDS)[0]:
-                self.note(found)
+            if take_looks((self.next_look(beyond),), self.room):
+                self.note()
         if not self.open:
             return []
         horizon = self.searched_to - _ENDED_SYMBOLS * (1 << self.sf)
@@ -159,43 +152,31 @@ class Detector:
         self.open = [candidate for candidate in self.open if candidate not in ended]
         return ended
 
-    def _sightings(self, places: Ints, scores: Floats) -> list[Candidate]:
-        """One candidate for each preamble among the places, in order of time."""
-        groups = sorted(group_sightings(places, scores, self._length, _SIGHTINGS))
-        return [candidate for group in groups if (candidate := self._candidate(*group))]
-
-    def _candidate(self, place: int, score: float, first: int, last: int) -> Candidate | None:
-        """From the windows that saw one preamble. None if their peak is only part of a plateau."""
-        length = self._length
+    def _candidate(self, place: int, score: int, first: int, last: int) -> Candidate:
+        """From the windows that saw one preamble."""
+        length, sf = self._length, self.sf
         before, after = round((first - place) / length), round((last - place) / length)
-        lead_place = place + before * length
-        patch, powers, lead = peak_window(self._ring.rows, place, lead_place, PATCH_REACH)
-        level, beside = powers[PATCH_REACH], powers[:_BESIDE] + powers[-_BESIDE:]
-        if level < _CONTRAST * sum(beside) / len(beside):
-            return None
+        patch, lead = (
+            np.empty((WINDOW, 2 * PATCH_REACH + 1), np.complex64),
+            np.empty(WINDOW, np.float32),
+        )
+        level = read_window(self._ring.rows, place, place + before * length, patch, lead)
         start = place / SAMPLES_PER_CHIP
-        first_chip, last_chip = start + (before << self.sf), start + (after << self.sf)
-        return Candidate(self.sf, start, score, level, patch, first_chip, lead, last_chip)
+        first_chip, last_chip = start + (before << sf), start + (after << sf)
+        return Candidate(
+            sf, start, score * SCORE_UNIT, level, patch, first_chip, lead.tolist(), last_chip
+        )
 
     def _merge(self, new: Candidate) -> None:
         if (old := next((each for each in self.open[::-1] if each.continues(new)), None)) is None:
             self.open.append(new)
             return
-        early = old if old.first <= new.first and old.level > new.level * _STRAY else new
+        early = old if old.first <= new.first and old.level > new.level * STRAY else new
         new = replace(new, first=early.first, lead=early.lead, last=max(old.last, new.last))
-        if new.score > _WHOLE * old.score:
+        if new.score > WHOLE * old.score:
             self.open.remove(old)
         elif new.near(old):
             self.open.remove(old)
             new = replace(old, first=new.first, lead=new.lead, last=new.last)
         # Otherwise it is a long preamble fading, or chance after the end of one: follow both.
         self.open.append(new)
-
-
-@cache
-def _matched_filter(sf: int) -> Filter:
-    """Scaled so that a chirp's peak is its amplitude."""
-    length = int(SAMPLES_PER_CHIP * (1 << sf))
-    chirp = phasors(chirp_turns(np.arange(length) / SAMPLES_PER_CHIP, 0, 1 << sf))
-    spectrum = fft(np.concatenate([chirp, np.zeros(HOP * length, np.complex64)]))
-    return prepare_filter(spectrum.conj() * ((HOP + 1) / length) ** 0.5)

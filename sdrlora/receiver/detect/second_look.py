@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from sdrlora.arrays import median, phasors, power
-from sdrlora.kernels.shared import WINDOW
 from sdrlora.phy.chirps import chirp_turns
 from sdrlora.receiver.detect.detector import Candidate, Detector
+from sdrlora.receiver.detect.ring import WINDOW
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.interference.clip import BLOCK, Spared, clip

@@ -5,25 +5,27 @@ Threads gain nothing on short calls: they spend longer handing the interpreter's
 
 from functools import partial
 
-from sdrlora.kernels import take_looks
-from sdrlora.kernels.crew import Crew
-from sdrlora.receiver.detect.detector import THRESHOLDS, Detector
+from sdrlora.receiver.crew import Crew
+from sdrlora.receiver.detect.detector import Detector
+from sdrlora.receiver.detect.matched_filter import take_looks
 
 
 class Sweep:
     """One look for each detector that is due. Their streams must not change until `finish`."""
 
     def __init__(self, detectors: list[Detector], crew: Crew) -> None:
-        self._due, looks = [], []
+        self._due, looks, room = [], [], 0
         for detector in detectors:
             if detector.stream.end >= detector.due:
                 self._due.append(detector)
                 looks.append(detector.next_look())
+                if detector.room > room:
+                    room = detector.room
         if looks:
-            self._finds = crew.start(partial(take_looks, looks, THRESHOLDS))
+            self._finds = crew.start(partial(take_looks, tuple(looks), room))
 
     def finish(self) -> None:
-        if self._due and any(finds := self._finds()):
-            for detector, found in zip(self._due, finds, strict=True):
-                if found:
-                    detector.note(found)
+        if self._due and (finds := self._finds()):
+            for index, detector in enumerate(self._due):
+                if finds >> index & 1:
+                    detector.note()

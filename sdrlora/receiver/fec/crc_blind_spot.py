@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sdrlora.arrays import Floats, Ints
+from sdrlora.jit import F32, I64, Array2, Array3, kernel
 from sdrlora.phy.body import CRC_BITS, crc_bytes, syndrome_changes, to_nibbles
 from sdrlora.phy.layout import Layout
 from sdrlora.receiver.fec.block_search import search
@@ -34,12 +35,26 @@ def unseen_odds(layout: Layout, by_word: Floats, chosen: Ints) -> float:
     if not pairs:
         return 0.0
     tail = slice(-len(changes), None)
-    changed = chosen[tail, :, None] ^ changes[:, None]
-    llrs = np.take_along_axis(by_word[tail], changed, axis=2).sum(axis=0)
-    (words,), (sums,) = search(layout.code.cr, llrs[None], wide=True)
+    _llrs_of_changes(
+        by_word[tail],
+        chosen[tail],
+        changes,
+        llrs := np.zeros((layout.code.size, changes.shape[1]), F32),
+    )
+    (words,), (sums,), _ = search(layout.code.cr, llrs[None], enough=np.inf)
     rival = (words % (1 << pairs)).any(axis=1)
     own = sums[~rival].max(initial=llrs[:, 0].sum())
     return float(np.exp(np.minimum(sums[rival] - own, 50)).sum())
+
+
+@kernel
+def _llrs_of_changes(
+    by_word: Array3[F32], chosen: Array2[I64], changes: Array2[I64], out: Array2[F32]
+) -> None:
+    for block in range(len(changes)):
+        for place in range(len(out)):
+            for n, change in enumerate(changes[block]):
+                out[place, n] += by_word[block, place, chosen[block, place] ^ change]
 
 
 @lru_cache(maxsize=64)

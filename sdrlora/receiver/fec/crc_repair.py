@@ -6,23 +6,31 @@ all the others that pass too.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from sdrlora.arrays import Flags, Floats, Ints
-from sdrlora.phy.body import CRC_BITS, syndrome_changes, unpack_body
+from sdrlora.arrays import Ints
+from sdrlora.phy.body import CRC_BITS, unpack_body
 from sdrlora.phy.layout import Layout
 from sdrlora.receiver.fec.block_search import Shortlist
 from sdrlora.receiver.fec.erasures import Span, open_patterns
+from sdrlora.receiver.fec.readings import (
+    Blocks,
+    blocks_of,
+    effects_of,
+    likely_readings,
+    near_rivals,
+)
 
-MOST_READINGS = 48
+MOST_READINGS = 48  # where each is dear to try
 LEAST_LOG_POSTERIOR = -6.0  # a reading this unlikely is right 160 times in 161 if its CRC holds
 LEAST_CHECK_BITS = 4  # of the CRC's 16, that filling erasures must leave over
 BY_CHANCE = 2.0**-CRC_BITS
+_USUAL = LEAST_LOG_POSTERIOR, 404  # as many as can be that likely
 _NEGLIGIBLE = 3e-5  # odds against a reading that are not worth a wider search
-_WIDE = 512, -18.0  # its most readings, and their least log posterior
+_WIDE = -10.0, 2048  # the least log posterior in that search, and the most readings
 _UNLISTED = 25.0  # the readings that a block's list lacks weigh about this many of its last
 
 
@@ -34,70 +42,58 @@ class Passing(NamedTuple):
     far_odds: float  # the rest
 
 
-class _Block(NamedTuple):
-    nibbles: Ints  # (readings, rows)
-    posteriors: Floats  # of each reading, in nats
-    effects: (
-        Ints  # (readings, rows): on the syndrome, of each nibble's change from the best reading
-    )
-    open: dict[tuple[int, int], int]  # the same, by place and pattern, of what erasures leave open
-    unseen: float  # nats: the posterior of all the ways to fill those
-
-    @property
-    def terms(self) -> Ints:
-        return np.asarray(np.bitwise_xor.reduce(self.effects, axis=1))
-
-    def differs_from(self, rank: int) -> Flags:
-        """Which readings have other bytes than that one, the padding aside."""
-        return np.asarray((self.effects != self.effects[rank]).any(axis=1))
-
-
 def ranks_passing_crc(layout: Layout, shortlists: Sequence[Shortlist]) -> Passing | None:
     """None if no likely reading passes."""
-    blocks, syndrome = _blocks(layout, shortlists)
-    ranks, totals, syndromes = _likely_readings(blocks, syndrome)
-    if not len(passing := np.flatnonzero(syndromes == 0)):
+    blocks = blocks_of(layout, *shortlists)
+    ranks, totals, syndromes = likely_readings(blocks, *_USUAL)
+    if syndromes.all():
         return None
-    chosen, posterior = ranks[passing[0]], float(np.exp(totals[passing[0]]))
+    best = np.where(syndromes, -np.inf, totals).argmax()
+    chosen, posterior = ranks[best], math.exp(totals[best])
     far_odds = (1 - posterior) / posterior * BY_CHANCE
     if far_odds > _NEGLIGIBLE:
-        far_odds = _far_rivals(blocks, syndrome, chosen) / posterior
-    return Passing(chosen, _near_rivals(blocks, chosen), far_odds)
+        far_odds = _far_rivals(blocks, chosen) / posterior
+    near_odds = near_rivals(blocks, chosen)
+    for block, unseen, changes in _left_open(layout, shortlists):
+        if (fillings := Span(changes.values())).spare:  # some pass, whichever is right
+            nats = unseen - blocks.posteriors[block, chosen[block]]
+            near_odds += math.exp(nats) / 2 ** len(fillings.members)
+    return Passing(chosen, near_odds, far_odds)
 
 
-def _near_rivals(blocks: list[_Block], chosen: Ints) -> float:
-    """The odds on the other payloads that pass, and differ from the chosen in one block or two."""
-    total, seen = 0.0, {0: 1.0}  # the odds of the changes so far, by their effect on the syndrome
-    for rank, block in zip(chosen.tolist(), blocks, strict=True):
-        odds = np.exp(np.minimum(block.posteriors - block.posteriors[rank], 50))
-        other = block.differs_from(rank)
-        own = float(odds[~other].sum())  # readings that differ only in the padding
-        terms = block.terms
-        changes = list(
-            zip((terms ^ terms[rank])[other].tolist(), odds[other].tolist(), strict=True)
-        )
-        total += sum(its_odds * seen.get(effect, 0.0) for effect, its_odds in changes) / own
-        for effect, its_odds in changes:
-            if effect:
-                seen[effect] = seen.get(effect, 0.0) + its_odds / own
-        if (fillings := Span(block.open.values())).spare:
-            total += math.exp(block.unseen - block.posteriors[rank]) / 2 ** len(fillings.members)
-    return total
-
-
-def _far_rivals(blocks: list[_Block], syndrome: int, chosen: Ints) -> float:
+def _far_rivals(blocks: Blocks, chosen: Ints) -> float:
     """The probability of those that differ in more blocks. The likeliest readings of the frame's
     two halves are matched by their syndromes, which tries every pair; the rest pass by chance."""
-    half = len(blocks) // 2
-    heads, head_totals, head_syndromes = _likely_readings(blocks[:half], syndrome, *_WIDE)
-    tails, tail_totals, tail_syndromes = _likely_readings(blocks[half:], 0, *_WIDE)
-    head, tail = np.nonzero(head_syndromes[:, None] == tail_syndromes)
-    ranks = np.hstack([heads[head], tails[tail]]).T
-    apart = sum(b.differs_from(c)[r] * 1 for b, c, r in zip(blocks, chosen, ranks, strict=True))
+    half, every = len(chosen) // 2, np.arange(len(chosen))
+    heads, head_totals, head_syndromes = likely_readings(blocks.part(slice(half)), *_WIDE)
+    tails, tail_totals, tail_syndromes = likely_readings(blocks.part(slice(half, None)), *_WIDE)
+    shared = np.flatnonzero(np.isin(head_syndromes, tail_syndromes, kind="table"))
+    head, tail = np.nonzero(head_syndromes[shared, None] == tail_syndromes)
+    ranks = np.hstack([heads[shared[head]], tails[tail]])
+    apart = (blocks.bodies[every, ranks] != blocks.bodies[every, chosen]).sum(axis=1)
     tried = np.exp(head_totals).sum() * np.exp(tail_totals).sum()
-    tried /= math.prod(1 + _UNLISTED * math.exp(block.posteriors[-1]) for block in blocks)
-    passing = np.exp(head_totals[head] + tail_totals[tail])[apart > 2].sum()
+    tried /= np.prod(1 + _UNLISTED * np.exp(blocks.posteriors[:, -1]), dtype=float)
+    passing = np.exp(head_totals[shared[head]] + tail_totals[tail])[apart > 2].sum()
     return float(passing + (1 - tried) * BY_CHANCE)
+
+
+def _left_open(
+    layout: Layout, shortlists: Sequence[Shortlist]
+) -> Iterator[tuple[int, float, dict[tuple[int, int], int]]]:
+    """For each block that parity cannot fill: its number, the log posterior of all its fillings,
+    and their effects on the syndrome, by the nibble and the pattern that they change."""
+    effects, before = effects_of(layout)[0], 0  # nibbles
+    for number, each in enumerate(shortlists):
+        for index in (
+            np.flatnonzero(each.erased.sum(axis=1) > 1).tolist() if each.erased.any() else ()
+        ):
+            places = range(first := before + index * each.code.rows, first + each.code.rows)
+            patterns = open_patterns(each.code, each.erased[index])
+            changes = {
+                (p, v): effect for v in patterns for p in places if (effect := effects.item(p, v))
+            }
+            yield number + index, float(each.unseen[index] - each.total[index]), changes
+        before += each.code.rows
 
 
 def fill_erasures(layout: Layout, shortlists: Sequence[Shortlist]) -> tuple[Ints, float] | None:
@@ -105,62 +101,31 @@ def fill_erasures(layout: Layout, shortlists: Sequence[Shortlist]) -> tuple[Ints
 
     The shortlists must hold each reading of the remaining symbols once, however it is filled.
     """
-    blocks, syndrome = _blocks(layout, shortlists)
-    unknown = {change: effect for block in blocks for change, effect in block.open.items()}
+    unknown = {
+        key: effect for *_, each in _left_open(layout, shortlists) for key, effect in each.items()
+    }
     span = Span(unknown.values())
     if span.spare or (check_bits := CRC_BITS - len(span.members)) < LEAST_CHECK_BITS:
         return None
-    ranks, totals, syndromes = _likely_readings(blocks, syndrome)
-    solved: dict[bytes, tuple[Ints, float]] = {}
-    for its_ranks, total, its_syndrome in zip(ranks, totals, syndromes.tolist(), strict=True):
-        rest, chosen = span.reduce(its_syndrome)
+    ranks, totals, syndromes = likely_readings(blocks_of(layout, *shortlists), *_USUAL)
+    tried, solved = np.argsort(-totals)[:MOST_READINGS], dict[bytes, tuple[Ints, float]]()
+    for reading in tried.tolist():
+        rest, chosen = span.reduce(syndromes.item(reading))
         if not rest:
-            nibbles = np.concatenate([b.nibbles[r] for b, r in zip(blocks, its_ranks, strict=True)])
+            nibbles = _nibbles(shortlists, ranks[reading])
             for index, (place, pattern) in enumerate(unknown):
                 nibbles[place] ^= pattern * (chosen >> index & 1)
             payload, _ = unpack_body(nibbles[layout.header_nibbles :], layout.header)
-            solved.setdefault(payload, (nibbles, float(total)))
+            solved.setdefault(payload, (nibbles, totals.item(reading)))
     if not solved:
         return None
     (nibbles, total), *rivals = solved.values()
-    untried = max(1 - float(np.exp(totals).sum()), 0)
+    untried = max(1 - float(np.exp(totals[tried]).sum()), 0)
     others = untried / 2**check_bits + sum(math.exp(each) for _, each in rivals)
     return nibbles, others / math.exp(total)
 
 
-def _blocks(layout: Layout, shortlists: Sequence[Shortlist]) -> tuple[list[_Block], int]:
-    """With the syndrome of the best reading. The header and the padding have no effect on it."""
-    readings = [each.code.to_nibbles(each.words) for each in shortlists]
-    best = np.concatenate([each[:, 0].ravel() for each in readings])
-    changes = np.zeros((len(best), 16), np.int64)
-    body = syndrome_changes(layout.header.length)
-    changes[layout.header_nibbles :][: len(body)] = body
-    blocks, first = [], 0
-    for each, all_nibbles in zip(shortlists, readings, strict=True):
-        posteriors, unseen = each.log_posteriors, each.unseen - each.total
-        for index, nibbles in enumerate(all_nibbles):
-            places = np.arange(first, first := first + each.code.rows)
-            patterns = open_patterns(each.code, each.erased[index])
-            left_open = {(p, v): int(changes[p, v]) for v in patterns for p in places.tolist()}
-            left_open = {change: effect for change, effect in left_open.items() if effect}
-            effects = changes[places, nibbles ^ nibbles[0]]
-            blocks.append(_Block(nibbles, posteriors[index], effects, left_open, unseen[index]))
-    return blocks, unpack_body(best[layout.header_nibbles :], layout.header)[1]
-
-
-def _likely_readings(
-    blocks: list[_Block],
-    syndrome: int,
-    most: int = MOST_READINGS,
-    least: float = LEAST_LOG_POSTERIOR,
-) -> tuple[Ints, Floats, Ints]:
-    """A beam over the blocks, best first: each reading's ranks, log posterior and syndrome."""
-    ranks, totals, syndromes = np.zeros((1, 0), np.int64), np.zeros(1), np.array([syndrome])
-    for block in blocks:
-        grown = (totals[:, None] + block.posteriors).ravel()
-        likely = np.flatnonzero(grown > least)
-        kept = likely[np.argsort(-grown[likely], kind="stable")[:most]]
-        parent, rank = np.divmod(kept, len(block.posteriors))
-        ranks = np.column_stack([ranks[parent], rank])
-        totals, syndromes = grown[kept], syndromes[parent] ^ block.terms[rank]
-    return ranks, totals, syndromes
+def _nibbles(shortlists: Sequence[Shortlist], ranks: Ints) -> Ints:
+    parts = zip(shortlists, np.split(ranks, [1]), strict=True)
+    words = ((each.code, each.words[np.arange(len(its)), its]) for each, its in parts)
+    return np.concatenate([code.to_nibbles(each).ravel() for code, each in words])

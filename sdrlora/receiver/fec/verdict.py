@@ -50,7 +50,10 @@ class BlockDecoding:
     `damaged` says whether more than noise has happened to the frame.
     """
 
-    def __init__(self, layout: Layout, llrs: Floats, erased: Flags, damaged: bool) -> None:
+    def __init__(
+        self, layout: Layout, llrs: Floats, erased: Flags, damaged: bool, thorough: bool = True
+    ) -> None:
+        self._thorough = thorough  # whether doubtful blocks get the wider search
         self.layout, self._erased, self._damaged = layout, erased, damaged
         self._llrs = allowing_outliers(llrs)
         self._lists = self._shortlists(pinned=False)
@@ -58,13 +61,13 @@ class BlockDecoding:
         first, later = self._lists
         self.decided = choose(first, passing.ranks[:1] if passing else 0)
         self.decided += choose(later, passing.ranks[1:] if passing else 0)
-        self._lifted = (self._llrs - llrs)[np.arange(len(llrs)), self.decided.symbols]
+        chosen = np.arange(len(llrs)), self.decided.symbols
+        self._lifted = self._llrs[chosen] - llrs[chosen]
         self._by_crc = Verdict(0.0, True, damaged)
         if passing:
             ranks, near, far = passing
-            by_word = word_llrs(later.code, self._llrs[FIRST_BLOCK_SYMBOLS:])
-            words = later.words[np.arange(len(by_word)), ranks[1:]]
-            odds = far + max(near, unseen_odds(layout, by_word, words))  # mostly the same rivals
+            words = later.words[np.arange(len(later.words)), ranks[1:]]
+            odds = far + max(near, unseen_odds(layout, self._by_word, words))  # mostly the same
             odds += _UNCHECKED_ODDS * (overruled := self._overrules_unchecked())
             odds += self._unlisted_rival(ranks[1:]) if damaged else 0
             self._by_crc = Verdict(1.0, True, damaged or overruled).doubted(odds)
@@ -138,6 +141,7 @@ class BlockDecoding:
                     by_word[block, free_places(code, gone), 1:] = RULED_OUT
             if not lists:
                 rule_out_other_headers(layout, by_word)
-            found = shortlist(code, by_word, erased, thorough=True)
+            found = shortlist(code, by_word, erased, self._thorough)
+            self._by_word = by_word  # the later blocks' in the end
             lists.append(found.fully_seen() if pinned else found)
         return lists[0], lists[1]

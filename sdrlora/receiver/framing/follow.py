@@ -20,6 +20,7 @@ from sdrlora.receiver.sync.synchronise import Lock, synchronise
 # looking like one and brings about 15 even in noise.
 _NO_PREAMBLE = -10.0
 _SURELY_A_FRAME = 55.0
+_LOCKS_IF_HURRIED = 2
 _UNKNOWN = Header(0)  # stands for whichever layout a frame with no header turns out to have
 
 
@@ -31,12 +32,16 @@ class Miss(Enum):
     BAD_HEADER = auto()
 
 
-def follow(stream: History, channel: Channel, candidate: Candidate) -> Waits[Reception | Miss]:
+def follow(
+    stream: History, channel: Channel, candidate: Candidate, hurried: bool
+) -> Waits[Reception | Miss]:
     """The frame that a candidate begins, good or damaged, or how far the attempt came."""
     yield candidate.start + (SPAN << candidate.sf)
     damaged = None
     misses: list[Miss] = []
     for locks in synchronise(stream, candidate, channel.bw, channel.sync_word):
+        if hurried:
+            locks = [lock._replace(hurried=True) for lock in locks[:_LOCKS_IF_HURRIED]]
         outcome = yield from _follow_locks(stream, channel, candidate.sf, locks)
         if isinstance(outcome, Miss):
             misses.append(outcome)

@@ -9,15 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrlora.arrays import TINY, Floats, median
-from sdrlora.kernels import compare_rows
-from sdrlora.kernels.shared import BESIDE
+from sdrlora.jit import C64, F32, Array1, Array2, kernel, local, require, unchecked
+from sdrlora.jit.arithmetic import power_of
+from sdrlora.jit.ranks import median_of, ranked
 from sdrlora.phy.blocks import BlockCode
 from sdrlora.phy.header import HEADER_NIBBLES, Header, parse_header
 from sdrlora.phy.layout import FIRST_BLOCK_SYMBOLS, SX126X_PADDING, first_code, layout_for
 from sdrlora.receiver.demod.llr import llrs_by_magnitude, llrs_with_pilots
 from sdrlora.receiver.demod.observe import Chirps, Decisions, observe
 from sdrlora.receiver.demod.track import Track
-from sdrlora.receiver.demod.track_errors import teach
+from sdrlora.receiver.demod.track_errors import BESIDE, teach
 from sdrlora.receiver.fec.block_search import Shortlist, shortlist, word_llrs
 from sdrlora.receiver.fec.decide import choose, likeliest, strongest_bins
 from sdrlora.receiver.frontend.history import History
@@ -105,7 +106,8 @@ def read_opening(stream: History, lock: Lock, padded: bool, implicit: Header | N
 
     evidence = _evidence(reading, code, preamble + 4 - _COMPARED)
     # Whatever a strong chirp leaks into other bins, the next leaks too: so noise is in the change.
-    change, beside = compare_rows(chirps.bins[1:preamble])
+    change = compare_rows(chirps.bins[1:preamble], powers := np.empty(len(BESIDE), F32))
+    beside = powers.tolist()
     noise = change / (2 * track.n_chips - 2) + TINY
     echoes = _echoes(chirps, beside, block, noise)
     spill = max(beside[2] + beside[3] - 2 * noise, 0)
@@ -125,6 +127,33 @@ def read_opening(stream: History, lock: Lock, padded: bool, implicit: Header | N
         evidence,
         not clean and chirps.overlapped,
     )
+
+
+@kernel
+def compare_rows(bins: Array2[C64], beside: Array1[F32]) -> float:
+    """For chirps that all peak in bin 0: the median power of one's difference from the last, once
+    they are in phase. For each bin BESIDE, it fills in the power that has half the rows below it.
+    """
+    require(1 < len(bins) <= _MOST_PREAMBLE)
+    powers = local(_MOST_PREAMBLE, F32)[: len(bins)]
+    for n, apart in enumerate(BESIDE):
+        for row in range(len(bins)):
+            powers[row] = power_of(bins[row, apart])
+        beside[n] = ranked(powers, len(bins) // 2)
+    for row in range(1, len(bins)):
+        turn = complex(bins[row, 0]) * complex(bins[row - 1, 0]).conjugate()
+        powers[row] = _distance(bins[row], bins[row - 1], C64(turn * (1 / (abs(turn) + TINY))))
+    return median_of(powers[1:])
+
+
+@unchecked
+def _distance(one: Array1[C64], other: Array1[C64], turn: C64) -> F32:
+    require(len(one) == len(other))
+    total = F32(0)
+    for n in range(len(one)):
+        apart = one[n] - other[n] * turn
+        total += apart.real * apart.real + apart.imag * apart.imag
+    return total
 
 
 @lru_cache(maxsize=256)

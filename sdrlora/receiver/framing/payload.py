@@ -181,12 +181,10 @@ def _cut_off(
 
 def _reach(track: Track, done: int, stop: int, block: int) -> int:
     """The next stretch ends after as many blocks as the track can place, or else a few chirps."""
-    ends = np.arange(
-        min(done + max(block, _LEAST_STRETCH), stop),
-        min(stop, done + _STRETCH_CHIPS // track.n_chips) + 1,
-        block,
-    )
-    return int(ends[max(track.predictable(ends - 1.0, _TOLERANCE).sum() - 1, 0)])
+    end, last = min(done + max(block, _LEAST_STRETCH), stop), done + _STRETCH_CHIPS // track.n_chips
+    while end + block <= min(stop, last) and track.spread_at(end + block - 1) < _TOLERANCE:
+        end += block
+    return end
 
 
 def _against_ldro(llrs: Floats, ldro: bool) -> float:

@@ -19,10 +19,10 @@ from sdrlora.receiver.frontend.history import History
 if TYPE_CHECKING:
     from sdrlora.phy.long_interleaver import LongLayout
 
-_PASSES = 6
+_PASSES, _FEW_PASSES = 6, 2
 _SETTLED = 0.05  # chips or bins by which a pass may move the track and yet be the last
 # Of symbols expected to be wrong. Frames that a later pass mends have up to 14, and up to 19%.
-_HOPELESS_SYMBOLS, _HOPELESS_SHARE = 25, 0.25
+_HOPELESS_SYMBOLS, _HOPELESS_SHARE = 15, 0.2
 _GONE = 0.25  # of the level
 _NOISE_ALONE = 20.0  # the SNR in a bin up to which noise can make a chirp look faded
 
@@ -39,19 +39,21 @@ def decode_coherently(
     known, stop = opening.known, opening.first + len(decided)
     data = slice(len(known), None)
     track.update()
-    for _ in range(_PASSES):
+    for done in range(1, _PASSES + 1):
         chirps = observe(stream, track, opening.first, stop, decided, opening.lock.faint)
         spoilt = (chirps.faded | chirps.erased | chirps.crowded)[data].any()
         damaged = bool(spoilt and chirps.snr.max() > _NOISE_ALONE)
+        # Under other frames, subtracting those gains far more than a wider search or more passes.
+        thorough = not (opening.lock.hurried or chirps.overlapped)
         llrs = llrs_with_pilots(chirps, decided)[data]
-        decoding = _decode(layout, llrs, chirps.erased[data], damaged)
+        decoding = _decode(layout, llrs, chirps.erased[data], damaged, thorough)
         before, decided = decided, known + decoding.decided
         track.forget()
         teach(track, chirps, decided)
         agreed = (before.symbols == decided.symbols) | chirps.erased
         if decoding.passed or (track.update() < _SETTLED and agreed.all()):
             break
-        if _is_hopeless(decoding.decided):
+        if _is_hopeless(decoding.decided) or (done >= _FEW_PASSES and not thorough):
             break
 
     verdict, symbols = decoding.verdict()
@@ -86,9 +88,9 @@ def _is_hopeless(decided: Decisions) -> bool:
     return bool((1 - decided.trust).sum() > max(_HOPELESS_SYMBOLS, _HOPELESS_SHARE * len(decided)))
 
 
-def _decode(layout: Layout, llrs: Floats, erased: Flags, damaged: bool) -> Decoding:
+def _decode(layout: Layout, llrs: Floats, erased: Flags, damaged: bool, thorough: bool) -> Decoding:
     if not layout.header.long_interleaver:
-        return BlockDecoding(layout, llrs, erased, damaged)
+        return BlockDecoding(layout, llrs, erased, damaged, thorough)
     from sdrlora.receiver.fec.long_decoding import LongDecoding
 
     return LongDecoding(cast("LongLayout", layout), llrs, erased, damaged)

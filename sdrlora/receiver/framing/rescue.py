@@ -22,6 +22,8 @@ def rescue(
 ) -> Waits[Reception | None]:
     """The likeliest reading. `openings` are best first; `failed` is None if the header failed."""
     best = openings[0]
+    if best.lock.hurried:
+        return None
     header = channel.implicit or best.header
     by_blocks = not (header and header.long_interleaver)  # their parity is what places a jump
     if by_blocks and not (failed or best).overlapped:

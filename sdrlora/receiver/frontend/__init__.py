@@ -2,5 +2,6 @@
 
 Start at intake.py, which cuts the input into ticks; levels.py keeps it within single precision.
 clipping.py notices an overloaded converter.
-channelise.py cuts the channels out. history.py is the buffer that every stage reads.
+channelise.py cuts the channels out, in bands.py's loop. envelope.py measures power.
+history.py is the buffer that every stage reads.
 """

@@ -13,9 +13,10 @@ from functools import lru_cache
 import numpy as np
 
 from sdrlora.arrays import Floats, Ints, Samples
-from sdrlora.kernels import cut_bands, envelope
-from sdrlora.kernels.crew import Crew
-from sdrlora.kernels.shared import Bands
+from sdrlora.jit.fft import PRIMES, plan, work
+from sdrlora.receiver.crew import Crew
+from sdrlora.receiver.frontend.bands import Bands, cut_bands
+from sdrlora.receiver.frontend.envelope import envelope
 from sdrlora.receiver.frontend.history import History
 
 # The least that holds a chirp whose carrier is off by the quarter bandwidth that chips tolerate.
@@ -28,9 +29,7 @@ _FIRST_MEAN = 1 << 17  # samples that stand in for those at first
 _LATEST = 256  # samples that tell the present power to a tenth
 _BLOCK_MARGINS = 16, 80  # a block's length: shorter wastes over an eighth, longer leaves the cache
 _SLIP_SAMPLES = 0.01  # over a block, which leaves an error of -45 dB
-_PRIMES = 2, 3, 5, 7, 11, 13  # of which the compiled FFTs' sizes are made
-_SMOOTH = 3**7 * 5**5 * 7**4 * 11**3 * 13**3  # a multiple of any short such size's odd part
-_ACROSS_ROWS, _IN_NUMPY = 0.5, 4.0  # what the slower ways add to a point's cost of about 1
+_NARROW = 2.0  # what vectors that are not full add to a point's cost of about 1
 
 
 class Channeliser:
@@ -45,7 +44,8 @@ class Channeliser:
         self._reals, self._imags = deque[float]([], _SPIKE_TICKS), deque[float]([], _SPIKE_TICKS)
         reach = int(_EDGE * self._size_out / SAMPLES_PER_CHIP)
         gains = response(np.arange(-reach, reach) * SAMPLES_PER_CHIP / self._size_out)
-        self._weights = (gains * (self._size_out / self._size_in) ** 0.5).astype(np.float32)
+        self._weights = (gains * (self._size_out / self._size_in) ** 0.5).astype(np.complex64)
+        self._room = self.tuned([]).room
         self._go_to(math.floor(start / self._step / self._hop))
 
     @property
@@ -76,8 +76,9 @@ class Channeliser:
 
     def tuned(self, offsets_hz: Sequence[float]) -> Bands:
         """Channels at those offsets, as `cut` takes them."""
-        centres = np.array([round(each / self._bin_hz) for each in offsets_hz], np.int32)
-        return Bands(self._size_in, self._size_out, _MARGIN, self._step, centres, self._weights)
+        centres = np.array([round(each / self._bin_hz) for each in offsets_hz], np.int64)
+        plans = plan(self._size_in), plan(self._size_out, inverse=True)
+        return Bands(*plans, _MARGIN, self._step, centres, self._weights)
 
     def cut(
         self, samples: History, bands: Bands, stop: int, into: list[History], crew: Crew
@@ -94,7 +95,10 @@ class Channeliser:
 
             def cut_part(first: int, end: int) -> complex:
                 part = cuts if end - first == count else [c[first * hop : end * hop] for c in cuts]
-                return cut_bands(span, origin, self._lead, first, bands, spike, part)
+                scratch = work(self._room)
+                return cut_bands(
+                    span, origin, self._lead, first, bands, spike, tuple(part), scratch
+                )
 
             mean = sum(crew.share(count, cut_part)) / count / root
             self._reals.append(mean.real)
@@ -125,21 +129,21 @@ def response(frequency: Floats) -> Floats:
 def _fft_sizes(step: float) -> tuple[int, int]:
     """Quick FFT sizes whose ratio is `step`, to a small part of a sample over a block."""
     low, high = (each * _MARGIN * step for each in _BLOCK_MARGINS)
-    sizes = np.ones(1, np.int64)
-    for prime in _PRIMES:
-        sizes = np.outer(sizes, prime ** np.arange(int(math.log(high, prime)) + 1)).ravel()
-        sizes = sizes[sizes <= high]
-    sizes = sizes[sizes >= low]
-    outs = np.rint(sizes / step).astype(np.int64)
+    sizes, longest = np.ones(1, np.int64), high / min(step, 1)
+    for prime in PRIMES:
+        sizes = np.outer(sizes, prime ** np.arange(int(math.log(longest, prime)) + 1)).ravel()
+        sizes = sizes[sizes <= longest]
+    smooth, sizes = np.sort(sizes), sizes[(sizes >= low) & (sizes <= high)]
+    outs = smooth[np.searchsorted((smooth[:-1] + smooth[1:]) / 2, sizes / step)]  # the nearest
     slip = np.abs(sizes / step - outs)
-    work = _fft_cost(sizes, _IN_NUMPY) * step + _fft_cost(outs, _ACROSS_ROWS)
-    work *= outs / (outs - 2 * _MARGIN) / (step + 1)
-    best = np.argmin(work + (slip / _SLIP_SAMPLES) ** 2)
+    cost = _fft_cost(sizes) * step + _fft_cost(outs)
+    cost *= outs / (outs - 2 * _MARGIN) / (step + 1)
+    best = np.argmin(cost + (slip / _SLIP_SAMPLES) ** 2)
     return int(sizes[best]), int(outs[best])
 
 
-def _fft_cost(sizes: Ints, unaligned: float) -> Floats:
-    """The rough cost of a point. It is `unaligned` more for a size that is no multiple of 64."""
+def _fft_cost(sizes: Ints) -> Floats:
+    """The rough cost of a point."""
     odd = sizes // (sizes & -sizes)
-    cost = np.log2(sizes) / 12 + np.log2(odd) / 24 + unaligned * (sizes % 64 > 0)
-    return np.asarray(cost + _IN_NUMPY * (np.gcd(odd, _SMOOTH) < odd))
+    unaligned = _NARROW * (sizes % 8 > 0) + 0.2 * (sizes % 64 > 0)
+    return np.asarray(np.log2(sizes) / 12 + np.log2(odd) / 24 + unaligned)

@@ -7,11 +7,11 @@ Filters after the converter leave no rails to see, so a near sender is the other
 import math
 from collections import deque
 
-import numpy as np
+from sdrlora.arrays import Samples
+from sdrlora.jit import C64, F32, Array1, compiled, kernel, local, require
+from sdrlora.jit.arithmetic import power_of
 
-from sdrlora.arrays import Samples, power
-
-_GLANCE = 256  # samples of a tick that are looked at
+_GLANCE, _MOST = 256, 512  # samples of a tick that are looked at: usually, and at most
 _LEAST_SHARE = (
     0.02  # of I and Q values; noise that only just fills the range has far less at a rail
 )
@@ -23,19 +23,48 @@ _BLOCKER = 10.0  # times a frame's power
 _REMEMBERED = 1024  # ticks
 
 
-def clipped_share(samples: Samples) -> float:
-    """The share of samples whose I or Q has piled up at its highest or lowest value, or 0.
+@kernel
+def glance(samples: Array1[C64]) -> tuple[float, float]:
+    """From some of the samples: the share whose I or Q has piled up at its highest or lowest value,
+    and their power if that is steady. Either is 0 if not.
 
     A tone or a chirp also dwells near its peak, but no more at the very top than just below it.
     """
-    parts = np.array([samples.real, samples.imag])
-    low, high = parts.min(axis=1, keepdims=True), parts.max(axis=1, keepdims=True)
-    depth = np.minimum(parts - low, high - parts)
-    near = np.count_nonzero(depth < _NEAR_RAIL * (high - low))
-    if np.count_nonzero(at_rail := depth == 0) <= max(_LEAST_SHARE * parts.size, _PILED * near, 8):
-        return 0.0
-    step = np.diff(np.unique(depth)).min(initial=np.inf)
-    return float(at_rail.any(axis=0).mean()) if _LEAST_STEPS * step < (high - low).max() else 0.0
+    stride = len(samples) // _GLANCE | 1  # odd, so as not to keep step with a tone
+    some, count = local(_MOST, C64), min(-(-len(samples) // stride), _MOST)
+    require(count > 0)
+    mean, total, squares = 0j, 0.0, 0.0
+    for n in range(count):
+        some[n] = samples[n * stride]
+        mean += some[n]
+    for each in some[:count]:
+        power = power_of(each - mean / count)
+        total += power
+        squares += power * power
+    steady = squares * count < (1 + _STEADY) * total * total
+    return _clipped_share(some[:count].view(F32)), total / count * steady
+
+
+@compiled
+def _clipped_share(parts: Array1[F32]) -> float:
+    low, high = local(2, F32), local(2, F32)  # of I and of Q
+    low[0], low[1], high[0], high[1] = parts[0], parts[1], parts[0], parts[1]
+    for n, part in enumerate(parts):
+        low[n & 1], high[n & 1] = min(low[n & 1], part), max(high[n & 1], part)
+    at_rail = near = clipped = 0
+    step, last, previous = math.inf, 0.0, False
+    for n, part in enumerate(parts):
+        depth = min(part - low[n & 1], high[n & 1] - part)
+        at_rail, near = (
+            at_rail + (depth == 0),
+            near + (depth < _NEAR_RAIL * (high[n & 1] - low[n & 1])),
+        )
+        clipped, previous = clipped + (depth == 0 and not (n & 1 and previous)), depth == 0
+        if depth > 0:
+            step, last = min(step, depth, abs(depth - last) or math.inf), depth
+    piled = at_rail > max(_LEAST_SHARE * len(parts), _PILED * near, 8)
+    fine = _LEAST_STEPS * step < max(high[0] - low[0], high[1] - low[1])
+    return 2 * clipped / len(parts) if piled and fine else 0.0
 
 
 class Clipping:
@@ -51,13 +80,12 @@ class Clipping:
         if not len(tick):
             return
         self.samples += len(tick)
-        stride = len(tick) // _GLANCE | 1  # odd, so as not to keep step with a tone
-        if share := clipped_share(some := tick[::stride]):
+        share, steady_power = glance(tick)
+        if share:
             self.in_clipped_ticks += len(tick)
             self.at_rail += share * len(tick)
-            self._loud.append((first, first + len(tick), math.inf))
-        elif (powers := power(some - some.mean())).var() < _STEADY * powers.mean() ** 2:
-            self._loud.append((first, first + len(tick), float(powers.mean())))
+        if share or steady_power:
+            self._loud.append((first, first + len(tick), math.inf if share else steady_power))
 
     def may_overload(self, first: float, stop: float, frame_power: float) -> bool:
         """Whether those samples were clipped, or held a signal far stronger than a frame."""

@@ -12,7 +12,7 @@ from collections import deque
 import numpy as np
 
 from sdrlora.arrays import Floats, Ints, Samples
-from sdrlora.kernels import envelope, power_range
+from sdrlora.receiver.frontend.envelope import envelope, power_range
 
 _CELL = 64  # samples whose median is the level; a run of under half as many is a glitch
 _CHUNK = 2 * _CELL  # samples whose mean power is enough for a first look

@@ -6,12 +6,13 @@ and a view that is made for one frame spares the cells which that frame could fi
 """
 
 import math
-from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
 
 from sdrlora.arrays import TINY, Floats, Samples, median
+from sdrlora.jit import F32, Array1, Array2, kernel
+from sdrlora.jit.ranks import count_below, greatest, ranked
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.interference.tilings import Spectrogram, Window
@@ -107,18 +108,22 @@ def _trial(samples: Samples, window: Window) -> Floats:
 
 def _floor(cells: Floats) -> Floats:
     """The noise in each row. A low quantile gives it, once the share of clear cells is known."""
-    floors = []
-    for row in (ranked.data for ranked in np.sort(cells)):
-        silent = bisect_left(row, _SILENT * row[-1])
-        low, clear = row[silent + int(_LOW * (heard := len(row) - silent))], 1.0
+    _fill_floors(np.ascontiguousarray(cells), floors := np.empty(len(cells), F32))
+    return floors
+
+
+@kernel
+def _fill_floors(cells: Array2[F32], floors: Array1[F32]) -> None:
+    for index in range(len(cells)):
+        row = cells[index]
+        silent = count_below(row, F32(_SILENT) * greatest(row))
+        heard, clear, floor = len(row) - silent, 1.0, 0.0
+        low = float(ranked(row, silent + int(_LOW * heard)))
         for _ in range(4):
-            floor = low / -math.log1p(-_LOW / clear)
-            below = (bisect_left(row, _CLEAR * floor, silent) - silent) / heard
-            clear, before = min(max(below / -math.expm1(-_CLEAR), 2 * _LOW), 1), clear
-            if clear == before:
-                break
-        floors.append(floor + TINY)
-    return np.array(floors, np.float32)
+            floor = low / -math.log(1 - _LOW / clear)
+            below = max(count_below(row, F32(_CLEAR * floor)) - silent, 0) / heard
+            clear = min(max(below / (1 - math.exp(-_CLEAR)), 2 * _LOW), 1)
+        floors[index] = floor + TINY
 
 
 class ClippedView(History):

@@ -11,9 +11,14 @@ from collections.abc import Callable
 import numpy as np
 
 from sdrlora.arrays import Samples, median
-from sdrlora.kernels import find_bursts, find_peaks
-from sdrlora.kernels.shared import BLOCK_CELLS, PeakRule, with_neighbours
 from sdrlora.receiver.interference.cuts import Cut
+from sdrlora.receiver.interference.outliers import (
+    BLOCK_CELLS,
+    PeakRule,
+    find_bursts,
+    find_peaks,
+    with_neighbours,
+)
 from sdrlora.receiver.interference.signs import LONG_WINDOW, NARROW_PEAK, Signs, signs_of
 from sdrlora.receiver.interference.survey import Survey
 from sdrlora.receiver.interference.tilings import Envelope, Spectrogram, Window

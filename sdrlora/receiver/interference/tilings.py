@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrlora.arrays import Floats, Ints, Samples, phasors, power
-from sdrlora.kernels import envelope, overlap_add, short_spectra
-from sdrlora.kernels.shared import ENVELOPE_CELL
+from sdrlora.jit import C64, F32, Array1, Array2, kernel, require
+from sdrlora.jit.arithmetic import add_to, multiply, powers_of
+from sdrlora.jit.fft import Plan, plan, room_for, take, transform, work
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
+from sdrlora.receiver.frontend.envelope import CELL, envelope
 from sdrlora.receiver.interference.signs import hann
 
 _SKIRT = 0.03  # bandwidths over which a chirp's spectrum falls by half, at SF7
@@ -21,14 +23,14 @@ _SKIRT = 0.03  # bandwidths over which a chirp's spectrum falls by half, at SF7
 class Envelope:
     """Cells of a few samples each, as wide as the band. `powers` is (cells, 1)."""
 
-    size = hop = ENVELOPE_CELL
+    size = hop = CELL
     edge = 0
 
     def __init__(self, samples: Samples) -> None:
-        self.powers: Floats = envelope(samples, ENVELOPE_CELL)[:, None]
+        self.powers: Floats = envelope(samples, CELL)[:, None]
 
     def weigh(self, places: Ints, weights: Floats, samples: Samples) -> None:
-        samples.reshape(-1, ENVELOPE_CELL)[places] *= weights[:, None]
+        samples.reshape(-1, CELL)[places] *= weights[:, None]
 
 
 class Window(NamedTuple):
@@ -54,18 +56,58 @@ class Spectrogram:
     def __init__(self, samples: Samples, window: Window) -> None:
         self.size, self.hop, self.edge = window.size, window.hop, window.edge
         shape = (len(samples) - self.edge) // self.hop, self.size
-        rows = np.ndarray(shape, samples.dtype, samples, 0, (self.hop * 8, 8))
-        self._window = window
-        self._cells, self.powers = short_spectra(rows, _analysis(window))
+        self._window, self._cells = window, np.empty(shape, C64)
+        self.powers: Floats = np.empty(shape, F32)
+        fft, scratch = plan(self.size), work(room_for(self.size))
+        _short_spectra(samples, self.hop, _analysis(window), fft, self._cells, self.powers, scratch)
 
     def weigh(self, places: Ints, weights: Floats, samples: Samples) -> None:
         """Multiply the cells at these flat `places`, and rewrite `samples` but for their edges."""
         self._cells.ravel()[places] *= weights
         inner = samples[self.edge : len(samples) - self.edge]
-        overlap_add(self._cells, _synthesis(self._window), self.hop, inner)
+        fft, scratch = plan(self.size, inverse=True), work(3 * room_for(self.size))
+        _overlap_add(self._cells, self.hop, _synthesis(self._window), fft, inner, scratch)
 
 
 Tiling = Envelope | Spectrogram
+
+
+@kernel
+def _short_spectra(
+    samples: Array1[C64],
+    hop: int,
+    window: Array1[C64],
+    fft: Plan,
+    cells: Array2[C64],
+    powers: Array2[F32],
+    scratch: Array1[C64],
+) -> None:
+    require(hop > 0 and cells.shape == powers.shape and len(window) == fft.size)
+    for row in range(len(cells)):
+        transform(fft, samples[row * hop :], window, cells[row], scratch)
+        powers_of(cells[row], powers[row])
+
+
+@kernel
+def _overlap_add(
+    cells: Array2[C64],
+    hop: int,
+    window: Array1[C64],
+    fft: Plan,
+    out: Array1[C64],
+    scratch: Array1[C64],
+) -> None:
+    """`out` takes the samples that the most rows cover. Each row's last `hop` are new to it."""
+    edge = fft.size - hop
+    require(0 < hop <= fft.size and len(out) == len(cells) * hop - edge)
+    samples, scratch = take(scratch, fft.size)
+    weighted, scratch = take(scratch, fft.size)
+    for row in range(len(cells)):
+        transform(fft, cells[row], scratch[:0], samples, scratch)
+        multiply(samples, window, weighted[:edge])
+        skipped = max(edge - row * hop, 0)
+        add_to(out[row * hop - edge + skipped : row * hop], weighted[skipped:])
+        multiply(samples[edge:], window[edge:], out[row * hop : (row + 1) * hop])
 
 
 @cache

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, field
 
-from sdrlora.kernels.shared import WINDOW
 from sdrlora.receiver.detect.detector import Candidate
+from sdrlora.receiver.detect.ring import WINDOW
 from sdrlora.receiver.framing.follow import Miss
 from sdrlora.receiver.framing.reception import Reception, Waits
 from sdrlora.receiver.frontend.history import History

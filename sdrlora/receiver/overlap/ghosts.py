@@ -7,9 +7,9 @@ at a given place. Whatever is lower than that is a ghost.
 
 import numpy as np
 
-from sdrlora.kernels.shared import WINDOW
 from sdrlora.receiver.demod.slots import whole_chirps
 from sdrlora.receiver.detect.detector import Candidate
+from sdrlora.receiver.detect.ring import WINDOW
 from sdrlora.receiver.framing.follow import Miss
 from sdrlora.receiver.framing.reception import Reception
 from sdrlora.receiver.overlap.attempts import Attempt
@@ -20,6 +20,7 @@ REMAINS = 1e-4  # what subtraction leaves along the whole frame, at every SF
 _SIDELOBE = 0.002  # real transmitters' preambles trail copies of themselves this far down
 _OWN_LAG = 0.01  # what fading and phase noise within a chirp leave of the preamble's own peak
 _SAME_PREAMBLE = 4.0  # the start of a long preamble is left in, and two sightings differ by less
+_COMB = 30.0  # over the 2^SF lags of a slower filter, at the highest
 _SYMBOL = 0.4  # a data symbol's peak, which is split between two of the detector's rows
 _SAME_LAG_CHIPS = 1.2  # the main lobe, and the track's error
 # Paths that lie between whole chips leave tails when subtracted, up to this share of the echoes.
@@ -32,6 +33,13 @@ _UNPROVEN = 40.0
 def is_ghost(candidate: Candidate, known: Attempt, in_stream: bool) -> bool:
     """Before it is followed. `in_stream` says that the known frame has not been subtracted."""
     return candidate.level < leak(known, candidate, in_stream)
+
+
+def is_comb_of(candidate: Candidate, preamble: Candidate) -> bool:
+    """A long preamble repeats in every symbol of a slower SF too, whose filter spreads it."""
+    slower = candidate.sf > preamble.sf and not candidate.clipped
+    within = preamble.first - (WINDOW << candidate.sf) / 2 < candidate.start < preamble.last
+    return slower and within and candidate.level * (1 << candidate.sf) < _COMB * preamble.level
 
 
 def was_ghost(attempt: Attempt, known: Attempt) -> bool:

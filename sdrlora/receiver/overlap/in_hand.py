@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from sdrlora.kernels.shared import WINDOW
 from sdrlora.receiver.detect.detector import Candidate
+from sdrlora.receiver.detect.ring import WINDOW
 from sdrlora.receiver.framing.reception import Reception
 from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.overlap.attempts import Attempt

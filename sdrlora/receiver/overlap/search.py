@@ -6,14 +6,16 @@ from operator import attrgetter
 
 from sdrlora.channel import Channel
 from sdrlora.frame import Frame
-from sdrlora.kernels.shared import HOP, WINDOW
 from sdrlora.receiver.detect.detector import Candidate, Detector
+from sdrlora.receiver.detect.matched_filter import HOP
+from sdrlora.receiver.detect.ring import WINDOW
 from sdrlora.receiver.framing.follow import Miss, follow
 from sdrlora.receiver.framing.reception import Reception
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.frontend.intake import TICK_S
 from sdrlora.receiver.overlap.attempts import Attempt
+from sdrlora.receiver.overlap.ghosts import is_comb_of
 from sdrlora.receiver.overlap.in_hand import InHand, holds_up
 from sdrlora.receiver.overlap.subtract import subtract
 
@@ -22,6 +24,7 @@ _MOST_ATTEMPTS = 64  # under way at once
 _MOST_TRIES = 5  # for one candidate
 _PATIENCE_SYMBOLS = 900  # of the slowest SF: longer than any frame
 
+_LONG_PREAMBLE = 12  # symbols between the first window that sees it and the last
 _LEAD_SYMBOLS = 16  # kept before the oldest thing in hand, for its preamble and for searching again
 _QUIET_LEAD_SYMBOLS = 8  # with nothing in hand, for the start of a preamble that is seen late
 _TIDY_CHIPS = 1 << 14  # between one forgetting and the next, while there is work in hand
@@ -37,6 +40,8 @@ _OPEN, _OLDEST_OPEN, _LEVEL = map(attrgetter, ("open", "oldest_open", "level"))
 
 class Search(ABC):
     """A subclass fills `stream`, and says what becomes of each outcome."""
+
+    hurried = False  # while samples would otherwise be lost
 
     def __init__(self, channel: Channel, start: int) -> None:
         self._slowest, tick = 1 << max(channel.sfs), TICK_S * channel.bw * SAMPLES_PER_CHIP
@@ -104,8 +109,13 @@ class Search(ABC):
         return bool(found) and self._consider(found)
 
     def _consider(self, found: list[Candidate]) -> bool:
+        preambles = [each for detector in self.detectors for each in detector.open]
+        preambles += [*found, *(each.candidate for each in self._in_hand)]
+        long = [each for each in preambles if each.last - each.first > _LONG_PREAMBLE << each.sf]
         for candidate in sorted(found, key=_LEVEL, reverse=True):
-            if self._in_hand.is_news(candidate):
+            if not any(is_comb_of(candidate, each) for each in long) and self._in_hand.is_news(
+                candidate
+            ):
                 self._take_up(candidate)
         return bool(found)
 
@@ -131,7 +141,9 @@ class Search(ABC):
 
             start = min(candidate.first, candidate.start - (WINDOW << candidate.sf))
             heard = ClippedView(heard, start, Spared(candidate.sf, candidate.level))
-        attempt = Attempt(candidate, heard, follow(heard, self._channel, candidate), tries)
+        attempt = Attempt(
+            candidate, heard, follow(heard, self._channel, candidate, self.hurried), tries
+        )
         self._in_hand.running.append(attempt)
         return attempt
 

@@ -5,11 +5,14 @@ it best, which follows fading, phase noise and any sender's way with phase. Each
 out in the same way: chirps a whole chip apart are orthogonal, so the fits leave each other alone.
 """
 
+import math
 from itertools import product
 
 import numpy as np
 
-from sdrlora.kernels import subtract_chirps
+from sdrlora.jit import C64, F32, F64, I32, Array1, Flag, kernel, require, unchecked
+from sdrlora.jit.arithmetic import cosine_and_sine
+from sdrlora.jit.fft import work
 from sdrlora.receiver.demod.slots import every_chirp
 from sdrlora.receiver.demod.track import NO_JUMP
 from sdrlora.receiver.framing.reception import Reception
@@ -47,9 +50,72 @@ def subtract(stream: History, reception: Reception, heard: History) -> float:
     if jump:
         at = int(np.searchsorted(slots.times, track.jump.time))
         runs = [(0, at, low), (at, len(values), low + jump)]
+    scratch = work(2 * track.n_chips)
     for (begin, end, origin), late in product(runs, (0, *echoes)):
         path, run = edges[begin : end + 1] - origin + late * SAMPLES_PER_CHIP, slice(begin, end)
-        subtract_chirps(samples, path, values[run], cfos[run], slots.down[run], track.n_chips)
+        subtract_chirps(
+            samples, path, values[run], cfos[run], slots.down[run], track.n_chips, scratch
+        )
     if heard is not stream:
         target += samples - heard.read(low, high)
     return float(starts[0])
+
+
+@kernel
+def subtract_chirps(
+    samples: Array1[C64],
+    edges: Array1[F64],
+    symbols: Array1[F64],
+    cfos: Array1[F64],
+    down: Array1[Flag],
+    n_chips: int,
+    scratch: Array1[C64],
+) -> None:
+    """Remove from `samples` the multiple of each chirp that fits them best.
+
+    Chirp i runs from edges[i] to edges[i + 1], which may lie outside.
+    """
+    require(len(edges) == len(symbols) + 1)
+    for chirp in range(len(symbols)):
+        first, stop = max(math.ceil(edges[chirp]), 0), max(math.ceil(edges[chirp + 1]), 0)
+        span = samples[first:stop]
+        if len(span):
+            elapsed, sign = F32(first - edges[chirp]), F32(-1 if down[chirp] else 1)
+            _subtract_chirp(
+                span,
+                elapsed,
+                F32(symbols[chirp]),
+                F32(cfos[chirp]),
+                sign,
+                F32(n_chips),
+                scratch.view(F32),
+            )
+
+
+@unchecked
+def _subtract_chirp(
+    samples: Array1[C64],
+    elapsed: F32,
+    symbol: F32,
+    cfo: F32,
+    sign: F32,
+    n_chips: F32,
+    scratch: Array1[F32],
+) -> None:
+    """It began `elapsed` samples before these."""
+    count, real, imag = len(samples), F32(0), F32(0)
+    require(2 * count <= len(scratch))
+    cosines, sines = scratch[:count], scratch[count:]
+    for n in range(count):
+        u = (F32(I32(n)) + elapsed) * F32(1 / SAMPLES_PER_CHIP)
+        sweep = u * ((F32(0.5) * u + symbol) / n_chips - F32(0.5)) - max(
+            u + (symbol - n_chips), F32(0)
+        )
+        cosines[n], sines[n] = cosine_and_sine(sign * sweep + u * (cfo / n_chips))
+    for n in range(count):
+        real += samples[n].real * cosines[n] + samples[n].imag * sines[n]
+        imag += samples[n].imag * cosines[n] - samples[n].real * sines[n]
+    real, imag, parts = real / F32(count), imag / F32(count), samples.view(F32)
+    for n in range(count):
+        parts[2 * n] -= real * cosines[n] - imag * sines[n]
+        parts[2 * n + 1] -= real * sines[n] + imag * cosines[n]

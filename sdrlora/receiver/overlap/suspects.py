@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sdrlora.channel import Channel
-from sdrlora.kernels.shared import WINDOW
 from sdrlora.receiver.detect.detector import Candidate, Detector
+from sdrlora.receiver.detect.ring import WINDOW
 from sdrlora.receiver.framing.follow import Miss
 from sdrlora.receiver.framing.reception import Reception
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
@@ -22,6 +22,7 @@ from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.interference.signs import LONG_WINDOW, signs_of
 from sdrlora.receiver.interference.survey import Survey
 from sdrlora.receiver.overlap.in_hand import InHand
+from sdrlora.receiver.overlap.subtract import subtracted_from
 
 if TYPE_CHECKING:
     from sdrlora.receiver.detect.second_look import SecondLook
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 _MAY_BE_THE_CAUSE = 0.05  # a frame this strong is waited for, and is no interference if it fails
 _IS_THE_CAUSE = 0.15  # a preamble at 0 dB has 0.35, and less between two samples
 _LEFT_IN = 0.5  # a weak frame and its noise have at least this much, where it is loudest
+_RESIDUE = 3e-3  # of a subtracted frame, is left of it at most
 _HARMFUL = 1.0  # of the noise, in the worst block: 3 dB
 _STRANGER = 5.0  # the same: 7 dB. Weaker chirps cost little to clip
 
@@ -164,11 +166,17 @@ class Suspects:
         self._look.clip(first, stop)
 
     def _is_accounted_for(self, stretch: _Stretch) -> bool:
-        """By a frame too weak to need subtracting, or by the early part of a long preamble."""
+        """By a frame too weak to need subtracting, by what subtracting a strong one has left, or by
+        the early part of a long preamble."""
         start, end, power = stretch.start, stretch.end, stretch.power
         for frame in self._in_hand.in_stream:
             with_noise = frame.power * (1 + 1 / frame.snr)
             if frame.start < end and start < frame.end and with_noise > _LEFT_IN * power:
+                return True
+        for done in filter(None, (each.decoded for each in self._in_hand.settled)):
+            left_in = max(start, done.start) < subtracted_from(done)
+            most = done.level / _IS_THE_CAUSE if left_in else _RESIDUE * done.power
+            if done.start < end and start < done.end and power < most:
                 return True
         preambles = [each.candidate for each in self._in_hand.unsettled]
         preambles += [each for detector in self._detectors for each in detector.open]

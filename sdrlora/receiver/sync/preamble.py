@@ -1,20 +1,24 @@
 """Fit a line to a preamble's peak positions and a parabola to their phases."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from sdrlora.arrays import TINY, Floats, phasors
-from sdrlora.kernels import fit_peaks
-from sdrlora.kernels.shared import WINDOW, FitGrid
-from sdrlora.receiver.detect.detector import PATCH_REACH, Candidate
+from sdrlora.jit import C64, F32, Array1, Array2, kernel, local, require, unchecked
+from sdrlora.jit.ranks import first_of, greatest
+from sdrlora.receiver.detect.detector import Candidate
+from sdrlora.receiver.detect.ring import WINDOW
+from sdrlora.receiver.detect.sightings import PATCH_REACH
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
 
 _MIDDLE = (WINDOW - 1) / 2
 _ROWS = np.arange(WINDOW) - _MIDDLE
 _LAGS = [eighths / 8 for eighths in range(-6, 7)]  # chips
-_FRACTIONS = [step / 64 for step in range(-32, 32)]  # bins
+_STEPS, _AT_ONCE = 64, 8  # fractions that are tried; and lines, side by side
+_FRACTIONS = [step / _STEPS - 0.5 for step in range(_STEPS)]  # bins
 _STEERING = phasors(-np.outer(_ROWS, _FRACTIONS)) / np.float32(WINDOW**0.5)
 
 _MOST_CLOCK_ERROR, _MOST_DRIFT_HZ_S = 100e-6, 400.0
@@ -41,6 +45,16 @@ class PreambleFit(NamedTuple):
         sfo, elapsed = self.slope + self.drift, symbol - _MIDDLE
         sto = self.peak + self.fraction + elapsed * (self.n_chips + sfo) - sfo / 2
         return sto, sfo, self.fraction + self.drift * (elapsed - 0.5), self.drift
+
+
+class FitGrid(NamedTuple):
+    """Lines down a patch, and ways in which the phase may go along one. Priors are in nats."""
+
+    interpolators: Array2[F32]  # (rows * columns, lines): each value's weight in its row's
+    line_prior: Array1[F32]
+    unbend: Array2[C64]  # (bends, rows)
+    bend_prior: Array1[F32]
+    steering: Array2[C64]  # (rows, steps): each undoes a steady step in phase
 
 
 class Fits(NamedTuple):
@@ -72,6 +86,76 @@ def _best_fit(candidate: Candidate, grid: FitGrid) -> tuple[float, PreambleFit]:
         _FRACTIONS[fraction],
         (drift - len(grid.bend_prior) // 2) * _DRIFT_STEP,
     )
+
+
+@kernel
+def fit_peaks(
+    patch: Array2[C64], grid: FitGrid, gain: float, most: float, weight: float
+) -> tuple[int, int, int, float]:
+    """The best line down a patch; then the bend and the step that its phases fit, and how well.
+
+    Values are multiplied by `gain`, and then limited to a magnitude of `most`. A line scores
+    `weight` times the sum of its magnitudes, and a bend and a step the power of its sum in phase.
+    """
+    lines, columns = len(grid.line_prior), patch.shape[1]
+    require(grid.interpolators.shape == (WINDOW * columns, lines) and len(patch) == WINDOW)
+    line, peaks = _best_line(patch, grid, F32(gain), F32(most), F32(weight)), local(WINDOW, C64)
+    for row in range(WINDOW):
+        peak = 0j
+        for column in range(columns):
+            peak += patch[row, column] * (grid.interpolators[row * columns + column, line] * gain)
+        peaks[row] = peak * min(most / (abs(peak) + TINY), 1)
+    best, scores = (line, 0, 0, -math.inf), local(_STEPS, F32)
+    for bend, prior in enumerate(grid.bend_prior):
+        _sums_in_phase(peaks, grid.unbend[bend], grid.steering, scores)
+        top = greatest(scores)
+        if top + prior > best[3]:
+            best = line, bend, first_of(scores, top), float(top + prior)
+    return best
+
+
+@unchecked
+def _best_line(patch: Array2[C64], grid: FitGrid, gain: F32, most: F32, weight: F32) -> int:
+    lines, columns, best, line = len(grid.line_prior), patch.shape[1], F32(-math.inf), 0
+    real, imag, sums = local(_AT_ONCE, F32), local(_AT_ONCE, F32), local(_AT_ONCE, F32)
+    require(lines >= _AT_ONCE)
+    for step in range(0, lines, _AT_ONCE):
+        first = min(step, lines - _AT_ONCE)  # the last may overlap those before
+        for n in range(_AT_ONCE):
+            sums[n] = 0
+        for row in range(WINDOW):
+            for n in range(_AT_ONCE):
+                real[n] = imag[n] = 0
+            for column in range(columns):
+                value, weights = (
+                    patch[row, column],
+                    grid.interpolators[row * columns + column][first:],
+                )
+                for n in range(_AT_ONCE):
+                    real[n] += weights[n] * value.real
+                    imag[n] += weights[n] * value.imag
+            for n in range(_AT_ONCE):
+                sums[n] += min(np.sqrt(real[n] * real[n] + imag[n] * imag[n]) * gain, most)
+        for n in range(_AT_ONCE):
+            score = weight * sums[n] + grid.line_prior[first + n]
+            if score > best:
+                best, line = score, first + n
+    return line
+
+
+@unchecked
+def _sums_in_phase(
+    peaks: Array1[C64], unbend: Array1[C64], steering: Array2[C64], out: Array1[F32]
+) -> None:
+    require(steering.shape == (WINDOW, len(out)) and len(peaks) == len(unbend) == WINDOW)
+    straight = local(WINDOW, C64)
+    for row in range(WINDOW):
+        straight[row] = peaks[row] * unbend[row]
+    for step in range(len(out)):
+        total = C64(0)
+        for row in range(WINDOW):
+            total += straight[row] * steering[row, step]
+        out[step] = total.real * total.real + total.imag * total.imag
 
 
 @lru_cache(maxsize=256)

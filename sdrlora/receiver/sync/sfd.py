@@ -12,11 +12,21 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrlora.arrays import TINY, Floats, median, phasors
-from sdrlora.kernels import crowded_rows, find_plain_sfd, score_bins
-from sdrlora.kernels.shared import WINDOW, Correlation, PlainRule
-from sdrlora.receiver.demod.likelihood import assured, crowded_llrs, log_sum
+from sdrlora.jit import kernel, require
+from sdrlora.jit.ranks import median_of, ranked
+from sdrlora.receiver.demod.demodulate import Correlation
+from sdrlora.receiver.demod.likelihood import (
+    assured,
+    crowded_llrs,
+    crowded_rows,
+    is_crowded,
+    log_sum,
+    score_bins,
+)
 from sdrlora.receiver.demod.slots import Slots
-from sdrlora.receiver.detect.detector import THRESHOLDS, Candidate
+from sdrlora.receiver.detect.detector import Candidate
+from sdrlora.receiver.detect.matched_filter import THRESHOLDS
+from sdrlora.receiver.detect.ring import WINDOW
 from sdrlora.receiver.sync.hypotheses import SyncWords, whole_cfos
 
 # The SFD is looked for on these symbols, counted from the start of the detector's window.
@@ -62,18 +72,50 @@ def search_slots(n_chips: int) -> Slots:
 def plain_reading(chirps: Correlation, words: SyncWords) -> SfdReading | None:
     """If the strongest bins spell a preamble, a sync word and an SFD, all equally strong."""
     n_chips = chirps.powers.shape[1]
-    if not (found := find_plain_sfd(chirps, _plain_rule(n_chips))):
+    if not (symbol := find_plain_sfd(chirps)):
         return None
-    symbol, sync, down = found
+    sync, down = (
+        (chirps.best.item(symbol - 2), chirps.best.item(symbol - 1)),
+        chirps.best.item(_LAST + symbol - _FIRST),
+    )
     whole, odd = divmod((n_chips // 2 - down) % n_chips - n_chips // 2, 2)
     plain = sync in words.by_symbols and not odd and abs(whole) < _PLAIN_REACH * n_chips
     return SfdReading(symbol, whole, sync, True, math.inf) if plain else None
 
 
-@cache
-def _plain_rule(n_chips: int) -> PlainRule:
-    clear = math.log(n_chips) + _PLAIN_NATS
-    return PlainRule(_LAST, _FIRST, *_PLAIN_POWERS, clear, _PLAIN_WIDTH, SYNC_CEILING)
+@kernel
+def find_plain_sfd(chirps: Correlation) -> int:
+    """The symbol on which two like downchirps start, if the strongest bins before them spell a
+    preamble and two symbols with no rivals, and all are equally strong. Otherwise 0."""
+    powers, floors, values, peaks = chirps.powers, chirps.floors, chirps.best, chirps.tops
+    require(len(peaks) == _LAST + SPAN - _FIRST)
+    level, clear = (
+        float(ranked(peaks[:WINDOW], WINDOW // 2)),
+        math.log(powers.shape[1]) + _PLAIN_NATS,
+    )
+    least, most = max(_PLAIN_POWERS[0] * level, clear * median_of(floors)), _PLAIN_POWERS[1] * level
+    downs = last = 0
+    for row in range(_LAST, len(peaks)):
+        if least < peaks[row] < most:
+            downs, last = downs + 1, row
+    if (
+        downs != 2
+        or last == _LAST
+        or not least < peaks[last - 1] < most
+        or values[last - 1] != values[last]
+    ):
+        return 0
+    sfd = _FIRST + last - 1 - _LAST
+    for row in range(2, sfd):  # the window's first rows may lie before the preamble
+        if not least < peaks[row] < most:
+            return 0
+        if (
+            values[row] != 0
+            if row < sfd - 2
+            else is_crowded(powers[row], floors[row] + level / SYNC_CEILING, level)
+        ):
+            return 0
+    return sfd if min(powers[3, 1], powers[4, 1], powers[5, 1]) < _PLAIN_WIDTH * level else 0
 
 
 def likely_readings(

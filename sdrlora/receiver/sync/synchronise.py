@@ -10,11 +10,11 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from sdrlora.kernels.shared import WINDOW, Correlation
 from sdrlora.phy.limits import MIN_PREAMBLE
-from sdrlora.receiver.demod.demodulate import demodulate
+from sdrlora.receiver.demod.demodulate import Correlation, demodulate
 from sdrlora.receiver.demod.track import Track
 from sdrlora.receiver.detect.detector import Candidate
+from sdrlora.receiver.detect.ring import WINDOW
 from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.sync.coarse_cfo import Band, find_band
 from sdrlora.receiver.sync.hypotheses import SyncWords, sync_words, whole_cfos
@@ -47,6 +47,7 @@ class Lock(NamedTuple):
     sync_heard: bool  # or else it was guessed
     faint: bool
     evidence: float  # for a sync word and an SFD, against noise
+    hurried: bool = False  # a radio is waiting, so the dearest ways of reading it are left out
 
 
 def synchronise(

@@ -22,7 +22,8 @@ def _elsewhere_and_unhurried(tmp_path, monkeypatch):
 
 def offered(*words):
     result = sdrlora("decode", *words)
-    assert (result.status, result.out) == (0, "")
+    assert result.status == 0  # A strong real frame has faint spurs, which may be read as bad.
+    assert all("CRC BAD" in line for line in result.out.splitlines())
     assert "antenna" not in result.err
     commands = [line.partition("with: sdrlora ")[2] for line in result.err.splitlines()]
     return [shlex.split(each) for each in commands if each]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sdrlora.kernels.crew import Crew
+from sdrlora.receiver.crew import Crew
 from sdrlora.receiver.frontend.channelise import Channeliser
 from sdrlora.receiver.frontend.history import History
 
@@ -31,10 +31,9 @@ def test_the_channeliser_keeps_out_the_next_channel(away_hz):
 
 @pytest.mark.parametrize("bw", [62.5e3, 125e3, 250e3, 500e3])
 @pytest.mark.parametrize("mega", [1.024, 1.92, 2.048, 2.4, 2.5, 3, 6, 10, 20, 26, 30.72, 61.44])
-def test_no_radios_rate_leaves_the_compiled_path(mega, bw, monkeypatch):
-    native = pytest.importorskip("sdrlora.kernels.native", reason="built with no C compiler")
-    monkeypatch.setattr(native, "reference", None)
+def test_every_radios_rate_has_fft_sizes_that_keep_time(mega, bw):
     samples, channeliser = History(), Channeliser(mega * 1e6, bw, 0)
     samples.append(np.ones(16, np.complex64))
     bands, into = channeliser.tuned([0.0, bw]), [History(), History()]
+    assert bands.there.size / bands.step == pytest.approx(bands.back.size, abs=0.02)
     assert np.isfinite(channeliser.cut(samples, bands, 1, into, Crew())).all()

@@ -22,7 +22,6 @@ from sdrlora.cli.terminal.summary import Summary
 from sdrlora.decoding import frames_from
 from sdrlora.radios.radio import DEFAULT_FREQ
 from sdrlora.radios.stream import Stream
-from sdrlora.receiver import Receiver
 from sdrlora.recordings import Recording
 
 
@@ -49,13 +48,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _receive(args: argparse.Namespace, page: Page) -> int:
     with stop_on_signals() as stop, _listening(args) as (stream, replayed):
-        receiver = Receiver(
-            stream.rate,
-            center=stream.center,
-            start=stream.start,
-            channels=stream.channels,
-            protocol="none",
-        )
+        receiver = stream.receiver()
         summary = Summary(replayed or stream, receiver, ppm=None if replayed else args.ppm or 0.0)
         with (
             Recorder(args, stream, replayed) as recorder,

@@ -17,6 +17,7 @@ from sdrlora.cli.terminal.stopping import INTERRUPTED, stop_on_signals
 from sdrlora.cli.terminal.summary import Loudest
 from sdrlora.decoding import frames_from
 from sdrlora.errors import SettingError
+from sdrlora.radios.stream import Stream
 from sdrlora.receiver.interference.survey import Disturbance
 from sdrlora.scanning.links import FoundLink
 from sdrlora.scanning.scanner import Scanner, default_bandwidths
@@ -63,6 +64,8 @@ def _scan(args: argparse.Namespace, page: Page) -> int:
         scanner = Scanner(
             source.rate, center=source.center, start=source.start, bw=bandwidths, sf=args.sf
         )
+        if isinstance(source, Stream):
+            source.hurry = scanner.hurry
         with open_outputs(args, live=band.live, page=page) as emit, stop_on_signals() as stop:
             blocks = page.watch(loudest.watch(band.blocks(stop)), scanner, band.recording)
             for frame in frames_from(blocks, scanner):

@@ -1,0 +1,127 @@
+"""The detector's inner loop: filter blocks of a stream into a ring, and search that."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from sdrlora.arrays import phasors
+from sdrlora.jit import C64, F32, I64, Array1, Array2, compiled, kernel, require
+from sdrlora.jit import convolution as conv
+from sdrlora.jit.fft import fft, room_for, take, work
+from sdrlora.phy.chirps import chirp_turns
+from sdrlora.receiver.detect.ring import (
+    Rows,
+    Thresholds,
+    energy_in_counts,
+    put_row,
+    search_row,
+    weigh_group,
+)
+from sdrlora.receiver.detect.sightings import drop_rounding, group_sightings
+from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
+
+HOP = conv.ROWS - 1  # symbols that are filtered by one FFT, which is a symbol longer
+_MOST_ERROR = 0.01  # of a row's mean power, from filtering in int16: 0.04 dB
+
+# In units of the noise in one cell, which sums to a Gamma(8) variable in power and to an
+# exponential one in phase.
+THRESHOLDS = Thresholds(
+    ceiling=8.0,  # so that one or two strong data symbols cannot pass for a preamble
+    look=21.0,  # 4 cells in 10,000
+    in_phase=17.5,  # a false alarm in half a minute at 125 kHz; synchronisation rejects it
+    in_power=34.0,  # 2 cells in 10^8: for preambles whose phase wanders
+)
+
+
+class Filter(NamedTuple):
+    exact: conv.Exact
+    rough: conv.Rough
+
+
+class Look(NamedTuple):
+    """Blocks to filter. They have eight rows, and overlap by one."""
+
+    samples: Array1[C64]  # a ring,
+    at: int  # and the place in it of the first to filter
+    blocks: int
+    filter: Filter
+    ring: Rows  # whose height is a multiple of HOP,
+    row: int  # as is the number of the first row to fill
+    sightings: Array2[I64]  # for `group_sightings` to fill
+
+
+def prepare_filter(response: Array1[C64]) -> Filter:
+    """From its response in FFT order."""
+    return Filter(conv.exact_filter(response), conv.rough_filter(response))
+
+
+@cache
+def matched_filter(sf: int) -> Filter:
+    """Scaled so that a chirp's peak is its amplitude."""
+    length = int(SAMPLES_PER_CHIP * (1 << sf))
+    chirp = phasors(chirp_turns(np.arange(length) / SAMPLES_PER_CHIP, 0, 1 << sf))
+    spectrum = fft(np.concatenate([chirp, np.zeros(HOP * length, C64)]))
+    return prepare_filter(spectrum.conj() * ((HOP + 1) / length) ** 0.5)
+
+
+def room_for_look(ring: Rows) -> int:
+    """The scratch that a look needs: for the FFT, for one block, and for every window to pass."""
+    width = ring.values.shape[1]
+    return conv.room_for_rows(width) + 4 * room_for(width) + 2 * room_for(ring.values.size)
+
+
+def take_looks(looks: tuple[Look, ...], room: int) -> int:
+    """One long call, so that threads seldom meet. Returns a bit for each look with sightings."""
+    return _take_looks(looks, THRESHOLDS, work(room))
+
+
+@kernel
+def _take_looks(looks: tuple[Look, ...], rule: Thresholds, scratch: Array1[C64]) -> int:
+    require(len(looks) <= 64)
+    finds = 0
+    for index in range(len(looks)):
+        finds |= int(_take_look(looks[index], rule, scratch)) << index
+    return finds
+
+
+@compiled
+def _take_look(look: Look, rule: Thresholds, scratch: Array1[C64]) -> bool:
+    ring, (height, width) = look.ring, look.ring.values.shape
+    require(
+        height % HOP == look.row % HOP == 0 and width * conv.ROWS == len(look.filter.exact.first)
+    )
+    require(
+        0 <= look.at < len(look.samples) and (look.blocks * HOP + 1) * width <= len(look.samples)
+    )
+    passes, scratch = take(scratch, (width + width // 64 + 1) * conv.ROWS)
+    spare, scratch = take(scratch, width)
+    exact, scratch = take(scratch, HOP * width)
+    places, scratch = take(scratch, ring.values.size)
+    scores, found = scratch.view(F32), 0
+    for block in range(look.blocks):
+        number, at = look.row + block * HOP, (look.at + block * HOP * width) % len(look.samples)
+        first = number % height
+        counts = ring.values[first : first + HOP]
+        unit = conv.convolve_roughly(
+            look.filter.rough, look.samples, at, spare, counts, passes.view(I64)
+        )
+        if not _is_precise(ring, first, unit, look.filter.rough.error, rule):
+            conv.convolve(look.filter.exact, look.samples, at, spare, exact, passes)
+            for row in range(HOP):
+                put_row(ring, first + row, exact[row * width :], rule.ceiling)
+        for row in range(HOP):
+            found = search_row(ring, number + row, rule, places.view(I64), scores, found)
+    found = drop_rounding(ring, places.view(I64)[:found], scores) if found else 0
+    return found > 0 and group_sightings(ring, places.view(I64)[:found], scores, look.sightings)
+
+
+@compiled
+def _is_precise(ring: Rows, first: int, unit: float, error: float, rule: Thresholds) -> bool:
+    """Weigh a block's rows, unless one is so much quieter than the block that int16 will not do."""
+    for row in range(first, first + HOP):
+        mean = energy_in_counts(ring.values[row]) / ring.values.shape[1]
+        if not (unit and mean * _MOST_ERROR > error):
+            return False
+        weigh_group(ring, row, 0, unit, mean * unit * unit, rule.ceiling)
+    return True
