@@ -21,6 +21,15 @@ from sdrlora.recordings.sample_types import SampleType
 
 _STREAMED = ("wav", "sdriq")
 _PIPE_BYTES = 1 << 20  # the most that Linux grants a user; its default holds 13 ms of rtl_sdr
+_WAKE_S = 0.2
+
+
+def _when_ready(file: IO[bytes]) -> IO[bytes]:
+    """Wait in short steps: a signal that comes just before a read blocks would not end it."""
+    with suppress(OSError, ValueError):  # Windows cannot wait on a pipe
+        while not select.select([file], [], [], _WAKE_S)[0]:
+            pass
+    return file
 
 
 class Pipe:
@@ -113,8 +122,8 @@ class Pipe:
             return False
         with failing_to(f"read {self.name}"):
             self._file = self._file or self._open()
-            while (arrived := self._file.read(most)) is None:  # inherited as non-blocking
-                select.select([self._file], [], [])
+            while (arrived := _when_ready(self._file).read(most)) is None:  # it is non-blocking
+                pass
         self._ahead += arrived
         if not arrived:
             self.close()

@@ -26,9 +26,11 @@ class Stop:
 
     def until_requested(self, items: Iterable[_Item]) -> Iterator[_Item]:
         remaining = iter(items)
-        while not self.requested:
+        while True:
             try:
                 self._waiting = True
+                if self.requested:
+                    return
                 item = next(remaining)
             except (StopIteration, KeyboardInterrupt):
                 return
