@@ -284,11 +284,6 @@ class Memory:
         along, across = (self.load(at + n, 1, np.float64).spread(width()) for n in (0, 1))
         return along.view(self._part), across.view(self._part)
 
-    def prefetch(self, at: "Value | int") -> None:
-        """Start to bring a line into the second-level cache. Any index is harmless."""
-        hints = (ir.IntType(32)(each) for each in (0, 2, 1))
-        _call("llvm.prefetch.p0", ir.VoidType(), self._pointer(at, ir.IntType(8)), *hints)
-
 
 class Variable:
     """A value that a `loop` carries on from turn to turn."""

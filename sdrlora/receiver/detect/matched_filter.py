@@ -16,7 +16,7 @@ from sdrlora.receiver.detect.ring import (
     energy_in_counts,
     put_row,
     search_row,
-    weigh_group,
+    weigh_row,
 )
 from sdrlora.receiver.detect.sightings import drop_rounding, group_sightings
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
@@ -123,5 +123,5 @@ def _is_precise(ring: Rows, first: int, unit: float, error: float, rule: Thresho
         mean = energy_in_counts(ring.values[row]) / ring.values.shape[1]
         if not (unit and mean * _MOST_ERROR > error):
             return False
-        weigh_group(ring, row, 0, unit, mean * unit * unit, rule.ceiling)
+        weigh_row(ring, row, unit, mean * unit * unit, rule.ceiling)
     return True

@@ -130,24 +130,27 @@ def _fill_counts(points: Memory, gain: Value, counts: Memory) -> None:
 
 
 @compiled
-def weigh_group(ring: Rows, row: int, group: int, unit: float, mean: float, ceiling: float) -> None:
-    """For values that are in place. `mean` is their power."""
-    size, gain = ring.values.shape[1] // ring.gains.shape[1], 1 / (mean + TINY)
-    ring.units[row, group], ring.gains[row, group] = unit, gain
-    first, factor = group * size, F32(gain * unit * unit * _TOP_LEVEL / ceiling)
-    _fill_levels(ring.values[row][first : first + size], factor, ring.levels[row][first:])
+def weigh_row(ring: Rows, row: int, unit: float, mean: float, ceiling: float) -> None:
+    """For values that are in place, as one group. `mean` is their power."""
+    gain = 1 / (mean + TINY)
+    ring.units[row, 0], ring.gains[row, 0] = unit, gain
+    _fill_levels(ring.values[row], F32(gain * unit * unit * _TOP_LEVEL / ceiling), ring.levels[row])
 
 
 @compiled
 def put_row(ring: Rows, row: int, points: Array1[C64], ceiling: float) -> None:
     """No value can have more than its group's energy, so that is made full scale."""
-    size = ring.values.shape[1] // ring.gains.shape[1]
-    for group in range(ring.gains.shape[1]):
-        part = points[group * size : (group + 1) * size]
-        energy = energy_of(part)
-        unit = math.sqrt(energy + TINY) / (FULL_SCALE - 1)
-        _fill_counts(part, F32(1 / unit), ring.values[row][group * size :])
-        weigh_group(ring, row, group, unit, energy / size, ceiling)
+    counts, units, gains = ring.values[row], ring.units[row], ring.gains[row]
+    size = len(counts) // len(gains)
+    for group in range(len(gains)):  # in three loops, so that no group waits for a root
+        units[group] = energy_of(points[group * size : (group + 1) * size])
+    for group in range(len(gains)):
+        gains[group] = 1 / (units[group] / size + TINY)
+        units[group] = math.sqrt(units[group] + TINY) / (FULL_SCALE - 1)
+    for group in range(len(gains)):
+        first = group * size
+        _fill_counts(points[first : first + size], F32(1) / units[group], counts[first:])
+    _fill_levels(counts, F32(size * _TOP_LEVEL / ceiling / (FULL_SCALE - 1) ** 2), ring.levels[row])
 
 
 @unrolled
