@@ -24,6 +24,13 @@ def holds_up(strong: Attempt, weak: Attempt) -> bool:
     return fainter and weak.overlaps(strong.candidate.start, strong.end)
 
 
+def _covers(strong: Attempt, weak: Attempt) -> bool:
+    """What lies under a stronger frame of its SF is read once, after that has been subtracted."""
+    one, other = strong.candidate, weak.candidate
+    stronger = one.sf == other.sf and one.level > other.level
+    return stronger and one.start < weak.wake and other.start < strong.end
+
+
 class InHand:
     def __init__(self) -> None:
         self.running: list[Attempt] = []
@@ -67,15 +74,16 @@ class InHand:
         """The strongest: once it is subtracted, the others are easier. Of equals, the earliest."""
         if len(self.running) < 2:
             return self.running[0] if self.running and self.running[0].wake <= now else None
-        due = [each for each in self.running if each.wake <= now and self._is_due(each)]
+        due = [each for each in self.running if each.wake <= now and self.may_go_on(each)]
         if len(due) < 2:
             return due[0] if due else None
         least = _ALIKE * max(each.candidate.level for each in due)
         strongest = (each for each in due if each.candidate.level >= least)
         return min(strongest, key=lambda each: each.candidate.start)
 
-    def _is_due(self, attempt: Attempt) -> bool:
-        return attempt.begun or not any(holds_up(other, attempt) for other in self.running)
+    def may_go_on(self, attempt: Attempt) -> bool:
+        in_the_way = _covers if attempt.begun else holds_up
+        return len(self.running) < 2 or not any(in_the_way(each, attempt) for each in self.running)
 
     def is_under_way(self, start: float, end: float, over: float = 0.0) -> bool:
         """Whether something stronger than `over` is being followed there."""

@@ -155,7 +155,7 @@ class Search(ABC):
 
     def _advance(self, attempt: Attempt, now: float) -> list[Frame]:
         try:
-            while attempt.wake <= now:
+            while attempt.wake <= now and self._in_hand.may_go_on(attempt):
                 attempt.taken += 1
                 attempt.wake = wake = next(attempt.steps)
                 if wake > attempt.end:
