@@ -18,6 +18,17 @@ def test_two_frames_of_one_spreading_factor(below_db, later_s):
     assert sorted(frame.payload for frame in hear(bursts)) == sorted(sent(bursts))
 
 
+def test_frames_that_run_into_stronger_ones_are_each_read_once(monkeypatch):
+    read, read_frame = [], follow.read_frame
+    monkeypatch.setattr(follow, "read_frame", lambda *args: read.append(1) or read_frame(*args))
+    bursts = [
+        burst(bytes([n]) * 100, 0.05 + 0.1003 * n, snr_db=5 + 7 * n, cfo_hz=1e3 * n)
+        for n in range(4)
+    ]
+    assert sorted(good(hear(bursts, sf=7))) == sent(bursts)
+    assert len(read) == 4
+
+
 def test_a_short_frame_wholly_under_a_far_stronger_one_of_another_spreading_factor():
     bursts = [burst(b"slow and loud", sf=11, snr_db=25), burst(b"quick", 0.3, snr_db=-5)]
     assert sorted(frame.payload for frame in hear(bursts)) == sorted(sent(bursts))
