@@ -47,7 +47,7 @@ def load() -> ModuleType:
 
 
 def _bundled() -> list[CDLL]:
-    """None on 32-bit ARM, nor on a Mac without Homebrew's libusb.
+    """None on a Mac without Homebrew's libusb.
 
     The package's own loader would report that on standard output, among the frames.
     """
