@@ -21,8 +21,9 @@ if TYPE_CHECKING:
 
 _PASSES, _FEW_PASSES = 6, 2
 _SETTLED = 0.05  # chips or bins by which a pass may move the track and yet be the last
-# Of symbols expected to be wrong. Frames that a later pass mends have up to 14, and up to 19%.
-_HOPELESS_SYMBOLS, _HOPELESS_SHARE = 15, 0.2
+# Of symbols expected to be wrong: a count and a share, just over those of frames that a later pass
+# mends. They are higher for the code rates that correct errors, 4/7 and 4/8.
+_HOPELESS, _HOPELESS_IF_CORRECTED = (15, 0.2), (25, 0.25)
 _GONE = 0.25  # of the level
 _NOISE_ALONE = 20.0  # the SNR in a bin up to which noise can make a chirp look faded
 
@@ -53,7 +54,7 @@ def decode_coherently(
         agreed = (before.symbols == decided.symbols) | chirps.erased
         if decoding.passed or (track.update() < _SETTLED and agreed.all()):
             break
-        if _is_hopeless(decoding.decided) or (done >= _FEW_PASSES and not thorough):
+        if _is_hopeless(decoding.decided, layout) or (done >= _FEW_PASSES and not thorough):
             break
 
     verdict, symbols = decoding.verdict()
@@ -83,9 +84,10 @@ def decode_coherently(
     )
 
 
-def _is_hopeless(decided: Decisions) -> bool:
+def _is_hopeless(decided: Decisions, layout: Layout) -> bool:
     """As behind a false header that lies within another signal."""
-    return bool((1 - decided.trust).sum() > max(_HOPELESS_SYMBOLS, _HOPELESS_SHARE * len(decided)))
+    count, share = _HOPELESS_IF_CORRECTED if layout.header.parity_bits > 2 else _HOPELESS
+    return bool((1 - decided.trust).sum() > max(count, share * len(decided)))
 
 
 def _decode(layout: Layout, llrs: Floats, erased: Flags, damaged: bool, thorough: bool) -> Decoding:
