@@ -20,7 +20,7 @@ REMAINS = 1e-4  # what subtraction leaves along the whole frame, at every SF
 _SIDELOBE = 0.002  # real transmitters' preambles trail copies of themselves this far down
 _OWN_LAG = 0.01  # what fading and phase noise within a chirp leave of the preamble's own peak
 _SAME_PREAMBLE = 4.0  # the start of a long preamble is left in, and two sightings differ by less
-_COMB = 30.0  # over the 2^SF lags of a slower filter, at the highest
+_COMB = 7.0  # times its mean over the 2^SF lags of a slower filter; 1,000 peaks reached 5.2
 _SYMBOL = 0.4  # a data symbol's peak, which is split between two of the detector's rows
 _SAME_LAG_CHIPS = 1.2  # the main lobe, and the track's error
 # Paths that lie between whole chips leave tails when subtracted, up to this share of the echoes.

@@ -155,7 +155,7 @@ class Suspects:
             )
         self._surveyed_to = max(self._surveyed_to, stop)
         self._spoilt.append(stretch)
-        if excess.max() > _STRANGER and stretch.end > self._loud_to:
+        if excess.max() > _STRANGER and stretch.end > self._loud_to and not self._is_left(stretch):
             self._loud_to = stretch.end
             self._strangers = self._strangers or strangers.strangers_to(
                 self._channel, self._stream, first
@@ -173,14 +173,24 @@ class Suspects:
             with_noise = frame.power * (1 + 1 / frame.snr)
             if frame.start < end and start < frame.end and with_noise > _LEFT_IN * power:
                 return True
-        for done in filter(None, (each.decoded for each in self._in_hand.settled)):
-            left_in = max(start, done.start) < subtracted_from(done)
-            most = done.level / _IS_THE_CAUSE if left_in else _RESIDUE * done.power
-            if done.start < end and start < done.end and power < most:
+        for done in self._decoded:
+            if done.start < end and start < done.end and power < _RESIDUE * done.power:
                 return True
         preambles = [each.candidate for each in self._in_hand.unsettled]
         preambles += [each for detector in self._detectors for each in detector.open]
         return any(p.first < end <= p.start and p.level > _IS_THE_CAUSE * power for p in preambles)
+
+    @property
+    def _decoded(self) -> list[Reception]:
+        return [frame for attempt in self._in_hand.settled if (frame := attempt.decoded)]
+
+    def _is_left(self, stretch: _Stretch) -> bool:
+        """Whether it is the part of a long preamble that subtraction leaves in the stream."""
+        return any(
+            max(frame.start, stretch.start) < min(subtracted_from(frame), stretch.end)
+            and frame.level > _IS_THE_CAUSE * stretch.power
+            for frame in self._decoded
+        )
 
     def _is_a_frame(self, stretch: _Stretch) -> bool:
         """Whether it is a frame that failed, or what subtracting a very strong one has left."""

@@ -29,6 +29,18 @@ def test_frames_that_run_into_stronger_ones_are_each_read_once(monkeypatch):
     assert len(read) == 4
 
 
+@pytest.mark.parametrize(
+    ("preamble", "sf", "snr_db"),
+    [(64, 8, 13), (200, 9, 0), (200, 10, 0), (1000, 8, 13), (1000, 10, 5)],
+)
+def test_a_slower_frame_within_a_long_preamble(preamble, sf, snr_db):
+    bursts = [
+        burst(b"wake up", 0.05, snr_db=25, preamble=preamble),
+        burst(b"under it", 0.05 + preamble * 2e-4, sf=sf, snr_db=snr_db, cfo_hz=2e3),
+    ]
+    assert sorted(good(hear(bursts))) == sorted(sent(bursts))
+
+
 def test_a_short_frame_wholly_under_a_far_stronger_one_of_another_spreading_factor():
     bursts = [burst(b"slow and loud", sf=11, snr_db=25), burst(b"quick", 0.3, snr_db=-5)]
     assert sorted(frame.payload for frame in hear(bursts)) == sorted(sent(bursts))
