@@ -18,7 +18,7 @@ def pytest_sessionstart():
     """Compile once, before the workers start, and where tests that move HOME still find it."""
     from sdrlora import folders, jit
 
-    os.environ.setdefault("XDG_CACHE_HOME", str(folders.cache_folders()[0].parent))
+    os.environ.setdefault("XDG_CACHE_HOME", str(next(folders.cache_folders()).parent))
     jit.load()
 
 

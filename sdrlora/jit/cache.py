@@ -10,7 +10,7 @@ import os
 import sys
 import threading
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from importlib.util import find_spec
@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdrlora.errors import SdrLoraError
-from sdrlora.folders import cache_folders
+from sdrlora.folders import cache_folders, is_ours
 
 PACKAGE = Path(__file__).parent.parent
 PYTHON_API = [
@@ -95,7 +95,7 @@ def bind(name: str) -> Callable[..., object]:
     """From now on, that kernel's stand-in goes straight to its code."""
     load()
     if not (address := _engine.get_function_address(name)):
-        raise SdrLoraError(f"{name} was not compiled; delete {cache_folders()[0]} and try again")
+        raise SdrLoraError(f"{name} was not compiled; delete sdrlora's cache and try again")
     _methods.append(method := _Method(name.encode(), address, _FASTCALL, None))
     make = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
     function = make(("PyCFunction_NewEx", ctypes.pythonapi))(ctypes.byref(method), np.ndarray, None)
@@ -130,17 +130,14 @@ def _engine_for(code: bytes) -> Any:
 def object_code() -> bytes:
     """With no folder to keep it in, each process builds its own."""
     key = _key()
-    paths = [folder / f"kernels-{zlib.crc32(key.encode()):08x}.bin" for folder in cache_folders()]
-    for path in paths:
+    for folder in cache_folders():
+        path = folder / f"kernels-{zlib.crc32(key.encode()):08x}.bin"
         if code := _read(path, key):
             return code
-    from filelock import FileLock
+        from filelock import FileLock
 
-    for path in paths:
-        with suppress(OSError):
-            path.parent.mkdir(0o700, parents=True, exist_ok=True)
-            with FileLock(path.with_name("kernels.lock")):
-                return _read(path, key) or _stored(path, key, *_build(f"for {path.parent}"))
+        with suppress(OSError), FileLock(folder / "kernels.lock"):
+            return _read(path, key) or _built_into(path, key)
     return _build("with no folder to keep them in")[1]
 
 
@@ -154,29 +151,34 @@ def _key() -> str:
     return repr((str(PACKAGE), sys.version, np.__version__, llvmlite.__version__, version, host()))
 
 
-def _checksum(key: str, sources: list[str], code: bytes) -> int:
+def _checksum(key: str, sources: Iterable[bytes], code: bytes) -> int:
     total = zlib.crc32(code, zlib.crc32(key.encode()))
-    for name in sources:
-        total = zlib.crc32((PACKAGE / name).read_bytes(), total)
+    for source in sources:
+        total = zlib.crc32(source, total)
     return total
 
 
 def _read(path: Path, key: str) -> bytes | None:
-    """A line of JSON with the sources and a checksum, and then the code."""
+    """A line of JSON with the names of the sources and a checksum, and then the code."""
     with suppress(OSError, ValueError, TypeError):
-        line, code = path.read_bytes().split(b"\n", 1)
-        sources, checksum = json.loads(line)
-        if checksum == _checksum(key, sources, code):
-            return code
+        if is_ours(path):
+            line, code = path.read_bytes().split(b"\n", 1)
+            names, checksum = json.loads(line)
+            if checksum == _checksum(key, ((PACKAGE / name).read_bytes() for name in names), code):
+                return code
     return None
 
 
-def _stored(path: Path, key: str, sources: list[str], code: bytes) -> bytes:
+def _built_into(path: Path, key: str) -> bytes:
     """A file that is half written fails its checksum, and its reader then waits for the lock."""
+    path.unlink(missing_ok=True)
+    path.touch(0o644, exist_ok=False)  # or the next folder is tried, before any time is spent
+    # As they were at first, so that an edit during the build makes it out of date.
+    sources = {file: file.read_bytes() for file in PACKAGE.rglob("*.py") if file.is_file()}
+    names, code = _build(f"for {path.parent}")
+    checksum = _checksum(key, (sources.get(PACKAGE / name, b"") for name in names), code)
     with suppress(OSError):
-        path.write_bytes(
-            json.dumps([sources, _checksum(key, sources, code)]).encode() + b"\n" + code
-        )
+        path.write_bytes(json.dumps([names, checksum]).encode() + b"\n" + code)
         for old in sorted(path.parent.glob("kernels-*.bin"), key=os.path.getmtime)[:-_KEPT_BUILDS]:
             old.unlink()
     return code

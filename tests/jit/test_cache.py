@@ -85,6 +85,33 @@ def test_with_no_home_it_is_kept_where_no_one_else_can_write(start, tmp_path):
     assert compiles(start(HOME=os.devnull)), "code that others could have changed is not run"
 
 
+@pytest.mark.parametrize("part", ["service", "service/*.bin"])
+def test_code_that_others_could_have_changed_is_not_run(start, tmp_path, part):
+    assert compiles(start(CACHE_DIRECTORY=tmp_path / "service"))
+    assert not list((tmp_path / "temporary").iterdir())
+    next(tmp_path.glob(part)).chmod(0o777)
+    assert compiles(start(CACHE_DIRECTORY=tmp_path / "service"))
+    assert not compiles(start(CACHE_DIRECTORY=tmp_path / "service"))
+
+
+def test_where_the_file_cannot_be_written_the_next_folder_serves(start, tmp_path):
+    assert compiles(start())
+    (file,) = tmp_path.glob("home/.cache/sdrlora/*.bin")
+    file.unlink()
+    file.mkdir()
+    assert compiles(start())
+    assert not compiles(start())
+
+
+def test_an_edit_during_the_build_is_compiled_by_the_next_run(start, tmp_path):
+    (tmp_path / "install/sdrlora/factor.py").write_text(
+        "import pathlib, sys\nFACTOR = 6\n"
+        "if 'numba' in sys.modules: pathlib.Path(__file__).write_text('FACTOR = 5')"
+    )
+    assert compiles(start())
+    assert compiles(start(), 35)
+
+
 def test_a_fault_in_a_kernel_is_one_error_that_says_how_to_see_more(start, tmp_path):
     (tmp_path / "install/sdrlora/one.py").write_text(KERNEL.replace("* x", "* (y := x)"))
     assert re.search(r"compiling failed .*`:=`.*sdrlora.jit.build", start().communicate()[1])
