@@ -33,12 +33,11 @@ import peers
 
 import sdrlora
 from sdrlora import sim
-from sdrlora.receiver import bank, crew, report
+from sdrlora.receiver import bank, crew, listener, report
 from sdrlora.receiver.detect import detector
 from sdrlora.receiver.framing import follow
 from sdrlora.receiver.frontend import channelise, intake
 from sdrlora.receiver.interference import clean
-from sdrlora.receiver.overlap import search
 from sdrlora.recordings import Recording
 
 STAGES: dict[str, tuple[object, str]] = {
@@ -51,7 +50,7 @@ STAGES: dict[str, tuple[object, str]] = {
     "synchronise": (follow, "synchronise"),
     "opening": (follow, "read_opening"),
     "payload": (follow, "read_frame"),
-    "subtract": (search, "subtract"),
+    "subtract": (listener, "subtract"),
     "report": (report.Reporter, "frame"),
 }
 

@@ -20,7 +20,7 @@ from sdrlora.receiver.tally import Tally, survey_in
 _GROUP = 8  # channels that go through a stage together, at most; their samples stay in the cache
 _GROUPS_A_CORE = 2  # at least, so that helpers have one in hand while the next is made ready
 
-_STREAM = attrgetter("stream")
+_STREAM = attrgetter("search.stream")
 
 _Group: TypeAlias = tuple[list[Listener], list[Detector]]
 
@@ -69,8 +69,9 @@ class Bank:
         if since is None:
             return []
         bands, stop = source.tuned([offset_hz]), self._channeliser.block
-        (cut,) = source.cut(feed.intake.samples, bands, stop, [listener.stream], feed.crew)
-        return listener.hear(cut)
+        (cut,) = source.cut(feed.intake.samples, bands, stop, [_STREAM(listener)], feed.crew)
+        listener.take_in(cut, final=False)
+        return listener.frames(final=False)
 
     def remove(self, channel: Channel) -> None:
         del self.listeners[channel]
@@ -78,17 +79,20 @@ class Bank:
 
     def hurry(self, hurried: bool) -> None:
         for listener in self.listeners.values():
-            listener.hurried = hurried
+            listener.search.hurried = hurried
 
     def _arrange(self, cores: int) -> tuple[Bands, list[_Group]]:
         """Within each group, one SF after another keeps its tables in the cache."""
         listeners, center = list(self.listeners.values()), self._feed.center
         size = _GROUP if cores == 1 else len(listeners) // (_GROUPS_A_CORE * cores)
         size = min(max(size, 1), _GROUP)
-        return self._channeliser.tuned([each.offset_from(center) for each in self.listeners]), [
-            (group, sorted((d for each in group for d in each.detectors), key=attrgetter("sf")))
-            for group in (listeners[at : at + size] for at in range(0, len(listeners), size))
-        ]
+        groups = []
+        for at in range(0, len(listeners), size):
+            group = listeners[at : at + size]
+            detectors = [detector for listener in group for detector in listener.search.detectors]
+            groups.append((group, sorted(detectors, key=attrgetter("sf"))))
+        offsets_hz = [channel.offset_from(center) for channel in self.listeners]
+        return self._channeliser.tuned(offsets_hz), groups
 
     def tick(self, final: bool) -> list[Frame]:
         """Cut what the intake has added into channels, search them, and return what has ended."""
@@ -102,10 +106,10 @@ class Bank:
         frames, sweeps = [], []
         for listeners, detectors in groups:
             for listener in listeners:
-                frames += listener.take_in(next(cuts), final)
+                listener.take_in(next(cuts), final)
             sweeps.append((listeners, Sweep(detectors, crew)))
         for listeners, sweep in sweeps:
             sweep.finish()
             for listener in listeners:
-                frames += listener.search(final)
+                frames += listener.frames(final)
         return frames

@@ -58,7 +58,7 @@ class Receiver(Ticking):
         This is carrier sense, as of the last tick: up to 64 ms before the end of what was fed.
         """
         listeners = (each for bank in self._banks.values() for each in bank.listeners.items())
-        return [channel for channel, listener in listeners if listener.occupied]
+        return [channel for channel, listener in listeners if listener.search.occupied]
 
     def _listen_to(self, feed: Feed) -> None:
         self._holder = Holder()

@@ -188,7 +188,7 @@ class Scanner(Ticking):
         return True
 
     def _is_busy(self, channel: Channel) -> bool:
-        return self._banks[channel.bw].listeners[channel].busy
+        return self._banks[channel.bw].listeners[channel].search.busy
 
     def _drop(self, channel: Channel) -> None:
         del self._watches[channel]

@@ -7,5 +7,5 @@ tilings.py    the short-time FFTs that both work in; cuts.py weighs what a cut w
 outliers.py   finds the cells that hold bursts and narrow peaks
 survey.py     counts what stood out, for the closing summary
 
-../overlap/suspects.py decides where to clip, since that depends on what has been decoded.
+../overlap/under_interference.py decides where to clip, since that depends on what has been decoded.
 """

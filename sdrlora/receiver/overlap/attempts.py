@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from enum import Enum, auto
 
 from sdrlora.receiver.detect.detector import Candidate
 from sdrlora.receiver.detect.ring import WINDOW
@@ -15,17 +16,27 @@ _SAME_LEVEL = 4.0  # two sightings of one preamble differ by less than this in p
 _CLEARER = 1.3  # in score; clipping alone changes it by a tenth
 
 
+class State(Enum):
+    """In the order that an attempt passes through them. It may be dropped in any."""
+
+    QUEUED = auto()  # behind a stronger frame, of which it may be a ghost
+    WAITING = auto()  # for the samples in which to look for its SFD
+    READING = auto()
+    STALE = auto()  # still reading, but a frame has been subtracted from what it has read
+    FINISHED = auto()  # with an outcome that subtracting another frame may yet improve
+    SETTLED = auto()  # reported, and kept so that its ghosts are recognised
+
+
 @dataclass(eq=False, repr=False)
 class Attempt:
-    """Positions are in chips from the stream's start."""
+    """Only `ActiveCandidates` changes one. Positions are in chips from the stream's start."""
 
     candidate: Candidate
     heard: History  # the stream, or a clipped view of it
     steps: Waits[Reception | Miss]
     tries: int
     wake: float = -math.inf  # the chip that it waits for
-    taken: int = 0  # of its steps
-    stale: bool = False  # something was subtracted from under it while it ran
+    state: State = State.QUEUED
     outcome: Reception | Miss | None = None
     end: float = field(init=False)  # as far as is known
 
@@ -33,13 +44,8 @@ class Attempt:
         self.end = self.candidate.start + (_OPENING_SYMBOLS << self.candidate.sf)
 
     @property
-    def begun(self) -> bool:
-        return self.taken > 0
-
-    @property
     def has_read(self) -> bool:
-        """The first step only waits for the samples in which to look for an SFD."""
-        return self.taken > 1
+        return self.state is not State.QUEUED and self.state is not State.WAITING
 
     @property
     def decoded(self) -> Reception | None:

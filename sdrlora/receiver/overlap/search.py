@@ -1,11 +1,11 @@
 """The SIC loop: detect, follow each candidate, subtract each decoded frame, and detect again."""
 
 import math
-from abc import ABC, abstractmethod
+from collections.abc import Callable
 from operator import attrgetter
+from typing import Protocol
 
 from sdrlora.channel import Channel
-from sdrlora.frame import Frame
 from sdrlora.receiver.detect.detector import Candidate, Detector
 from sdrlora.receiver.detect.matched_filter import HOP
 from sdrlora.receiver.detect.ring import WINDOW
@@ -14,83 +14,146 @@ from sdrlora.receiver.framing.reception import Reception
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.frontend.intake import TICK_S
-from sdrlora.receiver.overlap.attempts import Attempt
+from sdrlora.receiver.interference.clip import ClippedView, Spared
+from sdrlora.receiver.overlap.active import ActiveCandidates
+from sdrlora.receiver.overlap.attempts import Attempt, State
 from sdrlora.receiver.overlap.ghosts import is_comb_of
-from sdrlora.receiver.overlap.in_hand import InHand, holds_up
-from sdrlora.receiver.overlap.subtract import subtract
 
-# These bound the work, the memory and the delay, however crowded the channel is.
-_MOST_ATTEMPTS = 64  # under way at once
+# These bound the work and the delay, however crowded the channel is.
 _MOST_TRIES = 5  # for one candidate
 _PATIENCE_SYMBOLS = 900  # of the slowest SF: longer than any frame
 
 _LONG_PREAMBLE = 12  # symbols between the first window that sees it and the last
-_LEAD_SYMBOLS = 16  # kept before the oldest thing in hand, for its preamble and for searching again
-_QUIET_LEAD_SYMBOLS = 8  # with nothing in hand, for the start of a preamble that is seen late
-_TIDY_CHIPS = 1 << 14  # between one forgetting and the next, while there is work in hand
+_LEAD_SYMBOLS = 16  # kept before the oldest attempt, for its preamble and for searching again
+_QUIET_LEAD_SYMBOLS = 8  # with no attempt, for the start of a preamble that is seen late
+_TIDY_CHIPS = 1 << 14  # between one forgetting and the next, while there are attempts
 _TICKS_ROOM = 1.1  # in a quiet stream, for the tick after which it is tidied
 
 # SNRs of a decoded frame, as ratios inside the bandwidth. The detector reaches some 3 dB lower than
 # a 4/5 frame decodes, so only a frame that raises the noise by more than that can hide another.
-HIDES = 1.25
+_HIDES = 1.25
 _MASKS = 0.15  # subtracting a weaker frame lowers the noise too little to search again for
 
 _OPEN, _OLDEST_OPEN, _LEVEL = map(attrgetter, ("open", "oldest_open", "level"))
 
 
-class Search(ABC):
-    """A subclass fills `stream`, and says what becomes of each outcome."""
+class SecondSearch(Protocol):
+    """What looks further whenever the detectors have found nothing new."""
 
-    hurried = False  # while samples would otherwise be lost
+    @property
+    def busy(self) -> bool: ...
 
-    def __init__(self, channel: Channel, start: int) -> None:
+    @property
+    def oldest_open(self) -> float: ...
+
+    def find(self, final: bool) -> bool:
+        """Whether it has given the search anything new to follow."""
+
+    def rewind(self, chip: float) -> None: ...
+
+    def forget_before(self, chip: float) -> None: ...
+
+
+class Search:
+    """Its owner appends to `stream`, and then calls `advance` and `search`.
+
+    `report` is called once for each outcome, ghosts and repeats aside. `subtract` takes a frame out
+    of the stream, given the samples that it was heard in, and returns the first chip that changed.
+    """
+
+    def __init__(
+        self,
+        channel: Channel,
+        start: int,
+        report: Callable[[Attempt], None],
+        subtract: Callable[[History, Reception, History], float],
+    ) -> None:
+        self._channel, self._report, self._subtract = channel, report, subtract
         self._slowest, tick = 1 << max(channel.sfs), TICK_S * channel.bw * SAMPLES_PER_CHIP
         # All that a quiet channel needs: its lead, a detector's window, and the block after that.
         self._quiet_chips = (_QUIET_LEAD_SYMBOLS + WINDOW + HOP) * self._slowest
-        room = self._quiet_chips * SAMPLES_PER_CHIP + _TICKS_ROOM * tick
-        self._channel, self.stream = channel, History(start, int(room))
+        self.stream = History(start, int(self._quiet_chips * SAMPLES_PER_CHIP + _TICKS_ROOM * tick))
         self.detectors = [Detector(self.stream, sf, start, tick) for sf in channel.sfs]
-        self._in_hand = InHand()
+        self.active = ActiveCandidates()
+        self.second: SecondSearch | None = None
+        self.hurried = False  # while samples would otherwise be lost
         self._next_tidying = 0.0
 
     @property
     def busy(self) -> bool:
-        return bool(self._in_hand.failed) or self.occupied
+        return bool(self.active.finished or self.occupied or (self.second and self.second.busy))
 
     @property
     def occupied(self) -> bool:
         """Whether a preamble, or the frame behind one, runs on past the samples so far."""
-        return bool(self._in_hand.running) or any(map(_OPEN, self.detectors))
+        return self.active.any_running or any(map(_OPEN, self.detectors))
 
     @property
-    def oldest_in_hand(self) -> float:
-        return min([self._oldest_open, *[a.candidate.start for a in self._in_hand.unsettled]])
+    def oldest_needed(self) -> float:
+        """No frame that is still to be reported starts before this chip."""
+        return min([self._oldest_open, *[a.candidate.start for a in self.active.unsettled]])
 
-    @abstractmethod
-    def _report(self, attempt: Attempt) -> list[Frame]:
-        """Called once for each outcome, ghosts and repeats aside."""
+    def advance(self, final: bool) -> None:
+        """Go on with the frames that are under way. With `final`, no more samples follow."""
+        now, active = self._now(final), self.active
+        while active.any_running and (attempt := active.next_due(now)):
+            stale = attempt.state is State.STALE
+            active.advance(attempt, now)
+            if (frame := attempt.decoded) and not active.is_premature(frame):
+                self._settle(attempt)
+            elif stale and attempt.state is State.FINISHED:
+                self._retry(attempt)
 
-    def search(self, final: bool) -> list[Frame]:
-        """Do all that the samples so far allow, and return the frames that are settled."""
+    def search(self, final: bool) -> None:
+        """Do all else that the samples so far allow."""
         now = self._now(final)
-        frames: list[Frame] = []
         while True:
-            if self._find(final):
+            if self._detect(final) or (self.second and self.second.find(final)):
                 self._uncover()
-            elif not (self._in_hand.failed and self._give_up(now, frames)):
+            elif not self._give_up(now):
                 break
-            frames += self._advance_all(now)
+            self.advance(final)
         if not final and now >= self._next_tidying:
             self._tidy(now)
-        return frames
 
-    def _tidy(self, now: float) -> None:
-        if self.busy:
-            self._forget_before(self.oldest_in_hand - _LEAD_SYMBOLS * self._slowest)
-            self._next_tidying = now + _TIDY_CHIPS
-        else:
-            self._forget_before(oldest := self._oldest_open - _QUIET_LEAD_SYMBOLS * self._slowest)
-            self._next_tidying = oldest + self._quiet_chips
+    def consider(self, found: list[Candidate]) -> None:
+        """Begin to follow those that are neither known already nor ghosts."""
+        preambles = [candidate for detector in self.detectors for candidate in detector.open]
+        preambles += [*found, *(attempt.candidate for attempt in self.active)]
+        long = [p for p in preambles if p.last - p.first > _LONG_PREAMBLE << p.sf]
+        for candidate in sorted(found, key=_LEVEL, reverse=True):
+            if not any(is_comb_of(candidate, p) for p in long) and self.active.admit(candidate):
+                for sidelobe in self.active.sidelobes_of(self._begin(candidate)):
+                    self.restart(sidelobe, sidelobe.tries)
+                self.active.drop_excess()
+
+    def restart(self, attempt: Attempt, tries: int, clipped: bool = False) -> None:
+        self.active.drop(attempt)
+        self._begin(attempt.candidate, tries, clipped)
+
+    def subtract(self, frame: Reception) -> float:
+        return self._subtract(self.stream, frame, self.active.mark_subtracted(frame))
+
+    def look_again(self, start: float, subtracted: Reception) -> None:
+        """The stream has changed from the chip `start` on."""
+        rewound = set()
+        for detector in self.detectors:
+            if subtracted.snr * min(1, (subtracted.end - start) / (WINDOW << detector.sf)) > _MASKS:
+                detector.rewind(start)
+                rewound.add(detector.sf)
+        for attempt in self.active.touched_by(subtracted):
+            candidate = attempt.candidate
+            unproven = attempt.outcome is Miss.NO_FRAME or not attempt.has_read
+            found_again = candidate.sf in rewound and candidate.first >= start
+            if unproven and found_again and not (candidate.clipped and subtracted.snr <= _HIDES):
+                # Probably a ghost. If it is a frame, the new search finds it more clearly.
+                self.active.drop(attempt)
+            elif attempt.state is State.FINISHED:
+                self._retry(attempt)
+            else:
+                self.active.mark_stale(attempt)
+        if self.second and subtracted.snr > _HIDES:
+            self.second.rewind(start)
 
     def _now(self, final: bool) -> float:
         return math.inf if final else self.stream.end / SAMPLES_PER_CHIP
@@ -98,139 +161,72 @@ class Search(ABC):
     @property
     def _oldest_open(self) -> float:
         """No candidate that is still to be found starts before this."""
-        return float(min(map(_OLDEST_OPEN, self.detectors)))
+        oldest = float(min(map(_OLDEST_OPEN, self.detectors)))
+        return min(oldest, self.second.oldest_open) if self.second else oldest
 
-    def _find(self, final: bool) -> bool:
-        """Whether there is anything new to follow."""
+    def _detect(self, final: bool) -> bool:
+        """Whether any preamble has ended."""
         end, found = math.inf if final else self.stream.end, []
         for detector in self.detectors:
             if detector.open or detector.due <= end:
                 found += detector.search(final)
-        return bool(found) and self._consider(found)
-
-    def _consider(self, found: list[Candidate]) -> bool:
-        preambles = [each for detector in self.detectors for each in detector.open]
-        preambles += [*found, *(each.candidate for each in self._in_hand)]
-        long = [each for each in preambles if each.last - each.first > _LONG_PREAMBLE << each.sf]
-        for candidate in sorted(found, key=_LEVEL, reverse=True):
-            if not any(is_comb_of(candidate, each) for each in long) and self._in_hand.is_news(
-                candidate
-            ):
-                self._take_up(candidate)
+        if found:
+            self.consider(found)
         return bool(found)
-
-    def _take_up(self, candidate: Candidate) -> None:
-        running = self._in_hand.running
-        newest = self._begin(candidate)
-        for sidelobe in running[:-1]:
-            if (
-                sidelobe.begun
-                and holds_up(newest, sidelobe)
-                and candidate.is_beside(sidelobe.candidate)
-            ):
-                # The sidelobe was detected first. Make it wait, or it would misread this frame.
-                running.remove(sidelobe)
-                self._begin(sidelobe.candidate, sidelobe.tries)
-        if len(running) > _MOST_ATTEMPTS:
-            running.remove(min(running, key=lambda attempt: attempt.candidate.score))
 
     def _begin(self, candidate: Candidate, tries: int = 1, clipped: bool = False) -> Attempt:
         heard = self.stream
         if clipped or candidate.clipped:
-            from sdrlora.receiver.interference.clip import ClippedView, Spared
-
             start = min(candidate.first, candidate.start - (WINDOW << candidate.sf))
             heard = ClippedView(heard, start, Spared(candidate.sf, candidate.level))
-        attempt = Attempt(
-            candidate, heard, follow(heard, self._channel, candidate, self.hurried), tries
-        )
-        self._in_hand.running.append(attempt)
+        steps = follow(heard, self._channel, candidate, self.hurried)
+        self.active.add(attempt := Attempt(candidate, heard, steps, tries))
         return attempt
-
-    def _advance_all(self, now: float) -> list[Frame]:
-        frames = []
-        while attempt := self._in_hand.next_due(now):
-            frames += self._advance(attempt, now)
-        return frames
-
-    def _advance(self, attempt: Attempt, now: float) -> list[Frame]:
-        try:
-            while attempt.wake <= now and self._in_hand.may_go_on(attempt):
-                attempt.taken += 1
-                attempt.wake = wake = next(attempt.steps)
-                if wake > attempt.end:
-                    attempt.end = wake
-            return []
-        except StopIteration as finished:
-            attempt.outcome = finished.value
-        self._in_hand.running.remove(attempt)
-        if (frame := attempt.decoded) and not self._in_hand.is_hasty(frame):
-            return self._settle(attempt)
-        self._in_hand.failed.append(attempt)
-        if attempt.stale:
-            self._retry(attempt)
-        return []
 
     def _retry(self, attempt: Attempt) -> None:
         if attempt.tries < _MOST_TRIES:
-            self._in_hand.failed.remove(attempt)
-            self._begin(attempt.candidate, attempt.tries + 1)
+            self.restart(attempt, attempt.tries + 1)
 
     def _uncover(self) -> None:
         """Subtract each frame that may hide another, or that is known to overlap one."""
-        in_hand = self._in_hand
-        for reception in list(in_hand.in_stream):
-            if reception.snr > HIDES or in_hand.touched_by(reception):
-                self._look_again(self._subtract(reception), reception)
+        for frame in self.active.unsubtracted:
+            if frame.snr > _HIDES or self.active.touched_by(frame):
+                self.look_again(self.subtract(frame), frame)
 
-    def _subtract(self, reception: Reception) -> float:
-        return subtract(self.stream, reception, self._in_hand.in_stream.pop(reception))
-
-    def _look_again(self, start: float, subtracted: Reception) -> None:
-        in_hand, rewound = self._in_hand, set()
-        for detector in self.detectors:
-            if subtracted.snr * min(1, (subtracted.end - start) / (WINDOW << detector.sf)) > _MASKS:
-                detector.rewind(start)
-                rewound.add(detector.sf)
-        for attempt in in_hand.touched_by(subtracted):
-            candidate = attempt.candidate
-            unproven = attempt.outcome is Miss.NO_FRAME or not attempt.has_read
-            found_again = candidate.sf in rewound and candidate.first >= start
-            if unproven and found_again and not (candidate.clipped and subtracted.snr <= HIDES):
-                # Probably a ghost. If it is a frame, the new search finds it more clearly.
-                (in_hand.running if attempt.outcome is None else in_hand.failed).remove(attempt)
-            elif attempt.outcome is None:
-                attempt.stale = attempt.has_read
-            else:
-                self._retry(attempt)
-
-    def _give_up(self, now: float, frames: list[Frame]) -> bool:
-        """Settle the failures that nothing still under way can be blamed for, adding to `frames`.
+    def _give_up(self, now: float) -> bool:
+        """Settle the failures that nothing still under way can be blamed for.
 
         Stops, and returns True, at one that is good after all: subtracting it may mend the others.
         """
-        in_hand, searched = self._in_hand, self._oldest_open
-        for attempt in sorted(in_hand.failed, key=lambda a: -a.candidate.level):
+        if not (finished := self.active.finished):
+            return False
+        searched = self._oldest_open
+        for attempt in sorted(finished, key=lambda attempt: -attempt.candidate.level):
             start, end = attempt.candidate.start, attempt.end
-            hopeful = searched < end or in_hand.is_under_way(start, end)
+            hopeful = searched < end or self.active.is_under_way(start, end)
             if not hopeful or now - start > _PATIENCE_SYMBOLS * self._slowest:
-                in_hand.failed.remove(attempt)
-                frames += self._settle(attempt)
+                self._settle(attempt)
                 if attempt.decoded:
                     return True
         return False
 
-    def _settle(self, attempt: Attempt) -> list[Frame]:
-        own = self._in_hand.is_own_frame(attempt)
-        frames = self._report(attempt) if own else []
-        self._in_hand.settled.append(attempt)
-        if own and (frame := attempt.decoded):
-            self._in_hand.in_stream[frame] = attempt.heard
-            if frame.snr < HIDES:
-                self._in_hand.drop_ghosts_of(attempt)
+    def _settle(self, attempt: Attempt) -> None:
+        if own := self.active.is_own_frame(attempt):
+            self._report(attempt)
+        self.active.settle(attempt, frame := attempt.decoded if own else None)
+        if frame:
+            if frame.snr < _HIDES:
+                self.active.drop_ghosts_of(attempt)
             self._uncover()
-        return frames
 
-    def _forget_before(self, chip: float) -> None:
-        self.stream.forget_before(int(chip * SAMPLES_PER_CHIP))
-        self._in_hand.forget_before(chip)
+    def _tidy(self, now: float) -> None:
+        if self.busy:
+            oldest = self.oldest_needed - _LEAD_SYMBOLS * self._slowest
+            self._next_tidying = now + _TIDY_CHIPS
+        else:
+            oldest = self._oldest_open - _QUIET_LEAD_SYMBOLS * self._slowest
+            self._next_tidying = oldest + self._quiet_chips
+        self.stream.forget_before(int(oldest * SAMPLES_PER_CHIP))
+        self.active.forget_before(oldest)
+        if self.second:
+            self.second.forget_before(oldest)

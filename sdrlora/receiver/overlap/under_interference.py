@@ -8,25 +8,23 @@ no frame accounts for it, it gets a second look. A band of noise and wanted fram
 import math
 from collections import deque
 from operator import attrgetter
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sdrlora.channel import Channel
-from sdrlora.receiver.detect.detector import Candidate, Detector
+from sdrlora.receiver.detect.detector import Candidate
 from sdrlora.receiver.detect.ring import WINDOW
+from sdrlora.receiver.detect.second_look import SecondLook
 from sdrlora.receiver.framing.follow import Miss
 from sdrlora.receiver.framing.reception import Reception
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
-from sdrlora.receiver.frontend.history import History
+from sdrlora.receiver.interference import clip
 from sdrlora.receiver.interference.signs import LONG_WINDOW, signs_of
 from sdrlora.receiver.interference.survey import Survey
-from sdrlora.receiver.overlap.in_hand import InHand
+from sdrlora.receiver.overlap.attempts import Attempt
+from sdrlora.receiver.overlap.foreign import ForeignCanceller, cancellers_for
+from sdrlora.receiver.overlap.search import Search
 from sdrlora.receiver.overlap.subtract import subtracted_from
-
-if TYPE_CHECKING:
-    from sdrlora.receiver.detect.second_look import SecondLook
-    from sdrlora.receiver.overlap.strangers import Strangers
 
 # Shares of a stretch's power.
 _MAY_BE_THE_CAUSE = 0.05  # a frame this strong is waited for, and is no interference if it fails
@@ -34,7 +32,8 @@ _IS_THE_CAUSE = 0.15  # a preamble at 0 dB has 0.35, and less between two sample
 _LEFT_IN = 0.5  # a weak frame and its noise have at least this much, where it is loudest
 _RESIDUE = 3e-3  # of a subtracted frame, is left of it at most
 _HARMFUL = 1.0  # of the noise, in the worst block: 3 dB
-_STRANGER = 5.0  # the same: 7 dB. Weaker chirps cost little to clip
+_WORTH_SUBTRACTING = 5.0  # the same: 7 dB. Weaker chirps cost little to clip
+_ITSELF = 2.5  # times its preamble's peaks: the power that a failed frame alone can show
 
 _OLDEST_OPEN = attrgetter("oldest_open")
 
@@ -47,29 +46,22 @@ class _Stretch:
         self.start, self.end = first / SAMPLES_PER_CHIP, stop / SAMPLES_PER_CHIP
 
 
-class Suspects:
-    """`detectors` make the first search, and `in_hand` is what it has found."""
+class SearchUnderInterference:
+    """The second search of a channel, whose first is `search`."""
 
-    def __init__(
-        self,
-        channel: Channel,
-        stream: History,
-        detectors: list[Detector],
-        in_hand: InHand,
-        survey: Survey,
-    ) -> None:
-        self._stream, self._detectors, self._in_hand = stream, detectors, in_hand
-        self._channel, self._survey, self._surveyed_to = channel, survey, stream.end
-        self._reach = WINDOW << max(each.sf for each in detectors)
+    def __init__(self, channel: Channel, search: Search, survey: Survey) -> None:
+        self._search, self._stream, self._active = search, search.stream, search.active
+        self._channel, self._survey, self._surveyed_to = channel, survey, search.stream.end
+        self._reach = WINDOW << max(channel.sfs)
         self._waiting: deque[_Stretch] = deque()
         self._spoilt: list[_Stretch] = []
         self._look: SecondLook | None = None
-        self._strangers: list[Strangers] = []
-        self._loud_to = -math.inf  # the end of the last stretch that could hold a stranger
+        self._cancellers: list[ForeignCanceller] = []
+        self._loud_to = -math.inf  # the end of the last stretch that could hold a foreign frame
 
     @property
     def busy(self) -> bool:
-        return bool(self._waiting or self._look or self._strangers)
+        return bool(self._waiting or self._look or self._cancellers)
 
     @property
     def oldest_open(self) -> float:
@@ -77,33 +69,57 @@ class Suspects:
             return math.inf
         waiting = self._waiting[0].start - self._reach if self._waiting else math.inf
         look = self._look.oldest_open if self._look else math.inf
-        return min([waiting, look, *[each.oldest_in_hand for each in self._strangers]])
+        return min([waiting, look, *[c.search.oldest_needed for c in self._cancellers]])
 
     def note(self, first: int, stop: int, power: float) -> None:
+        """Those samples are uneven."""
         self._waiting.append(_Stretch(first, stop, power))
 
-    def is_spoilt(self, start: float, end: float, over: float = 0.0) -> bool:
+    def find(self, final: bool) -> bool:
+        """Search with interference clipped, subtract foreign frames, and retry spoilt attempts."""
+        search, found = self._search, False
+        if self.busy:
+            if clipped := self._detect(final):
+                search.consider(clipped)
+                found = True
+            for start, frame in self._subtract_foreign(final):
+                search.look_again(start, frame)
+                found = True
+        if self._spoilt:
+            for attempt in filter(self._is_worth_clipping, self._active.finished):
+                search.restart(attempt, attempt.tries, clipped=True)
+                found = True
+        return found
+
+    def _is_worth_clipping(self, failed: Attempt) -> bool:
+        """One that showed no frame at all is left for the second look to find again."""
+        plain = failed.heard is self._stream and failed.outcome is not Miss.NO_FRAME
+        start, own = failed.candidate.start, _ITSELF * failed.candidate.level
+        return plain and self._is_spoilt(start, failed.end, over=own)
+
+    def _is_spoilt(self, start: float, end: float, over: float = 0.0) -> bool:
         """Whether interference of more power than `over` has been found there."""
         return any(s.power > over and start < s.end and s.start < end for s in self._spoilt)
 
     def rewind(self, chip: float) -> None:
         """A frame has been subtracted from here on, which may have been all that was wrong."""
-        if self.is_spoilt(chip, math.inf):
+        if self._is_spoilt(chip, math.inf):
             chip, self._look = min(chip, self.oldest_open), None
-            while self.is_spoilt(chip, math.inf):
+            while self._is_spoilt(chip, math.inf):
                 self._waiting.appendleft(self._spoilt.pop())
 
     def forget_before(self, chip: float) -> None:
         if self._spoilt:
             self._spoilt = [each for each in self._spoilt if each.end > chip]
 
-    def subtract_strangers(self, final: bool) -> list[tuple[float, Reception]]:
+    def _subtract_foreign(self, final: bool) -> list[tuple[float, Reception]]:
         """Frames not asked for that have now left the stream, each after its first chip."""
-        if not self._strangers:
+        if not self._cancellers:
             return []
-        subtracted = [found for each in self._strangers for found in each.catch_up(final)]
-        if final or not any(s.busy or s.oldest_in_hand < self._loud_to for s in self._strangers):
-            self._strangers = []
+        subtracted = [found for c in self._cancellers for found in c.catch_up(final)]
+        searches = [canceller.search for canceller in self._cancellers]
+        if final or not any(s.busy or s.oldest_needed < self._loud_to for s in searches):
+            self._cancellers = []
         for _, frame in subtracted:
             first, stop = (int(chip * SAMPLES_PER_CHIP) for chip in (frame.start, frame.end))
             if (new := stop - max(first, self._surveyed_to)) > 0:
@@ -112,7 +128,7 @@ class Suspects:
                 self._surveyed_to = stop
         return subtracted
 
-    def search(self, final: bool) -> list[Candidate]:
+    def _detect(self, final: bool) -> list[Candidate]:
         """Preambles that only show once the interference is clipped."""
         while self._waiting and self._has_had_its_turn(self._waiting[0], final):
             self._examine(self._waiting.popleft())
@@ -122,14 +138,14 @@ class Suspects:
         found = self._look.search(clear_to, final and not self._waiting)
         self._look = self._look if self._look.busy else None
         return [
-            each for each in found if self.is_spoilt(each.first, each.last + (WINDOW << each.sf))
+            each for each in found if self._is_spoilt(each.first, each.last + (WINDOW << each.sf))
         ]
 
     def _has_had_its_turn(self, stretch: _Stretch, final: bool) -> bool:
         end, loud = stretch.end, _MAY_BE_THE_CAUSE * stretch.power
-        if self._in_hand.is_under_way(stretch.start, end, loud):
+        if self._active.is_under_way(stretch.start, end, loud):
             return False
-        return final or end <= min(map(_OLDEST_OPEN, self._detectors))
+        return final or end <= min(map(_OLDEST_OPEN, self._search.detectors))
 
     def _examine(self, stretch: _Stretch) -> None:
         if self._is_accounted_for(stretch):
@@ -140,10 +156,6 @@ class Suspects:
         stretch = _Stretch(first, stop, signs.power)
         if not signs.uneven or self._is_accounted_for(stretch):
             return
-        from sdrlora.receiver.detect import second_look
-        from sdrlora.receiver.interference import clip
-        from sdrlora.receiver.overlap import strangers  # to spare a quiet start-up
-
         excess = clip.excess(self._stream, first, stop)
         measured = _Stretch(stop - len(excess) * clip.BLOCK, stop, signs.power)  # whole blocks
         if not len(excess := excess[excess > _HARMFUL]):
@@ -155,41 +167,37 @@ class Suspects:
             )
         self._surveyed_to = max(self._surveyed_to, stop)
         self._spoilt.append(stretch)
-        if excess.max() > _STRANGER and stretch.end > self._loud_to and not self._is_left(stretch):
+        loud = excess.max() > _WORTH_SUBTRACTING
+        if loud and stretch.end > self._loud_to and not self._is_left(stretch):
             self._loud_to = stretch.end
-            self._strangers = self._strangers or strangers.strangers_to(
+            self._cancellers = self._cancellers or cancellers_for(
                 self._channel, self._stream, first
             )
         if not self._look:
-            sfs = [each.sf for each in self._detectors]
-            self._look = second_look.SecondLook(self._stream, sfs, first)
+            self._look = SecondLook(self._stream, list(self._channel.sfs), first)
         self._look.clip(first, stop)
 
     def _is_accounted_for(self, stretch: _Stretch) -> bool:
         """By a frame too weak to need subtracting, by what subtracting a strong one has left, or by
         the early part of a long preamble."""
         start, end, power = stretch.start, stretch.end, stretch.power
-        for frame in self._in_hand.in_stream:
+        for frame in self._active.unsubtracted:
             with_noise = frame.power * (1 + 1 / frame.snr)
             if frame.start < end and start < frame.end and with_noise > _LEFT_IN * power:
                 return True
-        for done in self._decoded:
+        for done in self._active.decoded:
             if done.start < end and start < done.end and power < _RESIDUE * done.power:
                 return True
-        preambles = [each.candidate for each in self._in_hand.unsettled]
-        preambles += [each for detector in self._detectors for each in detector.open]
+        preambles = [each.candidate for each in self._active.unsettled]
+        preambles += [each for detector in self._search.detectors for each in detector.open]
         return any(p.first < end <= p.start and p.level > _IS_THE_CAUSE * power for p in preambles)
-
-    @property
-    def _decoded(self) -> list[Reception]:
-        return [frame for attempt in self._in_hand.settled if (frame := attempt.decoded)]
 
     def _is_left(self, stretch: _Stretch) -> bool:
         """Whether it is the part of a long preamble that subtraction leaves in the stream."""
         return any(
             max(frame.start, stretch.start) < min(subtracted_from(frame), stretch.end)
             and frame.level > _IS_THE_CAUSE * stretch.power
-            for frame in self._decoded
+            for frame in self._active.decoded
         )
 
     def _is_a_frame(self, stretch: _Stretch) -> bool:
@@ -199,5 +207,5 @@ class Suspects:
             and each.candidate.level > _MAY_BE_THE_CAUSE * stretch.power
             and each.candidate.first < stretch.end
             and stretch.start < each.end
-            for each in self._in_hand
+            for each in self._active
         )
