@@ -1,7 +1,6 @@
 """A LoRa receiver and transmitter for software-defined radio.
 
-What this module exports is the public API. Each name is imported on first use, so that a command
-pays at start-up only for what it runs.
+Each name is imported on first use, so that a command pays at start-up only for what it runs.
 
 To read the code, start at phy/ for the format, and receiver/ for the way from samples to frames.
 """

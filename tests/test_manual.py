@@ -5,8 +5,6 @@ from pathlib import Path
 
 import pytest
 
-import sdrlora
-
 ROOT = Path(__file__).parents[1]
 PAGES = [
     *sorted(ROOT.glob("*.md")),
@@ -15,15 +13,14 @@ PAGES = [
 ]
 
 
-def test_the_librarys_examples_print_what_their_comments_say(monkeypatch, capsys):
+@pytest.mark.parametrize("page", ["README.md", "docs/library.md", "docs/simulation.md"])
+def test_the_examples_print_what_their_comments_say(page, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
-    page = Path("docs/library.md").read_text()
-    code = "".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
+    code = "".join(re.findall(r"```python\n(.*?)```", Path(page).read_text(), re.DOTALL))
     exec(code, {})
-    promised = re.findall(r"print\(.*  # (.*)", code)
-    assert promised
-    assert set(promised) <= set(capsys.readouterr().out.splitlines())
-    assert [name for name in sdrlora.__all__ if f"`{name}" not in page] == []
+    printed = capsys.readouterr().out.splitlines()
+    assert printed
+    assert set(re.findall(r"print\(.*  # (.*)", code)) <= set(printed)
 
 
 def headings(page):

@@ -16,7 +16,6 @@ class Tally:
     """Counts since the receiver was made, or since `clear`."""
 
     bad_headers: int = 0  # a preamble and an SFD, but no header that passed its checksum
-    unsupported: int = 0  # stays 0: every kind of frame that a header can name is decoded
     other_sync_words: Counter[int] = field(default_factory=Counter)  # frames left out, by word
     clipping: Clipping = field(default_factory=Clipping, compare=False, repr=False)
     _surveys: dict[Channel | None, Survey] = field(default_factory=dict, compare=False, repr=False)

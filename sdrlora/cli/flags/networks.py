@@ -29,7 +29,7 @@ def add_mesh_flags(parser: "argparse._ActionsContainer") -> None:
 
 
 def add_sender_flags(group: "argparse._ActionsContainer", name_help: str) -> None:
-    group.add_argument("--name", "--call", metavar="NAME", help=name_help)
+    group.add_argument("--name", metavar="NAME", help=name_help)
     kept = "where the Meshtastic node's key, and so its number, is kept"
     group.add_argument("--node-file", metavar="FILE", help=kept)
 

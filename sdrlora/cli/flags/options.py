@@ -79,11 +79,8 @@ def add_signal_flags(
     add("--long-interleaver", action="store_const", const=True, help=spread)
     chip = "whose frame to send" if sending else "sx128x: its bandwidths, and its own polarity"
     add("--chip", choices=CHIPS, type=str.lower, help=chip)
-    if sending:
-        add("--preamble", type=int, metavar="N", help="upchirps, 6 to 65535 (8)")
-    else:
-        sent = "upchirps to send (8)" if answering else argparse.SUPPRESS  # any length is heard
-        add("--preamble", type=int, metavar="N", help=sent)
+    if sending or answering:
+        add("--preamble", type=int, metavar="N", help="upchirps to send, 6 to 65535 (8)")
 
 
 def _given(args: argparse.Namespace, names: dict[str, Any]) -> dict[str, Any]:

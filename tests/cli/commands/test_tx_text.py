@@ -88,7 +88,7 @@ def test_a_meshcore_text_is_what_openhop_builds_and_a_repeat_is_later(send, text
 
 def test_an_aprs_text_is_a_status_or_a_message(send):
     aprslib = pytest.importorskip("aprslib", reason="install aprslib")
-    network, flags = "--preset aprs --freq 433.775M --sf 7", ("--text", "hi", "--call", "n0call-7")
+    network, flags = "--preset aprs --freq 433.775M --sf 7", ("--text", "hi", "--name", "n0call-7")
     (status,), (message,) = send(network, *flags), send(network, *flags, "--to", "N0CALL")
     assert status[:3] == message[:3] == b"<\xff\x01"
     assert {"from": "N0CALL-7", "status": "hi"}.items() <= aprslib.parse(status[3:]).items()
