@@ -33,7 +33,7 @@ import peers
 
 import sdrlora
 from sdrlora import sim
-from sdrlora.receiver import bank, crew, listener, report
+from sdrlora.receiver import bank, listener, report, thread_pool
 from sdrlora.receiver.detect import detector
 from sdrlora.receiver.framing import follow
 from sdrlora.receiver.frontend import channelise, intake
@@ -162,7 +162,7 @@ class Stages:
     def measure(self, scene: Scene, file: Path) -> float:
         """Decode in this process, on one thread. Returns the whole CPU time."""
         with ExitStack() as patches:
-            patches.enter_context(mock.patch.object(crew, "CORES", 1))
+            patches.enter_context(mock.patch.object(thread_pool, "CORES", 1))
             for stage, (owner, name) in STAGES.items():
                 wrapped = self._wrap(stage, getattr(owner, name))
                 patches.enter_context(mock.patch.object(owner, name, wrapped))

@@ -17,7 +17,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 from sdrlora import Receiver, sim
-from sdrlora.receiver import crew
+from sdrlora.receiver import thread_pool
 
 RATES = 1.024, 1.92, 2.048, 2.4, 2.5, 3, 6, 10, 20, 26, 30.72, 61.44
 COUNTS = 8, 16, 32, 64, 128, 256, 512
@@ -54,7 +54,7 @@ class Case:
         return self._run(self._loops)
 
     def _run(self, loops: int) -> Cost:
-        crew.CORES, crew.MOST_LOAD = self._cores, 0
+        thread_pool.CORES, thread_pool.MOST_LOAD = self._cores, 0
         clocks = time.process_time, time.perf_counter, time.thread_time
         began = [clock() for clock in clocks]
         fed = islice(self._blocks, loops * round(LOOP_S / BLOCK_S))

@@ -36,7 +36,7 @@ def one_round(ether, pluto, modem, client) -> dict[str, float]:
     client.sendall(kiss(0, PAYLOAD))
     ours = pluto.burst(count)
     start_s, end_s = ours.span_s
-    when(lambda: not modem.station.talker.waiting)
+    when(lambda: not modem.station.queue.waiting)
     clear_s = when(lambda: activity.clear)
     time.sleep(random.uniform(0.1, 0.2))
 

@@ -13,7 +13,7 @@ from sdrlora.frame import Frame
 from sdrlora.receiver import Receiver, Tally
 from sdrlora.recordings import Recording, open_recording
 from sdrlora.recordings.errors import CutShort
-from sdrlora.selection import Listening, Selection
+from sdrlora.selection import ReceiveKeywords, Selection
 from sdrlora.source import Gap
 from sdrlora.text import warn
 
@@ -28,7 +28,7 @@ class FrameFinder(Protocol):
     def flush(self) -> list[Frame]: ...
 
 
-class Hearing(FrameFinder, Protocol):
+class ChannelReceiver(FrameFinder, Protocol):
     """A `Receiver`, or what stands in for one where a recording retunes."""
 
     rate: float
@@ -51,7 +51,9 @@ def channels_in(
     return selection.channels_within(recording.name, recording.rate, recording.center, notify)
 
 
-def receiver_for(recording: Recording, channels: Iterable[Channel], trace: bool = False) -> Hearing:
+def receiver_for(
+    recording: Recording, channels: Iterable[Channel], trace: bool = False
+) -> ChannelReceiver:
     """One that leaves payloads unread."""
     if recording.layout.tunings:
         from sdrlora.retuning import Retuning
@@ -134,7 +136,7 @@ def decode(
     variable: str | None = None,
     header_bytes: int = 0,
     trace: bool = False,
-    **settings: Unpack[Listening],
+    **settings: Unpack[ReceiveKeywords],
 ) -> Iterator[Frame]:
     """The frames in a recording, or in an array of complex samples at `rate`."""
     if isinstance(source, str | PathLike):

@@ -19,7 +19,7 @@ PROTOCOLS = ("auto", *sorted(SYNC_WORDS), "none")
 _MOST_SLOT = 1 << 16  # each preset has its own, lower limit
 
 
-class Listening(Settings, total=False):
+class ReceiveKeywords(Settings, total=False):
     """The command line's signal, network and payload flags, as keywords."""
 
     preset: str | Iterable[str] | None
@@ -32,7 +32,7 @@ class Listening(Settings, total=False):
 
 
 class Selection:
-    def __init__(self, **keywords: Unpack[Listening]) -> None:
+    def __init__(self, **keywords: Unpack[ReceiveKeywords]) -> None:
         names, self._keys = keywords.pop("preset", None), keywords.pop("keys", None)
         self._protocol = _protocol(keywords.pop("protocol", None))
         self._mesh = Mesh(

@@ -14,7 +14,7 @@ _CLOCK_SLACK_S = 0.1  # how well samples are placed on the host's clock
 
 
 @dataclass
-class Burst:
+class OwnTransmission:
     """One of ours."""
 
     payloads: list[bytes]  # those that have yet to be heard
@@ -26,7 +26,7 @@ class Activity:
     def __init__(self) -> None:
         self.last_frame_s = -math.inf  # the end of the latest, heard or sent
         self._heard_to_s = self._doubtful_to_s = -math.inf
-        self._bursts: tuple[Burst, ...] = ()
+        self._bursts: tuple[OwnTransmission, ...] = ()
 
     @property
     def listening(self) -> bool:
@@ -50,13 +50,13 @@ class Activity:
     def note_frame(self, end_s: float) -> None:
         self.last_frame_s = max(self.last_frame_s, end_s)
 
-    def begin_burst(self, payloads: Iterable[bytes]) -> Burst:
-        burst = Burst(list(payloads), time.monotonic())
+    def begin_burst(self, payloads: Iterable[bytes]) -> OwnTransmission:
+        burst = OwnTransmission(list(payloads), time.monotonic())
         recent = (each for each in self._bursts if each.ended_s > burst.began_s - 60)
         self._bursts = (*recent, burst)
         return burst
 
-    def end_burst(self, burst: Burst) -> None:
+    def end_burst(self, burst: OwnTransmission) -> None:
         burst.ended_s = time.monotonic()
         self.note_frame(burst.ended_s)
 

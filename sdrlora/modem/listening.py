@@ -26,7 +26,7 @@ _RETRY_S = 1.0
 
 
 @dataclass
-class Listening:
+class RetuningListener:
     radio: Radio
     station: Station
     gain: Gain

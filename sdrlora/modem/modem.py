@@ -18,10 +18,10 @@ from sdrlora.modem.clients.pty import Pty
 from sdrlora.modem.clients.server import Server
 from sdrlora.modem.dialect import Dialect
 from sdrlora.modem.dialects import find_dialect
-from sdrlora.modem.listening import Listening, Watch
+from sdrlora.modem.listening import RetuningListener, Watch
 from sdrlora.modem.profile import ModemSettings, selection_of
 from sdrlora.modem.station import Rules, Station
-from sdrlora.modem.talking import Refusal
+from sdrlora.modem.transmit_queue import Refusal
 from sdrlora.outputs.addresses import Address
 from sdrlora.outputs.ports import open_port, parse_port
 from sdrlora.protocols.meshtastic.blurring import PositionBits
@@ -59,8 +59,10 @@ class Modem:
         duration = arguments.number_or_none("the duration", duration)
         if duration is not None and not 0 < duration <= MAX_S:
             raise arguments.refusal("the duration", duration, "seconds, like 60")
-        stopped = self.station.talker.stopped = lambda: self._stopping or until()
-        listening = Listening(self._radio, self.station, as_gain(gain), duration, watch, stopped)
+        stopped = self.station.queue.stopped = lambda: self._stopping or until()
+        listening = RetuningListener(
+            self._radio, self.station, as_gain(gain), duration, watch, stopped
+        )
         settings = self.station.rules.settings
         if settings.get("protocol") == "none":  # any keys are then the dialect's alone
             settings = settings | ModemSettings(keys=None)
@@ -120,14 +122,14 @@ class Modem:
     async def _serve(self) -> None:
         server = Server(self.dialect, self.station.clients, self.station.note)
         async with asyncio.TaskGroup() as group:
-            talking = group.create_task(self.station.talker.run())
+            sending = group.create_task(self.station.queue.run())
             serving = [group.create_task(self.station.note.run())]
             if self._listener:
                 serving.append(group.create_task(server.serve_socket(self._listener)))
             if self._pty:
                 serving.append(group.create_task(server.serve_pty(self._pty)))
             await self._closing.wait()
-            talking.cancel()
+            sending.cancel()
             await server.linger()
             for task in serving:
                 task.cancel()

@@ -10,11 +10,11 @@ from sdrlora.protocols.preset import Band
 from sdrlora.protocols.resolve import send_settings
 from sdrlora.radios.radio import DEFAULT_FREQ
 from sdrlora.recordings import Recording
-from sdrlora.selection import Listening, Selection
+from sdrlora.selection import ReceiveKeywords, Selection
 from sdrlora.transmitter import SendSettings, Transmission
 
 
-class ModemSettings(Listening, total=False):
+class ModemSettings(ReceiveKeywords, total=False):
     preamble: int | None
 
 
@@ -47,7 +47,9 @@ class Profile:
 
 
 def selection_of(settings: ModemSettings) -> Selection:
-    return Selection(**cast(Listening, {k: v for k, v in settings.items() if k != "preamble"}))
+    return Selection(
+        **cast(ReceiveKeywords, {k: v for k, v in settings.items() if k != "preamble"})
+    )
 
 
 def make_profile(

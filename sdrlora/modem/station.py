@@ -12,7 +12,7 @@ from sdrlora.modem.activity import Activity
 from sdrlora.modem.clients.client import Client
 from sdrlora.modem.notes import Notes
 from sdrlora.modem.profile import ModemSettings, Profile, make_profile
-from sdrlora.modem.talking import Outgoing, Refusal, Talker, Why
+from sdrlora.modem.transmit_queue import Outgoing, Refusal, TransmitQueue, Why
 from sdrlora.phy.limits import MAX_PAYLOAD
 from sdrlora.protocols.meshtastic.blurring import PositionBits
 from sdrlora.protocols.preset import Band
@@ -48,7 +48,7 @@ class Station:
         self.profile: Profile | None = None  # until it is tuned; the receiving thread follows it
         self.clients: list[Client] = []
         self.activity = Activity()
-        self.talker = Talker(
+        self.queue = TransmitQueue(
             radio, rules.tx_gain, rules.policy, self.activity, lambda: self.profile, notify
         )
         self._radio = radio
@@ -122,14 +122,14 @@ class Station:
                 frames = [profile.frame(payload) for payload in payloads]
             except SettingError as error:
                 raise Refusal(Why.TOO_LONG, str(error)) from None
-            talker = self.talker
-            talker.put(Outgoing(frames, profile, back_off, patience_s, finish, talker.withdrawals))
+            queue = self.queue
+            queue.put(Outgoing(frames, profile, back_off, patience_s, finish, queue.withdrawals))
         except Refusal as refusal:
             finish(refusal)
 
     def withdraw(self) -> None:
         """Refuse the packets that wait. One on the air goes on."""
-        self.talker.withdrawals += 1
+        self.queue.withdrawals += 1
 
     def tell_all(self, data: bytes) -> None:
         for client in self.clients:
@@ -142,7 +142,7 @@ class Station:
     def channel_use(self) -> float:
         """The share of the last minute that frames have filled, ours too."""
         now_s = time.monotonic()
-        logs = self._heard, self.talker.airtime
+        logs = self._heard, self.queue.airtime
         return min(1.0, sum(log.share(now_s, _USE_SPAN_S) for log in logs))
 
 

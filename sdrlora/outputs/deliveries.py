@@ -9,7 +9,7 @@ from typing import Protocol, Unpack
 from sdrlora import arguments
 from sdrlora.errors import SdrLoraError
 from sdrlora.frame import Frame
-from sdrlora.outputs.files import Stream
+from sdrlora.outputs.files import Descriptor
 from sdrlora.outputs.outbox import Dropped, Outbox, Parcel, reason
 from sdrlora.outputs.routes import Outputs, Route, routes_to
 from sdrlora.text import counted, warn
@@ -80,7 +80,7 @@ class _Delivery:
             return
         parcel = Parcel(data, route.public(frame, file) if route.public else data)
         outbox.put(parcel, 0 if self._live else route.destination.patience_s)
-        if isinstance(route.destination, Stream):
+        if isinstance(route.destination, Descriptor):
             outbox.settle(_IN_STEP_S, limit_s=_IN_STEP_S)
             if isinstance(outbox.trouble, BrokenPipeError):
                 raise outbox.trouble
@@ -92,7 +92,7 @@ class _Delivery:
             destination.abandon()
         if self._live or failed:
             # The rest of a pipeline may take as long as it likes, so long as it keeps reading.
-            piped = isinstance(destination, Stream)
+            piped = isinstance(destination, Descriptor)
             outbox.close(_LAST_WAIT_S, limit_s=math.inf if piped else _LAST_WAIT_S)
         else:
             outbox.close(destination.patience_s)

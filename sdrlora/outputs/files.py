@@ -31,7 +31,7 @@ def _append(file: io.FileIO, record: bytes) -> None:
         raise
 
 
-class Stream(Destination):
+class Descriptor(Destination):
     """An open descriptor. Python's own buffer would stay locked while a write is stuck."""
 
     patience_s = math.inf  # as any program waits for the rest of its pipeline

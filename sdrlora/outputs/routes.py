@@ -15,7 +15,7 @@ from sdrlora import arguments
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.outputs import pcap
-from sdrlora.outputs.files import CaptureFile, LogFile, NamedPipe, Stream
+from sdrlora.outputs.files import CaptureFile, Descriptor, LogFile, NamedPipe
 from sdrlora.outputs.lines import json_line
 from sdrlora.outputs.outbox import Destination, Dropped, Origin
 from sdrlora.phy.limits import check_sync_word
@@ -104,7 +104,7 @@ def _pcap_route(path: str, context: _Context) -> Route:
     if path == "-":
         if sys.stdout.isatty():
             raise SettingError("--pcap - writes binary data; pipe it into wireshark -k -i -")
-        destination = Stream(name, sys.stdout.fileno(), pcap.FILE_HEADER)
+        destination = Descriptor(name, sys.stdout.fileno(), pcap.FILE_HEADER)
     elif Path(path).is_fifo():
         destination = NamedPipe(name, Path(path), pcap.FILE_HEADER)
     else:

@@ -12,7 +12,7 @@ from sdrlora.frame import Frame
 from sdrlora.parallel import MAX_JOBS
 from sdrlora.parallel.spans import Span, decode_spans, spans_of
 from sdrlora.parallel.workers import open_workers
-from sdrlora.selection import Listening, Selection
+from sdrlora.selection import ReceiveKeywords, Selection
 
 
 def decode_in_parallel(
@@ -25,7 +25,7 @@ def decode_in_parallel(
     format: str | None = None,
     variable: str | None = None,
     header_bytes: int = 0,
-    **settings: Unpack[Listening],
+    **settings: Unpack[ReceiveKeywords],
 ) -> Iterator[Frame]:
     """The frames of `decode`, from `jobs` processes (one a core), or from a Dask `scheduler`."""
     if not isinstance(path, str | PathLike):

@@ -32,7 +32,7 @@ from sdrlora.radios.driver import (
 )
 from sdrlora.radios.sending import back_to_back, send_burst
 from sdrlora.radios.stream import Stream, left_out
-from sdrlora.selection import Listening, Selection
+from sdrlora.selection import ReceiveKeywords, Selection
 from sdrlora.text import warn
 from sdrlora.transmit.bands import Ranges
 from sdrlora.transmit.pacing import Pacing
@@ -77,7 +77,11 @@ class Radio:
         return self._stream.lost_samples if self._stream else 0
 
     def frames(
-        self, *, gain: Gain = None, duration: float | None = None, **settings: Unpack[Listening]
+        self,
+        *,
+        gain: Gain = None,
+        duration: float | None = None,
+        **settings: Unpack[ReceiveKeywords],
     ) -> Iterator[Frame]:
         """Each frame as it ends, for `duration` seconds or for ever. `gain` is in dB, or "auto"."""
         selection = Selection(**settings)

@@ -6,7 +6,6 @@ from typing import NamedTuple, TypeAlias
 
 from sdrlora.channel import Channel
 from sdrlora.frame import Frame
-from sdrlora.receiver.crew import Crew
 from sdrlora.receiver.detect.detector import Detector
 from sdrlora.receiver.detect.sweep import Sweep
 from sdrlora.receiver.frontend.bands import Bands
@@ -16,6 +15,7 @@ from sdrlora.receiver.interference.survey import Survey
 from sdrlora.receiver.listener import Listener
 from sdrlora.receiver.report import Reporter
 from sdrlora.receiver.tally import Tally, survey_in
+from sdrlora.receiver.thread_pool import ThreadPool
 
 _GROUP = 8  # channels that go through a stage together, at most; their samples stay in the cache
 _GROUPS_A_CORE = 2  # at least, so that helpers have one in hand while the next is made ready
@@ -32,7 +32,7 @@ class Feed(NamedTuple):
     rate: float
     center: float | None
     start: datetime | None
-    crew: Crew
+    pool: ThreadPool
 
 
 class Bank:
@@ -69,7 +69,7 @@ class Bank:
         if since is None:
             return []
         bands, stop = source.tuned([offset_hz]), self._channeliser.block
-        (cut,) = source.cut(feed.intake.samples, bands, stop, [_STREAM(listener)], feed.crew)
+        (cut,) = source.cut(feed.intake.samples, bands, stop, [_STREAM(listener)], feed.pool)
         listener.take_in(cut, final=False)
         return listener.frames(final=False)
 
@@ -96,18 +96,18 @@ class Bank:
 
     def tick(self, final: bool) -> list[Frame]:
         """Cut what the intake has added into channels, search them, and return what has ended."""
-        samples, crew, channeliser = self._feed.intake.samples, self._feed.crew, self._channeliser
-        if crew.cores not in self._arranged:
-            self._arranged[crew.cores] = self._arrange(crew.cores)
-        bands, groups = self._arranged[crew.cores]
+        samples, pool, channeliser = self._feed.intake.samples, self._feed.pool, self._channeliser
+        if pool.cores not in self._arranged:
+            self._arranged[pool.cores] = self._arrange(pool.cores)
+        bands, groups = self._arranged[pool.cores]
         streams = list(map(_STREAM, self.listeners.values()))
         stop = channeliser.reach(samples, final)
-        cuts = iter(channeliser.cut(samples, bands, stop, streams, crew))
+        cuts = iter(channeliser.cut(samples, bands, stop, streams, pool))
         frames, sweeps = [], []
         for listeners, detectors in groups:
             for listener in listeners:
                 listener.take_in(next(cuts), final)
-            sweeps.append((listeners, Sweep(detectors, crew)))
+            sweeps.append((listeners, Sweep(detectors, pool)))
         for listeners, sweep in sweeps:
             sweep.finish()
             for listener in listeners:

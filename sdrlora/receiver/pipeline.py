@@ -16,9 +16,9 @@ from sdrlora.frame import Frame
 from sdrlora.phy.limits import check_rate
 from sdrlora.receiver.bank import Bank, Feed
 from sdrlora.receiver.holding import Holder
-from sdrlora.receiver.tally import excuse
+from sdrlora.receiver.tally import discount_frames
 from sdrlora.receiver.ticking import Ticking
-from sdrlora.selection import Listening, Selection
+from sdrlora.selection import ReceiveKeywords, Selection
 from sdrlora.units import format_hz
 
 _NEXT_INPUT, _END = attrgetter("next_input"), attrgetter("end_s")
@@ -29,7 +29,7 @@ class Receiver(Ticking):
 
     `center` is the radio frequency at the middle of the samples and `start` the time of the first,
     where known. `trace` keeps each frame's anatomy for plotting. The other keywords are the
-    command line's flags: see `Listening`.
+    command line's flags: see `ReceiveKeywords`.
     """
 
     def __init__(
@@ -39,7 +39,7 @@ class Receiver(Ticking):
         center: float | None = None,
         start: datetime | None = None,
         trace: bool = False,
-        **settings: Unpack[Listening],
+        **settings: Unpack[ReceiveKeywords],
     ) -> None:
         super().__init__(rate, center, start)
         selection = Selection(**settings)
@@ -73,7 +73,7 @@ class Receiver(Ticking):
             frames += bank.tick(final)
         self._intake.samples.forget_before(min(map(_NEXT_INPUT, banks)))
         if frames:
-            excuse(self.tally, frames)
+            discount_frames(self.tally, frames)
         if len(self._heard) > 1:
             listeners = (each for bank in banks for each in bank.listeners.values() if not final)
             frames = self._holder.release(frames, (p for each in listeners for p in each.prospects))

@@ -12,7 +12,7 @@ from sdrlora.frame import Frame, Trace
 from sdrlora.phy.bandwidths import has_twin
 from sdrlora.phy.layout import FIRST_BLOCK_SYMBOLS, SX126X_PADDING
 from sdrlora.receiver.demod.observe import observe
-from sdrlora.receiver.demod.track_errors import teach
+from sdrlora.receiver.demod.track_errors import update_track
 from sdrlora.receiver.detect.detector import Candidate
 from sdrlora.receiver.detect.ring import WINDOW
 from sdrlora.receiver.framing.reception import Reception
@@ -96,7 +96,7 @@ class Reporter(NamedTuple):
                 stream, track, first, first + len(symbols), reception.level, faint=False
             )
             track.forget()
-            teach(track, chirps, reception.decided)
+            update_track(track, chirps, reception.decided)
         (starts, _, expected), peaks = track.place(chirps.slots), chirps.peaks(symbols)
         left = np.angle(np.where(chirps.slots.down, peaks.conj(), peaks)) / (2 * np.pi)
         elapsed = (starts - track.sfd) / track.n_chips + 0.5

@@ -49,8 +49,8 @@ def survey_in(tally: Tally, channel: Channel | None, new: Survey) -> Survey:
     return tally._surveys.setdefault(channel, new)
 
 
-def excuse(tally: Tally, frames: list[Frame]) -> None:
+def discount_frames(tally: Tally, frames: list[Frame]) -> None:
     """What a channel decodes is no interference, there or on the others."""
     for frame in frames:
         for survey in tally._surveys.values():
-            survey.excuse(frame)
+            survey.discount(frame)

@@ -11,9 +11,9 @@ from sdrlora.arrays import Complexes, Samples
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.receiver.bank import Bank, Feed
-from sdrlora.receiver.crew import Crew
 from sdrlora.receiver.frontend.intake import Intake
 from sdrlora.receiver.tally import Tally
+from sdrlora.receiver.thread_pool import ThreadPool
 
 _BRIDGED_TICKS = 4  # a gap this short is filled with silence, and a frame may survive it
 
@@ -28,7 +28,7 @@ class Ticking(ABC):
         self.rate = arguments.number_or_numeral("the sample rate", rate)
         self.center = arguments.number_or_none("the centre frequency", center)
         self.start = arguments.instance_or_none("start", start, datetime, "a datetime, or None")
-        self.tally, self._crew = Tally(), Crew()
+        self.tally, self._pool = Tally(), ThreadPool()
         self._resumes_at: int | None = 0  # the stream's next sample, while it is broken off
         if self.center is not None and not math.isfinite(self.center):
             raise SettingError(f"the centre frequency is {center}; give it in Hz, like 868.1M")
@@ -39,7 +39,7 @@ class Ticking(ABC):
         frames, tick_s = [], self._intake.tick / self.rate
         for _ in self._intake.ticks(block):
             frames += self._tick(final=False)
-            self._crew.review(tick_s)
+            self._pool.review(tick_s)
         return frames
 
     def hurry(self, hurried: bool) -> None:
@@ -80,7 +80,7 @@ class Ticking(ABC):
         if self._resumes_at is not None:
             self._intake = Intake(self.rate, self._resumes_at, self.tally.clipping)
             self._resumes_at = None
-            self._listen_to(Feed(self._intake, self.rate, self.center, self.start, self._crew))
+            self._listen_to(Feed(self._intake, self.rate, self.center, self.start, self._pool))
 
     @abstractmethod
     def _listen_to(self, feed: Feed) -> None:

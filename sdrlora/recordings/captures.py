@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 
 from sdrlora.phy.limits import MAX_RATE
-from sdrlora.recordings.layout import MIN_RATE, Layout, Run, StreamInfo
+from sdrlora.recordings.layout import MIN_RATE, Run, SampleLayout, StreamInfo
 from sdrlora.recordings.sample_types import SampleType
 
 # Capture times come from the computer's clock, often in whole seconds. Less than this is no pause.
@@ -24,7 +24,7 @@ class Capture:
 
 def describe_captures(
     container: str, captures: list[Capture], kind: SampleType, end_byte: int, rate: float | None
-) -> Layout:
+) -> SampleLayout:
     """The captures are in order, the first at the file's first sample."""
     runs, firsts = _runs(captures, kind, end_byte, rate)
     tunings: list[tuple[int, float]] = []
@@ -35,7 +35,9 @@ def describe_captures(
         tunings = impossible[:1]  # to be refused, unless --center replaces it
     center = tunings[0][1] if len(tunings) == 1 else None
     info = StreamInfo(rate, center, _start(captures, runs, rate))
-    return Layout(container, kind, info, runs, tunings=tuple(tunings) if len(tunings) > 1 else ())
+    return SampleLayout(
+        container, kind, info, runs, tunings=tuple(tunings) if len(tunings) > 1 else ()
+    )
 
 
 def _runs(

@@ -84,7 +84,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Layout:
+class SampleLayout:
     """Where a recording's samples lie, and how to get at them."""
 
     container: str  # the name of a format, "raw" or "sigmf archive"
@@ -125,13 +125,13 @@ class Contents(NamedTuple):
 
     def layout(
         self, container: str, kind: SampleType, info: StreamInfo, runs: tuple[Run, ...]
-    ) -> Layout:
+    ) -> SampleLayout:
         """For samples that lie among these bytes as they are."""
-        return Layout(container, kind, info, runs, self.path, unpack=self.unpack)
+        return SampleLayout(container, kind, info, runs, self.path, unpack=self.unpack)
 
     def converted(
         self, container: str, kind: SampleType, count: int, read: Converter, seekable: bool = False
-    ) -> Layout:
+    ) -> SampleLayout:
         """For samples that have to be worked out of them."""
         layout = self.layout(container, kind, StreamInfo(), (Run(0, 0, 0, count),))
         return replace(layout, convert=read, converts_anywhere=seekable)

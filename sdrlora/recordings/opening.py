@@ -9,7 +9,7 @@ from sdrlora.errors import SdrLoraError
 from sdrlora.recordings import formats, names
 from sdrlora.recordings.errors import NotARecording, UnknownRate, failing_to
 from sdrlora.recordings.formats.signatures import HEAD_BYTES
-from sdrlora.recordings.layout import Contents, Layout, StreamInfo
+from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo
 from sdrlora.recordings.recording import GIVEN, NAME, Recording
 from sdrlora.recordings.sample_types import SampleType
 
@@ -96,7 +96,7 @@ def _describe_file(
     kind: SampleType | None,
     variable: str | None,
     header_bytes: int,
-) -> Layout:
+) -> SampleLayout:
     with path.open("rb") as file:
         head, size = file.read(HEAD_BYTES), file.seek(0, os.SEEK_END)
     if not head:

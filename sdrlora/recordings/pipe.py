@@ -15,7 +15,7 @@ from sdrlora.arrays import Samples
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.recordings.errors import failing_to
 from sdrlora.recordings.formats import FORMATS, sdriq, signed_format, unknown_format
-from sdrlora.recordings.layout import ENDLESS, Layout, StreamInfo, one_run
+from sdrlora.recordings.layout import ENDLESS, SampleLayout, StreamInfo, one_run
 from sdrlora.recordings.names import type_in_name
 from sdrlora.recordings.sample_types import SampleType
 
@@ -43,13 +43,15 @@ class Pipe:
         self._taken = 0  # bytes
         self._ended = False
 
-    def describe(self, container: str | None, kind: SampleType | None, header_bytes: int) -> Layout:
+    def describe(
+        self, container: str | None, kind: SampleType | None, header_bytes: int
+    ) -> SampleLayout:
         """Waits for a header only if nothing else says what the samples are."""
         from sdrlora.recordings.formats.wav import describe_wav  # which imports this
 
         named = type_in_name(self._path.name) if self._path else None
         if container is None and (kind := kind or named):
-            return Layout("raw", kind, StreamInfo(), one_run(kind, header_bytes, ENDLESS))
+            return SampleLayout("raw", kind, StreamInfo(), one_run(kind, header_bytes, ENDLESS))
         if header_bytes:
             raise unknown_format(self.name)
         if container in (None, *_STREAMED) and not self.peek(1):
@@ -84,7 +86,7 @@ class Pipe:
         self.peek(size)
         return bytes(self._take(size))
 
-    def blocks(self, layout: Layout, count: int, block_samples: int) -> Iterator[Samples]:
+    def blocks(self, layout: SampleLayout, count: int, block_samples: int) -> Iterator[Samples]:
         kind, run = layout.kind, layout.runs[0]
         while self._taken < run.byte:
             if not self.read(min(run.byte - self._taken, _PIPE_BYTES)):

@@ -14,7 +14,7 @@ from sdrlora.arrays import Samples, aligned
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.frame import Frame
 from sdrlora.recordings.errors import CutShort, failing_to
-from sdrlora.recordings.layout import Layout, run_index
+from sdrlora.recordings.layout import SampleLayout, run_index
 from sdrlora.source import Gap
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Recording:
     rate: float
     center: float | None
     start: datetime | None
-    layout: Layout = field(repr=False)
+    layout: SampleLayout = field(repr=False)
     pipe: "Pipe | None" = field(default=None, repr=False)
     # Where each of "format", "rate", "center" and "start" came from, if it is known.
     origins: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)

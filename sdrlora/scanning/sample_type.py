@@ -16,7 +16,7 @@ import numpy as np
 from sdrlora.arrays import Complexes, Floats, Samples
 from sdrlora.recordings import Recording
 from sdrlora.recordings.errors import failing_to
-from sdrlora.recordings.layout import Layout
+from sdrlora.recordings.layout import SampleLayout
 from sdrlora.recordings.sample_types import (
     CF32,
     CF64,
@@ -83,7 +83,7 @@ def likelier_in_samples(recording: Recording, samples: Samples) -> Reading | Non
     return _likelier(kind.encode(samples[: SAMPLED_BYTES // kind.size]), recording.layout)
 
 
-def _bytes_of(layout: Layout, byte: int) -> Bytes:
+def _bytes_of(layout: SampleLayout, byte: int) -> Bytes:
     """From the nearest place before `byte` at which a sample of any type may begin."""
     assert layout.path is not None
     byte -= byte % _CHUNK_BYTES
@@ -94,7 +94,7 @@ def _bytes_of(layout: Layout, byte: int) -> Bytes:
         return np.frombuffer(file.read(max(size, 0)), np.uint8)
 
 
-def _likelier(raw: Bytes, layout: Layout) -> Reading | None:
+def _likelier(raw: Bytes, layout: SampleLayout) -> Reading | None:
     kind, chunks = layout.kind, _chunks(raw)
     if kind.dtype not in (each.dtype for each in _TYPES):
         return None
@@ -107,7 +107,7 @@ def _likelier(raw: Bytes, layout: Layout) -> Reading | None:
     return Reading(best.name) if costs[best] < own - _CLEARLY_BITS else None
 
 
-def _out_of_step(chunks: Bytes, layout: Layout) -> Reading | None:
+def _out_of_step(chunks: Bytes, layout: SampleLayout) -> Reading | None:
     """None unless the samples begin part way into what would be the first."""
     run, spare = layout.runs[0], layout.spare_bytes
     size = None if spare is None else run.count * layout.kind.size + spare

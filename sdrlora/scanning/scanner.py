@@ -21,7 +21,7 @@ from sdrlora.phy.limits import check_bandwidth, check_rate, check_sf, suits_rate
 from sdrlora.receiver.bank import Bank, Feed
 from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.interference.survey import Survey
-from sdrlora.receiver.tally import excuse, survey_in
+from sdrlora.receiver.tally import discount_frames, survey_in
 from sdrlora.receiver.ticking import Ticking
 from sdrlora.scanning.links import FoundLinks
 from sdrlora.scanning.lookout import Sighting
@@ -116,7 +116,7 @@ class Scanner(Ticking):
 
         frames = self._sieve.sift(frames, math.inf if final else samples.end / self.rate, busy)
         self._proven = [frame for frame in frames if frame.crc != "bad" or frame.guessed]
-        excuse(self.tally, frames)
+        discount_frames(self.tally, frames)
         return [self.links.place(frame) for frame in frames]
 
     def _stay_on(self, frame: Frame) -> list[Frame]:

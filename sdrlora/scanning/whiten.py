@@ -15,7 +15,7 @@ from sdrlora.receiver.interference.cuts import Cut
 from sdrlora.receiver.interference.excise import excise
 from sdrlora.receiver.interference.signs import LONG_WINDOW, Signs
 from sdrlora.receiver.interference.survey import Survey
-from sdrlora.receiver.interference.tilings import Spectrogram, Window
+from sdrlora.receiver.interference.tilings import ShortSpectra, Window
 
 _WINDOW_S = 0.008  # about a channel's own long window
 _GROUP = 32  # bins: 4 kHz, which holds a tooth of most preambles' combs
@@ -43,7 +43,7 @@ class Whitener(Cleaner):
         return excise(samples, signs, wanted, self._sf, self._survey, self._peaks)
 
     def _peaks(self, samples: Samples) -> Cut:
-        cells = Spectrogram(samples, Window(self.window))
+        cells = ShortSpectra(samples, Window(self.window))
         highest = cells.powers.max(axis=0).reshape(-1, _GROUP).max(axis=1)
         around = np.sort(highest.take(np.arange(len(highest))[:, None] + _AROUND, mode="wrap"))
         ceiling = _PEAK * around[:, len(_AROUND) // 2].repeat(_GROUP)

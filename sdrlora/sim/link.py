@@ -10,7 +10,7 @@ from sdrlora.errors import SettingError
 from sdrlora.phy.bandwidths import sent_bandwidth
 from sdrlora.phy.limits import check_bandwidth, check_sf
 from sdrlora.sim.channels import AWGN, ChannelModel, check_db
-from sdrlora.sim.modems import Chirps, Modem, PaperChirps, Qpsk, Tones
+from sdrlora.sim.modems import ChirpModulation, Modulation, PaperChirps, Qpsk, Tones
 
 MODULATIONS = ("lora", "fsk", "psk")
 MAPPINGS = ("random", "binary", "gray")
@@ -57,9 +57,9 @@ class Link:
         self.channel.check_symbol(self.sf, self.bw)
 
     @cached_property
-    def modem(self) -> Modem:
+    def modem(self) -> Modulation:
         if self.modulation == "lora":
-            return PaperChirps(self.sf) if self.paper_chirp else Chirps(self.sf)
+            return PaperChirps(self.sf) if self.paper_chirp else ChirpModulation(self.sf)
         return Tones(self.sf) if self.modulation == "fsk" else Qpsk()
 
     def esn0(self, ebn0_db: float) -> float:

@@ -15,7 +15,7 @@ from sdrlora.arrays import Complexes, Floats, Ints, Samples, phasors, power
 from sdrlora.phy.chirps import chirp_turns
 
 
-class Modem(ABC):
+class Modulation(ABC):
     bits: int  # in a symbol
     chips: int  # the same
 
@@ -39,7 +39,7 @@ class Modem(ABC):
         return np.asarray(fft.ifft(fft.fft(rows) * weights)[:, guard : guard + self.chips])
 
 
-class Orthogonal(Modem):
+class Orthogonal(Modulation):
     """2^SF waveforms of 2^SF chips. Symbol s is symbol 0, moved up by s FFT bins."""
 
     def __init__(self, sf: int) -> None:
@@ -73,7 +73,7 @@ class Orthogonal(Modem):
         return np.asarray((bins.real if coherent else np.abs(bins)).argmax(axis=1))
 
 
-class Chirps(Orthogonal):
+class ChirpModulation(Orthogonal):
     """The chirps that radios send. Their equaliser is a rake: the channel's matched filter."""
 
     def _turns(self, symbols: Ints, at_chips: Floats) -> Floats:
@@ -86,7 +86,7 @@ class Chirps(Orthogonal):
         return self.detect(self._filtered(rows, response.conj()), coherent)
 
 
-class PaperChirps(Chirps):
+class PaperChirps(ChirpModulation):
     """Vangelista's exp(2 pi j ((s + k) mod N) k / N). It sweeps twice as fast as a radio's."""
 
     def _turns(self, symbols: Ints, at_chips: Floats) -> Floats:
@@ -109,7 +109,7 @@ class Tones(Orthogonal):
         return np.asarray((log_likelihood - self.chips * power(response)).argmax(axis=1))
 
 
-class Qpsk(Modem):
+class Qpsk(Modulation):
     """Gray-coded, a symbol a chip, always coherent. Its equaliser is linear MMSE."""
 
     bits, chips = 2, 1

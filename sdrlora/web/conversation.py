@@ -7,7 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from sdrlora.web.board import LIMITS, Board
-from sdrlora.web.nodes import Hearing, fewest
+from sdrlora.web.nodes import LinkQuality, fewest
 from sdrlora.web.reports import Report
 
 
@@ -16,7 +16,7 @@ class Conversation:
         self._board = board
         self._texts: OrderedDict[Hashable, dict[str, Any]] = OrderedDict()
 
-    def hear(self, report: Report, hearing: Hearing, node: str | None) -> None:
+    def hear(self, report: Report, hearing: LinkQuality, node: str | None) -> None:
         if report.text is None:
             return
         first = {

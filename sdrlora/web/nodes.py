@@ -15,7 +15,7 @@ _PLACE = ("latitude", "longitude", "altitude_m")
 
 
 @dataclass(frozen=True)
-class Hearing:
+class LinkQuality:
     """When and how well one frame came in."""
 
     frame: int  # its number on the page
@@ -37,7 +37,7 @@ class _Node:
     )
     track: deque[tuple[float, float]] = field(default_factory=lambda: deque(maxlen=MAX_TRACK))
 
-    def hear(self, report: Report, hearing: Hearing) -> None:
+    def hear(self, report: Report, hearing: LinkQuality) -> None:
         self.id = report.id or self.id
         self.frames += 1
         self.facts |= report.facts
@@ -50,7 +50,7 @@ class _Node:
             if not self.track or self.track[-1] != place:
                 self.track.append(place)
 
-    def record(self, last: Hearing) -> dict[str, Any]:
+    def record(self, last: LinkQuality) -> dict[str, Any]:
         return {
             "network": self.network,
             "id": self.id,
@@ -76,7 +76,7 @@ class Nodes:
         self._board = board
         self._nodes: OrderedDict[str, _Node] = OrderedDict()
 
-    def hear(self, report: Report, hearing: Hearing) -> str | None:
+    def hear(self, report: Report, hearing: LinkQuality) -> str | None:
         """Returns the sender's key on the board."""
         if (key := self._key(report)) is None:
             return None

@@ -16,7 +16,7 @@ from sdrlora.web.band.clips import Clips
 from sdrlora.web.band.watcher import Finder, Watcher
 from sdrlora.web.board import Board
 from sdrlora.web.conversation import Conversation
-from sdrlora.web.nodes import Hearing, Nodes
+from sdrlora.web.nodes import LinkQuality, Nodes
 from sdrlora.web.reports import report_of
 
 
@@ -64,7 +64,7 @@ class LivePage:
             self._clips.keep(self._frames, frame, self._watcher.recent)
         if report := report_of(frame):
             stamp = str(frame.to_dict()["timestamp"]) if frame.timestamp else None
-            hearing = Hearing(self._frames, at_s, stamp, round(frame.snr_db, 1))
+            hearing = LinkQuality(self._frames, at_s, stamp, round(frame.snr_db, 1))
             node = self._nodes.hear(report, hearing)
             self._conversation.hear(report, hearing, node)
         extra = {

@@ -11,7 +11,7 @@ _FULL_BATTERY = 100  # Meshtastic reports more than this when it is on external 
 
 
 @dataclass(frozen=True)
-class Text:
+class TextMessage:
     text: str
     channel: str | None = None
     to: str | None = None  # None is everyone
@@ -24,7 +24,7 @@ class Report:
     packet: Hashable = None  # the same for all relayed copies of one packet
     hops: int | None = None  # relays that this copy has passed
     facts: dict[str, Any] = field(default_factory=dict)  # named as in a node's record
-    text: Text | None = None
+    text: TextMessage | None = None
 
 
 def report_of(frame: Frame) -> Report | None:
@@ -65,7 +65,7 @@ def _meshtastic(fields: Fields) -> Report:
     counted = fields["hop_start"] and hops >= 0 and not fields["via_mqtt"]
     to = None if fields["to"] == "!ffffffff" else fields["to"]
     said = fields.get("port") in ("text_message", "alert") and "text" in fields
-    text = Text(fields["text"], fields.get("channel"), to) if said else None
+    text = TextMessage(fields["text"], fields.get("channel"), to) if said else None
     packet = fields["from"], fields["id"]
     return Report("meshtastic", fields["from"], packet, hops if counted else None, facts, text)
 
@@ -81,7 +81,7 @@ def _meshcore(fields: Fields) -> Report | None:
         return None
     packet = tuple(fields.get(name) for name in ("channel_hash", "from", "sender", "time", "text"))
     name = fields.get("sender") if fields["type"] == "group_text" else None
-    text = Text(fields["text"], fields.get("channel"), fields.get("to"))
+    text = TextMessage(fields["text"], fields.get("channel"), fields.get("to"))
     return Report("meshcore", None, packet, hops, _known(name=name), text)
 
 
@@ -108,9 +108,9 @@ def _aprs(fields: Fields) -> Report:
     source = fields["source"]
     facts, text = _place(fields) | {"name": source}, None
     if "text" in fields and fields.get("bulletin"):
-        text = Text(fields["text"], channel=fields["addressee"])
+        text = TextMessage(fields["text"], channel=fields["addressee"])
     elif "text" in fields:
-        text = Text(fields["text"], to=fields["addressee"])
+        text = TextMessage(fields["text"], to=fields["addressee"])
     return Report("aprs", source, (source, fields["info"]), hops, facts, text)
 
 

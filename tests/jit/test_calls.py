@@ -8,7 +8,12 @@ import pytest
 from sdrlora.jit import fft
 from sdrlora.receiver.demod.likelihood import crowded_rows, score_bins, score_peaks
 from sdrlora.receiver.demod.track_equations import add_errors, solve_track
-from sdrlora.receiver.detect.matched_filter import THRESHOLDS, Look, matched_filter, take_looks
+from sdrlora.receiver.detect.matched_filter import (
+    THRESHOLDS,
+    FilterJob,
+    filter_and_search,
+    matched_filter,
+)
 from sdrlora.receiver.detect.ring import Ring
 from sdrlora.receiver.framing.opening import compare_rows
 from sdrlora.receiver.frontend.bands import Bands, cut_bands
@@ -18,12 +23,14 @@ from sdrlora.scanning.tones import find_tones
 from tests.receiver.air import noise
 
 ROWS, ONES = noise(128).reshape(2, 64), np.ones(2, np.float32)
-LOOK = Look(noise(400), 0, 1, matched_filter(5), Ring(7, 48, 48, 0).rows, 0, np.zeros((9, 4), int))
+JOB = FilterJob(
+    noise(400), 0, 1, matched_filter(5), Ring(7, 48, 48, 0).rows, 0, np.zeros((9, 4), int)
+)
 READ_ONLY = np.frombuffer(bytes(1024), np.complex64)
 
 
-def look(**changes):
-    return take_looks((LOOK._replace(**changes),), 1 << 14)
+def job(**changes):
+    return filter_and_search((JOB._replace(**changes),), 1 << 14)
 
 
 def transform(room=1000, **changes):
@@ -38,7 +45,7 @@ def cut(*lengths):
 
 
 def test_the_calls_that_are_spoilt_below_are_sound():
-    assert (look(), transform(), type(cut(336, 336))) == (0, None, complex)
+    assert (job(), transform(), type(cut(336, 336))) == (0, None, complex)
 
 
 @pytest.mark.parametrize(
@@ -60,19 +67,19 @@ def test_the_calls_that_are_spoilt_below_are_sound():
         lambda: transform(size=128),
         lambda: transform(radices=np.array([9])),
         lambda: transform(first=noise(512)),
-        lambda: look(samples=noise(383)),
-        lambda: look(at=400),
-        lambda: look(blocks=2),
-        lambda: look(row=3),
-        lambda: look(filter=matched_filter(6)),
-        lambda: look(filter=None),
-        lambda: look(ring=LOOK.ring._replace(levels=LOOK.ring.levels[:5])),
-        lambda: look(ring=LOOK.ring[:3]),
-        lambda: take_looks([LOOK], 1 << 14),
+        lambda: job(samples=noise(383)),
+        lambda: job(at=400),
+        lambda: job(blocks=2),
+        lambda: job(row=3),
+        lambda: job(filter=matched_filter(6)),
+        lambda: job(filter=None),
+        lambda: job(ring=JOB.ring._replace(levels=JOB.ring.levels[:5])),
+        lambda: job(ring=JOB.ring[:3]),
+        lambda: filter_and_search([JOB], 1 << 14),
         lambda: cut(),
         lambda: cut(336, 335),
         lambda: cut(672, 672),
-        lambda: find_tones(noise(48), 0.6, 48, noise(48), LOOK.ring, 0, 1, THRESHOLDS),
+        lambda: find_tones(noise(48), 0.6, 48, noise(48), JOB.ring, 0, 1, THRESHOLDS),
         lambda: crowded_rows(ROWS.real.copy(), np.ones(3, np.float32), 1.0),
         lambda: score_bins(ROWS, ONES[:1], 1.0, None),
         lambda: score_peaks(ROWS, np.array([0, 64]), ONES, 1.0, 1.0, 1.0, ONES.copy()),

@@ -6,7 +6,12 @@ import pytest
 from sdrlora.arrays import phasors
 from sdrlora.jit.fft import fft, ifft
 from sdrlora.phy.chirps import chirp_turns
-from sdrlora.receiver.detect.matched_filter import Look, prepare_filter, room_for_look, take_looks
+from sdrlora.receiver.detect.matched_filter import (
+    FilterJob,
+    filter_and_search,
+    prepare_filter,
+    room_for_job,
+)
 from sdrlora.receiver.detect.ring import Ring
 from tests.receiver.air import close, noise
 
@@ -31,8 +36,8 @@ def filtered(samples, response, at=0):
     """A block's rows from the compiled filter, which finds it `at` a place in a ring."""
     width = len(samples) // 8
     ring, held = Ring(7, width, width, 0).rows, np.roll(np.pad(samples, (0, 40)), at)
-    look = Look(held, at, 1, prepare_filter(response), ring, 0, np.zeros((20, 4), np.int64))
-    take_looks((look,), room_for_look(ring))
+    job = FilterJob(held, at, 1, prepare_filter(response), ring, 0, np.zeros((20, 4), np.int64))
+    filter_and_search((job,), room_for_job(ring))
     exact = np.fft.ifft(np.fft.fft(samples.astype(complex)) * response)
     return ring.at(*np.ogrid[:7, :width]), exact.reshape(8, width)[:7]
 

@@ -14,7 +14,7 @@ import sdrlora
 from sdrlora.modem.clients.framing import KissFraming, LengthFraming, kiss_frame
 from sdrlora.modem.dialects import DIALECTS
 from sdrlora.modem.station import Rules, Station
-from sdrlora.modem.talking import MOST_QUEUED
+from sdrlora.modem.transmit_queue import MOST_QUEUED
 from sdrlora.protocols.aprs import ax25
 from sdrlora.protocols.message import Malformed
 from sdrlora.radios import tuning
@@ -140,7 +140,7 @@ def test_no_message_or_frame_breaks_a_dialect(name, pluto, tmp_path):
             if name == "meshtastic":
                 payload = node.wrapped(payload, to=dialect._own.number if direct else node.EVERYONE)
             dialect.heard(replace(hello, payload=payload[:255]))
-        assert station.talker.waiting <= MOST_QUEUED
+        assert station.queue.waiting <= MOST_QUEUED
         return b"".join(call.args[0] for call in client.write.call_args_list)
 
     @settings(max_examples=60)

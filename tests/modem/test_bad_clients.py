@@ -10,7 +10,7 @@ import pytest
 import sdrlora as library
 from sdrlora.modem.clients.client import MOST_UNREAD_BYTES
 from sdrlora.modem.clients.server import MOST_CLIENTS
-from sdrlora.modem.talking import MOST_QUEUED, Refusal
+from sdrlora.modem.transmit_queue import MOST_QUEUED, Refusal
 from tests.commands import sdrlora
 from tests.modem.running import SLACK, connected, kiss, receive, running
 from tests.radios.standins.air import PATIENCE_S, wait_until
@@ -46,7 +46,7 @@ def test_a_flood_fills_only_the_queue_and_a_few_lines(ether, pluto):
         modem.dialect.persistence = -1  # its turn never comes
         client.sendall(kiss(0, b"x") * 100 + kiss(0x10))
         modem.notes.wait_for("KISS type")
-        assert modem.station.talker.waiting == MOST_QUEUED
+        assert modem.station.queue.waiting == MOST_QUEUED
         hears(ether, client)
     assert len(modem.notes.matching(f"^did not send.*{MOST_QUEUED} packets are waiting")) == 3
     assert modem.notes.matching(f"left out {100 - MOST_QUEUED - 3} lines")

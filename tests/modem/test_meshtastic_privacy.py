@@ -180,7 +180,7 @@ def test_an_amateurs_node_talks_in_the_clear_and_repeats_its_call_sign(ether, pl
         client.sendData(b"secret", NUMBER, TEXT, pkiEncrypted=True)
         assert decoded(client)["routing"]["errorReason"] == "PKI_FAILED"
 
-        wait_until(lambda: not modem.station.talker.waiting)
+        wait_until(lambda: not modem.station.queue.waiting)
         reply = node.sealed(TEXT, b"73", to=text.sender, modem="NarrowFast", key=b"")
         ether.put(reply, freq, **air)
         assert decoded(client)["text"] == "73"

@@ -10,7 +10,7 @@ import pytest
 import sdrlora
 from sdrlora.modem.activity import Activity
 from sdrlora.modem.dialects import DIALECTS
-from sdrlora.modem.talking import Refusal
+from sdrlora.modem.transmit_queue import Refusal
 from sdrlora.transmit.ledger import START_UP_S
 from tests.modem.running import connected, kiss, read_independently, receive, running
 from tests.radios.standins.air import PATIENCE_S, wait_until

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdrlora.web.reports import Text, report_of
+from sdrlora.web.reports import TextMessage, report_of
 from tests.outputs.rig import frame
 from tests.protocols.reading import holds, reading
 
@@ -163,7 +163,7 @@ def test_messages_and_bulletins_are_reported_to_the_page():
     for body, to, channel in ((":N1CALL   :hi{1", "N1CALL", None), (":BLN1     :hi", None, "BLN1")):
         line = f"N0CALL>APRS:{body}"
         text = report_of(frame(message=heard(line))).text
-        assert text == Text(aprslib.parse(line)["message_text"], channel, to)
+        assert text == TextMessage(aprslib.parse(line)["message_text"], channel, to)
 
 
 @pytest.mark.parametrize(

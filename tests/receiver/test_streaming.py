@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import sdrlora
 from sdrlora import Receiver, SettingError, sim
-from sdrlora.receiver import crew
+from sdrlora.receiver import thread_pool
 from tests.receiver.air import RATE, burst, good, hear, noise, sent, train
 
 MIXED = [
@@ -167,12 +167,12 @@ def test_half_of_a_frame_with_no_crc_in_the_next_channel_is_not_a_second_frame()
 
 def test_many_channels_give_the_same_frames_on_one_thread_and_on_several(monkeypatch):
     offsets = [25e3 * (index - 15.5) for index in range(32)]
-    monkeypatch.setattr(crew, "MOST_LOAD", 0)
-    monkeypatch.setattr(crew, "_REVIEW_S", 0.01)
+    monkeypatch.setattr(thread_pool, "MOST_LOAD", 0)
+    monkeypatch.setattr(thread_pool, "_REVIEW_S", 0.01)
     bursts = [burst(bytes([n] * 5), n / 100, bw=15625, offset_hz=f) for n, f in enumerate(offsets)]
     heard = []
     for cores in (1, 3):
-        monkeypatch.setattr(crew, "CORES", cores)
+        monkeypatch.setattr(thread_pool, "CORES", cores)
         heard.append(hear(bursts, 1e6, bw=15625, sf=7, offset=offsets))
     assert heard[0] == heard[1]
     assert good(heard[0]) == sent(bursts)

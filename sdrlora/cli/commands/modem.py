@@ -83,7 +83,7 @@ def run(args: argparse.Namespace) -> int:
             emit(frame, None)
             if watcher.count() == args.count:
                 break
-    sent = counted(modem.station.talker.sent, "packet")
+    sent = counted(modem.station.queue.sent, "packet")
     say(f"heard {counted(watcher.frames, 'frame')}, and sent {sent}")
     return 0
 

@@ -13,7 +13,7 @@ from sdrlora.cli.flags import options, values
 from sdrlora.cli.terminal.console import progress, say
 from sdrlora.cli.terminal.stopping import stop_on_signals
 from sdrlora.cli.terminal.summary import Summary
-from sdrlora.decoding import Hearing, frames_from, receiver_for
+from sdrlora.decoding import ChannelReceiver, frames_from, receiver_for
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.frame import Frame
 from sdrlora.recordings import Recording
@@ -93,7 +93,9 @@ def _stretch(recording: Recording, start_s: float, duration_s: float | None) -> 
 
 
 def _frames(
-    stretch: _Stretch, receiver: Hearing, on_block: Callable[[Samples | Gap], None] | None = None
+    stretch: _Stretch,
+    receiver: ChannelReceiver,
+    on_block: Callable[[Samples | Gap], None] | None = None,
 ) -> Generator[Frame, None, None]:
     """In `decode`'s order, then its summary. Ctrl-C ends a pipe, but abandons a file."""
     recording = stretch.recording
@@ -133,7 +135,7 @@ def _spectrogram(
 
 
 def _overview(
-    stretch: _Stretch, receiver: Hearing, span_hz: float | None, picture: "Picture"
+    stretch: _Stretch, receiver: ChannelReceiver, span_hz: float | None, picture: "Picture"
 ) -> None:
     from sdrlora.plots.overview import SIZE_PX, draw_overview
 
@@ -157,7 +159,11 @@ def _overview(
 
 
 def _anatomy(
-    stretch: _Stretch, receiver: Hearing, number: int, span_hz: float | None, picture: "Picture"
+    stretch: _Stretch,
+    receiver: ChannelReceiver,
+    number: int,
+    span_hz: float | None,
+    picture: "Picture",
 ) -> None:
     from sdrlora.plots.anatomy import SIZE_PX, draw_anatomy, span_s
 
@@ -180,7 +186,7 @@ def _anatomy(
         draw_anatomy(figure, frame, frame.trace, name, spectrogram)
 
 
-def _nth_frame(stretch: _Stretch, receiver: Hearing, number: int) -> Frame:
+def _nth_frame(stretch: _Stretch, receiver: ChannelReceiver, number: int) -> Frame:
     found = 0
     with closing(_frames(stretch, receiver)) as frames:
         for found, frame in enumerate(frames, 1):

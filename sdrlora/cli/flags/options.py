@@ -15,7 +15,7 @@ from sdrlora.protocols.resolve import send_settings
 from sdrlora.recordings import Recording, open_recording
 from sdrlora.recordings.formats import check_header_bytes, parse_format
 from sdrlora.recordings.layout import StreamInfo
-from sdrlora.selection import Listening, Selection
+from sdrlora.selection import ReceiveKeywords, Selection
 
 if TYPE_CHECKING:
     from sdrlora.transmitter import SendSettings
@@ -87,8 +87,10 @@ def _given(args: argparse.Namespace, names: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(args, name, None)) is not None}
 
 
-def selection_from(args: argparse.Namespace, **others: Unpack[Listening]) -> Selection:
-    return Selection(**cast(Listening, _given(args, Listening.__annotations__)) | others)
+def selection_from(args: argparse.Namespace, **others: Unpack[ReceiveKeywords]) -> Selection:
+    return Selection(
+        **cast(ReceiveKeywords, _given(args, ReceiveKeywords.__annotations__)) | others
+    )
 
 
 def channels_for(args: argparse.Namespace, recording: Recording) -> list[Channel]:

@@ -11,7 +11,7 @@ from sdrlora.channel import Channel
 from sdrlora.cli.terminal.looking import Looking, header_flags
 from sdrlora.cli.terminal.remarks import clipping, interference
 from sdrlora.cli.terminal.summary import Loudest
-from sdrlora.decoding import Hearing, array_blocks, frames_from
+from sdrlora.decoding import ChannelReceiver, array_blocks, frames_from
 from sdrlora.phy.bandwidths import AT_2_4_GHZ
 from sdrlora.receiver import Receiver
 from sdrlora.recordings import Recording
@@ -29,7 +29,11 @@ class Failed(NamedTuple):
 
 
 def hints(
-    source: Source, receiver: Hearing, stretch: Loudest, failed: Failed, looking: Looking | None
+    source: Source,
+    receiver: ChannelReceiver,
+    stretch: Loudest,
+    failed: Failed,
+    looking: Looking | None,
 ) -> Iterator[str]:
     loudest = stretch.samples()
     if fault := sample_fault(source, loudest, stretch.first):
@@ -64,7 +68,7 @@ def _from_the_name(recording: Recording) -> Iterator[str]:
         yield f"the file's name gave {values}: if that is wrong, give {flags}"
 
 
-def _was_heard(found: Finding, source: Source, receiver: Hearing) -> bool:
+def _was_heard(found: Finding, source: Source, receiver: ChannelReceiver) -> bool:
     """Whether the receiver listened where these frames are, and at their SF."""
     link = found.channel
     if source.center is None and any(each.freq_hz for each in receiver.channels):
@@ -77,7 +81,9 @@ def _was_heard(found: Finding, source: Source, receiver: Hearing) -> bool:
     )
 
 
-def _seen(source: Source, receiver: Hearing, loudest: Samples, damaged: int) -> Iterator[str]:
+def _seen(
+    source: Source, receiver: ChannelReceiver, loudest: Samples, damaged: int
+) -> Iterator[str]:
     tally = receiver.tally
     for word, count in tally.other_sync_words.most_common(3):
         yield (
@@ -121,7 +127,7 @@ def sample_fault(source: Source, samples: Samples, first: int = 0) -> str | None
     return None
 
 
-def _decodes_inverted(receiver: Hearing, samples: Samples) -> bool:
+def _decodes_inverted(receiver: ChannelReceiver, samples: Samples) -> bool:
     """Only a sound frame counts: a strong delimiter passes for the other polarity's preamble."""
     flipped = {replace(each, inverted=not each.inverted) for each in receiver.channels}
     channels = [replace(each, sync_word=None) for each in flipped - set(receiver.channels)]

@@ -12,7 +12,7 @@ import numpy as np
 from sdrlora.arrays import Samples
 from sdrlora.cli.terminal.console import progress, say
 from sdrlora.cli.terminal.remarks import Mistuning, clipping, interference, vanished, variants
-from sdrlora.decoding import Hearing
+from sdrlora.decoding import ChannelReceiver
 from sdrlora.errors import SdrLoraError
 from sdrlora.frame import Frame
 from sdrlora.recordings import Recording
@@ -91,7 +91,11 @@ class Loudest:
 
 class Summary:
     def __init__(
-        self, source: Source, receiver: Hearing, name: str | None = None, ppm: float | None = None
+        self,
+        source: Source,
+        receiver: ChannelReceiver,
+        name: str | None = None,
+        ppm: float | None = None,
     ) -> None:
         self.samples = 0
         self._source, self._receiver = source, receiver

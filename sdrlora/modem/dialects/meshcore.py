@@ -16,7 +16,7 @@ from sdrlora.modem.dialect import quarter_db
 from sdrlora.modem.dialects.kiss import DATA, HARDWARE, KEY_UP, UNIT_S, Kiss
 from sdrlora.modem.profile import ModemSettings
 from sdrlora.modem.station import Station, noise_dbm, strength_dbm
-from sdrlora.modem.talking import Refusal
+from sdrlora.modem.transmit_queue import Refusal
 from sdrlora.protocols.meshcore.packets import is_encrypted
 from sdrlora.protocols.message import Cursor, Malformed
 
@@ -82,7 +82,7 @@ class MeshCore(Kiss):
             POWER: bytes([self._power]),
             REPORTS: bytes([self._reports]),
             BUSY: bytes([not self.station.activity.clear]),
-            COUNTS: struct.pack("<III", self._received, self.station.talker.sent, 0),
+            COUNTS: struct.pack("<III", self._received, self.station.queue.sent, 0),
         }
         if profile := self.station.profile:
             frame = profile.frame(bytes(body.number())) if code == AIR_TIME else profile.frame()

@@ -85,7 +85,7 @@ class RNode(Dialect):
         elif command in _CAP_SPANS_S:
             hundredths = body.take(2)
             share = int.from_bytes(hundredths) / 10_000
-            self.station.talker.client_caps[_CAP_SPANS_S[command]] = share or math.inf
+            self.station.queue.client_caps[_CAP_SPANS_S[command]] = share or math.inf
             client.write(kiss_frame(command, hundredths))
 
     def _tune(self, client: Client) -> bool:
@@ -135,7 +135,7 @@ class RNode(Dialect):
 
     def _window(self) -> int:
         """A station that has been sending much draws from later slots."""
-        use = self.station.talker.airtime.share(time.monotonic(), _CAP_SPANS_S[SHORT_CAP])
+        use = self.station.queue.airtime.share(time.monotonic(), _CAP_SPANS_S[SHORT_CAP])
         if use <= _LIGHT_USE:
             return 0
         return min(_WINDOWS - 1, 1 + int((_WINDOWS - 2) * use / _HEAVY_USE))

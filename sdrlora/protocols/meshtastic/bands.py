@@ -10,7 +10,7 @@ _SINCE_2_8 = FIRMWARES[: FIRMWARES.index("2.7")]
 
 
 @dataclass(frozen=True)
-class Modem:
+class ModemPreset:
     name: str  # also the name of a channel that has been given none
     sf: int
     bw: float
@@ -21,22 +21,22 @@ class Modem:
 MODEMS = {
     modem.name: modem
     for modem in (
-        Modem("LongFast", 11, 250e3),
-        Modem("LongMod", 11, 125e3, "4/8"),
-        Modem("LongSlow", 12, 125e3, "4/8"),
-        Modem("LongTurbo", 11, 500e3, "4/8"),
-        Modem("MediumFast", 9, 250e3),
-        Modem("MediumSlow", 10, 250e3),
-        Modem("MediumTurbo", 9, 500e3, firmwares=_SINCE_2_8),
-        Modem("ShortFast", 7, 250e3),
-        Modem("ShortSlow", 8, 250e3),
-        Modem("ShortTurbo", 7, 500e3),
-        Modem("LiteFast", 9, 125e3, firmwares=_SINCE_2_8),
-        Modem("LiteSlow", 10, 125e3, firmwares=_SINCE_2_8),
-        Modem("NarrowFast", 7, 62.5e3, "4/6", _SINCE_2_8),
-        Modem("NarrowSlow", 8, 62.5e3, "4/6", _SINCE_2_8),
-        Modem("TinyFast", 7, 15_625, firmwares=_SINCE_2_8),
-        Modem("TinySlow", 8, 15_625, "4/6", _SINCE_2_8),
+        ModemPreset("LongFast", 11, 250e3),
+        ModemPreset("LongMod", 11, 125e3, "4/8"),
+        ModemPreset("LongSlow", 12, 125e3, "4/8"),
+        ModemPreset("LongTurbo", 11, 500e3, "4/8"),
+        ModemPreset("MediumFast", 9, 250e3),
+        ModemPreset("MediumSlow", 10, 250e3),
+        ModemPreset("MediumTurbo", 9, 500e3, firmwares=_SINCE_2_8),
+        ModemPreset("ShortFast", 7, 250e3),
+        ModemPreset("ShortSlow", 8, 250e3),
+        ModemPreset("ShortTurbo", 7, 500e3),
+        ModemPreset("LiteFast", 9, 125e3, firmwares=_SINCE_2_8),
+        ModemPreset("LiteSlow", 10, 125e3, firmwares=_SINCE_2_8),
+        ModemPreset("NarrowFast", 7, 62.5e3, "4/6", _SINCE_2_8),
+        ModemPreset("NarrowSlow", 8, 62.5e3, "4/6", _SINCE_2_8),
+        ModemPreset("TinyFast", 7, 15_625, firmwares=_SINCE_2_8),
+        ModemPreset("TinySlow", 8, 15_625, "4/6", _SINCE_2_8),
     )
 }
 _STANDARD = tuple(name for name in MODEMS if name.startswith(("Long", "Medium", "Short")))
@@ -62,33 +62,33 @@ class Region:
     def wide(self) -> bool:
         return self.start_khz >= 2_400_000
 
-    def bandwidth(self, modem: Modem) -> float:
+    def bandwidth(self, modem: ModemPreset) -> float:
         return modem.bw * _WIDE_FACTOR if self.wide else modem.bw
 
-    def slot_count(self, modem: Modem, firmware: str) -> int:
+    def slot_count(self, modem: ModemPreset, firmware: str) -> int:
         """2.7 counts the slots that fit. 2.8 rounds, so its last can reach past the band's end."""
         span = 1e3 * (self.end_khz - self.start_khz) + self.spacing_hz
         return int(span / self._slot_width(modem) + (0 if firmware == "2.7" else 0.5))
 
-    def slot_for(self, modem: Modem, channel_name: str, firmware: str) -> int:
+    def slot_for(self, modem: ModemPreset, channel_name: str, firmware: str) -> int:
         """The slot, from 1, of a node whose primary channel has this name."""
         return self.fixed_slot or _djb2(channel_name) % self.slot_count(modem, firmware) + 1
 
-    def freq_hz(self, modem: Modem, slot: int) -> float:
+    def freq_hz(self, modem: ModemPreset, slot: int) -> float:
         first = 1e3 * self.start_khz + self.padding_hz + self._nominal_bw(modem) / 2
         return first + (slot - 1) * self._slot_width(modem)
 
-    def band(self, modem: Modem) -> Band:
+    def band(self, modem: ModemPreset) -> Band:
         """Up to the end of the last slot, if that lies beyond the region's."""
         last_hz = self.freq_hz(modem, self.slot_count(modem, self.firmwares[0]))
         end_hz = max(1e3 * self.end_khz, last_hz + self.bandwidth(modem) / 2)
         return Band(1e3 * self.start_khz, end_hz, self.duty_percent)
 
-    def _nominal_bw(self, modem: Modem) -> float:
+    def _nominal_bw(self, modem: ModemPreset) -> float:
         """The firmware lays out its slots with 15.6 kHz, where the chip uses 15.625."""
         return 15_600 if modem.name in _TINY else self.bandwidth(modem)
 
-    def _slot_width(self, modem: Modem) -> float:
+    def _slot_width(self, modem: ModemPreset) -> float:
         return self._nominal_bw(modem) + 2 * self.padding_hz + self.spacing_hz
 
 

@@ -4,7 +4,7 @@ from sdrlora.channel import Channel
 from sdrlora.errors import SettingError
 from sdrlora.phy import sx128x
 from sdrlora.protocols import SYNC_WORDS
-from sdrlora.protocols.meshtastic.bands import MODEMS, REGIONS, Modem, Region
+from sdrlora.protocols.meshtastic.bands import MODEMS, REGIONS, ModemPreset, Region
 from sdrlora.protocols.preset import Mesh, Preset, is_region
 
 
@@ -59,13 +59,13 @@ def _region_name(typed: str) -> str:
     )
 
 
-def _firmwares(region: Region, modem: Modem, mesh: Mesh) -> list[str]:
+def _firmwares(region: Region, modem: ModemPreset, mesh: Mesh) -> list[str]:
     """Those to listen for, newest first."""
     able = [each for each in region.firmwares if each in modem.firmwares]
     return [each for each in able if mesh.firmware in (None, each)]
 
 
-def _channels(region: Region, modem: Modem, mesh: Mesh, firmware: str) -> list[Channel]:
+def _channels(region: Region, modem: ModemPreset, mesh: Mesh, firmware: str) -> list[Channel]:
     slots = range(1, region.slot_count(modem, firmware) + 1)
     usual = region.slot_for(modem, mesh.channel_name or modem.name, firmware)
     if mesh.slot == "all":  # a radio that cannot span them all prefers those listed first

@@ -113,7 +113,7 @@ class Track:
         return twin
 
     def advanced(self, early_chips: float) -> "Track":
-        """To look with, and not to teach: every chirp so much earlier."""
+        """For demodulating, and not for updating: every chirp so much earlier."""
         twin = self.copy()
         twin.sfd -= early_chips
         return twin

@@ -31,7 +31,7 @@ _THERMAL_MARGIN = 1.5  # so that the scatter of a few noisy steps is not taken f
 _OWN, _CROSSED, _STO, _CFO, _STEP_WEIGHT, _STEP, _SPARE = range(7)
 
 
-def teach(track: Track, chirps: Chirps, decided: Decisions) -> None:
+def update_track(track: Track, chirps: Chirps, decided: Decisions) -> None:
     """Offer the track the STO and CFO errors that these chirps show, given their symbols."""
     track.note(chirps.slots.times, partial(_measure, chirps, decided))
 

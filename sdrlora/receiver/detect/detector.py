@@ -14,10 +14,10 @@ import numpy as np
 from sdrlora.arrays import Samples
 from sdrlora.receiver.detect.matched_filter import (
     HOP,
-    Look,
+    FilterJob,
+    filter_and_search,
     matched_filter,
-    room_for_look,
-    take_looks,
+    room_for_job,
 )
 from sdrlora.receiver.detect.ring import WINDOW, Ring
 from sdrlora.receiver.detect.sightings import (
@@ -84,9 +84,9 @@ class Candidate:
 
 
 class Detector:
-    """Reads `stream` from sample `start` on, some `at_once` samples to a look.
+    """Reads `stream` from sample `start` on, some `at_once` samples to a job.
 
-    `search` is all that a caller needs; `next_look` and `note` are its two halves, for sweep.py.
+    `search` is all that a caller needs; `next_job` and `note` are its two halves, for sweep.py.
     """
 
     def __init__(self, stream: History, sf: int, start: int, at_once: float = 1 << 14) -> None:
@@ -99,7 +99,7 @@ class Detector:
         self._most_blocks = max(math.ceil(at_once / self._hop - _SELDOM), 1)
         self._ring = Ring(HOP * self._most_blocks, length, length, 0)
         self._sightings = np.zeros((2 * len(self._ring.rows.values), 4), np.int64)
-        self.room = room_for_look(self._ring.rows)
+        self.room = room_for_job(self._ring.rows)
         self._go_to(start - length)  # a CFO can move a peak before the start
 
     def _go_to(self, sample: int) -> None:
@@ -122,8 +122,8 @@ class Detector:
             self._ring.clear()
             self._go_to(max(sample - WINDOW // 2 * self._length, self.stream.start - self._length))
 
-    def next_look(self, beyond: int = 0) -> Look:
-        """Work for `take_looks`, once it is `due`, counting so many samples `beyond` the stream."""
+    def next_job(self, beyond: int = 0) -> FilterJob:
+        """For `filter_and_search`, once it is `due`. So many samples `beyond` the stream count."""
         ring, length = self._ring, self._length
         row, blocks = ring.next, 1 + (self.stream.end + beyond - self.due) // self._hop
         if blocks > self._most_blocks:
@@ -131,10 +131,10 @@ class Detector:
         ring.next += blocks * HOP
         self.due += blocks * self._hop
         samples, at = self.stream.locate(row * length, self.due - self._hop)
-        return Look(samples, at, blocks, self._filter, ring.rows, row, self._sightings)
+        return FilterJob(samples, at, blocks, self._filter, ring.rows, row, self._sightings)
 
     def note(self) -> None:
-        """The sightings that the last look has left: a candidate for each, in order of time."""
+        """The sightings that the last job has left: a candidate for each, in order of time."""
         count = int(self._sightings[:, 1].argmin()) if self._sightings[1, 1] else 1
         for sighting in sorted(self._sightings[:count].tolist()):
             self._merge(self._candidate(*sighting))
@@ -143,7 +143,7 @@ class Detector:
         """Look through what is new, and return the preambles that have ended."""
         beyond = 2 * (HOP + 1) * self._length * final
         while self.stream.end + beyond >= self.due:
-            if take_looks((self.next_look(beyond),), self.room):
+            if filter_and_search((self.next_job(beyond),), self.room):
                 self.note()
         if not self.open:
             return []

@@ -39,7 +39,7 @@ class Filter(NamedTuple):
     rough: conv.Rough
 
 
-class Look(NamedTuple):
+class FilterJob(NamedTuple):
     """Blocks to filter. They have eight rows, and overlap by one."""
 
     samples: Array1[C64]  # a ring,
@@ -65,55 +65,51 @@ def matched_filter(sf: int) -> Filter:
     return prepare_filter(spectrum.conj() * ((HOP + 1) / length) ** 0.5)
 
 
-def room_for_look(ring: Rows) -> int:
-    """The scratch that a look needs: for the FFT, for one block, and for every window to pass."""
+def room_for_job(ring: Rows) -> int:
+    """The scratch that a job needs: for the FFT, for one block, and for every window to pass."""
     width = ring.values.shape[1]
     return conv.room_for_rows(width) + 4 * room_for(width) + 2 * room_for(ring.values.size)
 
 
-def take_looks(looks: tuple[Look, ...], room: int) -> int:
-    """One long call, so that threads seldom meet. Returns a bit for each look with sightings."""
-    return _take_looks(looks, THRESHOLDS, work(room))
+def filter_and_search(jobs: tuple[FilterJob, ...], room: int) -> int:
+    """One long call, so that threads seldom meet. Returns a bit for each job with sightings."""
+    return _filter_and_search(jobs, THRESHOLDS, work(room))
 
 
 @kernel
-def _take_looks(looks: tuple[Look, ...], rule: Thresholds, scratch: Array1[C64]) -> int:
-    require(len(looks) <= 64)
+def _filter_and_search(jobs: tuple[FilterJob, ...], rule: Thresholds, scratch: Array1[C64]) -> int:
+    require(len(jobs) <= 64)
     finds = 0
-    for index in range(len(looks)):
-        finds |= int(_take_look(looks[index], rule, scratch)) << index
+    for index in range(len(jobs)):
+        finds |= int(_run_job(jobs[index], rule, scratch)) << index
     return finds
 
 
 @compiled
-def _take_look(look: Look, rule: Thresholds, scratch: Array1[C64]) -> bool:
-    ring, (height, width) = look.ring, look.ring.values.shape
-    require(
-        height % HOP == look.row % HOP == 0 and width * conv.ROWS == len(look.filter.exact.first)
-    )
-    require(
-        0 <= look.at < len(look.samples) and (look.blocks * HOP + 1) * width <= len(look.samples)
-    )
+def _run_job(job: FilterJob, rule: Thresholds, scratch: Array1[C64]) -> bool:
+    ring, (height, width) = job.ring, job.ring.values.shape
+    require(height % HOP == job.row % HOP == 0 and width * conv.ROWS == len(job.filter.exact.first))
+    require(0 <= job.at < len(job.samples) and (job.blocks * HOP + 1) * width <= len(job.samples))
     passes, scratch = take(scratch, (width + width // 64 + 1) * conv.ROWS)
     spare, scratch = take(scratch, width)
     exact, scratch = take(scratch, HOP * width)
     places, scratch = take(scratch, ring.values.size)
     scores, found = scratch.view(F32), 0
-    for block in range(look.blocks):
-        number, at = look.row + block * HOP, (look.at + block * HOP * width) % len(look.samples)
+    for block in range(job.blocks):
+        number, at = job.row + block * HOP, (job.at + block * HOP * width) % len(job.samples)
         first = number % height
         counts = ring.values[first : first + HOP]
         unit = conv.convolve_roughly(
-            look.filter.rough, look.samples, at, spare, counts, passes.view(I64)
+            job.filter.rough, job.samples, at, spare, counts, passes.view(I64)
         )
-        if not _is_precise(ring, first, unit, look.filter.rough.error, rule):
-            conv.convolve(look.filter.exact, look.samples, at, spare, exact, passes)
+        if not _is_precise(ring, first, unit, job.filter.rough.error, rule):
+            conv.convolve(job.filter.exact, job.samples, at, spare, exact, passes)
             for row in range(HOP):
                 put_row(ring, first + row, exact[row * width :], rule.ceiling)
         for row in range(HOP):
             found = search_row(ring, number + row, rule, places.view(I64), scores, found)
     found = drop_rounding(ring, places.view(I64)[:found], scores) if found else 0
-    return found > 0 and group_sightings(ring, places.view(I64)[:found], scores, look.sightings)
+    return found > 0 and group_sightings(ring, places.view(I64)[:found], scores, job.sightings)
 
 
 @compiled

@@ -19,7 +19,7 @@ WHOLE = 0.85  # of the best score; a window that overhangs the end by a symbol h
 SCORE_UNIT = 2.0**-16  # in a row of sightings
 _SIDELOBE = 0.4 * SAMPLES_PER_CHIP**2  # four times the envelope of a sinc, 1 / (pi chips)^2
 _MOST_AT_ONCE = 5  # preambles side by side; any weaker ones are found once these are subtracted
-_MOST_STRETCHES = 256  # of WINDOW rows, in one look
+_MOST_STRETCHES = 256  # of WINDOW rows, in one job
 _ROUNDING = 1e-10  # of the loudest row's power
 # Chirps of other slopes leave plateaus. The faintest preamble stands five times above the patch.
 _BESIDE, _CONTRAST = 6, 2.5

@@ -5,24 +5,24 @@ Threads gain nothing on short calls: they spend longer handing the interpreter's
 
 from functools import partial
 
-from sdrlora.receiver.crew import Crew
 from sdrlora.receiver.detect.detector import Detector
-from sdrlora.receiver.detect.matched_filter import take_looks
+from sdrlora.receiver.detect.matched_filter import filter_and_search
+from sdrlora.receiver.thread_pool import ThreadPool
 
 
 class Sweep:
-    """One look for each detector that is due. Their streams must not change until `finish`."""
+    """One job for each detector that is due. Their streams must not change until `finish`."""
 
-    def __init__(self, detectors: list[Detector], crew: Crew) -> None:
-        self._due, looks, room = [], [], 0
+    def __init__(self, detectors: list[Detector], pool: ThreadPool) -> None:
+        self._due, jobs, room = [], [], 0
         for detector in detectors:
             if detector.stream.end >= detector.due:
                 self._due.append(detector)
-                looks.append(detector.next_look())
+                jobs.append(detector.next_job())
                 if detector.room > room:
                     room = detector.room
-        if looks:
-            self._finds = crew.start(partial(take_looks, tuple(looks), room))
+        if jobs:
+            self._finds = pool.start(partial(filter_and_search, tuple(jobs), room))
 
     def finish(self) -> None:
         if self._due and (finds := self._finds()):

@@ -17,7 +17,7 @@ from sdrlora.jit import F32, I64, Array2, Array3, kernel
 from sdrlora.phy.blocks import DATA_WORDS, BlockCode
 from sdrlora.phy.layout import Layout
 from sdrlora.receiver.demod.likelihood import log_sum
-from sdrlora.receiver.fec.codeword_search import Search, search_blocks
+from sdrlora.receiver.fec.codeword_search import SearchTables, search_blocks
 from sdrlora.receiver.fec.erasures import fillings_nats
 
 # Values tried for each symbol, by code rate: some 4,000 blocks in all, or thoroughly 80,000.
@@ -123,7 +123,7 @@ def search(cr: int, by_word: Floats, enough: float) -> tuple[Ints, Floats, Float
 
 
 @cache
-def _search_for(cr: int) -> Search:
+def _search_for(cr: int) -> SearchTables:
     """Over each set of four independent symbols."""
     code, sets, earlier = BlockCode(sf=7, rows=7, cr=cr), [], list[set[int]]()  # SF plays no part
     for chosen in combinations(range(code.size), DATA_WORDS):
@@ -134,4 +134,4 @@ def _search_for(cr: int) -> Search:
             swaps = {min(other) for each in earlier if len(other := each - set(chosen)) == 1}
             sets.append([*chosen, *enters, sum(1 << place for place in swaps)])
             earlier.append(set(chosen))
-    return Search(np.array(sets, I64), *_WORDS_TRIED[cr])
+    return SearchTables(np.array(sets, I64), *_WORDS_TRIED[cr])

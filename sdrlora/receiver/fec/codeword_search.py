@@ -27,7 +27,7 @@ _HOPELESS = 17.0  # nats behind the best codeword
 _SLACK = 1e-3  # nats, for the rounding of sums made in another order
 
 
-class Search(NamedTuple):
+class SearchTables(NamedTuple):
     """A row of `sets` is four places that fix a block; then for each a mask of the words that it
     enters; and last a mask of the places that make an earlier set with three of those."""
 
@@ -39,7 +39,7 @@ class Search(NamedTuple):
 @kernel
 def search_blocks(
     by_word: Array3[F32],
-    search: Search,
+    search: SearchTables,
     enough: float,
     words: Array3[I64],
     sums: Array2[F32],

@@ -15,7 +15,7 @@ from sdrlora.arrays import Ints
 from sdrlora.phy.body import CRC_BITS, unpack_body
 from sdrlora.phy.layout import Layout
 from sdrlora.receiver.fec.block_search import Shortlist
-from sdrlora.receiver.fec.erasures import Span, open_patterns
+from sdrlora.receiver.fec.erasures import LinearSpan, open_patterns
 from sdrlora.receiver.fec.readings import (
     Blocks,
     blocks_of,
@@ -55,7 +55,7 @@ def ranks_passing_crc(layout: Layout, shortlists: Sequence[Shortlist]) -> Passin
         far_odds = _far_rivals(blocks, chosen) / posterior
     near_odds = near_rivals(blocks, chosen)
     for block, unseen, changes in _left_open(layout, shortlists):
-        if (fillings := Span(changes.values())).spare:  # some pass, whichever is right
+        if (fillings := LinearSpan(changes.values())).spare:  # some pass, whichever is right
             nats = unseen - blocks.posteriors[block, chosen[block]]
             near_odds += math.exp(nats) / 2 ** len(fillings.members)
     return Passing(chosen, near_odds, far_odds)
@@ -104,7 +104,7 @@ def fill_erasures(layout: Layout, shortlists: Sequence[Shortlist]) -> tuple[Ints
     unknown = {
         key: effect for *_, each in _left_open(layout, shortlists) for key, effect in each.items()
     }
-    span = Span(unknown.values())
+    span = LinearSpan(unknown.values())
     if span.spare or (check_bits := CRC_BITS - len(span.members)) < LEAST_CHECK_BITS:
         return None
     ranks, totals, syndromes = likely_readings(blocks_of(layout, *shortlists), *_USUAL)

@@ -18,7 +18,7 @@ from sdrlora.phy.blocks import BlockCode
 def _open_patterns(code: BlockCode, erased: tuple[bool, ...]) -> tuple[int, ...]:
     masks = [m for m, gone in zip(code.generator @ (1, 2, 4, 8), erased, strict=True) if not gone]
     unseen = (v for v in range(1, 16) if not any(int(v & m).bit_count() & 1 for m in masks))
-    return tuple(Span(unseen).members)
+    return tuple(LinearSpan(unseen).members)
 
 
 def open_patterns(code: BlockCode, erased: Flags) -> tuple[int, ...]:
@@ -41,7 +41,7 @@ def free_places(code: BlockCode, erased: Flags) -> list[int]:
     return places
 
 
-class Span:
+class LinearSpan:
     """The sums of some bit vectors, by Gaussian elimination."""
 
     def __init__(self, vectors: Iterable[int]) -> None:

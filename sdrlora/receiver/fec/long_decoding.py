@@ -20,7 +20,7 @@ from sdrlora.receiver.fec.crc_repair import (
     MOST_READINGS,
 )
 from sdrlora.receiver.fec.decide import choose
-from sdrlora.receiver.fec.erasures import Span
+from sdrlora.receiver.fec.erasures import LinearSpan
 from sdrlora.receiver.fec.soft_bits import Rivals, Words
 from sdrlora.receiver.fec.verdict import OVERRULED
 
@@ -156,14 +156,14 @@ class LongDecoding:
         basis = [
             (place, pattern)
             for place in np.flatnonzero(~unseen[:, 1:].all(axis=1)).tolist()
-            for pattern in Span(np.flatnonzero(~unseen[place]).tolist()[1:]).members
+            for pattern in LinearSpan(np.flatnonzero(~unseen[place]).tolist()[1:]).members
         ]
         places, patterns = np.array(basis, np.int64).reshape(-1, 2, 1).swapaxes(0, 1)
         return places, patterns
 
     def _is_closed(self) -> bool:
         """Whether the CRC fixes all that erasures leave open, with bits to spare."""
-        span = Span(self._effects(*self._open_changes()).tolist())
+        span = LinearSpan(self._effects(*self._open_changes()).tolist())
         return not span.spare and CRC_BITS - len(span.members) >= LEAST_CHECK_BITS
 
     def _fill_erasures(self) -> None:
@@ -172,7 +172,7 @@ class LongDecoding:
         if not len(places) or not self._is_closed():
             return
         seen = self._rivals.doubt[~self._erased[len(self._first) :]]
-        span = Span(self._effects(places, patterns).tolist())
+        span = LinearSpan(self._effects(places, patterns).tolist())
         rest, chosen = span.reduce(self._syndrome(self._nibbles))
         if rest:
             return

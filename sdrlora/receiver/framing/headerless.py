@@ -16,7 +16,7 @@ from sdrlora.phy.layout import Layout
 from sdrlora.phy.limits import MAX_PAYLOAD
 from sdrlora.receiver.demod.llr import llrs_by_magnitude
 from sdrlora.receiver.demod.observe import Decisions, observe
-from sdrlora.receiver.demod.track_errors import teach
+from sdrlora.receiver.demod.track_errors import update_track
 from sdrlora.receiver.fec.block_search import shortlist, word_llrs
 from sdrlora.receiver.framing.opening import Opening
 from sdrlora.receiver.framing.reception import Waits, end_of
@@ -59,7 +59,7 @@ def _llrs_until_silence(stream: History, opening: Opening, most: int) -> Waits[F
         present = llrs[-1].max(axis=1) > np.log(track.n_chips)
         if not present[_STRETCH // 2 :].any():
             break
-        teach(track, chirps, Decisions(llrs[-1].argmax(axis=1), present.astype(float)))
+        update_track(track, chirps, Decisions(llrs[-1].argmax(axis=1), present.astype(float)))
     return np.concatenate(llrs)
 
 

@@ -17,7 +17,7 @@ from sdrlora.receiver.demod.demodulate import demodulate
 from sdrlora.receiver.demod.observe import SNR_CEILING, Decisions, observe
 from sdrlora.receiver.demod.slots import chirp_time, whole_chirps
 from sdrlora.receiver.demod.track import Jump, Track
-from sdrlora.receiver.demod.track_errors import teach
+from sdrlora.receiver.demod.track_errors import update_track
 from sdrlora.receiver.fec.decide import strongest_bins
 from sdrlora.receiver.framing.opening import Opening
 from sdrlora.receiver.framing.reception import Reception
@@ -149,14 +149,16 @@ def _first_broken_block(
 ) -> tuple[Track, int]:
     """The track of all that precedes it, and its number; past the last if there is none."""
     track, first = opening.lock.track.copy(), opening.first + len(opening.known)
-    teach(track, observe(stream, track, opening.first, first, opening.level, False), opening.known)
+    update_track(
+        track, observe(stream, track, opening.first, first, opening.level, False), opening.known
+    )
     for index, code in enumerate(codes):
         track.update()
         chirps = observe(stream, track, first, first + code.size, opening.level, False)
         symbols, codewords = strongest_bins(chirps, code)
         if not codewords[0]:
             return track, index
-        teach(track, chirps, Decisions(symbols))
+        update_track(track, chirps, Decisions(symbols))
         first += code.size
     return track, len(codes)
 

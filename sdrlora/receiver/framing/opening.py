@@ -18,7 +18,7 @@ from sdrlora.phy.layout import FIRST_BLOCK_SYMBOLS, SX126X_PADDING, first_code, 
 from sdrlora.receiver.demod.llr import llrs_by_magnitude, llrs_with_pilots
 from sdrlora.receiver.demod.observe import Chirps, Decisions, observe
 from sdrlora.receiver.demod.track import Track
-from sdrlora.receiver.demod.track_errors import BESIDE, teach
+from sdrlora.receiver.demod.track_errors import BESIDE, update_track
 from sdrlora.receiver.fec.block_search import Shortlist, shortlist, word_llrs
 from sdrlora.receiver.fec.decide import choose, likeliest, strongest_bins
 from sdrlora.receiver.frontend.history import History
@@ -102,7 +102,7 @@ def read_opening(stream: History, lock: Lock, padded: bool, implicit: Header | N
         chirps, reading = _read_doubtful(look, track, chirps, code, known, explicit)
         decided = known + reading.block
     block, header, _ = reading
-    teach(track, chirps, decided)
+    update_track(track, chirps, decided)
 
     evidence = _evidence(reading, code, preamble + 4 - _COMPARED)
     # Whatever a strong chirp leaks into other bins, the next leaks too: so noise is in the change.
@@ -182,7 +182,7 @@ def _read_doubtful(
     pilots, readings = known + Decisions(np.zeros(code.size, int), np.zeros(code.size)), []
     sync = int(chirps.slots.down.argmax()) - 2
     for attempt, promising in enumerate(_PROMISING):
-        teach(track, chirps, pilots)
+        update_track(track, chirps, pilots)
         track.update()
         chirps = look(pilots)
         track.forget()

@@ -21,7 +21,7 @@ from sdrlora.receiver.demod.llr import llrs_by_magnitude
 from sdrlora.receiver.demod.observe import Decisions, observe
 from sdrlora.receiver.demod.slips import astray_llrs, slip_odds
 from sdrlora.receiver.demod.track import Track
-from sdrlora.receiver.demod.track_errors import teach
+from sdrlora.receiver.demod.track_errors import update_track
 from sdrlora.receiver.fec.confidence import Verdict
 from sdrlora.receiver.fec.decide import likeliest, strongest_bins
 from sdrlora.receiver.framing.opening import Opening
@@ -100,7 +100,7 @@ def read_payload(
             # A faint frame's track moves that much by noise alone.
             chirps = observe(stream, track, opening.first, done, opening.level, faint=False)
             track.forget()
-            teach(track, chirps, decided)
+            update_track(track, chirps, decided)
         reach = stop if hasty else _reach(track, done, stop, code.size)
         yield end_of(track, reach)
         chirps = observe(stream, track, done, reach, opening.level, opening.lock.faint)
@@ -125,7 +125,7 @@ def read_payload(
             peaks += power(chirps.peaks(stretch.symbols)).tolist()
         if clean and not layout.header.crc:
             astray += astray_llrs(chirps, stretch.symbols, opening.spill).tolist()
-        teach(track, chirps, stretch)
+        update_track(track, chirps, stretch)
         decided, done = decided + stretch, reach
 
     if layout.header.crc:

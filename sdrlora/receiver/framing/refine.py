@@ -10,7 +10,7 @@ from sdrlora.receiver.demod.llr import llrs_with_pilots
 from sdrlora.receiver.demod.observe import Decisions, observe
 from sdrlora.receiver.demod.slips import astray_llrs, slip_odds
 from sdrlora.receiver.demod.track import Track
-from sdrlora.receiver.demod.track_errors import teach
+from sdrlora.receiver.demod.track_errors import update_track
 from sdrlora.receiver.fec.verdict import BlockDecoding, Decoding
 from sdrlora.receiver.framing.opening import Opening
 from sdrlora.receiver.framing.reception import Reception
@@ -50,7 +50,7 @@ def decode_coherently(
         decoding = _decode(layout, llrs, chirps.erased[data], damaged, thorough)
         before, decided = decided, known + decoding.decided
         track.forget()
-        teach(track, chirps, decided)
+        update_track(track, chirps, decided)
         agreed = (before.symbols == decided.symbols) | chirps.erased
         if decoding.passed or (track.update() < _SETTLED and agreed.all()):
             break

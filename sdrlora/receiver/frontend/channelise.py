@@ -14,10 +14,10 @@ import numpy as np
 
 from sdrlora.arrays import Floats, Ints, Samples
 from sdrlora.jit.fft import PRIMES, plan, work
-from sdrlora.receiver.crew import Crew
 from sdrlora.receiver.frontend.bands import Bands, cut_bands
 from sdrlora.receiver.frontend.envelope import envelope
 from sdrlora.receiver.frontend.history import History
+from sdrlora.receiver.thread_pool import ThreadPool
 
 # The least that holds a chirp whose carrier is off by the quarter bandwidth that chips tolerate.
 SAMPLES_PER_CHIP = 1.5
@@ -81,7 +81,7 @@ class Channeliser:
         return Bands(*plans, _MARGIN, self._step, centres, self._weights)
 
     def cut(
-        self, samples: History, bands: Bands, stop: int, into: list[History], crew: Crew
+        self, samples: History, bands: Bands, stop: int, into: list[History], pool: ThreadPool
     ) -> list[Samples]:
         """Each channel's blocks before `stop`, in the spare room of its history in `into`."""
         block, hop, size, origin = self.block, self._hop, self._size_in, self.next_input
@@ -100,7 +100,7 @@ class Channeliser:
                     span, origin, self._lead, first, bands, spike, tuple(part), scratch
                 )
 
-            mean = sum(crew.share(count, cut_part)) / count / root
+            mean = sum(pool.share(count, cut_part)) / count / root
             self._reals.append(mean.real)
             self._imags.append(mean.imag)
         self._go_to(block + count)

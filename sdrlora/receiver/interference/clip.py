@@ -15,7 +15,7 @@ from sdrlora.jit import F32, Array1, Array2, kernel
 from sdrlora.jit.ranks import count_below, greatest, ranked
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.frontend.history import History
-from sdrlora.receiver.interference.tilings import Spectrogram, Window
+from sdrlora.receiver.interference.tilings import ShortSpectra, Window
 
 BLOCK = 2048  # samples that share a noise floor, and a choice of window
 _FAST = 1 / 288  # turns a sample squared: a chirp at SF7. Windows that follow it gain a decibel
@@ -72,7 +72,7 @@ def clip(stream: History, first: int, blocks: int, spared: Spared) -> Samples:
 
 def _clipped(samples: Samples, window: Window, floors: Floats, own: float) -> Samples:
     """Whole blocks with a window's edge on each side, each block's noise, and a frame's cells."""
-    cells, out = Spectrogram(samples, window), np.empty_like(samples)
+    cells, out = ShortSpectra(samples, window), np.empty_like(samples)
     middles = np.arange(len(cells.powers)) * window.hop + window.size // 2 - window.edge
     floor = floors.take(middles // BLOCK, mode="clip")
     ceiling = np.maximum(_PEAK * floor, _HEADROOM * own + _PEAK / 2 * floor)
@@ -101,7 +101,7 @@ def _plain_cells(stream: History, stop: int, blocks: int) -> Floats:
 
 def _trial(samples: Samples, window: Window) -> Floats:
     """Each block's cells inside the bandwidth, from windows that lie end to end."""
-    powers = Spectrogram(samples[_MARGIN:-_MARGIN], window._replace(overlap=1)).powers
+    powers = ShortSpectra(samples[_MARGIN:-_MARGIN], window._replace(overlap=1)).powers
     beyond = round(window.size * (1 - _IN_BAND) / 2)
     return powers[:, beyond:-beyond].reshape(-1, round(BLOCK * _IN_BAND))
 

@@ -21,7 +21,7 @@ from sdrlora.receiver.interference.outliers import (
 )
 from sdrlora.receiver.interference.signs import LONG_WINDOW, NARROW_PEAK, Signs, signs_of
 from sdrlora.receiver.interference.survey import Survey
-from sdrlora.receiver.interference.tilings import Envelope, Spectrogram, Window
+from sdrlora.receiver.interference.tilings import Envelope, ShortSpectra, Window
 
 _ROUNDS = 4
 _WORTH_IT = 1.05  # the gain in SNR, 0.2 dB, below which samples are left as they are
@@ -83,7 +83,7 @@ def _bursts(samples: Samples, sf: int, thorough: bool) -> list[Cut]:
         return []
     cuts = [Cut(envelope, loud, levels.repeat(BLOCK_CELLS), narrow=False)]
     for window in _BURST_WINDOWS if thorough and len(loud) > _BUSY * len(envelope.powers) else ():
-        cells = Spectrogram(samples, window)
+        cells = ShortSpectra(samples, window)
         background = levels.repeat(BLOCK_CELLS * envelope.hop // cells.hop)[1:]
         halves = np.bincount(loud * envelope.hop // cells.hop, minlength=len(background) + 1)
         ceiling = np.where(halves[1:] + halves[:-1], _BURST_PEAK * background, np.inf)
@@ -93,7 +93,7 @@ def _bursts(samples: Samples, sf: int, thorough: bool) -> list[Cut]:
 
 
 def _peaks(samples: Samples, sf: int) -> Cut:
-    cells = Spectrogram(samples, Window(LONG_WINDOW))
+    cells = ShortSpectra(samples, Window(LONG_WINDOW))
     return Cut(cells, *find_peaks(cells.powers, _COMBED.get(sf, _PEAKS)), narrow=True)
 
 

@@ -117,7 +117,7 @@ class Survey:
                 _Note(*self._moment, kind, each * len(powers), float(powers.mean()))
             )
 
-    def excuse(self, frame: Frame) -> None:
+    def discount(self, frame: Frame) -> None:
         """A frame was decoded. It was no interference to a channel beside its own, or its twin,
         nor to the whole band, where the start of a slow chirp looks like a narrow signal."""
         apart_hz = frame.offset_hz - self._offset_hz

@@ -50,7 +50,7 @@ class Window(NamedTuple):
         return self.size - self.hop
 
 
-class Spectrogram:
+class ShortSpectra:
     """`powers` is (rows, size), in rising order of frequency. White noise has its own in a cell."""
 
     def __init__(self, samples: Samples, window: Window) -> None:
@@ -69,7 +69,7 @@ class Spectrogram:
         _overlap_add(self._cells, self.hop, _synthesis(self._window), fft, inner, scratch)
 
 
-Tiling = Envelope | Spectrogram
+Tiling = Envelope | ShortSpectra
 
 
 @kernel

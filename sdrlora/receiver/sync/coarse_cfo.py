@@ -26,7 +26,7 @@ _THERE = 0.4  # of a chirp's amplitude
 _FURTHEST = 1.25  # bandwidths; a chirp further off leaves next to nothing in the channel
 
 
-class Band(NamedTuple):
+class BandFit(NamedTuple):
     """How well each CFO fits where in the band a preamble lies."""
 
     wholes: Ints  # CFOs in whole bins, rising through zero
@@ -39,7 +39,7 @@ class Band(NamedTuple):
         return np.asarray(self.fits[wholes - self.wholes[0]])
 
 
-def find_band(stream: History, fit: PreambleFit) -> Band:
+def find_band(stream: History, fit: PreambleFit) -> BandFit:
     """Dechirps along the preamble's line across the whole channel, and sums each CFO's stretch."""
     bands = _bands(fit.n_chips)
     before = (
@@ -52,7 +52,7 @@ def find_band(stream: History, fit: PreambleFit) -> Band:
     _dechirp_line(
         span, firsts, stos, cfos, fit.n_chips, bands.passed, so_far, work(len(bands.passed))
     )
-    return Band(bands.wholes, fits, _fit_bands(so_far, bands, fits))
+    return BandFit(bands.wholes, fits, _fit_bands(so_far, bands, fits))
 
 
 class _Bands(NamedTuple):

@@ -16,7 +16,7 @@ from sdrlora.receiver.demod.track import Track
 from sdrlora.receiver.detect.detector import Candidate
 from sdrlora.receiver.detect.ring import WINDOW
 from sdrlora.receiver.frontend.history import History
-from sdrlora.receiver.sync.coarse_cfo import Band, find_band
+from sdrlora.receiver.sync.coarse_cfo import BandFit, find_band
 from sdrlora.receiver.sync.hypotheses import SyncWords, sync_words, whole_cfos
 from sdrlora.receiver.sync.preamble import PreambleFit, fit_preamble
 from sdrlora.receiver.sync.sfd import (
@@ -90,7 +90,7 @@ def synchronise(
         )
 
 
-def _far_off_tune(band: Band, candidate: Candidate) -> int:
+def _far_off_tune(band: BandFit, candidate: Candidate) -> int:
     """The bins around which to look for the carrier: zero, unless it is clearly far from there."""
     likeliest, tuned = int(band.wholes[band.fits.argmax()]), band.fits[len(band.fits) // 2]
     clearly = band.seen_beyond and 1 - tuned > max(

@@ -1,6 +1,6 @@
-"""A file's `Contents` in, the `Layout` of its samples out.
+"""A file's `Contents` in, the `SampleLayout` of its samples out.
 
-To add a format, write a file here with `describe(contents) -> Layout`, which opens with the
+To add a format, write a file here with `describe(contents) -> SampleLayout`, which opens with the
 format's byte layout, and give it a row in `FORMATS`. ziq.py is a short example. A reader is
 imported only for a file of its own, so whatever recognises one belongs in signatures.py.
 """
@@ -16,7 +16,7 @@ from sdrlora.errors import SettingError
 from sdrlora.recordings import names
 from sdrlora.recordings.errors import UnknownFormat
 from sdrlora.recordings.formats import signatures as by
-from sdrlora.recordings.layout import Contents, Layout, StreamInfo, one_run
+from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo, one_run
 from sdrlora.recordings.sample_types import COMMON_TYPES, SampleType, sample_type
 
 MAX_HEADER_BYTES = 1 << 30
@@ -68,14 +68,14 @@ def check_header_bytes(header_bytes: object, container: str | None) -> int:
     return count
 
 
-def describe(contents: Contents) -> Layout:
+def describe(contents: Contents) -> SampleLayout:
     if format := _format_of(contents):
-        layout: Layout = import_module(f"{__name__}.{format.reader}").describe(contents)
+        layout: SampleLayout = import_module(f"{__name__}.{format.reader}").describe(contents)
         return layout
     return describe_raw(contents)
 
 
-def describe_raw(contents: Contents) -> Layout:
+def describe_raw(contents: Contents) -> SampleLayout:
     if kind := contents.kind or names.type_in_name(contents.named.name):
         first, size = contents.header_bytes, contents.size
         if first >= size > 0:

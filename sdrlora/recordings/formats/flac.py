@@ -15,7 +15,7 @@ import numpy as np
 from sdrlora.arrays import Samples
 from sdrlora.errors import SdrLoraError, import_extra
 from sdrlora.recordings.errors import check_two_channels, cut_short, damaged
-from sdrlora.recordings.layout import Contents, Layout, StreamInfo
+from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo
 from sdrlora.recordings.sample_types import CS8, CS16, CS24
 from sdrlora.recordings.unpacking.compression import most_bytes, too_large
 from sdrlora.recordings.unpacking.planes import STEP
@@ -23,7 +23,7 @@ from sdrlora.recordings.unpacking.planes import STEP
 _TYPES = {8: CS8, 16: CS16, 24: CS24}
 
 
-def describe(contents: Contents) -> Layout:
+def describe(contents: Contents) -> SampleLayout:
     path = contents.path
     if not contents.head.startswith(b"fLaC") or len(contents.head) < 26:
         raise damaged(path, "it has no FLAC header")

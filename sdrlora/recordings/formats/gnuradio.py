@@ -17,7 +17,7 @@ from sdrlora.errors import SdrLoraError
 from sdrlora.recordings.captures import Capture, describe_captures
 from sdrlora.recordings.errors import cut_short, damaged
 from sdrlora.recordings.formats.signatures import is_gnuradio
-from sdrlora.recordings.layout import Contents, Layout, from_unix_time
+from sdrlora.recordings.layout import Contents, SampleLayout, from_unix_time
 from sdrlora.recordings.names import HEADER, detached_header
 from sdrlora.recordings.sample_types import CF32, CF64, CS8, CS16, CS32, SampleType
 from sdrlora.recordings.unpacking.pmt import read_dictionary
@@ -31,7 +31,7 @@ _ROUNDING_SAMPLES = 2  # a smaller step in rx_time is no loss
 _Header = dict[str, Any]
 
 
-def describe(contents: Contents) -> Layout:
+def describe(contents: Contents) -> SampleLayout:
     if contents.named.suffix == HEADER:
         missing = contents.named.stem
         raise SdrLoraError(f"{contents.path} holds only headers; put {missing} beside it")
@@ -64,7 +64,7 @@ def _headers(file: BufferedIOBase, size: int, inline: bool) -> Iterator[_Header]
         at += header["strt"] + header["bytes"] * inline
 
 
-def _describe(contents: Contents, headers: Iterator[_Header], inline: bool) -> Layout:
+def _describe(contents: Contents, headers: Iterator[_Header], inline: bool) -> SampleLayout:
     header = next(headers)
     kind = contents.kind or _sample_type(contents, header)
     rate, start_s = float(header["rx_rate"]), _seconds(header)

@@ -26,7 +26,7 @@ import numpy as np
 from sdrlora.errors import SdrLoraError
 from sdrlora.recordings.errors import cut_short, damaged
 from sdrlora.recordings.formats.signatures import is_matlab
-from sdrlora.recordings.layout import Contents, Layout, Unpacker
+from sdrlora.recordings.layout import Contents, SampleLayout, Unpacker
 from sdrlora.recordings.sample_types import type_of_numbers
 from sdrlora.recordings.unpacking.compression import most_bytes, too_large
 from sdrlora.recordings.unpacking.planes import Plane, from_pairs, from_planes
@@ -47,7 +47,7 @@ _MOST_FIELD_BYTES = 4096  # of a name or a shape
 _STEP_BYTES = 1 << 18
 
 
-def describe(contents: Contents) -> Layout:
+def describe(contents: Contents) -> SampleLayout:
     if not is_matlab(contents.head):
         raise SdrLoraError(
             f"{contents.path} is damaged, or older than MATLAB 5; save it again with save -v7"
@@ -101,7 +101,7 @@ def _variable(contents: Contents, order: str, opener: Unpacker, byte: int) -> Va
         real, imag_byte = _plane(contents, order, opener, file, math.prod(shape))
     kind = type_of_numbers(np.dtype(_CLASSES[flags & 0xFF]))
 
-    def lay_out(array: Variable) -> Layout:
+    def lay_out(array: Variable) -> SampleLayout:
         if array.is_complex:
             with opener() as file:
                 file.seek(imag_byte)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from sdrlora.arrays import Samples
 from sdrlora.errors import SdrLoraError, import_extra
 from sdrlora.recordings.errors import damaged
-from sdrlora.recordings.layout import Contents, Layout
+from sdrlora.recordings.layout import Contents, SampleLayout
 from sdrlora.recordings.sample_types import SampleType, type_of_numbers
 from sdrlora.recordings.unpacking.compression import most_bytes, too_large
 from sdrlora.recordings.unpacking.planes import STEP, Numbers
@@ -30,7 +30,7 @@ from sdrlora.recordings.unpacking.variables import (
 MAX_CHUNK_BYTES = 256 << 20  # HDF5 unpacks a chunk whole; MATLAB's have about 64 kB
 
 
-def describe(contents: Contents) -> Layout:
+def describe(contents: Contents) -> SampleLayout:
     h5py = import_extra("h5py", "matlab")
     with _open(contents) as root:
         if len(root) > MAX_VARIABLES:
@@ -58,7 +58,7 @@ def _part_of(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 
 def _variable(contents: Contents, dataset: Any) -> Variable:
-    def lay_out(array: Variable) -> Layout:
+    def lay_out(array: Variable) -> SampleLayout:
         _check_size(contents, dataset)
         convert = partial(_samples, array.numbers, kind)
         return contents.converted("mat", kind, array.count, convert, seekable=True)

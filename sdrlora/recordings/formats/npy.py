@@ -16,13 +16,13 @@ from numpy.lib import format as npy
 
 from sdrlora.errors import SdrLoraError
 from sdrlora.recordings.errors import cut_short, damaged
-from sdrlora.recordings.layout import Contents, Layout, StreamInfo, one_run
+from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo, one_run
 from sdrlora.recordings.sample_types import type_of_numbers
 from sdrlora.recordings.unpacking.planes import Plane, from_planes
 from sdrlora.recordings.unpacking.variables import Variable
 
 
-def describe(contents: Contents) -> Layout:
+def describe(contents: Contents) -> SampleLayout:
     if (array := read_array(contents, "")) is None:
         raise SdrLoraError(
             f"{contents.path} holds text, records or pickled objects, which are not loaded; "
@@ -51,7 +51,7 @@ def read_array(contents: Contents, name: str) -> Variable | None:
     plane = Plane(str(contents.path), contents.opener(), header.tell(), part)
     end_byte = plane.byte + math.prod(shape) * dtype.itemsize
 
-    def lay_out(array: Variable) -> Layout:
+    def lay_out(array: Variable) -> SampleLayout:
         kind = contents.kind or array.kind
         if array.is_complex or array.is_two_columns != fortran_order:  # I and Q alternate
             runs = one_run(kind, plane.byte, min(end_byte, contents.size))

@@ -12,14 +12,14 @@ from sdrlora.errors import SdrLoraError
 from sdrlora.recordings.errors import damaged
 from sdrlora.recordings.formats.npy import read_array
 from sdrlora.recordings.formats.signatures import HEAD_BYTES
-from sdrlora.recordings.layout import Contents, Layout
+from sdrlora.recordings.layout import Contents, SampleLayout
 from sdrlora.recordings.unpacking.compression import most_bytes, too_large
 from sdrlora.recordings.unpacking.variables import MAX_VARIABLES, describe_variables, too_many
 
 _SKIP_BYTES = 1 << 20  # unpacked at a time on the way to Q; zipfile would take 16 MB
 
 
-def describe(contents: Contents) -> Layout:
+def describe(contents: Contents) -> SampleLayout:
     variables = []
     with _open_zip(contents) as zipped:
         if len(members := zipped.infolist()) > MAX_VARIABLES:

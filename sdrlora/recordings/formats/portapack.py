@@ -9,12 +9,12 @@ import re
 from dataclasses import replace
 
 from sdrlora.recordings.formats import describe_raw
-from sdrlora.recordings.layout import Contents, Layout, StreamInfo
+from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo
 from sdrlora.recordings.names import NOTES_BYTES, portapack_notes
 from sdrlora.recordings.unpacking.text import encoding_of
 
 
-def describe(contents: Contents) -> Layout:
+def describe(contents: Contents) -> SampleLayout:
     layout = describe_raw(contents)
     if (notes := portapack_notes(contents.named)) is None:
         return layout

@@ -12,7 +12,7 @@ import struct
 
 from sdrlora.errors import SdrLoraError
 from sdrlora.recordings.formats.signatures import is_sdriq
-from sdrlora.recordings.layout import Contents, Layout, StreamInfo, from_unix_time, one_run
+from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo, from_unix_time, one_run
 from sdrlora.recordings.sample_types import CS16, SampleType
 
 _HEADER = struct.Struct("<IQQIII")
@@ -21,12 +21,12 @@ _TYPES = {16: CS16, 24: SampleType("cs32", "<i4", 2**23)}
 _FIRST_MILLISECONDS = 10**11  # 1973 in milliseconds, the year 5138 in seconds
 
 
-def describe(contents: Contents) -> Layout:
+def describe(contents: Contents) -> SampleLayout:
     layout = describe_sdriq(str(contents.path), contents.head, contents.size, contents.kind)
     return contents.layout("sdriq", layout.kind, layout.info, layout.runs)
 
 
-def describe_sdriq(name: str, head: bytes, size: int, kind: SampleType | None) -> Layout:
+def describe_sdriq(name: str, head: bytes, size: int, kind: SampleType | None) -> SampleLayout:
     if not is_sdriq(head):
         raise SdrLoraError(
             f"{name} has no valid .sdriq header; to read it as raw samples, give --rate "
@@ -36,4 +36,4 @@ def describe_sdriq(name: str, head: bytes, size: int, kind: SampleType | None) -
     start = from_unix_time(time / 1000 if time >= _FIRST_MILLISECONDS else time)
     kind = kind or _TYPES[bits]
     info = StreamInfo(float(rate), float(center) or None, start)
-    return Layout("sdriq", kind, info, one_run(kind, HEADER_BYTES, size))
+    return SampleLayout("sdriq", kind, info, one_run(kind, HEADER_BYTES, size))

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 from sdrlora.errors import SdrLoraError
 from sdrlora.recordings.formats.signatures import is_archive, is_zip
-from sdrlora.recordings.layout import Contents, Layout
+from sdrlora.recordings.layout import Contents, SampleLayout
 from sdrlora.recordings.names import find_sidecar, pair_metadata, type_in_name
 from sdrlora.recordings.sigmf.dataset import describe_dataset, describe_pair
 from sdrlora.recordings.sigmf.metadata import load_metadata
 
 
-def describe(contents: Contents) -> Layout:
+def describe(contents: Contents) -> SampleLayout:
     meta = pair_metadata(contents.named)
     if meta is None and not is_archive(contents.head):
         meta = find_sidecar(contents.named)

@@ -17,7 +17,7 @@ from sdrlora.arrays import Samples
 from sdrlora.errors import SdrLoraError
 from sdrlora.recordings.errors import NotARecording
 from sdrlora.recordings.formats.signatures import is_text
-from sdrlora.recordings.layout import Contents, Layout
+from sdrlora.recordings.layout import Contents, SampleLayout
 from sdrlora.recordings.sample_types import CF64
 from sdrlora.recordings.unpacking.columns import Columns, find_columns
 from sdrlora.recordings.unpacking.dialects import is_remark, not_a_row, without_remarks
@@ -28,7 +28,7 @@ _LEAST_RATE = 100.0  # the narrowest bandwidth: a slower column counts rows, or 
 _UNEVEN = 0.01  # of the whole time, by which a row's may be off before they give no rate
 
 
-def describe(contents: Contents) -> Layout:
+def describe(contents: Contents) -> SampleLayout:
     name = str(contents.path)
     if contents.named.suffix.lower() == ".sigmf-collection":
         raise NotARecording(name, "only a list of recordings", "name their .sigmf-meta files")

@@ -15,7 +15,7 @@ from io import BufferedIOBase
 from sdrlora.errors import SdrLoraError
 from sdrlora.recordings.errors import check_two_channels
 from sdrlora.recordings.formats.signatures import is_wav
-from sdrlora.recordings.layout import Contents, Layout, StreamInfo, from_unix_time, one_run
+from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo, from_unix_time, one_run
 from sdrlora.recordings.pipe import Pipe
 from sdrlora.recordings.sample_types import CF32, CF64, CS16, CS24, CS32, CU8, SampleType
 
@@ -31,7 +31,7 @@ MAX_HEADER_BYTES = 64 << 20
 _CHUNK_NAME = re.compile(rb"[A-Za-z_][\w ]{3}")
 
 
-def describe(contents: Contents) -> Layout:
+def describe(contents: Contents) -> SampleLayout:
     with contents.open() as file:
         layout = describe_wav(str(contents.path), file, contents.size, contents.kind)
     return contents.layout("wav", layout.kind, layout.info, layout.runs)
@@ -39,7 +39,7 @@ def describe(contents: Contents) -> Layout:
 
 def describe_wav(
     name: str, file: BufferedIOBase | Pipe, size: int, kind: SampleType | None
-) -> Layout:
+) -> SampleLayout:
     """Reads from the start of `file`. A pipe is left at its first sample."""
     head = file.read(12)
     if not is_wav(head):
@@ -61,7 +61,7 @@ def describe_wav(
 
     rate, kind = _read_fmt(name, chunks.get(b"fmt ", b""), kind)
     info = StreamInfo(rate).backed_by(_read_auxi(chunks.get(b"auxi", b"")))
-    return Layout("wav", kind, info, one_run(kind, first_byte, end if finished else size))
+    return SampleLayout("wav", kind, info, one_run(kind, first_byte, end if finished else size))
 
 
 def _read_header(name: str, file: BufferedIOBase | Pipe) -> tuple[dict[bytes, bytes], int, int]:

@@ -16,7 +16,7 @@ from functools import partial
 
 from sdrlora.errors import SdrLoraError
 from sdrlora.recordings.errors import damaged
-from sdrlora.recordings.layout import Contents, Layout, StreamInfo, one_run
+from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo, one_run
 from sdrlora.recordings.sample_types import CF32, CS8, CS16
 from sdrlora.recordings.unpacking.compression import open_compressed, unpacked_size
 
@@ -24,7 +24,7 @@ _HEADER = struct.Struct("<4s?BQQ")
 _TYPES = {8: CS8, 16: CS16, 32: CF32}
 
 
-def describe(contents: Contents) -> Layout:
+def describe(contents: Contents) -> SampleLayout:
     head = contents.head.ljust(_HEADER.size, b"\0")
     magic, compressed, bits, rate, text_bytes = _HEADER.unpack_from(head)
     if (

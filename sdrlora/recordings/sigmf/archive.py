@@ -17,7 +17,7 @@ from typing import IO, Any, cast
 
 from sdrlora.errors import SdrLoraError
 from sdrlora.recordings.files import replacing
-from sdrlora.recordings.layout import Layout, Unpacker
+from sdrlora.recordings.layout import SampleLayout, Unpacker
 from sdrlora.recordings.names import DATA, META
 from sdrlora.recordings.sample_types import SampleType
 from sdrlora.recordings.sigmf.dataset import dataset_name, describe_dataset
@@ -42,7 +42,7 @@ class _Member:
     unpack: Unpacker | None = None
 
 
-def describe_archive(path: Path, compression: str, kind: SampleType | None) -> Layout:
+def describe_archive(path: Path, compression: str, kind: SampleType | None) -> SampleLayout:
     """`compression` is ".zip", or for a tar file one like ".gz", or ""."""
     members, documents = _list(path, compression, whole=False)
     [(meta, document)] = documents.items()

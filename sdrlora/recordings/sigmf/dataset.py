@@ -14,7 +14,7 @@ from pathlib import Path
 from sdrlora.errors import SdrLoraError
 from sdrlora.recordings.captures import Capture, describe_captures
 from sdrlora.recordings.errors import failing_to
-from sdrlora.recordings.layout import Layout, from_unix_time
+from sdrlora.recordings.layout import SampleLayout, from_unix_time
 from sdrlora.recordings.names import DATA, base_of, with_ending
 from sdrlora.recordings.sample_types import COMMON_TYPES, SampleType, sample_type
 from sdrlora.recordings.sigmf.metadata import Fields, load_metadata
@@ -22,7 +22,7 @@ from sdrlora.recordings.sigmf.metadata import Fields, load_metadata
 _REAL_DATATYPE = re.compile(r"r(f(32|64)|[iu](8|16|32))(_le|_be)?")
 
 
-def describe_pair(meta: Path, kind: SampleType | None) -> Layout:
+def describe_pair(meta: Path, kind: SampleType | None) -> SampleLayout:
     document = load_metadata(meta)
     data = dataset_path(meta, document)
     with (
@@ -53,7 +53,9 @@ def dataset_name(name: str, document: Fields) -> str | None:
     raise SdrLoraError(f"{name}: core:dataset must be the name of a file in the same folder")
 
 
-def describe_dataset(name: str, document: Fields, size: int, kind: SampleType | None) -> Layout:
+def describe_dataset(
+    name: str, document: Fields, size: int, kind: SampleType | None
+) -> SampleLayout:
     fields = document["global"]
     if (channels := whole_number(name, fields, "core:num_channels") or 1) > 1:
         raise SdrLoraError(f"{name} interleaves {channels} channels; save the one wanted by itself")

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from sdrlora.errors import SdrLoraError, SettingError
-from sdrlora.recordings.layout import Contents, Layout, StreamInfo
+from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo
 from sdrlora.recordings.names import setting_named
 from sdrlora.recordings.sample_types import SampleType
 from sdrlora.recordings.unpacking.compression import most_bytes, too_large
@@ -30,7 +30,7 @@ class Variable:
     shape: tuple[int, ...]
     is_complex: bool
     kind: SampleType
-    lay_out: Callable[["Variable"], Layout]  # of an array that has a `count`
+    lay_out: Callable[["Variable"], SampleLayout]  # of an array that has a `count`
     numbers: Numbers  # of a real row or column
 
     @property
@@ -67,7 +67,9 @@ class Variable:
         raise SdrLoraError(f"{subject} is a {shape} array; save the one channel wanted by itself")
 
 
-def describe_variables(contents: Contents, container: str, variables: Sequence[Variable]) -> Layout:
+def describe_variables(
+    contents: Contents, container: str, variables: Sequence[Variable]
+) -> SampleLayout:
     chosen = _choose(contents, [*variables, *_pairs(contents, variables)])
     if not chosen.count:
         raise SdrLoraError(f"{contents.path} holds no samples; save it again")
@@ -110,7 +112,7 @@ def _words(name: str) -> tuple[str, ...]:
 
 
 def _joined(contents: Contents, i: Variable, q: Variable) -> Variable:
-    def lay_out(array: Variable) -> Layout:
+    def lay_out(array: Variable) -> SampleLayout:
         if array.count * i.kind.size > 2 * most_bytes(contents.path):
             raise too_large(contents.path)
         convert = partial(from_planes, i.numbers, q.numbers, i.kind)

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdrlora.arrays import Floats
 from sdrlora.frame import Frame
-from sdrlora.web.band.waterfall import BINS, ROWS_A_BATCH, Rows
+from sdrlora.web.band.waterfall import BINS, ROWS_A_BATCH, WaterfallRows
 
 USE_OVER_S = 60.0
 _CLIPPED = 0.99  # of full scale, on I or Q: the top code of an 8-bit converter
@@ -32,7 +32,7 @@ class Health:
         # A mean of so many spectra of noise is gamma distributed (Wilson and Hilferty's quantile).
         self._quiet_share = (1 - 1 / (9 * spectra) + _QUIET_SIGMAS / (3 * spectra**0.5)) ** 3
 
-    def look(self, rows: Rows) -> None:
+    def look(self, rows: WaterfallRows) -> None:
         parts = np.abs(rows.samples.view(np.float32))
         self._clipped.append(np.count_nonzero(parts >= _CLIPPED) / parts.size)
         self._powers.append(float(rows.powers.sum(dtype=float)) / len(rows.powers))

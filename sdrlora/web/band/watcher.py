@@ -16,10 +16,10 @@ from sdrlora.web.band.waterfall import BINS, LOWEST_DB, ROWS_A_BATCH, Waterfall,
 from sdrlora.web.board import LIMITS, Board
 
 if TYPE_CHECKING:
-    from sdrlora.decoding import Hearing
+    from sdrlora.decoding import ChannelReceiver
     from sdrlora.scanning.scanner import Scanner
 
-Finder: TypeAlias = "Hearing | Scanner"
+Finder: TypeAlias = "ChannelReceiver | Scanner"
 _REPORT_S = 1.0  # of signal
 _SURVEY_S = 5.0  # listing the interference takes longer than all the rest of a report
 _MOST_DISTURBANCES = 12

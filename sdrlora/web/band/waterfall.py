@@ -24,7 +24,7 @@ _TAPER = (_WINDOW * (-1) ** np.arange(BINS) / np.sqrt(BINS * _WINDOW @ _WINDOW))
 )
 
 
-class Rows(NamedTuple):
+class WaterfallRows(NamedTuple):
     first: int  # counted from the stream's start
     powers: Floats  # (rows, BINS)
     samples: Samples  # those that were looked at, (rows, spectra, BINS)
@@ -40,7 +40,7 @@ class Waterfall:
     def is_due(self, recent: Recent) -> bool:
         return recent.end >= (self._next + ROWS_A_BATCH) * self.row_samples
 
-    def rows(self, recent: Recent) -> Iterator[Rows]:
+    def rows(self, recent: Recent) -> Iterator[WaterfallRows]:
         """The whole rows that have not been handed out yet."""
         starts = [k * self.row_samples // self.spectra for k in range(self.spectra)]
         while (count := min(recent.end // self.row_samples - self._next, _MOST_ROWS_AT_ONCE)) > 0:
@@ -53,7 +53,7 @@ class Waterfall:
                 sums = np.einsum("rsb,rsb->rb", parts, parts)
                 powers = (sums[:, ::2] + sums[:, 1::2]) / self.spectra
             powers[~np.isfinite(powers)] = 0
-            yield Rows(first, powers, samples)
+            yield WaterfallRows(first, powers, samples)
 
     def skip_to(self, sample: int) -> None:
         self._next = max(self._next, sample // self.row_samples)

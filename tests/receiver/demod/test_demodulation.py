@@ -10,7 +10,7 @@ from sdrlora.receiver.demod.observe import Decisions, observe
 from sdrlora.receiver.demod.slots import whole_chirps
 from sdrlora.receiver.demod.track import Jump, Track
 from sdrlora.receiver.demod.track_equations import add_errors, solve_track, spread_at
-from sdrlora.receiver.demod.track_errors import teach
+from sdrlora.receiver.demod.track_errors import update_track
 from tests.receiver.air import close, noise
 from tests.receiver.plain import chirps_at, held, power
 
@@ -54,7 +54,7 @@ def test_a_small_error_in_a_track_is_measured_and_mended(late, high):
     )
     for _ in range(2):
         track.forget()
-        teach(track, observe(stream, track, -30, 0, 1.0, False), Decisions(symbols))
+        update_track(track, observe(stream, track, -30, 0, 1.0, False), Decisions(symbols))
         track.update()
     assert (track.sfd - 3890, track.cfo) == pytest.approx((late, high), abs=0.01)
 

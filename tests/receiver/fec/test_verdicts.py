@@ -8,7 +8,7 @@ import pytest
 import sdrlora
 from sdrlora import sim
 from sdrlora.phy.blocks import block_code
-from sdrlora.receiver.fec.erasures import Span, open_patterns
+from sdrlora.receiver.fec.erasures import LinearSpan, open_patterns
 from tests.real import FOLDER, needs_real
 from tests.receiver.air import RATE, burst, good, noise, sent, share_heard, train
 
@@ -65,7 +65,7 @@ def test_what_erasures_leave_open_is_what_trying_every_nibble_finds(cr):
             unseen = np.flatnonzero(~bits[:, ~erased].any(axis=1)).tolist()
             basis = open_patterns(code, erased)
             assert 2 ** len(basis) == len(unseen)
-            assert not any(Span(basis).reduce(nibble)[0] for nibble in unseen)
+            assert not any(LinearSpan(basis).reduce(nibble)[0] for nibble in unseen)
 
 
 @pytest.mark.parametrize("crc", [True, False])

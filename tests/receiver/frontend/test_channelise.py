@@ -3,16 +3,18 @@
 import numpy as np
 import pytest
 
-from sdrlora.receiver.crew import Crew
 from sdrlora.receiver.frontend.channelise import Channeliser
 from sdrlora.receiver.frontend.history import History
+from sdrlora.receiver.thread_pool import ThreadPool
 
 
 def through_the_channel(rate, offset_hz, tone_hz):
     samples, channeliser = History(), Channeliser(rate, 125e3, 0)
     samples.append(np.exp(2j * np.pi * tone_hz / rate * np.arange(int(rate / 20))).astype("c8"))
     stop = channeliser.reach(samples, final=False)
-    (out,) = channeliser.cut(samples, channeliser.tuned([offset_hz]), stop, [History()], Crew())
+    (out,) = channeliser.cut(
+        samples, channeliser.tuned([offset_hz]), stop, [History()], ThreadPool()
+    )
     time_s = np.arange(len(out)) / 187.5e3
     return out[50:], np.exp(2j * np.pi * (tone_hz - channeliser.mixed(offset_hz)) * time_s)[50:]
 
@@ -36,4 +38,4 @@ def test_every_radios_rate_has_fft_sizes_that_keep_time(mega, bw):
     samples.append(np.ones(16, np.complex64))
     bands, into = channeliser.tuned([0.0, bw]), [History(), History()]
     assert bands.there.size / bands.step == pytest.approx(bands.back.size, abs=0.02)
-    assert np.isfinite(channeliser.cut(samples, bands, 1, into, Crew())).all()
+    assert np.isfinite(channeliser.cut(samples, bands, 1, into, ThreadPool())).all()

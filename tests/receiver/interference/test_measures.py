@@ -10,14 +10,14 @@ from sdrlora.receiver.interference.outliers import (
     with_neighbours,
 )
 from sdrlora.receiver.interference.signs import hann, signs_of
-from sdrlora.receiver.interference.tilings import Spectrogram, Window
+from sdrlora.receiver.interference.tilings import ShortSpectra, Window
 from tests.receiver.air import close, noise
 from tests.receiver.plain import power
 
 
 @pytest.mark.parametrize("window", [Window(32, 4, 1 / 288), Window(64, 4), Window(2048)], ids=str)
 def test_short_spectra_add_up_to_the_samples_again(window):
-    cells, out = Spectrogram(samples := noise(9 * window.size), window), np.zeros_like(samples)
+    cells, out = ShortSpectra(samples := noise(9 * window.size), window), np.zeros_like(samples)
     assert cells.powers.mean() == pytest.approx(1, rel=0.15)
     if not window.slope:
         spectrum = np.fft.fft(

@@ -7,7 +7,7 @@ from itertools import product
 from sdrlora.cli.commands.sim import flags
 from sdrlora.cli.commands.sim.report import (
     RATE_HEADS,
-    Report,
+    ResultTable,
     add_report_flags,
     rate_cells,
     rate_fields,
@@ -78,7 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     links = list(_links(args))
-    report = Report(args, _HEADS)
+    report = ResultTable(args, _HEADS)
     with progress("sim ber", len(links) * len(args.ebn0) * args.symbols, " symbols") as bar:
         for channel, link in links:
             report.begin(_words(channel, link), _theory(link))

@@ -14,7 +14,7 @@ NONE = "none"
 
 
 @dataclass(frozen=True)
-class Source:
+class InterfererFlag:
     """One KIND[:DB][@HZ]. It keeps its level over the frame while the SNR is swept."""
 
     kind: str
@@ -31,7 +31,7 @@ class Source:
         return Interference(self.kind, inr_db, offset_hz=self.offset_hz)
 
 
-Mix = tuple[Source, ...]  # all on the air at once
+Mix = tuple[InterfererFlag, ...]  # all on the air at once
 
 
 def add_interference_flag(parser: argparse.ArgumentParser) -> None:
@@ -51,14 +51,14 @@ def _mix(text: str) -> Mix:
     return () if parts == [NONE] else tuple(map(_source, parts))
 
 
-def _source(text: str) -> Source:
+def _source(text: str) -> InterfererFlag:
     rest, at, offset = text.partition("@")
     kind, colon, level = rest.partition(":")
     if kind not in EMITTERS:
         raise argparse.ArgumentTypeError(
             f"{kind!r} is no kind of interference; choose from {', '.join(EMITTERS)}"
         )
-    return Source(
+    return InterfererFlag(
         kind, values.number(level) if colon else 0.0, values.hertz(offset) if at else None
     )
 

@@ -15,7 +15,7 @@ from sdrlora.cli.commands.sim.interference import (
 )
 from sdrlora.cli.commands.sim.report import (
     RATE_HEADS,
-    Report,
+    ResultTable,
     add_report_flags,
     rate_cells,
     rate_fields,
@@ -87,7 +87,7 @@ def run(args: argparse.Namespace) -> None:
         checked_interference((each.at(snr_db) for each, snr_db in product(mix, levels)), rate)
     if note := sending_note(args.bw):
         say(note)
-    report = Report(args, _HEADS)
+    report = ResultTable(args, _HEADS)
     total = args.frames * sum(len(levels) for *_, levels in curves)
     with progress("sim per", total, " frames") as bar:
         for channel, burst, mix, rate, levels in curves:

@@ -45,7 +45,7 @@ class _Series:
     points: dict[float, Rate] = field(default_factory=dict)
 
 
-class Report:
+class ResultTable:
     def __init__(self, args: argparse.Namespace, heads: str) -> None:
         self._args, self._heads = args, heads
         self._series: list[_Series] = []

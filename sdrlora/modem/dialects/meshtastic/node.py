@@ -20,7 +20,7 @@ from sdrlora.modem.clients.framing import LengthFraming, length_frame
 from sdrlora.modem.dialect import Dialect
 from sdrlora.modem.dialects.meshtastic.setup import make_setup
 from sdrlora.modem.station import Station, strength_dbm
-from sdrlora.modem.talking import MOST_QUEUED, Refusal, Why
+from sdrlora.modem.transmit_queue import MOST_QUEUED, Refusal, Why
 from sdrlora.protocols.meshtastic import api, building, protobuf, schemas
 from sdrlora.protocols.meshtastic.amateur import CALL_SIGN_SPACING_S
 from sdrlora.protocols.meshtastic.blurring import blurred
@@ -110,7 +110,7 @@ class Meshtastic(Dialect):
 
     def _report_queue(self, client: Client, packet_id: int) -> None:
         """Never as full: the client would then wait for a word that may not come."""
-        free = max(1, MOST_QUEUED - self.station.talker.waiting)
+        free = max(1, MOST_QUEUED - self.station.queue.waiting)
         client.write(length_frame(api.queue_status(free, MOST_QUEUED, packet_id)))
 
     def _take(self, client: Client, fields: Fields) -> None:

@@ -10,7 +10,7 @@ from sdrlora.arrays import Samples
 from sdrlora.radios.backends.soapy import library as c
 from sdrlora.radios.backends.soapy.losses import Losses
 from sdrlora.radios.backends.soapy.quirks import quirks_of
-from sdrlora.radios.backends.soapy.settings import Settings
+from sdrlora.radios.backends.soapy.settings import DeviceSettings
 from sdrlora.radios.driver import (
     BLOCK_S,
     POLL_S,
@@ -39,7 +39,7 @@ class SoapyDevice(Sender):
         self._library = library
         self._device: int | None = device
         self._quirks = quirks_of(library.driver_key(device))
-        self._settings = Settings(name, library, device, self._quirks)
+        self._settings = DeviceSettings(name, library, device, self._quirks)
         self._stream: int | None = None
         self._rate = 0.0
         self._losses = Losses(self._rate)

@@ -28,7 +28,7 @@ _UNLIMITED = [(1.0, math.inf)]  # for a module that states no range
 _GAIN_WITHOUT_AGC = 0.6  # of the range: above the converter's noise, and short of overload
 
 
-class Settings:
+class DeviceSettings:
     def __init__(self, name: str, library: Library, device: int, quirks: Quirks) -> None:
         self._name, self._library, self._device, self._quirks = name, library, device, quirks
         self._bias_keys: list[str] = []  # those switched on

@@ -48,14 +48,14 @@ class Outgoing:
     back_off: Callable[[], Iterator[float]]  # yields seconds to wait, and ends when it may send
     patience_s: float  # at the head of the queue
     done: Callable[[Refusal | None], None]
-    withdrawals: int  # the talker's, when it was queued
+    withdrawals: int  # the queue's, when it was queued
 
     @property
     def air_s(self) -> float:
         return sum(frame.duration_s for frame in self.frames)
 
 
-class Talker:
+class TransmitQueue:
     def __init__(
         self,
         radio: Radio,

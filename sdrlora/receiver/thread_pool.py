@@ -30,9 +30,9 @@ class Job(Generic[_Result]):
 
         self._work, self._done_here, self._future = work, list[_Result](), Future[_Result]()
         try:
-            _pool(os.getpid(), helpers).submit(self._help)
+            _executor(os.getpid(), helpers).submit(self._help)
         except RuntimeError:  # the main thread has ended, or no more threads are allowed
-            _pool.cache_clear()  # or its queue would grow
+            _executor.cache_clear()  # or its queue would grow
 
     def _help(self) -> None:
         if self._future.set_running_or_notify_cancel():
@@ -54,7 +54,7 @@ class Job(Generic[_Result]):
         return self._done_here[0] if self._done_here else self._future.result()
 
 
-class Crew:
+class ThreadPool:
     """`cores` is how many are in use at present."""
 
     def __init__(self) -> None:
@@ -98,7 +98,7 @@ class Crew:
 
 
 @cache
-def _pool(process: int, threads: int) -> "Executor":
+def _executor(process: int, threads: int) -> "Executor":
     """One pool for each process, since threads do not survive a fork."""
     from concurrent.futures import ThreadPoolExecutor
 

@@ -11,22 +11,22 @@ import numpy as np
 import pytest
 
 from sdrlora import Receiver
-from sdrlora.receiver import crew
+from sdrlora.receiver import thread_pool
 from sdrlora.receiver.frontend.intake import TICK_S
 
 
 @pytest.fixture
 def two_cores():
-    both = crew.Crew()
+    both = thread_pool.ThreadPool()
     both.cores = 2
     return both
 
 
 def test_a_second_core_comes_when_one_is_not_enough_and_goes_again(monkeypatch):
     clock = SimpleNamespace(now_s=0.0)
-    monkeypatch.setattr(crew, "time", SimpleNamespace(process_time=lambda: clock.now_s))
-    monkeypatch.setattr(crew, "CORES", 2)
-    each, cores = crew.Crew(), []
+    monkeypatch.setattr(thread_pool, "time", SimpleNamespace(process_time=lambda: clock.now_s))
+    monkeypatch.setattr(thread_pool, "CORES", 2)
+    each, cores = thread_pool.ThreadPool(), []
     for load in [0.2, 0.6, 0.9, 1.6, 0.3]:
         for _ in range(8):  # a second
             clock.now_s += load / 8
@@ -37,10 +37,12 @@ def test_a_second_core_comes_when_one_is_not_enough_and_goes_again(monkeypatch):
 
 def test_it_comes_within_one_long_block_and_a_gap_does_not_send_it_away(monkeypatch):
     cores = []  # at each tick, every one of which takes as long as it lasts
-    monkeypatch.setattr(crew, "time", SimpleNamespace(process_time=lambda: len(cores) * TICK_S))
-    monkeypatch.setattr(crew, "CORES", 2)
+    monkeypatch.setattr(
+        thread_pool, "time", SimpleNamespace(process_time=lambda: len(cores) * TICK_S)
+    )
+    monkeypatch.setattr(thread_pool, "CORES", 2)
     receiver = Receiver(250e3, sf=7)
-    monkeypatch.setattr(receiver, "_tick", lambda final: cores.append(receiver._crew.cores) or [])
+    monkeypatch.setattr(receiver, "_tick", lambda final: cores.append(receiver._pool.cores) or [])
     for _ in range(3):
         receiver.feed(np.ones(500_000, np.complex64))
         receiver.skip(2_500_000)
@@ -50,11 +52,11 @@ def test_it_comes_within_one_long_block_and_a_gap_does_not_send_it_away(monkeypa
 def test_a_thread_that_outlives_the_main_one_does_the_work_itself():
     script = """if True:
         import threading
-        from sdrlora.receiver.crew import Crew
+        from sdrlora.receiver.thread_pool import ThreadPool
 
         def listen():
             threading.main_thread().join()
-            both = Crew()
+            both = ThreadPool()
             both.cores = 2
             print(both.share(4, lambda first, end: first))
 
@@ -87,5 +89,5 @@ def test_every_job_is_done_once_and_its_error_is_the_callers(two_cores):
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="this system has no affinity")
 def test_a_process_that_is_held_to_one_core_calls_in_no_other():
     code = "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); "
-    code += "from sdrlora.receiver.crew import CORES; print(CORES)"
+    code += "from sdrlora.receiver.thread_pool import CORES; print(CORES)"
     assert subprocess.check_output([sys.executable, "-c", code]) == b"1\n"
