@@ -63,11 +63,13 @@ def test_a_channel_has_its_use_and_its_noise_floor_beside_frames(page):
         assert channel["noise_dbfs"] == pytest.approx(-40 + 10 * math.log10(125e3 / RATE), abs=0.5)
 
 
-def test_level_and_clipping_are_those_of_gaussian_noise(page):
-    show(page, noise(0.9, scale=0.7))
+def test_level_and_clipping_are_those_of_clipped_gaussian_noise(page):
+    clipped = noise(0.9, scale=1.0).view(np.float32).clip(-1, 1).view(np.complex64)
+    show(page, clipped)
     health = shown(page.url).health[""]
-    assert health["level_dbfs"] == pytest.approx(20 * math.log10(0.7), abs=0.2)
-    assert health["clipping"] == pytest.approx(math.erfc(0.99 / 0.7), rel=0.05)
+    power = math.erf(1) - 2 / math.e / math.sqrt(math.pi) + 2 * math.erfc(1)
+    assert health["level_dbfs"] == pytest.approx(10 * math.log10(power), abs=0.2)
+    assert health["clipping"] == pytest.approx(1 - math.erf(1) ** 2, rel=0.05)
 
 
 def test_the_interference_is_that_which_the_receiver_found(page):

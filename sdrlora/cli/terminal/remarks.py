@@ -16,9 +16,9 @@ _REMEMBERED = 1000  # frames
 
 
 def clipping(seen: Clipping) -> Iterator[str]:
-    if seen.at_rail > _WORTH_SAYING * seen.samples:
+    if seen.share > _WORTH_SAYING:
         yield (
-            f"{_percent(seen.at_rail / seen.samples)} of the samples are clipped, which hides weak "
+            f"{_percent(seen.share)} of the samples are clipped, which hides weak "
             "frames and makes false signals: lower the radio's gain"
         )
 

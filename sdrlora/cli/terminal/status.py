@@ -10,12 +10,12 @@ from sdrlora.arrays import Samples
 from sdrlora.channel import places
 from sdrlora.cli.terminal.console import LiveLine
 from sdrlora.radios.stream import Stream
+from sdrlora.receiver.frontend.clipping import Clipping
 from sdrlora.source import Gap
 from sdrlora.text import counted
 from sdrlora.units import format_hz
 
 REFRESH_S = 0.5
-CLIPPED = 0.99  # of full scale, on I or Q: the top code of an 8-bit converter
 _STRIDE = 7  # every seventh value is plenty for a level, and alternates between I and Q
 
 
@@ -29,11 +29,11 @@ class Status:
         for block in blocks:
             began_s = time.monotonic()
             if not isinstance(block, Gap):
-                parts = np.abs(block.view(np.float32)[::_STRIDE])
+                parts = block.view(np.float32)[::_STRIDE]
                 self._samples += len(block)
                 self._parts += len(parts)
                 self._energy += float(np.einsum("i,i->", parts, parts, dtype=np.float64))
-                self._clipped += int(np.count_nonzero(parts >= CLIPPED))
+                self._clipping.look_at(block)
             yield block
             self._busy_s += time.monotonic() - began_s
             if time.monotonic() - self._since_s >= REFRESH_S:
@@ -48,13 +48,13 @@ class Status:
             return f"waiting for the radio  {counts}"
         level_db = 10 * math.log10(max(2 * self._energy / self._parts, 1e-20))
         return (
-            f"level {level_db:.1f} dBFS  clipping {self._clipped / self._parts:.1%}  {counts}  "
+            f"level {level_db:.1f} dBFS  clipping {self._clipping.share:.1%}  {counts}  "
             f"load {self._busy_s * rate / self._samples:.0%}"
         )
 
     def _reset(self) -> None:
         self._since_s = time.monotonic()
-        self._samples = self._parts = self._clipped = 0
+        self._samples, self._parts, self._clipping = 0, 0, Clipping()
         self._energy = self._busy_s = 0.0
 
 

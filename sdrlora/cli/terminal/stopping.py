@@ -1,9 +1,10 @@
 """Ctrl-C and SIGTERM end a stream between blocks, so that all that was heard is reported."""
 
 import signal
+import sys
 import threading
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from typing import TypeVar
 
 from sdrlora.cli.terminal.stalls import stalls
@@ -40,15 +41,34 @@ class Stop:
 
 
 @contextmanager
+def on_signals(handler: Callable[..., None]) -> Iterator[None]:
+    """Meanwhile, every signal that asks the program to stop calls `handler`."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if sys.platform != "win32":  # nohup, and a script's `&`, ask for these to be ignored
+        optional = signal.SIGHUP, signal.SIGQUIT
+        numbers += [number for number in optional if signal.getsignal(number) != signal.SIG_IGN]
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    before = {number: signal.signal(number, handler) for number in numbers if on_main_thread}
+    try:
+        yield
+    finally:
+        for number, earlier in before.items():
+            signal.signal(number, earlier)
+
+
+@contextmanager
 def stop_on_signals() -> Iterator[Stop]:
     stop = Stop()
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
-        numbers.append(signal.SIGHUP)
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    before = {n: signal.signal(n, stop.request) for n in numbers if on_main_thread}
-    try:
+    with on_signals(stop.request):
         yield stop
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+
+
+def interrupted_once() -> AbstractContextManager[None]:
+    """The first signal acts as Ctrl-C, and no other can cut the cleaning up short."""
+    first = threading.Lock()
+
+    def interrupt(*_: object) -> None:
+        if first.acquire(blocking=False):
+            raise KeyboardInterrupt
+
+    return on_signals(interrupt)

@@ -76,11 +76,16 @@ class Clipping:
         self.at_rail = 0.0
         self._loud: deque[tuple[int, int, float]] = deque(maxlen=_REMEMBERED)  # from, to, power
 
-    def look_at(self, tick: Samples, first: int) -> None:
+    @property
+    def share(self) -> float:
+        """Of the samples, with I or Q at a rail."""
+        return self.at_rail / max(self.samples, 1)
+
+    def look_at(self, tick: Samples, first: int = 0) -> None:
         if not len(tick):
             return
         self.samples += len(tick)
-        share, steady_power = glance(tick)
+        share, steady_power = glance(tick if tick.flags.carray else tick.copy())
         if share:
             self.in_clipped_ticks += len(tick)
             self.at_rail += share * len(tick)

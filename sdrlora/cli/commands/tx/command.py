@@ -1,9 +1,6 @@
 """`sdrlora tx`: frames to a radio or a file."""
 
 import argparse
-import signal
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from sdrlora.cli.commands.tx.file import write_file
 from sdrlora.cli.commands.tx.payloads import add_payload_flags, payloads_from, repeated
@@ -16,6 +13,7 @@ from sdrlora.cli.flags.radio import (
     radio_from,
 )
 from sdrlora.cli.terminal.console import say
+from sdrlora.cli.terminal.stopping import interrupted_once
 from sdrlora.errors import SettingError
 from sdrlora.phy.limits import MIN_LONG_PAYLOAD
 from sdrlora.protocols.preset import Band
@@ -84,7 +82,7 @@ def _send(args: argparse.Namespace, settings: SendSettings, policy: Policy) -> N
     channel = Band.around(freq, Transmission(bytes(MIN_LONG_PAYLOAD), **settings).bw)
     policy.check_band(channel)
     payloads, times = payloads_from(args, policy.is_amateur(channel))
-    with _interrupted_once(), radio_from(args, interval=args.interval) as radio:
+    with interrupted_once(), radio_from(args, interval=args.interval) as radio:
         radio.policy = policy
         for payload in repeated(payloads, times):
             radio.send(payload, freq=freq, gain=args.gain, **settings)
@@ -93,24 +91,3 @@ def _send(args: argparse.Namespace, settings: SendSettings, policy: Policy) -> N
                 f"sent {len(payload)} B on {format_hz(freq)} at SF{frame.sf}, "
                 f"{1e3 * frame.duration_s:.1f} ms on air"
             )
-
-
-@contextmanager
-def _interrupted_once() -> Iterator[None]:
-    """Any signal to stop acts as Ctrl-C, and a second cannot cut the silencing short."""
-    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT")
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-
-    def interrupt(*_: object) -> None:
-        for number in before:
-            signal.signal(number, signal.SIG_IGN)
-        raise KeyboardInterrupt
-
-    before = {n: signal.getsignal(n) for n in numbers if signal.getsignal(n) != signal.SIG_IGN}
-    try:
-        for number in before:
-            signal.signal(number, interrupt)
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
