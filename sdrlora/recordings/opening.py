@@ -58,7 +58,10 @@ def open_recording(
     if fault := info.fault():
         raise SdrLoraError(f"{name}: {fault[0]}; give the right one with {fault[1]}")
     if info.rate is None:
-        raise UnknownRate(f"{name} does not say its sample rate; give it, like --rate 2.4M")
+        raise UnknownRate(
+            f"{name} does not say its sample rate; give it, like --rate 2.4M"
+            + ", or let `sdrlora scan` find it" * bool(layout.path)
+        )
     if layout.runs[-1].first / info.rate > MAX_YEARS * 365 * 86400:
         raise SdrLoraError(f"{name} has gaps of over {MAX_YEARS} years; mend its captures")
     origins = {

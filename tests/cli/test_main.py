@@ -2,11 +2,13 @@ import os
 import re
 import subprocess
 import sys
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
 import pytest
 
+from sdrlora.cli.flags.parser import Parser
 from sdrlora.cli.main import COMMANDS, main
 from tests.commands import child, sdrlora
 from tests.generated import burst, write
@@ -90,3 +92,19 @@ def test_reading_sigmf_imports_no_validator():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "Hello, LoRa!" in done.stdout
     assert not imported & {"sigmf", "jsonschema"}
+
+
+@pytest.mark.parametrize("command", [*COMMANDS, "sim ber", "sim per"])
+def test_help_opens_with_examples_that_the_command_takes(command):
+    opening = sdrlora(*command.split(), "--help").out.split("\n\n")[2]
+    examples = [line.split()[1:] for line in opening.splitlines() if line.startswith("  sdrlora")]
+    assert 2 <= len(examples) <= 3
+    for name, *words in examples:
+        import_module(f"sdrlora.cli.commands.{name}").add_arguments(parser := Parser())
+        assert vars(parser.parse_args(words))
+
+
+def test_rare_flags_come_last():
+    *usual, last = sdrlora("decode", "--help").out.split("\n\n")
+    assert last.startswith("rarely needed:") and "--header-bytes" in last
+    assert "--header-bytes" not in "".join(usual)

@@ -59,21 +59,31 @@ def _all_presets(mesh: Mesh) -> dict[str, Preset]:
 
 
 def _print_table(presets: dict[str, Preset]) -> None:
-    def heading(item: tuple[str, Preset]) -> str:
-        return f"{item[1].protocol}, sync word {_sync_word(item[1])}"
-
-    for title, group in groupby(presets.items(), heading):
-        print(title)
-        for name, preset in group:
+    """A row for each family: the presets whose names begin with the same word."""
+    families: dict[str, list[str]] = {}
+    for name in presets:
+        families.setdefault(name.partition("-")[0], []).append(name)
+    print("Join a family to an ending, as in eu868-downlink. Name a preset to see its channels.")
+    for title, group in groupby(families, lambda family: _heading(presets[families[family][0]])):
+        print(f"\n{title}")
+        for family in group:
+            name, *others = families[family]
+            preset = presets[name]
             place = "by --region" if preset.regions else _span(preset.channels)
-            print(f"  {name:23} {preset.summary:21} {place:26} {_modulations(preset.channels)}")
-        print()
+            print(f"  {name:15} {preset.summary:21} {place:26} {_modulations(preset.channels)}")
+            if endings := " ".join(other.removeprefix(family) for other in others):
+                _print_wrapped(f"{'':18}also {endings}", indent=23)
+    print()
     for network, regions in _REGIONS.items():
         _print_wrapped(f"{network} regions: {' '.join(regions)}")
 
 
-def _print_wrapped(text: str) -> None:
-    print(textwrap.fill(text, _PAGE_WIDTH, subsequent_indent="  "))
+def _heading(preset: Preset) -> str:
+    return f"{preset.protocol}, sync word {_sync_word(preset)}"
+
+
+def _print_wrapped(text: str, indent: int = 2) -> None:
+    print(textwrap.fill(text, _PAGE_WIDTH, subsequent_indent=" " * indent, break_on_hyphens=False))
 
 
 def _print_channels(name: str, preset: Preset) -> None:

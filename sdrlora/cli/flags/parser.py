@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from typing import Any, NoReturn
 
+from sdrlora.cli.flags.examples import EXAMPLES, RARE_FLAGS
 from sdrlora.errors import SettingError
 
 
@@ -22,6 +23,27 @@ class Parser(argparse.ArgumentParser):
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         self.given = {}
         return super().parse_known_args(args, namespace)
+
+    def format_help(self) -> str:
+        """A short usage, the examples, and then the flags, with the rare ones last."""
+        if not (examples := EXAMPLES.get(self.prog.removeprefix("sdrlora "))):
+            return super().format_help()
+        text = self._get_formatter()
+        needed = [a for a in self._actions if a.required or not a.option_strings]
+        text.add_usage(None, [*needed, argparse.Action([], "flag", "*", metavar="FLAG")], [])
+        text.add_text(self.description)
+        lines = [f"  # {what}\n  {self.prog} {words}".rstrip() for what, words in examples.items()]
+        opening, text = text.format_help(), self._get_formatter()
+        rare = [a for a in self._actions if RARE_FLAGS.intersection(a.option_strings)]
+        groups = [
+            (group.title, [a for a in group._group_actions if a not in rare])
+            for group in self._action_groups
+        ]
+        for title, actions in [*groups, ("rarely needed", rare)]:
+            text.start_section(title)
+            text.add_arguments(actions)
+            text.end_section()
+        return "\n".join([opening, "examples:", *lines, "", text.format_help()])
 
     def error(self, message: str) -> NoReturn:
         message = re.sub(r"://\S*@", "://***@", message)  # a mistyped flag may precede a password

@@ -1,6 +1,7 @@
 """Frequencies are those of The Things Network's plans and of each mesh's own documents."""
 
 import json
+import re
 from types import SimpleNamespace
 
 import numpy as np
@@ -196,7 +197,12 @@ def test_every_preset_that_is_listed_can_be_used(capsys):
     assert main(["presets", "--json"]) == 0
     names = [json.loads(line)["name"] for line in capsys.readouterr().out.splitlines()]
     assert main(["presets"]) == 0
-    assert set(capsys.readouterr().out.split()) > set(names) > {"eu868", "meshtastic", "aprs"}
+    listed = set()
+    for first, endings in re.findall(
+        r"^  ([a-z]\S+) .*\n((?: {18}.*\n)*)", capsys.readouterr().out, re.M
+    ):
+        listed |= {first, *(first.partition("-")[0] + ending for ending in endings.split()[1:])}
+    assert listed == set(names) > {"eu868", "meshtastic", "aprs"}
     assert all(channels(f"--preset {name} --offset 0") for name in names)
 
 
