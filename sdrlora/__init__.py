@@ -12,7 +12,6 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from sdrlora.channel import Channel as Channel
-    from sdrlora.decoding import decode as decode
     from sdrlora.errors import SdrLoraError as SdrLoraError
     from sdrlora.errors import SettingError as SettingError
     from sdrlora.frame import Frame as Frame
@@ -20,9 +19,10 @@ if TYPE_CHECKING:
     from sdrlora.modem import open_modem as open_modem
     from sdrlora.outputs.deliveries import open_outputs as open_outputs
     from sdrlora.parallel.decoding import decode_in_parallel as decode_in_parallel
+    from sdrlora.pipeline.decoding import decode as decode
+    from sdrlora.pipeline.receivers import Receiver as Receiver
     from sdrlora.radios import Radio as Radio
     from sdrlora.radios import open_radio as open_radio
-    from sdrlora.receiver import Receiver as Receiver
     from sdrlora.scanning.scanner import Scanner as Scanner
     from sdrlora.transmitter import air_time as air_time
     from sdrlora.transmitter import modulate as modulate
@@ -33,12 +33,12 @@ _HOMES = {
     "Frame": "frame",
     "Message": "frame",
     "Radio": "radios",
-    "Receiver": "receiver",
+    "Receiver": "pipeline.receivers",
     "Scanner": "scanning.scanner",
     "SdrLoraError": "errors",
     "SettingError": "errors",
     "air_time": "transmitter",
-    "decode": "decoding",
+    "decode": "pipeline.decoding",
     "decode_in_parallel": "parallel.decoding",
     "modulate": "transmitter",
     "open_modem": "modem",

@@ -1,11 +1,12 @@
 """What recordings and radios have in common: a stream of samples."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from sdrlora.arrays import Samples
+from sdrlora.frame import Frame
 
 
 @dataclass(frozen=True)
@@ -34,3 +35,13 @@ class Source(Protocol):
 
     def blocks(self) -> Iterator[Samples | Gap]:
         """The stream, in order, in one-dimensional blocks of any size."""
+
+    def placed(self, frame: Frame) -> Frame:
+        """A frame of this stream, with the frequency and the time at which it was on the air."""
+
+
+@runtime_checkable
+class LiveSource(Protocol):
+    """One that cannot wait for its reader."""
+
+    hurry: Callable[[bool], None] | None  # it tells this whether its samples are piling up

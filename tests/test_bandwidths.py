@@ -5,7 +5,7 @@ import pytest
 
 import sdrlora
 from sdrlora import Channel, Receiver, Scanner, sim
-from sdrlora.decoding import array_blocks, frames_from
+from sdrlora.pipeline.pipeline import array_blocks, frames_from
 from sdrlora.radios.driver import Limits
 from sdrlora.radios.tuning import plan
 from tests.receiver.air import noise

@@ -2,25 +2,23 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 
-from sdrlora.arrays import Samples
-from sdrlora.decoding import frames_from
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.modem.profile import Profile
 from sdrlora.modem.station import Station
+from sdrlora.pipeline.pipeline import Blocks, Pipeline, Tap
+from sdrlora.pipeline.receivers import ChannelReceiver
 from sdrlora.radios import Radio
 from sdrlora.radios.driver import Gain, RadioError
 from sdrlora.radios.stream import Stream, left_out
-from sdrlora.receiver import Receiver
 from sdrlora.source import Gap, sample_count
 
-Blocks = Iterable[Samples | Gap]
-# Sees each stream's blocks, and passes them on.
-Watch = Callable[[Blocks, Stream, Receiver], Blocks]
+TapsFor = Callable[[Stream, ChannelReceiver], Sequence[Tap]]  # asked again at each retuning
 _POLL_S = 0.01
 _RETRY_S = 1.0
 
@@ -31,7 +29,7 @@ class RetuningListener:
     station: Station
     gain: Gain
     duration_s: float | None
-    watch: Watch
+    taps_for: TapsFor
     stopped: Callable[[], bool]
 
     def frames(self) -> Iterator[Frame]:
@@ -73,16 +71,18 @@ class RetuningListener:
         if profile.trim and (note := left_out(profile.channels, stream)):
             self.station.note(note)
         receiver = stream.receiver()
-        blocks = self.watch(self._sensing(stream, receiver, profile), stream, receiver)
-        for frame in frames_from(blocks, receiver):
+        taps = [partial(self._sensing, stream, receiver, profile), *self.taps_for(stream, receiver)]
+        for frame in Pipeline(stream, receiver, taps).frames():
             if not activity.is_own(frame, stream.host_time_s(frame.time_s)):
                 activity.note_frame(stream.host_time_s(frame.end_s))
-                yield stream.stamped(frame)
+                yield frame
 
-    def _sensing(self, stream: Stream, receiver: Receiver, profile: Profile) -> Blocks:
+    def _sensing(
+        self, stream: Stream, receiver: ChannelReceiver, profile: Profile, blocks: Blocks
+    ) -> Blocks:
         """The blocks until the next retuning. Each has been searched when the next is asked for."""
         station, count, symbol_s = self.station, 0, profile.symbol_s
-        for block in stream.blocks():
+        for block in blocks:
             yield block
             if self.stopped() or station.profile is not profile:
                 return

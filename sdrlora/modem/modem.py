@@ -18,7 +18,7 @@ from sdrlora.modem.clients.pty import Pty
 from sdrlora.modem.clients.server import Server
 from sdrlora.modem.dialect import Dialect
 from sdrlora.modem.dialects import find_dialect
-from sdrlora.modem.listening import RetuningListener, Watch
+from sdrlora.modem.listening import RetuningListener, TapsFor
 from sdrlora.modem.profile import ModemSettings, selection_of
 from sdrlora.modem.station import Rules, Station
 from sdrlora.modem.transmit_queue import Refusal
@@ -52,7 +52,7 @@ class Modem:
         *,
         gain: Gain = None,
         duration: float | None = None,
-        watch: Watch = lambda blocks, *_: blocks,
+        taps_for: TapsFor = lambda *_: (),
         until: Callable[[], bool] = lambda: False,
     ) -> Iterator[Frame]:
         """Serve the clients, and yield each frame of another station as they are given it."""
@@ -61,7 +61,7 @@ class Modem:
             raise arguments.refusal("the duration", duration, "seconds, like 60")
         stopped = self.station.queue.stopped = lambda: self._stopping or until()
         listening = RetuningListener(
-            self._radio, self.station, as_gain(gain), duration, watch, stopped
+            self._radio, self.station, as_gain(gain), duration, taps_for, stopped
         )
         settings = self.station.rules.settings
         if settings.get("protocol") == "none":  # any keys are then the dialect's alone

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Unpack
 
 from sdrlora import arguments
-from sdrlora.decoding import channels_in, open_source, receiver_for
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.frame import Frame
 from sdrlora.parallel import MAX_JOBS
 from sdrlora.parallel.spans import Span, decode_spans, spans_of
 from sdrlora.parallel.workers import open_workers
+from sdrlora.pipeline.decoding import open_source
+from sdrlora.pipeline.receivers import channels_in, receiver_for
 from sdrlora.selection import ReceiveKeywords, Selection
 
 

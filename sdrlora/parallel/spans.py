@@ -14,12 +14,13 @@ from functools import partial
 from typing import TypeVar
 
 from sdrlora.channel import Channel
-from sdrlora.decoding import frames_from, frames_so_far, receiver_for
 from sdrlora.errors import SdrLoraError
 from sdrlora.frame import Frame
 from sdrlora.phy.header import Header
 from sdrlora.phy.layout import Layout
 from sdrlora.phy.limits import MAX_PAYLOAD
+from sdrlora.pipeline.pipeline import frames_from, frames_so_far
+from sdrlora.pipeline.receivers import receiver_for
 from sdrlora.receiver import Tally
 from sdrlora.receiver.frontend.intake import tick_samples
 from sdrlora.recordings import Recording, open_recording
@@ -112,7 +113,7 @@ def decode_span(span: Span) -> SpanResult:
         result.samples = (span.stop or recording.sample_count or 0) - span.first
         frames = frames_from if span.stop is None else frames_so_far
         for frame in frames(blocks(span.first, result.samples), receiver):
-            result.frames.append(frame)
+            result.frames.append(recording.placed(frame))
     except SdrLoraError as error:
         result.error = str(error)
     return result

@@ -14,6 +14,7 @@ from sdrlora.channel import Channel
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.frame import Frame
 from sdrlora.phy.bandwidths import sending_note
+from sdrlora.pipeline.pipeline import Pipeline
 from sdrlora.protocols.preset import Band
 from sdrlora.protocols.reader import PayloadReader
 from sdrlora.radios import tuning
@@ -84,10 +85,12 @@ class Radio:
         **settings: Unpack[ReceiveKeywords],
     ) -> Iterator[Frame]:
         """Each frame as it ends, for `duration` seconds or for ever. `gain` is in dB, or "auto"."""
+        from sdrlora.pipeline.receivers import channels_in  # slow, and sending does without it
+
         selection = Selection(**settings)
         duration = arguments.number_or_none("the duration", duration)
         if file := self.recording:
-            channels = selection.channels_within(file.name, file.rate, file.center, self._notify)
+            channels = channels_in(file, selection, self._notify)
         else:
             channels = selection.channels(self.center or DEFAULT_FREQ)
         trim, reader = selection.placed_by_presets, selection.reader()
@@ -101,14 +104,10 @@ class Radio:
         trim: bool,
         reader: PayloadReader,
     ) -> Iterator[Frame]:
-        from sdrlora.decoding import frames_from
-
         with closing(self.listen(channels, gain, duration, trim=trim)) as stream:
             if trim and (note := left_out(channels, stream)):
                 self._notify(note)
-            receiver = stream.receiver()
-            for frame in frames_from(stream.blocks(), receiver):
-                yield reader.with_message(stream.stamped(frame))
+            yield from Pipeline(stream, stream.receiver(), read=reader.with_message).frames()
 
     def listen(
         self,

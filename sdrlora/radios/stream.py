@@ -23,7 +23,7 @@ from sdrlora.source import Gap
 from sdrlora.text import abridged, counted
 
 if TYPE_CHECKING:
-    from sdrlora.receiver import Receiver
+    from sdrlora.pipeline.receivers import ChannelReceiver
 
 NOTE_EVERY_S = 10.0  # a radio that keeps losing samples must not flood the log
 
@@ -55,6 +55,7 @@ class Stream:
             else datetime.now(UTC)
         )
         self.channels, self.planned = channels, tuning
+        self.recording = connection.recording  # of a replay
         self.lost_samples = 0
         self.hurry: Callable[[bool], None] | None = None  # is told whether samples are piling up
         self._behind = False
@@ -73,15 +74,10 @@ class Stream:
         """False while the radio has disappeared."""
         return self._reader is None or self._reader.present
 
-    def receiver(self) -> "Receiver":
-        """For its channels. It leaves payloads unread, and hurries rather than lose samples."""
-        from sdrlora.receiver import Receiver  # which a program that only sends is spared
+    def receiver(self) -> "ChannelReceiver":
+        from sdrlora.pipeline.receivers import receiver_for  # slow, and sending does without it
 
-        receiver = Receiver(
-            self.rate, center=self.center, start=self.start, channels=self.channels, protocol="none"
-        )
-        self.hurry = receiver.hurry
-        return receiver
+        return receiver_for(self.recording or self, self.channels)
 
     def blocks(self) -> Iterator[Samples | Gap]:
         while self._remaining > 0:
@@ -110,8 +106,9 @@ class Stream:
         """When a place in the stream was on the air, by `time.monotonic`. A file's is now."""
         return self._reader.clock.origin_s + time_s if self._reader else time.monotonic()
 
-    def stamped(self, frame: Frame) -> Frame:
-        """A frame timed by the host's clock: a radio's own drifts by half a minute a week."""
+    def placed(self, frame: Frame) -> Frame:
+        """A live frame is timed by the host's clock: a radio's drifts by half a minute a week."""
+        frame = self.recording.placed(frame) if self.recording else frame
         if self._reader is None:
             return frame
         age_s = time.monotonic() - self.host_time_s(frame.time_s)

@@ -1,4 +1,4 @@
-"""Blocks of samples in, frames out. Start at pipeline.py; docs/receiver.md has the theory.
+"""Blocks of samples in, frames out. Start at band.py; docs/receiver.md has the theory.
 
 The stages, nearly in the order that samples pass through them: each imports only those above it,
 and sync/ runs before demod/ but is built on it.
@@ -12,7 +12,7 @@ fec/            soft decoding of interleaver blocks, erasures, and the CRC's ver
 framing/        follows one frame from its preamble to its payload
 overlap/        follows many at once, and subtracts each to find those beneath it (SIC)
 
-Over them, listener.py runs one channel, bank.py those of one bandwidth, and pipeline.py all of
+Over them, listener.py runs one channel, bank.py those of one bandwidth, and band.py all of
 them, a tick at a time (ticking.py). report.py makes each `Frame`, and tally.py counts the rest.
 repeats.py tells whether two reports are one transmission, and holding.py waits for the better one.
 thread_pool.py shares long kernel calls among cores.
@@ -21,7 +21,7 @@ Inside this package time is counted in chips from the stream's start, and freque
 turn a symbol), unless a name says otherwise.
 """
 
-from sdrlora.receiver.pipeline import Receiver
+from sdrlora.receiver.band import BandReceiver
 from sdrlora.receiver.tally import Tally
 
-__all__ = ["Receiver", "Tally"]
+__all__ = ["BandReceiver", "Tally"]

@@ -18,6 +18,14 @@ from sdrlora.receiver.thread_pool import ThreadPool
 _BRIDGED_TICKS = 4  # a gap this short is filled with silence, and a frame may survive it
 
 
+def checked_tuning(rate: object, center: object) -> tuple[float, float | None]:
+    rate_hz = arguments.number_or_numeral("the sample rate", rate)
+    center_hz = arguments.number_or_none("the centre frequency", center)
+    if center_hz is not None and not math.isfinite(center_hz):
+        raise SettingError(f"the centre frequency is {center}; give it in Hz, like 868.1M")
+    return rate_hz, center_hz
+
+
 class Ticking(ABC):
     """A subclass checks its own settings, and then calls `_resume`."""
 
@@ -25,13 +33,10 @@ class Ticking(ABC):
     _hurried = False
 
     def __init__(self, rate: float, center: float | None, start: datetime | None) -> None:
-        self.rate = arguments.number_or_numeral("the sample rate", rate)
-        self.center = arguments.number_or_none("the centre frequency", center)
+        self.rate, self.center = checked_tuning(rate, center)
         self.start = arguments.instance_or_none("start", start, datetime, "a datetime, or None")
         self.tally, self._pool = Tally(), ThreadPool()
         self._resumes_at: int | None = 0  # the stream's next sample, while it is broken off
-        if self.center is not None and not math.isfinite(self.center):
-            raise SettingError(f"the centre frequency is {center}; give it in Hz, like 868.1M")
 
     def feed(self, block: Complexes) -> list[Frame]:
         """Take one row of complex samples, of any length, and return the frames that have ended."""

@@ -14,8 +14,8 @@ from itertools import takewhile
 import numpy as np
 
 from sdrlora.arrays import Floats, Samples, power
-from sdrlora.decoding import array_blocks, frames_from
 from sdrlora.jit.fft import fft, ifft
+from sdrlora.pipeline.pipeline import array_blocks, frames_from
 from sdrlora.recordings import Recording
 from sdrlora.scanning.scanner import MAX_RATE, Scanner
 from sdrlora.source import Gap

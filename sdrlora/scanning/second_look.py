@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 from sdrlora.arrays import Samples
 from sdrlora.channel import Channel
-from sdrlora.decoding import frames_from
 from sdrlora.errors import SettingError
 from sdrlora.phy.bandwidths import AT_2_4_GHZ, NARROW, USUAL
+from sdrlora.pipeline.pipeline import frames_from
 from sdrlora.scanning.sample_rate import is_common, rate_in
 from sdrlora.scanning.scanner import Scanner, default_bandwidths
 

@@ -39,7 +39,7 @@ def frame_loss(
     An interferer sends a frame of as many bytes, at a random time at which the two overlap.
     Interference is drawn afresh for each frame. Its level is over the noise, like the burst's.
     """
-    from sdrlora.decoding import decode  # the other simulations need no receiver
+    from sdrlora.pipeline.decoding import decode  # the other simulations need no receiver
 
     burst = burst.within(rate := usable_rate(burst, rate))
     sources = checked_interference(interference, rate)

@@ -5,10 +5,10 @@ from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager
 
 from sdrlora.arrays import Samples
-from sdrlora.decoding import frames_from
 from sdrlora.errors import import_extra
 from sdrlora.frame import Frame
 from sdrlora.outputs.lines import json_line
+from sdrlora.pipeline.pipeline import frames_from
 from sdrlora.protocols.message import payload_text
 from sdrlora.source import Gap
 from sdrlora.web.access import Access

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 from sdrlora import Channel, SdrLoraError
+from sdrlora.pipeline.pipeline import Pipeline
 from sdrlora.radios import open_radio, reader
 from sdrlora.radios.backends.pluto import connect
 from sdrlora.radios.driver import FrontEnd, Tuning
@@ -147,7 +148,8 @@ def test_a_receiver_that_falls_behind_is_told_so_and_keeps_true_times(rtlsdr, be
 def test_a_receiver_is_hurried_before_any_sample_is_lost_and_until_it_has_caught_up(rtlsdr):
     with open_radio(rtlsdr.device) as radio:
         stream, told = radio.listen([Channel(freq_hz=FREQ)]), []
-        assert stream.receiver().hurry == stream.hurry
+        Pipeline(stream, receiver := stream.receiver()).run([])
+        assert receiver.hurry == stream.hurry
         stream.hurry, blocks = told.append, stream.blocks()
         wait_until(lambda: stream._reader.backlog.fullness > 0.3)
         while told[-1:] != [False]:

@@ -5,7 +5,7 @@ import pytest
 
 import sdrlora
 from sdrlora import Receiver, Scanner, sim
-from sdrlora.decoding import array_blocks, frames_from
+from sdrlora.pipeline.pipeline import array_blocks, frames_from
 from tests.receiver.air import RATE, burst, good, noise, sent, train
 
 WIDE = 500e3

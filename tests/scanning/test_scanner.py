@@ -3,7 +3,7 @@ import pytest
 
 import sdrlora
 from sdrlora import Scanner, sim
-from sdrlora.decoding import array_blocks, frames_from
+from sdrlora.pipeline.pipeline import array_blocks, frames_from
 from sdrlora.recordings import open_recording
 from sdrlora.recordings.sample_types import sample_type
 from sdrlora.scanning.sample_rate import guess_rate

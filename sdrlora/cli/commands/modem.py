@@ -13,13 +13,12 @@ from sdrlora.cli.terminal.stopping import stop_on_signals
 from sdrlora.errors import SettingError
 from sdrlora.modem import Modem, open_modem
 from sdrlora.modem.dialects import DIALECTS
-from sdrlora.modem.listening import Blocks
 from sdrlora.modem.notes import Notes
 from sdrlora.modem.profile import ModemSettings
-from sdrlora.radios import Radio
+from sdrlora.pipeline.pipeline import Tap
+from sdrlora.pipeline.receivers import ChannelReceiver
 from sdrlora.radios.backends import check_sends
 from sdrlora.radios.stream import Stream
-from sdrlora.receiver import Receiver
 from sdrlora.text import counted
 
 _OWN_FLAGS = ("listen", "pty", "transmit", "tx_gain", "duty_cycle", "allow")
@@ -72,15 +71,15 @@ def run(args: argparse.Namespace) -> int:
         stop_on_signals() as stop,
         radio_from(args) as radio,
         open_modem(args.dialect, radio, notify=say, **keywords) as modem,
-        open_outputs(args, live=not radio.recording or args.realtime, page=page) as emit,
+        open_outputs(args, live=not radio.recording or args.realtime, page=page) as outputs,
         status_line() as line,
     ):
         _announce(args, modem)
-        watcher = _Watcher(radio, page, line, modem.station.note)
+        watcher = _Watcher(page, line, modem.station.note)
         for frame in modem.frames(
-            gain=args.gain, duration=args.duration, watch=watcher, until=lambda: stop.requested
+            gain=args.gain, duration=args.duration, taps_for=watcher, until=lambda: stop.requested
         ):
-            emit(frame, None)
+            outputs.send(outputs.read(frame))
             if watcher.count() == args.count:
                 break
     sent = counted(modem.station.queue.sent, "packet")
@@ -106,16 +105,16 @@ def _announce(args: argparse.Namespace, modem: Modem) -> None:
 class _Watcher:
     """Shows each stream in turn: a client that retunes the radio begins a new one."""
 
-    def __init__(self, radio: Radio, page: Page, line: LiveLine, note: Notes) -> None:
+    def __init__(self, page: Page, line: LiveLine, note: Notes) -> None:
         self.frames = 0
-        self._radio, self._page, self._line, self._note = radio, page, line, note
+        self._page, self._line, self._note = page, line, note
 
-    def __call__(self, blocks: Blocks, stream: Stream, receiver: Receiver) -> Blocks:
+    def __call__(self, stream: Stream, receiver: ChannelReceiver) -> list[Tap]:
         if stream.live:
             self._note(describe(stream))
         self._status = Status(stream, self._line)
         self._status.frames = self.frames
-        return self._page.watch(self._status.watch(blocks), receiver, self._radio.recording)
+        return [self._status.watch, self._page.tap(receiver, stream.recording)]
 
     def count(self) -> int:
         self._status.frames = self.frames = self.frames + 1

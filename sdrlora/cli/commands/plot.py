@@ -13,9 +13,10 @@ from sdrlora.cli.flags import options, values
 from sdrlora.cli.terminal.console import progress, say
 from sdrlora.cli.terminal.stopping import stop_on_signals
 from sdrlora.cli.terminal.summary import Summary
-from sdrlora.decoding import ChannelReceiver, frames_from, receiver_for
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.frame import Frame
+from sdrlora.pipeline.pipeline import Pipeline
+from sdrlora.pipeline.receivers import ChannelReceiver, receiver_for
 from sdrlora.recordings import Recording
 from sdrlora.source import Gap, sample_count
 from sdrlora.text import counted
@@ -110,9 +111,9 @@ def _frames(
 
     receiver.skip(stretch.first)
     with stop_on_signals() as stop, progress(stretch.name, stretch.count, "S") as bar:
-        for frame in frames_from(summary.watch(blocks()), receiver):
-            summary.count(frame)
-            yield frame
+        yield from Pipeline(recording, receiver, [summary.watch], sinks=[summary.count]).frames(
+            blocks()
+        )
     if stop.requested and recording.sample_count is not None:
         raise KeyboardInterrupt
     summary.close()

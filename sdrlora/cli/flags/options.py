@@ -7,10 +7,10 @@ from sdrlora.channel import Channel
 from sdrlora.cli.flags import networks, values
 from sdrlora.cli.flags.parser import CommaList
 from sdrlora.cli.terminal.console import say
-from sdrlora.decoding import channels_in
 from sdrlora.errors import SettingError
 from sdrlora.phy.bandwidths import heard_bandwidths
 from sdrlora.phy.limits import CHIPS, LDRO_WORDS, check_rate, suits_rate
+from sdrlora.pipeline.receivers import channels_in
 from sdrlora.protocols.resolve import send_settings
 from sdrlora.recordings import Recording, open_recording
 from sdrlora.recordings.formats import check_header_bytes, parse_format

@@ -3,15 +3,16 @@
 import argparse
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
 
 from sdrlora.cli.flags.options import selection_from
 from sdrlora.cli.terminal.console import print_line, say
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.outputs.lines import TerminalLines, json_line, text_line
+from sdrlora.pipeline.pipeline import Tap
 from sdrlora.protocols import SYNC_WORDS
 from sdrlora.protocols.keys import Keys
 from sdrlora.protocols.reader import PayloadReader
@@ -21,9 +22,7 @@ if TYPE_CHECKING:
     from sdrlora.cli.flags.web import ServedPage
     from sdrlora.outputs.outbox import Origin
 
-Emit = Callable[[Frame, str | None], Frame]  # a frame, and its file where there are several
 _Line = Callable[[Frame, str | None], str]
-_Block = TypeVar("_Block")
 KEYS_VARIABLE = "SDRLORA_KEYS"
 _OUTPUT_FLAGS = (
     *("log", "pcap", "forward", "forward_at_once", "gateway_id"),
@@ -77,8 +76,8 @@ class NoPage:
     def announce(self) -> None: ...
     def add(self, frame: Frame, file: str | None) -> None: ...
     def outlast(self, stop: object) -> None: ...
-    def watch(self, blocks: Iterable[_Block], *_: object) -> Iterable[_Block]:
-        return blocks
+    def tap(self, *_: object) -> Tap:
+        return lambda blocks: blocks
 
 
 Page: TypeAlias = "ServedPage | NoPage"
@@ -86,7 +85,7 @@ _NO_PAGE = NoPage()
 
 
 def page_from(args: argparse.Namespace) -> AbstractContextManager[Page]:
-    """Enter this first, and give the page to `open_outputs`, and the blocks to its `watch`."""
+    """Enter this first, and give the page to `open_outputs`, and its `tap` to the pipeline."""
     if args.web is None:
         return nullcontext(_NO_PAGE)
     from sdrlora.cli.flags.web import served_page
@@ -94,23 +93,27 @@ def page_from(args: argparse.Namespace) -> AbstractContextManager[Page]:
     return served_page(args.web)
 
 
+class Outputs(NamedTuple):
+    """A pipeline's payload reader and its sink. A frame's file is named where there are several."""
+
+    read: Callable[[Frame], Frame]  # one for all files, so that a join in one unlocks the next
+    page: Page
+    route: Callable[[Frame, str | None], None]
+
+    def send(self, frame: Frame, file: str | None = None) -> None:
+        self.page.add(frame, file)
+        self.route(frame, file)
+
+
 @contextmanager
-def open_outputs(args: argparse.Namespace, *, live: bool, page: Page = _NO_PAGE) -> Iterator[Emit]:
-    """`live` says that the source cannot wait for a slow output.
-
-    Payloads are read here, not by each receiver, so that a join in one file unlocks the next.
-    So go on with the frame that `emit` returns: a doubtful one may have been proven.
-    """
+def open_outputs(
+    args: argparse.Namespace, *, live: bool, page: Page = _NO_PAGE
+) -> Iterator[Outputs]:
+    """`live` says that the source cannot wait for a slow output."""
     read = _payload_reader(args).with_message
-    with _open_routes(args, live) as send:
+    with _open_routes(args, live) as route:
         page.announce()
-
-        def emit(frame: Frame, file: str | None) -> Frame:
-            page.add(frame := read(frame), file)
-            send(frame, file)
-            return frame
-
-        yield emit
+        yield Outputs(read, page, route)
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from itertools import repeat
 
@@ -10,6 +10,7 @@ from sdrlora.arrays import Samples
 from sdrlora.cli.terminal.console import say
 from sdrlora.cli.terminal.stopping import Stop, stop_on_signals
 from sdrlora.frame import Frame
+from sdrlora.pipeline.pipeline import Blocks, Tap
 from sdrlora.recordings import Recording
 from sdrlora.source import Gap
 from sdrlora.web.band.watcher import Finder
@@ -26,12 +27,13 @@ class ServedPage:
     def announce(self) -> None:
         say(f"the live page is at {self._page.url}")
 
-    def watch(
-        self, blocks: Iterable[Samples | Gap], finder: Finder, recording: Recording | None
-    ) -> Iterable[Samples | Gap]:
-        samples = recording.sample_count if recording else None
-        self._blocks = self._page.watch(blocks, finder, samples=samples)
-        return self._blocks
+    def tap(self, finder: Finder, recording: Recording | None) -> Tap:
+        def watch(blocks: Blocks) -> Blocks:
+            samples = recording.sample_count if recording else None
+            self._blocks = self._page.watch(blocks, finder, samples=samples)
+            return self._blocks
+
+        return watch
 
     def add(self, frame: Frame, file: str | None) -> None:
         self._page.add(frame, file)

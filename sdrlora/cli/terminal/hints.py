@@ -11,9 +11,9 @@ from sdrlora.channel import Channel
 from sdrlora.cli.terminal.looking import Looking, header_flags
 from sdrlora.cli.terminal.remarks import clipping, interference
 from sdrlora.cli.terminal.summary import Loudest
-from sdrlora.decoding import ChannelReceiver, array_blocks, frames_from
 from sdrlora.phy.bandwidths import AT_2_4_GHZ
-from sdrlora.receiver import Receiver
+from sdrlora.pipeline.pipeline import array_blocks, frames_from
+from sdrlora.pipeline.receivers import ChannelReceiver, Receiver
 from sdrlora.recordings import Recording
 from sdrlora.recordings.recording import NAME
 from sdrlora.scanning.sample_type import likelier_in_samples, likelier_reading

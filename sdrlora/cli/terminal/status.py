@@ -3,12 +3,16 @@
 import math
 import time
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 
 from sdrlora.arrays import Samples
 from sdrlora.channel import places
 from sdrlora.cli.terminal.console import LiveLine
+from sdrlora.cli.terminal.stopping import Stop
+from sdrlora.frame import Frame
+from sdrlora.pipeline.pipeline import Tap
 from sdrlora.radios.stream import Stream
 from sdrlora.receiver.frontend.clipping import Clipping
 from sdrlora.source import Gap
@@ -40,6 +44,9 @@ class Status:
                 self._line.show(self.text())
                 self._reset()
 
+    def count(self, _: Frame) -> None:
+        self.frames += 1
+
     def text(self) -> str:
         """About the samples since the line was last shown. Above 100% load, some get lost."""
         rate = self._stream.rate
@@ -56,6 +63,11 @@ class Status:
         self._since_s = time.monotonic()
         self._samples, self._parts, self._clipping = 0, 0, Clipping()
         self._energy = self._busy_s = 0.0
+
+
+def until_stopped(stream: Stream, stop: Stop) -> Tap:
+    """What the radio had delivered by then is still passed on."""
+    return lambda blocks: chain(stop.until_requested(blocks), stream.last_blocks())
 
 
 def describe(stream: Stream) -> str:

@@ -12,9 +12,9 @@ import numpy as np
 from sdrlora.arrays import Samples
 from sdrlora.cli.terminal.console import progress, say
 from sdrlora.cli.terminal.remarks import Mistuning, clipping, interference, vanished, variants
-from sdrlora.decoding import ChannelReceiver
 from sdrlora.errors import SdrLoraError
 from sdrlora.frame import Frame
+from sdrlora.pipeline.receivers import ChannelReceiver
 from sdrlora.recordings import Recording
 from sdrlora.recordings.errors import NotARecording
 from sdrlora.recordings.recording import Room, fresh_block

@@ -10,10 +10,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sdrlora.arrays import Floats, Samples
 from sdrlora.channel import Channel
-from sdrlora.decoding import array_blocks, frames_from
 from sdrlora.frame import Frame, Trace
 from sdrlora.phy.header import make_header
-from sdrlora.receiver import Receiver
+from sdrlora.pipeline.pipeline import array_blocks, frames_from
+from sdrlora.pipeline.receivers import Receiver
 from sdrlora.web.band.clips import Clip
 from sdrlora.web.band.waterfall import as_bytes
 

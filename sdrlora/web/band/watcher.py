@@ -16,7 +16,7 @@ from sdrlora.web.band.waterfall import BINS, LOWEST_DB, ROWS_A_BATCH, Waterfall,
 from sdrlora.web.board import LIMITS, Board
 
 if TYPE_CHECKING:
-    from sdrlora.decoding import ChannelReceiver
+    from sdrlora.pipeline.receivers import ChannelReceiver
     from sdrlora.scanning.scanner import Scanner
 
 Finder: TypeAlias = "ChannelReceiver | Scanner"

@@ -5,7 +5,7 @@ import pytest
 
 import sdrlora
 from sdrlora import Receiver, Scanner
-from sdrlora.decoding import frames_from
+from sdrlora.pipeline.pipeline import frames_from
 from sdrlora.receiver.frontend.clipping import Clipping
 from sdrlora.receiver.frontend.intake import Intake
 from tests.receiver.air import RATE, good, noise

@@ -4,19 +4,26 @@ import argparse
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
-from functools import cache
+from functools import cache, partial
 from itertools import chain
 from typing import TYPE_CHECKING
 
 from sdrlora.cli.commands.decode.file import File
 from sdrlora.cli.flags import options, values
-from sdrlora.cli.flags.outputs import Emit, NoPage, Page, add_output_flags, open_outputs, page_from
+from sdrlora.cli.flags.outputs import (
+    NoPage,
+    Outputs,
+    Page,
+    add_output_flags,
+    open_outputs,
+    page_from,
+)
 from sdrlora.cli.terminal.console import never_wait
 from sdrlora.cli.terminal.stopping import INTERRUPTED, Stop, stop_on_signals
 from sdrlora.cli.terminal.summary import Failures, with_progress
-from sdrlora.decoding import frames_from
 from sdrlora.errors import SettingError
 from sdrlora.parallel import MAX_JOBS
+from sdrlora.pipeline.pipeline import Pipeline
 from sdrlora.recordings.recording import fresh_block
 
 if TYPE_CHECKING:
@@ -81,15 +88,15 @@ def _decode(args: argparse.Namespace, page: Page) -> int:
     files = chain([first], files)
     with (
         _workers(args) as workers,
-        open_outputs(args, live=live, page=page) as emit,
+        open_outputs(args, live=live, page=page) as outputs,
         stop_on_signals() as stop,
     ):
         if workers is None:
-            _decode_here(files, emit, page, stop, failures)
+            _decode_here(files, outputs, stop, failures)
         else:
             from sdrlora.cli.commands.decode.spreading import decode_on_workers
 
-            decode_on_workers(args, workers, files, emit, stop, failures)
+            decode_on_workers(args, workers, files, outputs, stop, failures)
     page.outlast(stop)
     return INTERRUPTED if stop.requested and not live else failures.status
 
@@ -117,16 +124,15 @@ def _workers(args: argparse.Namespace) -> AbstractContextManager["Workers | None
     return open_workers(args.jobs, args.scheduler)
 
 
-def _decode_here(
-    files: Iterable[File], emit: Emit, page: Page, stop: Stop, failures: Failures
-) -> None:
+def _decode_here(files: Iterable[File], outputs: Outputs, stop: Stop, failures: Failures) -> None:
     for file in stop.until_requested(files):
         with failures.noted():
+            recording, receiver, page = file.recording, file.receiver, outputs.page
             # The page keeps the blocks, as does the summary if it cannot read them again.
-            kept = not (isinstance(page, NoPage) and file.recording.seekable)
-            read = with_progress(file.recording, room=fresh_block if kept else file.receiver.room)
-            blocks = file.summary.watch(stop.until_requested(read))
-            shown = page.watch(blocks, file.receiver, file.recording)
-            for frame in frames_from(shown, file.receiver, 0.0 if kept else _GATHER_S):
-                file.report(frame, emit)
+            kept = not (isinstance(page, NoPage) and recording.seekable)
+            blocks = with_progress(recording, room=fresh_block if kept else receiver.room)
+            taps = stop.until_requested, file.summary.watch, page.tap(receiver, recording)
+            sinks = [partial(file.report, outputs)]
+            pipeline = Pipeline(recording, receiver, taps, outputs.read, sinks)
+            pipeline.run(blocks, gather_s=0.0 if kept else _GATHER_S)
             file.finish(whole=not stop.requested)

@@ -2,21 +2,20 @@
 
 import argparse
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeVar, TypeVarTuple
+from typing import TYPE_CHECKING, TypeVarTuple
 
 from sdrlora import recordings
 from sdrlora.cli.flags import options
-from sdrlora.cli.flags.outputs import Emit
+from sdrlora.cli.flags.outputs import Outputs
 from sdrlora.cli.terminal.console import discard_if_closed, say
 from sdrlora.cli.terminal.summary import Summary
-from sdrlora.decoding import receiver_for
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
+from sdrlora.pipeline.receivers import receiver_for
 
 if TYPE_CHECKING:
     from sdrlora.cli.terminal.looking import Looking
 
-_Result = TypeVar("_Result")
 _Given = TypeVarTuple("_Given")
 
 
@@ -41,8 +40,8 @@ class File:
         if args.annotate:
             recordings.check_annotatable(recording)
 
-    def report(self, frame: Frame, emit: Emit) -> None:
-        frame = self._outliving_the_reader(emit, frame, self.label) or frame
+    def report(self, outputs: Outputs, frame: Frame) -> None:
+        self._outliving_the_reader(outputs.send, frame, self.label)
         self.summary.count(frame)
         if self._to_annotate is not None:
             self._to_annotate.append(frame)
@@ -57,14 +56,11 @@ class File:
             note = f"no good frame, so nothing is annotated and {self.path}'s metadata is untouched"
         self._outliving_the_reader(say, note)
 
-    def _outliving_the_reader(
-        self, write: Callable[[*_Given], _Result], *given: *_Given
-    ) -> _Result | None:
+    def _outliving_the_reader(self, write: Callable[[*_Given], None], *given: *_Given) -> None:
         """Annotations are still wanted when `head` has had its lines."""
         try:
-            return write(*given)
+            write(*given)
         except BrokenPipeError:
             if self._to_annotate is None:
                 raise
             discard_if_closed()
-            return None

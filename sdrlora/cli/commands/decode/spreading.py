@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from sdrlora.cli.commands.decode.file import File
-from sdrlora.cli.flags.outputs import Emit
+from sdrlora.cli.flags.outputs import Outputs
 from sdrlora.cli.terminal.console import progress
 from sdrlora.cli.terminal.stopping import Stop
 from sdrlora.cli.terminal.summary import STRETCH_SAMPLES, Failures
@@ -19,7 +19,7 @@ def decode_on_workers(
     args: argparse.Namespace,
     workers: Workers,
     files: Iterable[File],
-    emit: Emit,
+    outputs: Outputs,
     stop: Stop,
     failures: Failures,
 ) -> None:
@@ -47,14 +47,14 @@ def decode_on_workers(
             if file is not ended:
                 ended = file if last or result.error else None
                 with failures.noted():
-                    _report(file, result, emit, last)
+                    _report(file, result, outputs, last)
     if file and file is not ended:
         file.finish(whole=False)
 
 
-def _report(file: File, result: SpanResult, emit: Emit, last: bool) -> None:
+def _report(file: File, result: SpanResult, outputs: Outputs, last: bool) -> None:
     for frame in result.frames:
-        file.report(frame, emit)
+        file.report(outputs, outputs.read(frame))
     file.receiver.tally.add(result.tally)
     file.summary.samples += result.samples
     if result.error:

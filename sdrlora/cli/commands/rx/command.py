@@ -3,7 +3,6 @@
 import argparse
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import chain, islice
 
 from sdrlora.cli.commands.rx.record import Recorder, add_record_flags
 from sdrlora.cli.flags import options, values
@@ -16,13 +15,12 @@ from sdrlora.cli.flags.radio import (
     say_losses,
 )
 from sdrlora.cli.terminal.console import say, status_line
-from sdrlora.cli.terminal.status import Status, describe
+from sdrlora.cli.terminal.status import Status, describe, until_stopped
 from sdrlora.cli.terminal.stopping import stop_on_signals
 from sdrlora.cli.terminal.summary import Summary
-from sdrlora.decoding import frames_from
+from sdrlora.pipeline.pipeline import Pipeline
 from sdrlora.radios.radio import DEFAULT_FREQ
 from sdrlora.radios.stream import Stream
-from sdrlora.recordings import Recording
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,27 +45,21 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _receive(args: argparse.Namespace, page: Page) -> int:
-    with stop_on_signals() as stop, _listening(args) as (stream, replayed):
-        receiver = stream.receiver()
+    with stop_on_signals() as stop, _listening(args) as stream:
+        receiver, replayed = stream.receiver(), stream.recording
         summary = Summary(replayed or stream, receiver, ppm=None if replayed else args.ppm or 0.0)
         with (
             Recorder(args, stream, replayed) as recorder,
-            open_outputs(args, live=stream.live, page=page) as emit,
+            open_outputs(args, live=stream.live, page=page) as outputs,
             status_line() as line,
         ):
             if stream.live:
                 say(describe(stream))
             status = Status(stream, line)
-            taken = chain(stop.until_requested(stream.blocks()), stream.last_blocks())
-            blocks = status.watch(recorder.watch(summary.watch(taken)))
-            frames = frames_from(page.watch(blocks, receiver, replayed), receiver)
-            if replayed:
-                frames = map(replayed.placed, frames)
-            for heard in islice(map(stream.stamped, frames), args.count):
-                frame = emit(heard, None)
-                recorder.annotate(frame)
-                summary.count(frame)
-                status.frames += 1
+            taps = [until_stopped(stream, stop), summary.watch, recorder.watch, status.watch]
+            taps.append(page.tap(receiver, replayed))
+            sinks = outputs.send, recorder.annotate, summary.count, status.count
+            Pipeline(stream, receiver, taps, outputs.read, sinks).run(count=args.count)
     say_losses(stream)
     summary.close()
     if replayed:
@@ -76,7 +68,7 @@ def _receive(args: argparse.Namespace, page: Page) -> int:
 
 
 @contextmanager
-def _listening(args: argparse.Namespace) -> Iterator[tuple[Stream, Recording | None]]:
+def _listening(args: argparse.Namespace) -> Iterator[Stream]:
     # A mistake in the flags is refused before any radio is touched.
     selection = options.selection_from(args)
     wanted = [] if is_replay(args) else selection.channels(args.center or DEFAULT_FREQ)
@@ -87,4 +79,4 @@ def _listening(args: argparse.Namespace) -> Iterator[tuple[Stream, Recording | N
         stream = radio.listen(wanted, args.gain, args.duration, trim=from_preset)
         if from_preset:
             say_left_out(wanted, stream)
-        yield stream, radio.recording
+        yield stream

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from sdrlora.cli.flags import options
 from sdrlora.cli.flags.radio import is_replay, radio_from, say_left_out, say_losses, say_no_tuner
 from sdrlora.cli.terminal.console import LiveLine, never_wait, say, status_line
 from sdrlora.cli.terminal.looking import header_flags
-from sdrlora.cli.terminal.status import Status
+from sdrlora.cli.terminal.status import Status, until_stopped
 from sdrlora.cli.terminal.stopping import Stop
 from sdrlora.cli.terminal.summary import with_progress
 from sdrlora.errors import SdrLoraError, SettingError
@@ -44,15 +43,13 @@ class RecordedBand:
     def blocks(self, stop: Stop) -> Iterator[Samples | Gap]:
         return stop.until_requested(with_progress(self.recording, self._count))
 
-    def heard(self, frame: Frame) -> Frame:
-        return self.recording.placed(frame)
+    def count(self, frame: Frame) -> None:
+        """A file has no status line."""
 
 
 class RadioBand:
-    def __init__(
-        self, args: argparse.Namespace, stream: Stream, replayed: Recording | None
-    ) -> None:
-        self.source, self.recording = stream, replayed
+    def __init__(self, args: argparse.Namespace, stream: Stream) -> None:
+        self.source, self.recording = stream, (replayed := stream.recording)
         self.live, self.endless = stream.live, True
         flags = _file_flags(args, replayed) if replayed else _radio_flags(args)
         self.command = shlex.join(["sdrlora", "rx", "--device", args.device, *flags])
@@ -65,12 +62,10 @@ class RadioBand:
             say(f"scanning {format_hz(round(stream.rate))}{around}; Ctrl-C lists the links")
         with status_line() as line:
             self._status = Status(stream, line)
-            taken = chain(stop.until_requested(stream.blocks()), stream.last_blocks())
-            yield from self._status.watch(taken)
+            yield from self._status.watch(until_stopped(stream, stop)(stream.blocks()))
 
-    def heard(self, frame: Frame) -> Frame:
-        self._status.frames += 1
-        return self.source.stamped(frame)
+    def count(self, frame: Frame) -> None:
+        self._status.count(frame)
 
 
 @contextmanager
@@ -97,7 +92,7 @@ def open_band(args: argparse.Namespace) -> Iterator[RecordedBand | RadioBand]:
         stream = radio.listen(wanted, args.gain, args.duration, trim=from_preset, wide=True)
         if from_preset:
             say_left_out(wanted, stream)
-        yield RadioBand(args, stream, radio.recording)
+        yield RadioBand(args, stream)
     say_losses(stream)
 
 

@@ -15,9 +15,9 @@ from sdrlora.cli.terminal.links import link_flags
 from sdrlora.cli.terminal.remarks import clipping, interference, variants
 from sdrlora.cli.terminal.stopping import INTERRUPTED, stop_on_signals
 from sdrlora.cli.terminal.summary import Loudest
-from sdrlora.decoding import frames_from
 from sdrlora.errors import SettingError
-from sdrlora.radios.stream import Stream
+from sdrlora.frame import Frame
+from sdrlora.pipeline.pipeline import Pipeline
 from sdrlora.receiver.interference.survey import Disturbance
 from sdrlora.scanning.links import FoundLink
 from sdrlora.scanning.scanner import Scanner, default_bandwidths
@@ -64,15 +64,18 @@ def _scan(args: argparse.Namespace, page: Page) -> int:
         scanner = Scanner(
             source.rate, center=source.center, start=source.start, bw=bandwidths, sf=args.sf
         )
-        if isinstance(source, Stream):
-            source.hurry = scanner.hurry
-        with open_outputs(args, live=band.live, page=page) as emit, stop_on_signals() as stop:
-            blocks = page.watch(loudest.watch(band.blocks(stop)), scanner, band.recording)
-            for frame in frames_from(blocks, scanner):
-                read = emit(band.heard(frame), None)
-                if read.crc != frame.crc and not frame.guessed:  # its payload has proven it
-                    scanner.links.place(read)
-                damaged += read.crc == "bad" and not frame.guessed
+        with open_outputs(args, live=band.live, page=page) as outputs, stop_on_signals() as stop:
+
+            def read(heard: Frame) -> Frame:
+                frame = outputs.read(heard)
+                if frame.crc != heard.crc and not heard.guessed:  # its payload has proven it
+                    scanner.links.place(frame)
+                return frame
+
+            taps = loudest.watch, page.tap(scanner, band.recording)
+            pipeline = Pipeline(source, scanner, taps, read, (band.count, outputs.send))
+            for frame in pipeline.frames(band.blocks(stop)):
+                damaged += frame.crc == "bad" and not frame.guessed
                 passed[frame.variant] += 1
     links = list(scanner.links)
     frames = counted(sum(link.frames for link in links), "frame")

@@ -1,14 +1,13 @@
 """The receiver for a recording whose centre frequency changes."""
 
 from bisect import bisect_right
-from collections.abc import Iterable
 from dataclasses import replace
 
 from sdrlora.arrays import Complexes, Samples
 from sdrlora.channel import Channel
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
-from sdrlora.receiver import Receiver, Tally
+from sdrlora.receiver import BandReceiver, Tally
 from sdrlora.recordings import Recording
 from sdrlora.recordings.recording import fresh_block
 from sdrlora.selection import Selection
@@ -34,7 +33,7 @@ def channels_held(recording: Recording, selection: Selection) -> list[Channel]:
 
 
 class Retuning:
-    """Like `Receiver`. It starts afresh wherever a channel moves within the samples.
+    """Like `BandReceiver`. It starts afresh wherever a channel moves within the samples.
 
     Channels named by offset never do, so a frame survives the small steps of Doppler tracking.
     """
@@ -52,8 +51,16 @@ class Retuning:
         self._changes = [first for first, _ in recording.layout.tunings[1:]]
         self._at = 0
         self._offsets: list[Channel] = []
-        self._receiver: Receiver | None = None
+        self._receiver: BandReceiver | None = None
         self._tune()
+
+    @property
+    def occupied(self) -> list[Channel]:
+        return self._receiver.occupied if self._receiver else []
+
+    def hurry(self, hurried: bool) -> None:
+        if self._receiver:
+            self._receiver.hurry(hurried)
 
     def room(self, most: int) -> Samples:
         return fresh_block(most)
@@ -67,15 +74,15 @@ class Retuning:
             frames += self._receiver.feed(part) if self._receiver else []
             self._at += len(part)
             frames += self._tune() if len(part) == count else []
-        return self._finished(frames)
+        return frames
 
     def skip(self, samples: int) -> list[Frame]:
         frames = self._receiver.skip(samples) if self._receiver else []
         self._at += samples
-        return self._finished(frames + self._tune())
+        return frames + self._tune()
 
     def flush(self) -> list[Frame]:
-        return self._finished(self._receiver.flush() if self._receiver else [])
+        return self._receiver.flush() if self._receiver else []
 
     def _tune(self) -> list[Frame]:
         """Listen where the channels now lie. Returns the frames that this cuts off."""
@@ -91,12 +98,7 @@ class Retuning:
         self._offsets, self._receiver = offsets, None
         if offsets:
             start = self._recording.start
-            self._receiver = Receiver(
-                self.rate, start=start, channels=offsets, trace=self._trace, protocol="none"
-            )
+            self._receiver = BandReceiver(self.rate, offsets, None, start, self._trace)
             self._receiver.tally = self.tally
             self._receiver.skip(self._at)  # which also starts it on that tally
         return frames
-
-    def _finished(self, frames: Iterable[Frame]) -> list[Frame]:
-        return [self._recording.placed(frame) for frame in frames]

@@ -5,9 +5,9 @@ intake -> channelise -> for each channel, a listener:
                ^------------------ subtract (SIC) <------'
 """
 
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from operator import attrgetter
-from typing import Unpack
 
 from sdrlora import arguments
 from sdrlora.channel import Channel, check_channel_count
@@ -18,33 +18,28 @@ from sdrlora.receiver.bank import Bank, Feed
 from sdrlora.receiver.holding import Holder
 from sdrlora.receiver.tally import discount_frames
 from sdrlora.receiver.ticking import Ticking
-from sdrlora.selection import ReceiveKeywords, Selection
 from sdrlora.units import format_hz
 
 _NEXT_INPUT, _END = attrgetter("next_input"), attrgetter("end_s")
 
 
-class Receiver(Ticking):
+class BandReceiver(Ticking):
     """Feed it blocks of complex samples; it returns each frame once, when the frame has ended.
 
-    `center` is the radio frequency at the middle of the samples and `start` the time of the first,
-    where known. `trace` keeps each frame's anatomy for plotting. The other keywords are the
-    command line's flags: see `ReceiveKeywords`.
+    It knows no preset or key. Each frame passes through `finish` on its way out.
     """
 
     def __init__(
         self,
         rate: float,
-        *,
+        channels: Iterable[Channel],
         center: float | None = None,
         start: datetime | None = None,
         trace: bool = False,
-        **settings: Unpack[ReceiveKeywords],
+        finish: Callable[[Frame], Frame] = lambda frame: frame,
     ) -> None:
         super().__init__(rate, center, start)
-        selection = Selection(**settings)
-        self.channels = selection.channels_within("the stream", self.rate, self.center)
-        self._reader = selection.reader()
+        self.channels, self._finish_frame = list(channels), finish
         self._trace = arguments.flag("trace", trace)
         check_channel_count(len(self.channels))
         heard = (each for given in self.channels for each in _heard(given, self.rate, self.center))
@@ -77,7 +72,7 @@ class Receiver(Ticking):
         if len(self._heard) > 1:
             listeners = (each for bank in banks for each in bank.listeners.values() if not final)
             frames = self._holder.release(frames, (p for each in listeners for p in each.prospects))
-        return frames and list(map(self._reader.with_message, sorted(frames, key=_END)))
+        return frames and list(map(self._finish_frame, sorted(frames, key=_END)))
 
 
 def _heard(channel: Channel, rate: float, center: float | None) -> list[Channel]:

@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from sdrlora import decoding
-from sdrlora.decoding import frames_from
+from sdrlora.pipeline import pipeline
+from sdrlora.pipeline.pipeline import frames_from
 from sdrlora.recordings.errors import CutShort
 
 ECHO = SimpleNamespace(feed=lambda block: [block], flush=lambda: ["flushed"])
@@ -13,7 +13,7 @@ ECHO = SimpleNamespace(feed=lambda block: [block], flush=lambda: ["flushed"])
 
 def test_frames_come_in_runs_and_the_first_at_once(monkeypatch):
     clock = SimpleNamespace(monotonic=lambda: clock.now)
-    monkeypatch.setattr(decoding, "time", clock)
+    monkeypatch.setattr(pipeline, "time", clock)
 
     def blocks():
         for clock.now in range(8):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sdrlora import decode, sim
+from sdrlora import decode, open_radio, sim
 from tests.commands import sdrlora
 from tests.generated import RATE, burst
 from tests.recordings.making import pair
@@ -49,6 +49,16 @@ def test_workers_scan_replay_and_plot_agree(hopping, tmp_path):
     replayed = sdrlora("rx", "--device", f"replay:{hopping}", "--count", 2, "--json").frames
     assert [frame["freq_hz"] for frame in replayed] == [868.1e6, 433e6]
     assert "3 frames" in sdrlora("plot", *flags, "-o", tmp_path / "x.png").err
+
+
+@pytest.mark.parametrize("freq", [None, 868.1e6])
+def test_a_replay_gives_the_frames_of_decode_to_the_library_and_to_rx(hopping, freq):
+    expected = heard(decode(hopping, freq=freq))
+    with open_radio(f"replay:{hopping}") as radio:
+        assert heard(radio.frames(freq=freq)) == expected
+    flags = ["--freq", freq] if freq else []
+    records = sdrlora("rx", "--device", f"replay:{hopping}", "--json", *flags).frames
+    assert [record["freq_hz"] for record in records] == [hz for _, hz, _ in expected]
 
 
 def test_a_given_centre_holds_throughout(hopping):

@@ -1,0 +1,10 @@
+"""A source, a receiver and sinks, joined for every command and the library. Start at pipeline.py.
+
+    source -> taps -> receiver -> source.placed -> payload reader -> sinks
+
+receivers.py   the receiver that suits a source; and `sdrlora.Receiver`, made from keywords
+retuning.py    the one for a recording whose centre frequency changes
+decoding.py    `sdrlora.decode`
+
+A sink is any function of a frame. Those that leave the program are in outputs/.
+"""

@@ -1,0 +1,89 @@
+"""The one way from a source's samples to the sinks."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Protocol, TypeAlias
+
+from sdrlora.arrays import Complexes, Samples
+from sdrlora.frame import Frame
+from sdrlora.recordings.errors import CutShort
+from sdrlora.source import Gap, LiveSource, Source
+
+Blocks: TypeAlias = Iterable[Samples | Gap]
+Tap: TypeAlias = Callable[[Blocks], Blocks]  # sees each block, and passes it on or ends the stream
+Sink: TypeAlias = Callable[[Frame], object]
+
+_ARRAY_BLOCK = 1 << 18
+
+
+class FrameFinder(Protocol):
+    """A receiver or a scanner."""
+
+    def feed(self, block: Complexes) -> list[Frame]: ...
+    def skip(self, samples: int) -> list[Frame]: ...
+    def flush(self) -> list[Frame]: ...
+    def hurry(self, hurried: bool) -> None: ...
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """Taps and sinks are called in their order, on the caller's thread."""
+
+    source: Source
+    receiver: FrameFinder
+    taps: Sequence[Tap] = ()
+    read: Callable[[Frame], Frame] = lambda frame: frame  # adds what its payload says
+    sinks: Sequence[Sink] = ()
+
+    def frames(self, blocks: Blocks | None = None, gather_s: float = 0.0) -> Iterator[Frame]:
+        """Each once the sinks have had it. `blocks` are the source's, if not all are wanted."""
+        blocks = self.source.blocks() if blocks is None else blocks
+        if isinstance(self.source, LiveSource):
+            self.source.hurry = self.receiver.hurry
+        for tap in self.taps:
+            blocks = tap(blocks)
+        for heard in frames_from(blocks, self.receiver, gather_s):
+            frame = self.read(self.source.placed(heard))
+            for sink in self.sinks:
+                sink(frame)
+            yield frame
+
+    def run(
+        self, blocks: Blocks | None = None, count: int | None = None, gather_s: float = 0.0
+    ) -> None:
+        """To the stream's end, or for `count` frames."""
+        for _ in islice(self.frames(blocks, gather_s), count):
+            pass
+
+
+def frames_so_far(blocks: Blocks, finder: FrameFinder, gather_s: float = 0.0) -> Iterator[Frame]:
+    """With `gather_s` they come in runs, so long apart on the clock, for blocks that never stall.
+
+    Printing frames takes half the time in a run, since that code then stays in the cache.
+    """
+    found, due = list[Frame](), 0.0
+    try:
+        for block in blocks:
+            found += finder.skip(block.samples) if isinstance(block, Gap) else finder.feed(block)
+            if found and (now := time.monotonic()) >= due:
+                run, found, due = found, [], now + gather_s
+                yield from run
+    finally:
+        yield from found
+
+
+def frames_from(blocks: Blocks, finder: FrameFinder, gather_s: float = 0.0) -> Iterator[Frame]:
+    """Every frame of a whole stream. Those of a file that is cut short precede its error."""
+    try:
+        yield from frames_so_far(blocks, finder, gather_s)
+    except CutShort:
+        yield from finder.flush()
+        raise
+    yield from finder.flush()
+
+
+def array_blocks(samples: Complexes) -> Iterator[Samples]:
+    for first in range(0, len(samples), _ARRAY_BLOCK):
+        yield samples[first : first + _ARRAY_BLOCK]

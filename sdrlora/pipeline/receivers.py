@@ -1,0 +1,71 @@
+"""The receiver that suits a source, and the one that is made from the library's keywords."""
+
+from collections.abc import Callable, Iterable
+from datetime import datetime
+from typing import Protocol, Unpack
+
+from sdrlora.arrays import Samples
+from sdrlora.channel import Channel
+from sdrlora.pipeline.pipeline import FrameFinder
+from sdrlora.pipeline.retuning import Retuning, channels_held
+from sdrlora.receiver import BandReceiver, Tally
+from sdrlora.receiver.ticking import checked_tuning
+from sdrlora.recordings import Recording
+from sdrlora.selection import ReceiveKeywords, Selection
+from sdrlora.source import Source
+from sdrlora.text import warn
+
+
+class Receiver(BandReceiver):
+    """Feed it blocks of complex samples; it returns each frame once, when the frame has ended.
+
+    `center` is the radio frequency at the middle of the samples and `start` the time of the first,
+    where known. `trace` keeps each frame's anatomy for plotting. The other keywords are the
+    command line's flags: see `ReceiveKeywords`.
+    """
+
+    def __init__(
+        self,
+        rate: float,
+        *,
+        center: float | None = None,
+        start: datetime | None = None,
+        trace: bool = False,
+        **settings: Unpack[ReceiveKeywords],
+    ) -> None:
+        rate, center = checked_tuning(rate, center)
+        selection = Selection(**settings)
+        channels = selection.channels_within("the stream", rate, center)
+        super().__init__(rate, channels, center, start, trace, selection.reader().with_message)
+
+
+class ChannelReceiver(FrameFinder, Protocol):
+    """A `BandReceiver`, or what stands in for one where a recording retunes."""
+
+    rate: float
+    channels: list[Channel]
+    tally: Tally
+
+    @property
+    def center(self) -> float | None: ...
+    @property
+    def occupied(self) -> list[Channel]: ...
+    def room(self, most: int) -> Samples: ...
+
+
+def channels_in(
+    recording: Recording, selection: Selection, notify: Callable[[str], None] = warn
+) -> list[Channel]:
+    """The channels to look for in a recording: of a preset's, those that it holds."""
+    if recording.layout.tunings:
+        return channels_held(recording, selection)
+    return selection.channels_within(recording.name, recording.rate, recording.center, notify)
+
+
+def receiver_for(
+    source: Source, channels: Iterable[Channel], trace: bool = False
+) -> ChannelReceiver:
+    """Its frames are still to be placed by the source, and their payloads read."""
+    if isinstance(source, Recording) and source.layout.tunings:
+        return Retuning(source, list(channels), trace)
+    return BandReceiver(source.rate, channels, source.center, source.start, trace)
