@@ -54,6 +54,8 @@ class Channel:
             implicit=header,
             guess=arguments.flag("guess", self.guess),
         )
+        if self.freq_hz is not None and self.offset_hz:
+            raise SettingError("freq_hz and offset_hz both place a channel; give only one of them")
         if not math.isfinite(self.offset_hz):
             raise SettingError(f"the offset is {self.offset_hz}; give it in Hz from the centre")
         if self.freq_hz is not None and not 0 < self.freq_hz < math.inf:
@@ -99,8 +101,6 @@ class Settings(TypedDict, total=False):
 
 
 def make_channels(**settings: Unpack[Settings]) -> list[Channel]:
-    if unknown := settings.keys() - Settings.__annotations__.keys():
-        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     if (channels := settings.pop("channels", None)) is not None:
         if settings:
             raise SettingError(f"channels= describes everything; leave out {min(settings)}=")

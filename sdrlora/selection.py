@@ -33,6 +33,8 @@ class ReceiveKeywords(Settings, total=False):
 
 class Selection:
     def __init__(self, **keywords: Unpack[ReceiveKeywords]) -> None:
+        if unknown := keywords.keys() - ReceiveKeywords.__annotations__.keys():
+            raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
         names, self._keys = keywords.pop("preset", None), keywords.pop("keys", None)
         self._protocol = _protocol(keywords.pop("protocol", None))
         self._mesh = Mesh(

@@ -9,6 +9,7 @@ import pytest
 
 import sdrlora
 from sdrlora import Channel, Receiver, Scanner, SettingError
+from sdrlora.recordings import open_recording
 from sdrlora.sim import Transmission
 
 HELLO = Path(__file__).parents[1] / "captures" / "hello.sigmf-meta"
@@ -110,3 +111,22 @@ def test_loose_spellings_that_can_mean_only_one_thing_are_taken():
     loose = {"rate": "250e3", "bw": "125000", "invert_iq": None, "implicit": 0, "ldro": 1}
     frames = sdrlora.decode(list(SAMPLES), sf=np.arange(7, 9, dtype=np.uint8), **loose)
     assert [frame.payload for frame in frames] == [b"hello"]
+
+
+def test_a_channel_has_a_frequency_or_an_offset_and_not_both():
+    with pytest.raises(SettingError, match="only one"):
+        Channel(freq_hz=868.1e6, offset_hz=200e3)
+
+
+@pytest.mark.parametrize("preset", [None, "eu868"])
+def test_a_misspelt_keyword_is_refused_whatever_its_value(preset):
+    with pytest.raises(TypeError, match="sff"):
+        Receiver(2e6, center=868e6, preset=preset, sff=None)
+
+
+def test_a_recording_takes_its_settings_as_decode_does(tmp_path):
+    np.ones(8, np.complex64).tofile(path := tmp_path / "x.cfile")
+    assert open_recording(path, rate="1e6").rate == 1e6
+    for wrong in ({"rate": "fast"}, {"center": "here"}, {"format": 16}, {"variable": 1}):
+        with pytest.raises(SettingError):
+            open_recording(path, **{"rate": 1e6} | wrong)

@@ -11,8 +11,8 @@ from sdrlora.frame import Frame
 from sdrlora.parallel import MAX_JOBS
 from sdrlora.parallel.spans import Span, decode_spans, spans_of
 from sdrlora.parallel.workers import open_workers
-from sdrlora.pipeline.decoding import open_source
 from sdrlora.pipeline.receivers import channels_in, receiver_for
+from sdrlora.recordings import open_recording
 from sdrlora.selection import ReceiveKeywords, Selection
 
 
@@ -29,13 +29,13 @@ def decode_in_parallel(
     **settings: Unpack[ReceiveKeywords],
 ) -> Iterator[Frame]:
     """The frames of `decode`, from `jobs` processes (one a core), or from a Dask `scheduler`."""
-    if not isinstance(path, str | PathLike):
-        raise arguments.refusal("the recording", path, "its path")
     count = arguments.whole("jobs", cpu_count() or 1 if jobs is None else jobs, 1, MAX_JOBS)
     arguments.instance_or_none("the scheduler", scheduler, str, "its address")
     if jobs is not None and scheduler is not None:
         raise SettingError("jobs= and scheduler= both name the workers; give only one of them")
-    recording = open_source(path, rate, center, format, variable, header_bytes)
+    recording = open_recording(
+        path, rate=rate, center=center, format=format, variable=variable, header_bytes=header_bytes
+    )
     if recording.pipe:
         raise SettingError(f"{recording.name} cannot be shared out; name a file")
     selection = Selection(**settings)

@@ -10,31 +10,8 @@ from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.pipeline.pipeline import Pipeline, array_blocks, frames_from
 from sdrlora.pipeline.receivers import Receiver, channels_in, receiver_for
-from sdrlora.recordings import Recording, open_recording
+from sdrlora.recordings import open_recording
 from sdrlora.selection import ReceiveKeywords, Selection
-
-
-def open_source(
-    path: str | PathLike[str],
-    rate: object,
-    center: object,
-    format: object,
-    variable: object = None,
-    header_bytes: int = 0,
-) -> Recording:
-    """A recording, with the arguments as a Python caller may give them."""
-    return open_recording(
-        path,
-        rate=None if rate is None else arguments.number_or_numeral("the sample rate", rate),
-        center=arguments.number_or_none("the centre frequency", center),
-        format=_format(format),
-        variable=arguments.instance_or_none("the variable", variable, str, "its name"),
-        header_bytes=header_bytes,
-    )
-
-
-def _format(name: object) -> str | None:
-    return arguments.instance_or_none("the format", name, str, 'a name, like "cs16"')
 
 
 def decode(
@@ -50,12 +27,19 @@ def decode(
 ) -> Iterator[Frame]:
     """The frames in a recording, or in an array of complex samples at `rate`."""
     if isinstance(source, str | PathLike):
-        recording = open_source(source, rate, center, format, variable, header_bytes)
+        recording = open_recording(
+            source,
+            rate=rate,
+            center=center,
+            format=format,
+            variable=variable,
+            header_bytes=header_bytes,
+        )
         selection = Selection(**settings)
         finder = receiver_for(recording, channels_in(recording, selection), trace)
         pipeline = Pipeline(recording, finder, read=selection.reader().with_message)
         return pipeline.frames(recording.blocks(room=finder.room))
-    _format(format)
+    arguments.instance_or_none("the format", format, str, 'a name, like "cs16"')
     samples = arguments.complex_row(source)
     if rate is None:
         raise SettingError("an array does not say its sample rate; give rate=")

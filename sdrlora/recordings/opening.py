@@ -5,6 +5,7 @@ import stat
 from dataclasses import replace
 from pathlib import Path
 
+from sdrlora import arguments
 from sdrlora.errors import SdrLoraError
 from sdrlora.recordings import formats, names
 from sdrlora.recordings.errors import NotARecording, UnknownRate, failing_to
@@ -31,7 +32,12 @@ def open_recording(
     a .mat or .npz file. With `header_bytes`, what follows so many bytes is read as raw samples.
     Raises `UnknownFormat` or `UnknownRate` if that setting is neither given nor found.
     """
-    flags = StreamInfo(rate, center)
+    if not isinstance(path, str | os.PathLike):
+        raise arguments.refusal("the recording", path, "its path")
+    arguments.instance_or_none("the format", format, str, 'a name, like "cs16"')
+    arguments.instance_or_none("the variable", variable, str, "its name")
+    rate = None if rate is None else arguments.number_or_numeral("the sample rate", rate)
+    flags = StreamInfo(rate, arguments.number_or_none("the centre frequency", center))
     flags.check()
     container, kind = formats.parse_format(format)
     header_bytes = formats.check_header_bytes(header_bytes, container)
