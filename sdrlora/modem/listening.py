@@ -71,7 +71,8 @@ class RetuningListener:
         if profile.trim and (note := left_out(profile.channels, stream)):
             self.station.note(note)
         receiver = stream.receiver()
-        taps = [partial(self._sensing, stream, receiver, profile), *self.taps_for(stream, receiver)]
+        sensing: Tap = partial(self._sensing, stream, receiver, profile)
+        taps = [sensing, *self.taps_for(stream, receiver)]
         for frame in Pipeline(stream, receiver, taps).frames():
             if not activity.is_own(frame, stream.host_time_s(frame.time_s)):
                 activity.note_frame(stream.host_time_s(frame.end_s))
