@@ -23,11 +23,11 @@ class Listener:
     def __init__(
         self, channel: Channel, reporter: Reporter, tally: Tally, survey: Survey, start: int
     ) -> None:
-        self._channel, self._reporter, self._tally = channel, reporter, tally
+        self._channel, self._reporter = channel, reporter
+        self._outcomes = _Outcomes(channel.sync_word, reporter, tally)
         self._cleaner = Cleaner(start, min(channel.sfs), survey)
-        self.search = Search(channel, start, self._report, subtract)
+        self.search = Search(channel, start, self._outcomes.add, subtract)
         self.search.second = self._second = SearchUnderInterference(channel, self.search, survey)
-        self._frames: list[Frame] = []
 
     @property
     def prospects(self) -> list[Prospect]:
@@ -45,19 +45,27 @@ class Listener:
     def frames(self, final: bool) -> list[Frame]:
         """Search what has been taken in, and return the frames that have ended."""
         self.search.search(final)
-        frames, self._frames = self._frames, []
+        frames, self._outcomes.frames = self._outcomes.frames, []
         return frames
 
-    def _report(self, attempt: Attempt) -> None:
-        outcome, active = attempt.outcome, self.search.active
+
+class _Outcomes:
+    """Makes a frame of each that was asked for, and counts the rest."""
+
+    def __init__(self, sync_word: int | None, reporter: Reporter, tally: Tally) -> None:
+        self._sync_word, self._reporter, self._tally = sync_word, reporter, tally
+        self.frames: list[Frame] = []
+
+    def add(self, search: Search, attempt: Attempt) -> None:
+        outcome, active = attempt.outcome, search.active
         if not isinstance(outcome, Reception):
             self._tally.bad_headers += outcome is Miss.BAD_HEADER
-        elif self._channel.sync_word not in (None, word := outcome.opening.lock.sync_word):
+        elif self._sync_word not in (None, word := outcome.opening.lock.sync_word):
             self._tally.other_sync_words[word] += 1
         else:
             if earlier := active.running_into(outcome):
                 for frame in earlier:
                     if frame in active.unsubtracted:
-                        self.search.subtract(frame)
+                        search.subtract(frame)
                 outcome = recounted(attempt.heard, outcome)
-            self._frames.append(self._reporter.frame(outcome, attempt.heard))
+            self.frames.append(self._reporter.frame(outcome, attempt.heard))

@@ -94,9 +94,15 @@ def test_reading_sigmf_imports_no_validator():
     assert not imported & {"sigmf", "jsonschema"}
 
 
+def help_of(command, capsys):
+    with pytest.raises(SystemExit):
+        main([*command.split(), "--help"])
+    return capsys.readouterr().out.split("\n\n")
+
+
 @pytest.mark.parametrize("command", [*COMMANDS, "sim ber", "sim per"])
-def test_help_opens_with_examples_that_the_command_takes(command):
-    opening = sdrlora(*command.split(), "--help").out.split("\n\n")[2]
+def test_help_opens_with_examples_that_the_command_takes(command, capsys):
+    opening = help_of(command, capsys)[2]
     examples = [line.split()[1:] for line in opening.splitlines() if line.startswith("  sdrlora")]
     assert 2 <= len(examples) <= 3
     for name, *words in examples:
@@ -104,7 +110,7 @@ def test_help_opens_with_examples_that_the_command_takes(command):
         assert vars(parser.parse_args(words))
 
 
-def test_rare_flags_come_last():
-    *usual, last = sdrlora("decode", "--help").out.split("\n\n")
+def test_rare_flags_come_last(capsys):
+    *usual, last = help_of("decode", capsys)
     assert last.startswith("rarely needed:") and "--header-bytes" in last
     assert "--header-bytes" not in "".join(usual)

@@ -8,6 +8,7 @@ import socket
 import subprocess
 import threading
 import time
+from contextlib import contextmanager
 from datetime import UTC, datetime
 
 import pytest
@@ -47,11 +48,14 @@ def frame(payload=b"hello", **changes):
     return Frame(payload=bytes(payload), **usual | changes)
 
 
+@contextmanager
 def outputs(*flags, live=False):
+    """Gives a function that takes a frame as the end of a pipeline does."""
     parser = Parser()
     options.add_signal_flags(parser)
     add_output_flags(parser)
-    return open_outputs(parser.parse_args(map(str, flags)), live=live)
+    with open_outputs(parser.parse_args(map(str, flags)), live=live) as opened:
+        yield lambda frame, file: opened.send(opened.read(frame), file)
 
 
 def send(frames, *flags, live=False):

@@ -17,37 +17,47 @@ _LEAD = 1 << 13  # samples before the loud stretch: a preamble at SF9, and a lit
 _MARGIN = 16  # samples beyond a frame's ends that subtracting its echoes may change
 
 
-class ForeignCanceller:
-    """Searches a copy of a channel's stream, which is conjugated for the other polarity."""
+class _Original:
+    """The stream that a search's is a copy of, conjugated for the other polarity."""
 
-    def __init__(
-        self, original: History, bw: float, sfs: tuple[int, ...], conjugate: bool, first: int
-    ) -> None:
-        start = max(first - _LEAD, original.start)
-        self.search = Search(Channel(bw=bw, sfs=sfs), start, lambda _: None, self._subtract)
-        self._original, self._conjugate = original, conjugate
-        self._subtracted: list[tuple[float, Reception]] = []
+    def __init__(self, stream: History, conjugate: bool) -> None:
+        self._stream, self._conjugate = stream, conjugate
+        self.subtracted: list[tuple[float, Reception]] = []
 
-    def catch_up(self, final: bool) -> list[tuple[float, Reception]]:
-        """Subtract from the original too. Returns each frame, after the chip where that began."""
-        self._subtracted, stream = [], self.search.stream
-        stream.append(self._mirrored(self._original.read(stream.end, self._original.end)))
-        self.search.advance(final)
-        self.search.search(final)
-        return self._subtracted
+    def copy_into(self, copy: History) -> None:
+        copy.append(self._mirrored(self._stream.read(copy.end, self._stream.end)))
 
-    def _subtract(self, stream: History, frame: Reception, heard: History) -> float:
-        original = self._original
-        first = max(int(frame.start * SAMPLES_PER_CHIP) - _MARGIN, stream.start, original.start)
-        stop = max(min(int(frame.end * SAMPLES_PER_CHIP) + _MARGIN, stream.end), first)
-        before = stream.read(first, stop).copy()
-        start = subtract(stream, frame, heard)
-        original.view(first, stop)[:] += self._mirrored(stream.read(first, stop) - before)
-        self._subtracted.append((start, frame))
+    def subtract_from_both(self, copy: History, frame: Reception, heard: History) -> float:
+        original = self._stream
+        first = max(int(frame.start * SAMPLES_PER_CHIP) - _MARGIN, copy.start, original.start)
+        stop = max(min(int(frame.end * SAMPLES_PER_CHIP) + _MARGIN, copy.end), first)
+        before = copy.read(first, stop).copy()
+        start = subtract(copy, frame, heard)
+        original.view(first, stop)[:] += self._mirrored(copy.read(first, stop) - before)
+        self.subtracted.append((start, frame))
         return start
 
     def _mirrored(self, samples: Samples) -> Samples:
         return samples.conj() if self._conjugate else samples
+
+
+class ForeignCanceller:
+    """Searches a copy of a channel's stream, and subtracts what it decodes from the stream too."""
+
+    def __init__(
+        self, stream: History, bw: float, sfs: tuple[int, ...], conjugate: bool, first: int
+    ) -> None:
+        self._original = original = _Original(stream, conjugate)
+        channel, start = Channel(bw=bw, sfs=sfs), max(first - _LEAD, stream.start)
+        self.search = Search(channel, start, lambda *_: None, original.subtract_from_both)
+
+    def catch_up(self, final: bool) -> list[tuple[float, Reception]]:
+        """Returns each frame that it has subtracted, after the chip where that began."""
+        self._original.subtracted = []
+        self._original.copy_into(self.search.stream)
+        self.search.advance(final)
+        self.search.search(final)
+        return self._original.subtracted
 
 
 def cancellers_for(channel: Channel, stream: History, first: int) -> list[ForeignCanceller]:

@@ -46,7 +46,7 @@ class SecondSearch(Protocol):
     @property
     def oldest_open(self) -> float: ...
 
-    def find(self, final: bool) -> bool:
+    def find(self, search: "Search", final: bool) -> bool:
         """Whether it has given the search anything new to follow."""
 
     def rewind(self, chip: float) -> None: ...
@@ -59,13 +59,14 @@ class Search:
 
     `report` is called once for each outcome, ghosts and repeats aside. `subtract` takes a frame out
     of the stream, given the samples that it was heard in, and returns the first chip that changed.
+    None of them may refer to the search: in a cycle, its samples would outlast their use.
     """
 
     def __init__(
         self,
         channel: Channel,
         start: int,
-        report: Callable[[Attempt], None],
+        report: Callable[["Search", Attempt], None],
         subtract: Callable[[History, Reception, History], float],
     ) -> None:
         self._channel, self._report, self._subtract = channel, report, subtract
@@ -108,7 +109,7 @@ class Search:
         """Do all else that the samples so far allow."""
         now = self._now(final)
         while True:
-            if self._detect(final) or (self.second and self.second.find(final)):
+            if self._detect(final) or (self.second and self.second.find(self, final)):
                 self._uncover()
             elif not self._give_up(now):
                 break
@@ -212,7 +213,7 @@ class Search:
 
     def _settle(self, attempt: Attempt) -> None:
         if own := self.active.is_own_frame(attempt):
-            self._report(attempt)
+            self._report(self, attempt)
         self.active.settle(attempt, frame := attempt.decoded if own else None)
         if frame:
             if frame.snr < _HIDES:

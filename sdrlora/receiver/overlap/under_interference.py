@@ -50,7 +50,7 @@ class SearchUnderInterference:
     """The second search of a channel, whose first is `search`."""
 
     def __init__(self, channel: Channel, search: Search, survey: Survey) -> None:
-        self._search, self._stream, self._active = search, search.stream, search.active
+        self._detectors, self._stream, self._active = search.detectors, search.stream, search.active
         self._channel, self._survey, self._surveyed_to = channel, survey, search.stream.end
         self._reach = WINDOW << max(channel.sfs)
         self._waiting: deque[_Stretch] = deque()
@@ -75,9 +75,9 @@ class SearchUnderInterference:
         """Those samples are uneven."""
         self._waiting.append(_Stretch(first, stop, power))
 
-    def find(self, final: bool) -> bool:
+    def find(self, search: Search, final: bool) -> bool:
         """Search with interference clipped, subtract foreign frames, and retry spoilt attempts."""
-        search, found = self._search, False
+        found = False
         if self.busy:
             if clipped := self._detect(final):
                 search.consider(clipped)
@@ -145,7 +145,7 @@ class SearchUnderInterference:
         end, loud = stretch.end, _MAY_BE_THE_CAUSE * stretch.power
         if self._active.is_under_way(stretch.start, end, loud):
             return False
-        return final or end <= min(map(_OLDEST_OPEN, self._search.detectors))
+        return final or end <= min(map(_OLDEST_OPEN, self._detectors))
 
     def _examine(self, stretch: _Stretch) -> None:
         if self._is_accounted_for(stretch):
@@ -189,7 +189,7 @@ class SearchUnderInterference:
             if done.start < end and start < done.end and power < _RESIDUE * done.power:
                 return True
         preambles = [each.candidate for each in self._active.unsettled]
-        preambles += [each for detector in self._search.detectors for each in detector.open]
+        preambles += [each for detector in self._detectors for each in detector.open]
         return any(p.first < end <= p.start and p.level > _IS_THE_CAUSE * power for p in preambles)
 
     def _is_left(self, stretch: _Stretch) -> bool:

@@ -71,7 +71,8 @@ def test_plain_lines_load_no_cipher_network_or_queue_code():
         "from sdrlora.frame import Frame\n"
         "import datetime\n"
         "outputs.add_output_flags(parser := Parser())\n"
-        "with outputs.open_outputs(parser.parse_args([]), live=False) as emit:\n"
+        "with outputs.open_outputs(parser.parse_args([]), live=False) as out:\n"
+        "    emit = lambda frame, file: out.send(out.read(frame), file)\n"
         f"    emit({frame(UPLINK)!r}, None); emit({frame(ACK, sync_word=0x12)!r}, None)\n"
         "print(*sys.modules)"
     )

@@ -1,5 +1,6 @@
 """Other users of the band, far stronger than frames at the data sheet's limit."""
 
+import gc
 import tracemalloc
 from functools import cache
 from itertools import pairwise
@@ -10,6 +11,7 @@ import pytest
 import sdrlora
 from sdrlora import Receiver, Scanner, sim
 from sdrlora.receiver.detect import second_look
+from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.interference import excise
 from sdrlora.sim import Interference
 from tests.real import each_recording
@@ -169,6 +171,22 @@ def test_memory_stays_flat_under_unbroken_interference():
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert max(held[8:]) < max(held[:8]) + 1e6
+
+
+def test_a_receivers_samples_are_freed_with_no_help_from_the_garbage_collector():
+    def count():
+        return sum(isinstance(held, History) for held in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before, loop, receiver = count(), busy_band()[1], Receiver(RATE, sf=[7, 9])
+        receiver.feed(loop + swept(len(loop), 0.02, 20))
+        assert count() > before
+        del receiver
+        assert count() == before
+    finally:
+        gc.enable()
 
 
 @pytest.mark.parametrize("kind", KINDS)
