@@ -75,7 +75,7 @@ def fill(message):
 
 @pytest.mark.parametrize("kind", ["Data", "Position", "User", "Waypoint"])
 def test_every_field_has_the_name_and_type_that_meshtastic_gives_it(kind):
-    schema, message = getattr(schemas, kind.upper()), getattr(mesh, kind)()
+    schema, message = schemas.MESSAGES[kind], getattr(mesh, kind)()
     sent = fill(message) | {"latitude_i": 0, "role": "ROUTER", "public_key_hex": "12"}
     sent |= {"dest": "!000003ec", "source": "!000003ed"}
     if kind == "Data":  # firmware 2.8 has a field that the package may lack
@@ -83,15 +83,15 @@ def test_every_field_has_the_name_and_type_that_meshtastic_gives_it(kind):
         sent["xeddsa_signature"] = b"\x12"
     for name in ("latitude", "longitude"):
         sent[name] = getattr(message, f"{name}_i", 0) / 1e7
-    fields = protobuf.read(message.SerializeToString(), schema)
-    assert fields == {name: sent[name] for name, _ in schema.values()}
+    fields = protobuf.read(kind, message.SerializeToString())
+    assert fields == {name: sent[name] for name, field in schema.items() if field.recorded}
 
 
-@pytest.mark.parametrize("group", [name for name, _ in schemas.TELEMETRY.values()][1:])
+@pytest.mark.parametrize("group", list(schemas.MESSAGES["Telemetry"])[1:])
 def test_every_kind_of_telemetry_has_meshtastics_names(group):
     report = telemetry.Telemetry()
     sent = fill(getattr(report, group))
-    fields = protobuf.read(report.SerializeToString(), schemas.TELEMETRY)[group]
+    fields = protobuf.read("Telemetry", report.SerializeToString())[group]
     assert len(fields) >= 3
     assert fields.items() <= sent.items()
 
@@ -175,7 +175,7 @@ def test_an_empty_payload_is_not_called_encrypted(name):
 def test_short_ciphertexts_under_other_keys_stay_shut():
     read, chance = reading("meshtastic"), random.Random(1)
     packets = (chance.randbytes(16 + size) for size in range(4, 12) for _ in range(1000))
-    assert not any("port" in read(each).fields for each in packets)
+    assert not any("port" in read(sent).fields for sent in packets)
 
 
 @pytest.mark.parametrize(

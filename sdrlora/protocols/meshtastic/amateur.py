@@ -21,7 +21,7 @@ def check_station(name: str | None, channels: Sequence[ChannelKey]) -> None:
         raise SettingError(
             "an amateur band needs your call sign as the node's name; give it, like --name N0CALL"
         )
-    if private := [each.name for each in channels if not building.is_public(each)]:
+    if private := [channel.name for channel in channels if not building.is_public(channel)]:
         raise SettingError(
             f"an amateur band allows no encryption, so {private[0]} would not be private; "
             "give --keys without that channel"
@@ -30,15 +30,18 @@ def check_station(name: str | None, channels: Sequence[ChannelKey]) -> None:
 
 def in_the_clear(channels: Sequence[ChannelKey]) -> list[ChannelKey]:
     """Without the published keys, which amateurs' nodes lack."""
-    return [ChannelKey(each.name, b"") if building.is_public(each) else each for each in channels]
+    return [
+        ChannelKey(channel.name, b"") if building.is_public(channel) else channel
+        for channel in channels
+    ]
 
 
 def broadcasts(identity: Identity, channel: ChannelKey, data: bytes, times: int) -> Iterator[bytes]:
     """A message several times over, with the call sign first and again whenever it is due."""
     seal = building.Sealer(identity, in_the_clear([channel])).seal
-    user, named_s = building.data_message(building.NODEINFO, identity.user), -math.inf
+    user, call_sign_sent_s = building.data_message(building.NODEINFO, identity.user), -math.inf
     for _ in range(times):
-        if time.monotonic() - named_s >= CALL_SIGN_SPACING_S:
+        if time.monotonic() - call_sign_sent_s >= CALL_SIGN_SPACING_S:
             yield seal(building.Packet(sender=identity.number, data=user))
-            named_s = time.monotonic()
+            call_sign_sent_s = time.monotonic()
         yield seal(building.Packet(sender=identity.number, data=data))

@@ -2,83 +2,46 @@
 
 import secrets
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 from sdrlora.protocols.keys import ChannelKey
-from sdrlora.protocols.meshtastic import protobuf, schemas
+from sdrlora.protocols.meshtastic import protobuf
 from sdrlora.protocols.meshtastic.building import MOST_CHANNELS, USUAL_HOPS, Packet, is_public
 from sdrlora.protocols.meshtastic.identity import PRIVATE_HARDWARE, Identity
-from sdrlora.protocols.meshtastic.protobuf import BOOL, BYTES, FIXED, UINT, Schema, nested
-from sdrlora.protocols.meshtastic.writing import (
-    Writer,
-    delimited,
-    fixed,
-    real,
-    rewritten,
-    text,
-    whole,
-)
+from sdrlora.protocols.meshtastic.schemas import ENUMS, MESSAGES
 from sdrlora.protocols.message import Fields, require
 
-# The phone apps ask twice, with these numbers.
+# The phone apps ask for the configuration in two steps, with these values of `want_config_id`.
 ONLY_CONFIG, ONLY_NODES = 69420, 69421
 _FIRMWARE, _OLDEST_APP = "2.7.0.sdrlora", 30200
-_CONFIG_SECTIONS, _DEVICE, _LORA, _SECURITY, _MODULES = 8, 1, 6, 8, 13
-_PRIMARY, _SECONDARY = 1, 2
-_WARNING = 30
+_ROLE = "CLIENT_MUTE"  # a node that relays nothing
+_METADATA = {
+    "firmware_version": _FIRMWARE,
+    "role": _ROLE,
+    "hw_model": PRIVATE_HARDWARE,
+    "hasPKC": True,
+}
+# A client asks for these by their index.
+_SECTIONS = sorted(MESSAGES["Config"], key=MESSAGES["Config"].__getitem__)
+_MODULES = list(MESSAGES["ModuleConfig"])
 _MOST_USER_BYTES = 200  # twice what a node sends
-# In the order of their codes.
-_REGIONS = (
-    "UNSET US EU_433 EU_868 CN JP ANZ KR TW RU IN NZ_865 TH LORA_24 UA_433 UA_868 MY_433 MY_919 "
-    "SG_923 PH_433 PH_868 PH_915 ANZ_433 KZ_433 KZ_863 NP_865 BR_902 ITU1_2M ITU2_2M EU_866 EU_874 "
-    "EU_917 EU_N_868 ITU3_2M ITU1_70CM ITU2_70CM ITU3_70CM ITU2_125CM"
-)
-REGION_CODES = {name: code for code, name in enumerate(_REGIONS.split())}
-MODEM_CODES = {name: code for code, name in enumerate(schemas.MODEM_NAMES.split())}
+# Only these fields are passed on from the air, and they are encoded anew, because a client gives
+# up at the first message that does not parse.
+_DATA = MESSAGES["Data"].keys() - {"xeddsa_signature"}
+_USER = MESSAGES["User"].keys() - {"id"}
+_POSITION = ("latitude", "longitude", "altitude", "time", "precision_bits")
 
-_PACKET: Schema = {
-    2: ("to", FIXED),
-    3: ("channel", UINT),
-    4: ("decoded", BYTES),
-    6: ("id", FIXED),
-    9: ("hop_limit", UINT),
-    10: ("want_ack", BOOL),
-    16: ("public_key", BYTES),
-    17: ("pki_encrypted", BOOL),
-}
-_TO_RADIO: Schema = {
-    1: ("packet", nested(_PACKET)),
-    3: ("want_config_id", UINT),
-    7: ("heartbeat", BYTES),
-}
-ADMIN_REQUEST: Schema = {
-    1: ("channel", UINT),
-    3: ("owner", BOOL),
-    5: ("config", UINT),
-    7: ("module", UINT),
-    10: ("canned_messages", BOOL),
-    12: ("metadata", BOOL),
-    14: ("ringtone", BOOL),
-    43: ("time", FIXED),
-}
-# What is passed on from the air. A client gives up at the first message that does not parse.
-_DATA: dict[int, Writer] = {1: whole, 2: delimited, 3: whole, 9: whole}
-_DATA |= dict.fromkeys(range(4, 9), fixed)
-_USER: dict[int, Writer] = {2: text, 3: text, 5: whole, 6: whole, 7: whole, 8: delimited, 9: whole}
-_POSITION: dict[int, Writer] = {1: fixed, 2: fixed, 3: whole, 4: fixed, 23: whole}
-
-
-def read_request(message: bytes) -> Fields:
-    return protobuf.read(message, _TO_RADIO)
+from_radio = partial(protobuf.write, "FromRadio")
 
 
 @dataclass
 class Node:
-    """What has been heard of one."""
+    """What has been heard of a node."""
 
     number: int
     user: bytes = b""
-    position: bytes = b""
+    position: Fields = field(default_factory=dict)
     public_key: bytes | None = None
     snr_db: float = 0.0
     heard_at: int = 0  # Unix time
@@ -86,29 +49,30 @@ class Node:
     hops: int | None = None
 
     def learn_user(self, message: bytes) -> None:
-        """Anyone can claim a node's number, so its first key stands. Raises Malformed."""
-        user = rewritten(message, _USER)
-        key = bytes.fromhex(protobuf.read(user, schemas.USER).get("public_key_hex", ""))
-        require(len(user) <= _MOST_USER_BYTES and self.public_key in (None, key))
+        """Anyone can claim a node's number, so only its first key is accepted. Raises Malformed."""
+        user = protobuf.select("User", message, _USER)
+        key = user.get("public_key_hex", b"")
+        require(len(protobuf.write("User", **user)) <= _MOST_USER_BYTES)
+        require(self.public_key in (None, key))
         self.public_key = key if len(key) == 32 else None
-        self.user = text(1, protobuf.node_name(self.number)) + user
+        self.user = protobuf.write("User", id=protobuf.node_name(self.number), **user)
 
     def learn_position(self, message: bytes) -> None:
-        if "latitude" in protobuf.read(message, schemas.POSITION):
-            self.position = rewritten(message, _POSITION)
+        if "latitude" in protobuf.read("Position", message):
+            self.position = protobuf.select("Position", message, _POSITION)
 
     @property
     def info(self) -> bytes:
-        return delimited(
-            4,
-            whole(1, self.number),
-            delimited(2, self.user) if self.user else b"",
-            delimited(3, self.position) if self.position else b"",
-            real(4, self.snr_db),
-            fixed(5, self.heard_at),
-            whole(7, self.channel),
-            b"" if self.hops is None else whole(9, self.hops),
-        )
+        node = {
+            "num": self.number,
+            "user": self.user or None,
+            "position": self.position or None,
+            "snr": self.snr_db,
+            "last_heard": self.heard_at,
+            "channel": self.channel,
+            "hops_away": self.hops,
+        }
+        return from_radio(node_info=node)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,105 +94,97 @@ class Setup:
         """Random keys stand in for the private ones: with none, an app would show, and share, such
         a channel as unencrypted."""
         channels = [
-            each if is_public(each) else replace(each, key=secrets.token_bytes(32))
-            for each in self.channels
+            channel if is_public(channel) else replace(channel, key=secrets.token_bytes(32))
+            for channel in self.channels
         ]
         return replace(self, channels=channels)
 
-    def introduction(self, node_count: int) -> bytes:
-        return delimited(
-            3, whole(1, self.identity.number), whole(11, _OLDEST_APP), whole(15, node_count)
-        )
+    def my_info(self, node_count: int) -> bytes:
+        info = {"my_node_num": self.identity.number, "nodedb_count": node_count}
+        return from_radio(my_info={**info, "min_app_version": _OLDEST_APP})
 
     def settings(self) -> Iterator[bytes]:
-        yield delimited(13, self.metadata)
+        yield from_radio(metadata=_METADATA)
         for index in range(MOST_CHANNELS):
-            yield delimited(10, self.channel(index))
-        for section in range(1, _CONFIG_SECTIONS + 1):
-            yield delimited(5, self.config(section))
-        for module in range(1, _MODULES + 1):
-            yield delimited(9, delimited(module))
+            yield from_radio(channel=self._channel(index))
+        for section in _SECTIONS:
+            if section != "sessionkey":  # sent only on request
+                yield from_radio(config=self._config(section))
+        for module in _MODULES:
+            yield from_radio(moduleConfig={module: b""})
 
-    @property
-    def metadata(self) -> bytes:
-        return text(1, _FIRMWARE) + whole(7, 1) + whole(9, PRIVATE_HARDWARE) + whole(11, True)
-
-    def channel(self, index: int) -> bytes:
+    def _channel(self, index: int) -> Fields:
         if index >= len(self.channels):
-            return whole(1, index) + delimited(2)
+            return {"index": index, "settings": {}}
         channel = self.channels[index]
-        name = "" if channel.name == self.modem else channel.name or ""
-        precision = delimited(7, whole(1, self.position_bits[index]))
-        settings = delimited(2, delimited(2, channel.key), text(3, name), precision)
-        return whole(1, index) + settings + whole(3, _SECONDARY if index else _PRIMARY)
-
-    def config(self, section: int) -> bytes:
-        """Its role is "client mute", which says that it relays nothing."""
-        fields = {
-            _DEVICE: whole(1, 1),
-            _SECURITY: b"" if self.identity.licensed else delimited(1, self.identity.public_key),
-            _LORA: whole(1, self.modem in MODEM_CODES)
-            + whole(2, MODEM_CODES.get(self.modem, 0))
-            + whole(3, int(self.bw / 1000))
-            + whole(4, self.sf)
-            + whole(5, self.cr)
-            + whole(7, REGION_CODES.get(self.region or "", 0))
-            + whole(8, USUAL_HOPS)
-            + whole(9, self.transmits)
-            + real(14, self.freq_hz / 1e6),
+        settings = {
+            "psk": channel.key,
+            "name": "" if channel.name == self.modem else channel.name or "",
+            "module_settings": {"position_precision": self.position_bits[index]},
         }
-        return delimited(section, fields.get(section, b""))
+        return {"index": index, "settings": settings, "role": "SECONDARY" if index else "PRIMARY"}
+
+    def _config(self, section: str) -> Fields:
+        sections = {
+            "device": {"role": _ROLE},
+            "security": {} if self.identity.licensed else {"public_key": self.identity.public_key},
+            "lora": {
+                "use_preset": self.modem in ENUMS["Modem"],
+                "modem_preset": ENUMS["Modem"].get(self.modem, 0),
+                "bandwidth": int(self.bw / 1000),
+                "spread_factor": self.sf,
+                "coding_rate": self.cr,
+                "region": ENUMS["Region"].get(self.region or "", 0),
+                "hop_limit": USUAL_HOPS,
+                "tx_enabled": self.transmits,
+                "override_frequency": self.freq_hz / 1e6,
+            },
+        }
+        return {section: sections.get(section, b"")}
 
     def admin_answer(self, request: Fields) -> bytes | None:
-        """To a question. None if it is anything else."""
-        if "owner" in request:
-            return delimited(4, self.identity.user)
-        if "metadata" in request:
-            return delimited(13, self.metadata)
-        if "canned_messages" in request:
-            return text(11, "")
-        if "ringtone" in request:
-            return text(15, "")
-        if request.get("module", _MODULES) < _MODULES:
-            return delimited(8, delimited(request["module"] + 1))
-        if 0 < request.get("channel", 0) <= MOST_CHANNELS:
-            return delimited(2, self.channel(request["channel"] - 1))
-        if request.get("config", 99) <= _CONFIG_SECTIONS:  # one more is the session's key
-            return delimited(6, self.config(request["config"] + 1))
+        """None if the request is not a query that this node answers."""
+        answer = partial(protobuf.write, "AdminMessage")
+        if "get_owner_request" in request:
+            return answer(get_owner_response=self.identity.user)
+        if "get_device_metadata_request" in request:
+            return answer(get_device_metadata_response=_METADATA)
+        if "get_canned_message_module_messages_request" in request:
+            return answer(get_canned_message_module_messages_response="")
+        if "get_ringtone_request" in request:
+            return answer(get_ringtone_response="")
+        if 0 <= (index := request.get("get_module_config_request", -1)) < len(_MODULES):
+            return answer(get_module_config_response={_MODULES[index]: b""})
+        if 0 <= (index := request.get("get_channel_request", 0) - 1) < MOST_CHANNELS:
+            return answer(get_channel_response=self._channel(index))
+        if 0 <= (index := request.get("get_config_request", -1)) < len(_SECTIONS):
+            return answer(get_config_response=self._config(_SECTIONS[index]))
         return None
 
 
-def with_payload(data: bytes, payload: bytes) -> bytes:
-    """A `Data` message with no trace of the payload that it had."""
-    return rewritten(data + delimited(2, payload), _DATA)
-
-
-def config_complete(number: int) -> bytes:
-    return whole(7, number)
-
-
-def queue_status(free: int, size: int, packet_id: int) -> bytes:
-    return delimited(11, whole(2, free), whole(3, size), whole(4, packet_id))
+def rewritten_data(data: bytes, **changes: object) -> bytes:
+    """A `Data` message with only the fields that are passed on. Raises Malformed."""
+    return protobuf.write("Data", **protobuf.select("Data", data, _DATA) | changes)
 
 
 def notification(packet_id: int, line: str) -> bytes:
-    return delimited(16, whole(1, packet_id), whole(3, _WARNING), text(4, line[:300]))
+    warning = {"reply_id": packet_id, "level": "WARNING", "message": line[:300]}
+    return from_radio(clientNotification=warning)
 
 
-def packet_message(packet: Packet, time: int, signal: tuple[float, int] | None = None) -> bytes:
-    """`signal` is the SNR and the strength of one that was heard."""
-    return delimited(
-        2,
-        fixed(1, packet.sender),
-        fixed(2, packet.to),
-        whole(3, packet.channel or 0),
-        delimited(4, rewritten(packet.data, _DATA)),
-        fixed(6, packet.id),
-        fixed(7, time),
-        real(8, signal[0]) + whole(12, signal[1]) if signal else b"",
-        whole(9, packet.hop_limit),
-        whole(10, packet.want_ack),
-        whole(14, packet.via_mqtt),
-        whole(15, packet.hop_start),
-        delimited(16, packet.peer_key) + whole(17, True) if packet.peer_key else b"",
-    )
+def packet_message(packet: Packet, time: int, **signal: float) -> bytes:
+    """`signal` is the `rx_snr` and `rx_rssi` of a packet that came over the air."""
+    fields = {
+        "from": packet.sender,
+        "to": packet.to,
+        "channel": packet.channel or 0,
+        "decoded": rewritten_data(packet.data),
+        "id": packet.id,
+        "rx_time": time,
+        "hop_limit": packet.hop_limit,
+        "want_ack": packet.want_ack,
+        "via_mqtt": packet.via_mqtt,
+        "hop_start": packet.hop_start,
+    }
+    direct = {"public_key": packet.peer_key, "pki_encrypted": True} if packet.peer_key else {}
+    return from_radio(packet={**fields, **signal, **direct})

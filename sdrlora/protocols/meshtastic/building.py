@@ -8,11 +8,10 @@ from dataclasses import dataclass, field, replace
 from sdrlora.errors import SettingError
 from sdrlora.protocols import ciphers
 from sdrlora.protocols.keys import ChannelKey, Keys
-from sdrlora.protocols.meshtastic import protobuf, schemas
+from sdrlora.protocols.meshtastic import protobuf
 from sdrlora.protocols.meshtastic.bands import modem_name
 from sdrlora.protocols.meshtastic.identity import Identity
 from sdrlora.protocols.meshtastic.keyring import channel_cipher, channel_hash, full_key
-from sdrlora.protocols.meshtastic.writing import delimited, fixed, whole
 from sdrlora.protocols.message import Cursor, Fields, Malformed, require
 
 EVERYONE = 0xFFFFFFFF
@@ -49,13 +48,14 @@ class Packet:
     @property
     def contents(self) -> Fields:
         """Raises Malformed."""
-        return {"portnum": 0, "payload": b""} | protobuf.read(self.data, schemas.DATA)
+        return {"portnum": 0, "payload": b""} | protobuf.read("Data", self.data)
 
 
 def data_message(port: int, payload: bytes, request_id: int = 0) -> bytes:
     """Nodes take the bitfield, even when it is zero, as the sign of recent firmware."""
-    answering = fixed(6, request_id) if request_id else b""
-    return whole(1, port) + delimited(2, payload) + answering + whole(9, 0)
+    return protobuf.write(
+        "Data", portnum=port, payload=payload, request_id=request_id or None, bitfield=0
+    )
 
 
 def text_message(text: str) -> bytes:
@@ -89,7 +89,7 @@ class Sealer:
 
     def __init__(self, identity: Identity, channels: Sequence[ChannelKey]) -> None:
         self._identity, self._channels = identity, channels
-        self._hashes = [channel_hash(each.name or "", each.key) for each in channels]
+        self._hashes = [channel_hash(channel.name or "", channel.key) for channel in channels]
 
     def seal(self, packet: Packet) -> bytes:
         """Raises Malformed if the peer's key is degenerate."""
@@ -122,8 +122,10 @@ class Sealer:
             via_mqtt=bool(flags & _VIA_MQTT),
         )
         guesses = [
-            replace(closed, channel=n, data=channel_cipher(each.key, sender, number, closed.data))
-            for n, each in enumerate(self._channels)
+            replace(
+                closed, channel=n, data=channel_cipher(channel.key, sender, number, closed.data)
+            )
+            for n, channel in enumerate(self._channels)
             if self._hashes[n] == hashed
         ]
         direct = to == self._identity.number and not hashed

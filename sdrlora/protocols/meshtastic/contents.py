@@ -26,7 +26,7 @@ def read_contents(data: Fields) -> Fields:
         fields["text"] = payload.decode(errors="replace")
     elif port in schemas.CONTENTS:
         with suppress(Malformed):
-            fields[port] = protobuf.read(payload, schemas.CONTENTS[port])
+            fields[port] = protobuf.read(schemas.CONTENTS[port], payload)
     return fields
 
 
@@ -43,7 +43,7 @@ def contents_text(fields: Fields) -> str:
         return _route_text(content)
     if port == "neighborinfo":
         neighbors = content.get("neighbors", ())
-        return ", ".join(_heard(each.get("node_id"), each.get("snr", 0.0)) for each in neighbors)
+        return ", ".join(_heard(node.get("node_id"), node.get("snr", 0.0)) for node in neighbors)
     names = (quoted(content[key]) for key in ("name", "long_name", "short_name") if key in content)
     groups = (group for group in content.values() if isinstance(group, dict))
     return joined(

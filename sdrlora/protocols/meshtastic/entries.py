@@ -8,7 +8,7 @@ import re
 from sdrlora.errors import SettingError
 from sdrlora.protocols import pasted
 from sdrlora.protocols.keys import ChannelKey, Keys
-from sdrlora.protocols.meshtastic import protobuf, schemas
+from sdrlora.protocols.meshtastic import protobuf
 from sdrlora.protocols.message import Fields, Malformed, require
 from sdrlora.protocols.pasted import Pairs
 
@@ -44,23 +44,24 @@ def add_link(link: str, keys: Keys) -> None:
     try:
         message = pasted.from_base64(re.sub(r"%3[dD]|[?&].*", "", fragment))
         if "/v" in page.lower():
-            user = protobuf.read(message, schemas.SHARED_CONTACT).get("user", {})
+            user = protobuf.read("SharedContact", message).get("user", {})
             require(len(public_key := bytes.fromhex(user.get("public_key_hex", ""))) == 32)
             keys.meshtastic_public.append(public_key)
         else:
-            keys.meshtastic.extend(_channels(protobuf.read(message, schemas.CHANNEL_SET)))
+            keys.meshtastic.extend(_channels(protobuf.read("ChannelSet", message)))
     except (ValueError, Malformed):
         raise SettingError("this link is cut short or holds no key; copy all of it again") from None
 
 
 def _channels(shared: Fields) -> list[ChannelKey]:
-    """As on a node, one with no name takes the modem's, and one with no key takes the first's."""
+    """As on a node, a channel's name defaults to the modem's, and its key to the first key."""
     channels, radio = shared.get("settings", []), shared.get("lora_config")
-    require(channels and all(len(each.get("psk", b"")) in _ANY_SIZE for each in channels))
+    require(channels and all(len(channel.get("psk", b"")) in _ANY_SIZE for channel in channels))
     modem = None
     if radio is not None:
         modem = radio.get("modem_preset", "LongFast") if radio.get("use_preset") else "Custom"
     first_key = channels[0].get("psk", b"")
     return [
-        ChannelKey(each.get("name") or modem, each.get("psk") or first_key) for each in channels
+        ChannelKey(channel.get("name") or modem, channel.get("psk") or first_key)
+        for channel in channels
     ]

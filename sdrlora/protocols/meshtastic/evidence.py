@@ -1,6 +1,6 @@
 """How unlikely it is that a wrong key made a plaintext. Nothing else proves a channel's key right.
 
-Each mark of a real `Data` message is worth about as many bits as random bytes need luck to have it.
+A feature of real `Data` messages scores n bits if about 1 in 2**n random plaintexts has it.
 A text of two letters from firmware 2.5 or later has 42, and 30 from older firmware.
 """
 
@@ -24,7 +24,7 @@ def read_data(clear: bytes) -> Fields | None:
     if not clear or clear[0] != FIRST_BYTE:
         return None
     try:
-        data = protobuf.read(clear, schemas.DATA)
+        data = protobuf.read("Data", clear)
     except Malformed:
         return None
     return data if 0 < data["portnum"] <= _MAX_PORT else None
@@ -40,7 +40,7 @@ def evidence_bits(clear: bytes, data: Fields) -> int:
     if "payload" in data:
         bits += _content_bits(port, data["payload"])
         with suppress(Malformed):  # a field of newer firmware could be of any length
-            protobuf.read(clear, schemas.DATA, strict=True)
+            protobuf.read("Data", clear, strict=True)
             bits += _LENGTH_BITS
     return bits
 
@@ -50,5 +50,5 @@ def _content_bits(port: str, payload: bytes) -> int:
         if port in schemas.TEXT_PORTS:  # about half of all bytes break UTF-8
             return len(payload.decode().encode())
         if port in schemas.CONTENTS:
-            return _SCHEMA_FIELD_BITS * len(protobuf.read(payload, schemas.CONTENTS[port]))
+            return _SCHEMA_FIELD_BITS * len(protobuf.read(schemas.CONTENTS[port], payload))
     return 0

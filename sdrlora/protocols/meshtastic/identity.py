@@ -11,8 +11,7 @@ from pathlib import Path
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.folders import state_folder
 from sdrlora.protocols import ciphers
-from sdrlora.protocols.meshtastic.protobuf import node_name
-from sdrlora.protocols.meshtastic.writing import delimited, text, whole
+from sdrlora.protocols.meshtastic.protobuf import node_name, write
 
 PRIVATE_HARDWARE = 255
 _LONG_NAME_BYTES, _SHORT_NAME_BYTES = 39, 4
@@ -38,12 +37,14 @@ class Identity:
     @property
     def user(self) -> bytes:
         """As a `User` message."""
-        return (
-            text(1, node_name(self.number))
-            + text(2, self.name)
-            + text(3, self._short_name)
-            + whole(5, PRIVATE_HARDWARE)
-            + (whole(6, True) if self.licensed else delimited(8, self.public_key))
+        return write(
+            "User",
+            id=node_name(self.number),
+            long_name=self.name,
+            short_name=self._short_name,
+            hw_model=PRIVATE_HARDWARE,
+            is_licensed=self.licensed or None,
+            public_key_hex=None if self.licensed else self.public_key,
         )
 
 
@@ -65,7 +66,7 @@ def stored_key(file: str | os.PathLike[str] | None = None) -> bytes:
 
 
 def _create(path: Path) -> None:
-    """Whole or not at all, for its owner alone, and never over another run's."""
+    """Written atomically, readable only by its owner, and never over an existing file."""
     path.parent.mkdir(parents=True, exist_ok=True)
     descriptor, draft = tempfile.mkstemp(dir=path.parent)
     try:

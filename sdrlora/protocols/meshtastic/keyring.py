@@ -21,8 +21,8 @@ _DEFAULT_KEY = b"\1"  # AQ== in the apps, and short for this published one:
 _PUBLISHED_KEY = bytes.fromhex("d4f1bb3a20290759f0bcffabcf4e6901")
 _TAG_BYTES, _RANDOM_BYTES = 8, 4
 _MAX_NODES_HEARD = 4096  # more than the largest meshes, and a bound on memory
-# The evidence that one key needs, and a bit more for each doubling of the keys tried. It is all
-# that the shortest text of old firmware has to spare among 10,000 keys.
+# The evidence needed when one key is tried; each doubling of the keys adds a bit. With a higher
+# margin, the shortest text of old firmware would not open among 10,000 keys.
 _MARGIN_BITS = 15
 
 
@@ -47,7 +47,7 @@ def channel_cipher(key: bytes, sender: int, packet_id: int, data: bytes) -> byte
     return ciphers.aes_ctr(key, nonce, data) if (key := full_key(key)) else data
 
 
-class _Sieve:
+class _KeyFilter:
     """Many keys, of which a packet's first byte rules out all but one in 256."""
 
     def __init__(self, keys: Iterable[bytes]) -> None:
@@ -79,14 +79,14 @@ class Keyring:
         self._heard: deque[tuple[int, bytes]] = deque(maxlen=_MAX_NODES_HEARD)
 
     @cached_property
-    def _given(self) -> _Sieve:
-        return _Sieve(full_key(channel.key) for channel in self._keys.meshtastic)
+    def _given(self) -> _KeyFilter:
+        return _KeyFilter(full_key(channel.key) for channel in self._keys.meshtastic)
 
     @cached_property
-    def _contacts(self) -> _Sieve:
-        return _Sieve(self._shared_keys([*self._keys.meshtastic_public, *self._own]))
+    def _contacts(self) -> _KeyFilter:
+        return _KeyFilter(self._shared_keys([*self._keys.meshtastic_public, *self._own]))
 
-    def meet(self, node: int, public_key: bytes) -> None:
+    def learn_public_key(self, node: int, public_key: bytes) -> None:
         if self._own and (node, public_key) not in self._heard:
             self._heard.append((node, public_key))
 
@@ -95,8 +95,8 @@ class Keyring:
     ) -> Fields | None:
         """The hash also depends on the channel's name, which we may not know: try every key.
 
-        The likely keys go first, in groups of their own, so that many others take nothing from
-        them. Names can share a hash, as LongFast and TinyFast do. The frame's `modem` then decides.
+        Likely keys go first, in small groups, so that a long key file does not raise the evidence
+        they need. Where names share a hash, as LongFast and TinyFast do, `modem` decides.
         """
         if not body:
             return None

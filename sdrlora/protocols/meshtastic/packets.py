@@ -53,7 +53,7 @@ class PacketParser:
         if data:
             contents = read_contents(data)
             if public_key := contents.get("nodeinfo", {}).get("public_key_hex"):
-                self._keyring.meet(sender, bytes.fromhex(public_key))
+                self._keyring.learn_public_key(sender, bytes.fromhex(public_key))
             yield contents
 
     def convincing(self, fields: Fields) -> bool:

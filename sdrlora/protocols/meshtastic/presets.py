@@ -36,7 +36,9 @@ def preset(modem_name: str | None, mesh: Mesh) -> Preset:
     for region in regions:
         newest, *older = _firmwares(region, modem, mesh)
         sent_on += _channels(region, modem, mesh, newest)
-        heard += (c for each in (newest, *older) for c in _channels(region, modem, mesh, each))
+        heard += (
+            c for firmware in (newest, *older) for c in _channels(region, modem, mesh, firmware)
+        )
     return Preset(
         protocol="meshtastic",
         summary=modem.name if modem_name else "the region's default",
@@ -61,8 +63,8 @@ def _region_name(typed: str) -> str:
 
 def _firmwares(region: Region, modem: ModemPreset, mesh: Mesh) -> list[str]:
     """Those to listen for, newest first."""
-    able = [each for each in region.firmwares if each in modem.firmwares]
-    return [each for each in able if mesh.firmware in (None, each)]
+    able = [firmware for firmware in region.firmwares if firmware in modem.firmwares]
+    return [firmware for firmware in able if mesh.firmware in (None, firmware)]
 
 
 def _channels(region: Region, modem: ModemPreset, mesh: Mesh, firmware: str) -> list[Channel]:

@@ -1,189 +1,146 @@
-"""Meshtastic's messages. Fields keep Meshtastic's names, so that its documentation applies."""
+"""Meshtastic's messages. Fields keep Meshtastic's names, so that its documentation applies.
 
-from sdrlora.protocols.meshtastic.protobuf import (
-    BOOL,
-    BYTES,
-    DEGREES,
-    FIXED,
-    FIXED_NODE,
-    FLOAT,
-    HEX,
-    INT,
-    NODE,
-    QUARTER_DB,
-    TEXT,
-    UINT,
-    Schema,
-    Type,
-    enum,
-    nested,
-    repeated,
-)
+Each declaration is a type and its fields. A name without a number follows on from the one before.
+`type[]` is repeated. `-type` is only written or passed on, and stays out of records.
+"""
+
+from typing import NamedTuple
 
 
-def _run(first: int, kind: Type, names: str) -> dict[int, tuple[str, Type]]:
-    """Fields of one type with consecutive numbers."""
-    return {number: (name, kind) for number, name in enumerate(names.split(), first)}
+class Field(NamedTuple):
+    number: int
+    type: str  # a message, an enum, or one of protobuf.py's scalars
+    repeated: bool
+    recorded: bool
 
 
-PORTS = {
-    1: "text_message",
-    2: "remote_hardware",
-    3: "position",
-    4: "nodeinfo",
-    5: "routing",
-    6: "admin",
-    7: "text_message_compressed",
-    8: "waypoint",
-    9: "audio",
-    10: "detection_sensor",
-    11: "alert",
-    12: "key_verification",
-    13: "remote_shell",
-    32: "reply",
-    33: "ip_tunnel",
-    34: "paxcounter",
-    35: "store_forward_plusplus",
-    36: "node_status",
-    64: "serial",
-    65: "store_forward",
-    66: "range_test",
-    67: "telemetry",
-    70: "traceroute",
-    71: "neighborinfo",
-    72: "atak_plugin",
-    73: "map_report",
-    76: "reticulum_tunnel",
-    77: "cayenne",
-    256: "private",
-    257: "atak_forwarder",
+def _numbered(names: str) -> dict[str, int]:
+    numbers, number = {}, 0
+    for word in names.split():
+        name, _, given = word.partition("=")
+        numbers[name] = number = int(given) if given else number + 1
+    return numbers
+
+
+def _fields(declarations: str) -> dict[str, Field]:
+    return {
+        name: Field(number, kind.strip("-[]"), kind.endswith("[]"), not kind.startswith("-"))
+        for kind, names in (part.split(maxsplit=1) for part in declarations.split(";"))
+        for name, number in _numbered(names).items()
+    }
+
+
+_ENUMS = {
+    "Port": """text_message=1 remote_hardware position nodeinfo routing admin
+        text_message_compressed waypoint audio detection_sensor alert key_verification remote_shell
+        reply=32 ip_tunnel paxcounter store_forward_plusplus node_status
+        serial=64 store_forward range_test telemetry traceroute=70 neighborinfo atak_plugin
+        map_report reticulum_tunnel=76 cayenne private=256 atak_forwarder""",
+    "Role": """CLIENT=0 CLIENT_MUTE ROUTER ROUTER_CLIENT REPEATER TRACKER SENSOR TAK CLIENT_HIDDEN
+        LOST_AND_FOUND TAK_TRACKER ROUTER_LATE CLIENT_BASE""",
+    "Error": """NONE=0 NO_ROUTE GOT_NAK TIMEOUT NO_INTERFACE MAX_RETRANSMIT NO_CHANNEL TOO_LARGE
+        NO_RESPONSE DUTY_CYCLE_LIMIT BAD_REQUEST=32 NOT_AUTHORIZED PKI_FAILED PKI_UNKNOWN_PUBKEY
+        ADMIN_BAD_SESSION_KEY ADMIN_PUBLIC_KEY_UNAUTHORIZED RATE_LIMIT_EXCEEDED
+        PKI_SEND_FAIL_PUBLIC_KEY""",
+    # Spelt as the names that unnamed channels take from them.
+    "Modem": """LongFast=0 LongSlow VLongSlow MediumSlow MediumFast ShortSlow ShortFast LongMod
+        ShortTurbo LongTurbo LiteFast LiteSlow NarrowFast NarrowSlow TinyFast TinySlow
+        MediumTurbo""",
+    "Region": """UNSET=0 US EU_433 EU_868 CN JP ANZ KR TW RU IN NZ_865 TH LORA_24 UA_433 UA_868
+        MY_433 MY_919 SG_923 PH_433 PH_868 PH_915 ANZ_433 KZ_433 KZ_863 NP_865 BR_902 ITU1_2M
+        ITU2_2M EU_866 EU_874 EU_917 EU_N_868 ITU3_2M ITU1_70CM ITU2_70CM ITU3_70CM ITU2_125CM""",
+    "ChannelRole": "DISABLED=0 PRIMARY SECONDARY",
+    "LogLevel": "WARNING=30",
 }
-DATA: Schema = {
-    1: ("portnum", UINT),
-    2: ("payload", BYTES),
-    3: ("want_response", BOOL),
-    **_run(4, FIXED_NODE, "dest source"),
-    **_run(6, FIXED, "request_id reply_id emoji"),
-    9: ("bitfield", UINT),
-    10: ("xeddsa_signature", BYTES),
+_ON_AIR = {
+    "Data": """uint portnum=1 bitfield=9; bytes payload=2 xeddsa_signature=10; bool want_response=3;
+        fixed_node dest=4 source; fixed request_id=6 reply_id emoji""",
+    "Position": """degrees latitude=1 longitude; int altitude=3; fixed time=4 timestamp=7;
+        uint PDOP=11 HDOP VDOP gps_accuracy ground_speed ground_track fix_quality fix_type
+            sats_in_view precision_bits=23;
+        -uint location_source=5 altitude_source sensor_id=20 next_update seq_number;
+        -int timestamp_millis_adjust=8; -sint altitude_hae=9 altitude_geoidal_separation""",
+    "User": """text id=1 long_name short_name; uint hw_model=5; bool is_licensed=6; Role role=7;
+        hex public_key_hex=8; -bool is_unmessagable=9""",
+    "Waypoint": "uint id=1 expire=4; degrees latitude=2 longitude; text name=6 description",
+    "RouteDiscovery": "fixed_node[] route=1 route_back=3; quarter_db[] snr_towards=2 snr_back=4",
+    "Routing": "RouteDiscovery route_request=1 route_reply; Error error_reason=3",
+    "NeighborInfo": """node node_id=1 last_sent_by_id; uint node_broadcast_interval_secs=3;
+        Neighbor[] neighbors=4""",
+    "Neighbor": "node node_id=1; float snr=2",
+    "Telemetry": """fixed time=1; DeviceMetrics device_metrics=2;
+        EnvironmentMetrics environment_metrics=3; AirQualityMetrics air_quality_metrics=4;
+        PowerMetrics power_metrics=5; LocalStats local_stats=6; HealthMetrics health_metrics=7;
+        HostMetrics host_metrics=8""",
+    "DeviceMetrics": """uint battery_level=1 uptime_seconds=5;
+        float voltage=2 channel_utilization air_util_tx""",
+    "EnvironmentMetrics": """float temperature=1 relative_humidity barometric_pressure
+            gas_resistance voltage current distance=8 lux white_lux ir_lux uv_lux wind_speed=14
+            weight wind_gust wind_lull radiation rainfall_1h rainfall_24h soil_temperature=22;
+        uint iaq=7 wind_direction=13 soil_moisture=21""",
+    "AirQualityMetrics": """uint pm10_standard=1 pm25_standard pm100_standard pm10_environmental
+        pm25_environmental pm100_environmental particles_03um particles_05um particles_10um
+        particles_25um particles_50um particles_100um co2""",
+    "PowerMetrics": "float " + " ".join(f"ch{n}_voltage ch{n}_current" for n in range(1, 9)),
+    "LocalStats": """float channel_utilization=2 air_util_tx; int noise_floor=15;
+        uint uptime_seconds=1 num_packets_tx=4 num_packets_rx num_packets_rx_bad num_online_nodes
+            num_total_nodes num_rx_dupe num_tx_relay num_tx_relay_canceled""",
+    "HealthMetrics": "uint heart_bpm=1 spO2; float temperature=3",
+    "HostMetrics": """uint uptime_seconds=1 freemem_bytes diskfree1_bytes diskfree2_bytes
+        diskfree3_bytes load1 load5 load15""",
 }
-OK_TO_MQTT, WANTS_RESPONSE = 0x01, 0x02  # in `bitfield`
-POSITION: Schema = {
-    **_run(1, DEGREES, "latitude longitude"),
-    3: ("altitude", INT),
-    4: ("time", FIXED),
-    7: ("timestamp", FIXED),
-    **_run(11, UINT, "PDOP HDOP VDOP gps_accuracy ground_speed ground_track"),
-    **_run(17, UINT, "fix_quality fix_type sats_in_view"),
-    23: ("precision_bits", UINT),
+_IN_LINKS = {
+    "SharedContact": "User user=2",
+    "ChannelSet": "ChannelSettings[] settings=1; LoRaConfig lora_config=2",
+    "ChannelSettings": "bytes psk=2; text name=3; -ModuleSettings module_settings=7",
+    "ModuleSettings": "uint position_precision=1",
+    "LoRaConfig": """bool use_preset=1; Modem modem_preset=2; -Region region=7; -bool tx_enabled=9;
+        -uint bandwidth=3 spread_factor coding_rate hop_limit=8; -float override_frequency=14""",
 }
-_ROLES = (
-    "CLIENT CLIENT_MUTE ROUTER ROUTER_CLIENT REPEATER TRACKER SENSOR TAK CLIENT_HIDDEN "
-    "LOST_AND_FOUND TAK_TRACKER ROUTER_LATE CLIENT_BASE"
-)
-USER: Schema = {
-    **_run(1, TEXT, "id long_name short_name"),
-    5: ("hw_model", UINT),
-    6: ("is_licensed", BOOL),
-    7: ("role", enum({0: _ROLES})),
-    8: ("public_key_hex", HEX),
+_WITH_CLIENTS = {
+    "ToRadio": "MeshPacket packet=1; uint want_config_id=3; bytes heartbeat=7",
+    "FromRadio": """MeshPacket packet=2; MyNodeInfo my_info=3; NodeInfo node_info=4;
+        Config config=5; uint config_complete_id=7; ModuleConfig moduleConfig=9; Channel channel=10;
+        QueueStatus queueStatus=11; DeviceMetadata metadata=13;
+        ClientNotification clientNotification=16""",
+    "MeshPacket": """fixed to=2 id=6; uint channel=3 hop_limit=9; bytes decoded=4 public_key=16;
+        bool want_ack=10 pki_encrypted=17; -fixed from=1 rx_time=7; -float rx_snr=8;
+        -int rx_rssi=12; -bool via_mqtt=14; -uint hop_start=15""",
+    "MyNodeInfo": "uint my_node_num=1 min_app_version=11 nodedb_count=15",
+    "NodeInfo": """uint num=1 channel=7 hops_away=9; User user=2; Position position=3; float snr=4;
+        fixed last_heard=5""",
+    "QueueStatus": "uint free=2 maxlen mesh_packet_id",
+    "ClientNotification": "uint reply_id=1; LogLevel level=3; text message=4",
+    "DeviceMetadata": "text firmware_version=1; Role role=7; uint hw_model=9; bool hasPKC=11",
+    "Channel": "uint index=1; ChannelSettings settings=2; ChannelRole role=3",
+    "Config": """DeviceConfig device=1; LoRaConfig lora=6; SecurityConfig security=8;
+        bytes position=2 power network display bluetooth=7 sessionkey=9""",
+    "DeviceConfig": "Role role=1",
+    "SecurityConfig": "bytes public_key=1",
+    "ModuleConfig": """bytes mqtt=1 serial external_notification store_forward range_test telemetry
+        canned_message audio remote_hardware neighbor_info ambient_lighting detection_sensor
+        paxcounter""",
+    "AdminMessage": """uint get_channel_request=1 get_config_request=5 get_module_config_request=7;
+        bool get_owner_request=3 get_canned_message_module_messages_request=10
+            get_device_metadata_request=12 get_ringtone_request=14;
+        fixed set_time_only=43; -Channel get_channel_response=2; -User get_owner_response=4;
+        -Config get_config_response=6; -ModuleConfig get_module_config_response=8;
+        -text get_canned_message_module_messages_response=11 get_ringtone_response=15;
+        -DeviceMetadata get_device_metadata_response=13""",
 }
-WAYPOINT: Schema = {
-    1: ("id", UINT),
-    **_run(2, DEGREES, "latitude longitude"),
-    4: ("expire", UINT),
-    **_run(6, TEXT, "name description"),
-}
-ROUTE_DISCOVERY: Schema = {
-    1: ("route", repeated(FIXED_NODE)),
-    2: ("snr_towards", repeated(QUARTER_DB)),
-    3: ("route_back", repeated(FIXED_NODE)),
-    4: ("snr_back", repeated(QUARTER_DB)),
-}
-_ERRORS = {
-    0: "NONE NO_ROUTE GOT_NAK TIMEOUT NO_INTERFACE MAX_RETRANSMIT NO_CHANNEL TOO_LARGE NO_RESPONSE "
-    "DUTY_CYCLE_LIMIT",
-    32: "BAD_REQUEST NOT_AUTHORIZED PKI_FAILED PKI_UNKNOWN_PUBKEY ADMIN_BAD_SESSION_KEY "
-    "ADMIN_PUBLIC_KEY_UNAUTHORIZED RATE_LIMIT_EXCEEDED PKI_SEND_FAIL_PUBLIC_KEY",
-}
-ROUTING: Schema = {
-    **_run(1, nested(ROUTE_DISCOVERY), "route_request route_reply"),
-    3: ("error_reason", enum(_ERRORS)),
-}
-NEIGHBOR_INFO: Schema = {
-    **_run(1, NODE, "node_id last_sent_by_id"),
-    3: ("node_broadcast_interval_secs", UINT),
-    4: ("neighbors", repeated(nested({1: ("node_id", NODE), 2: ("snr", FLOAT)}))),
-}
-_DEVICE: Schema = {
-    1: ("battery_level", UINT),
-    **_run(2, FLOAT, "voltage channel_utilization air_util_tx"),
-    5: ("uptime_seconds", UINT),
-}
-_ENVIRONMENT: Schema = {
-    **_run(1, FLOAT, "temperature relative_humidity barometric_pressure gas_resistance"),
-    **_run(5, FLOAT, "voltage current"),
-    7: ("iaq", UINT),
-    **_run(8, FLOAT, "distance lux white_lux ir_lux uv_lux"),
-    13: ("wind_direction", UINT),
-    **_run(14, FLOAT, "wind_speed weight wind_gust wind_lull radiation rainfall_1h rainfall_24h"),
-    21: ("soil_moisture", UINT),
-    22: ("soil_temperature", FLOAT),
-}
-_AIR_QUALITY: Schema = {
-    **_run(1, UINT, "pm10_standard pm25_standard pm100_standard"),
-    **_run(4, UINT, "pm10_environmental pm25_environmental pm100_environmental"),
-    **_run(7, UINT, "particles_03um particles_05um particles_10um particles_25um"),
-    **_run(11, UINT, "particles_50um particles_100um co2"),
-}
-_POWER = _run(1, FLOAT, " ".join(f"ch{n}_voltage ch{n}_current" for n in range(1, 9)))
-_LOCAL_STATS: Schema = {
-    1: ("uptime_seconds", UINT),
-    **_run(2, FLOAT, "channel_utilization air_util_tx"),
-    **_run(4, UINT, "num_packets_tx num_packets_rx num_packets_rx_bad num_online_nodes"),
-    **_run(8, UINT, "num_total_nodes num_rx_dupe num_tx_relay num_tx_relay_canceled"),
-    15: ("noise_floor", INT),
-}
-_HEALTH: Schema = {**_run(1, UINT, "heart_bpm spO2"), 3: ("temperature", FLOAT)}
-_HOST = _run(
-    1,
-    UINT,
-    "uptime_seconds freemem_bytes diskfree1_bytes diskfree2_bytes diskfree3_bytes "
-    "load1 load5 load15",
-)
-TELEMETRY: Schema = {
-    1: ("time", FIXED),
-    2: ("device_metrics", nested(_DEVICE)),
-    3: ("environment_metrics", nested(_ENVIRONMENT)),
-    4: ("air_quality_metrics", nested(_AIR_QUALITY)),
-    5: ("power_metrics", nested(_POWER)),
-    6: ("local_stats", nested(_LOCAL_STATS)),
-    7: ("health_metrics", nested(_HEALTH)),
-    8: ("host_metrics", nested(_HOST)),
-}
+ENUMS = {name: _numbered(values) for name, values in _ENUMS.items()}
+MESSAGES = {name: _fields(text) for name, text in (_ON_AIR | _IN_LINKS | _WITH_CLIENTS).items()}
+PORTS = {number: name for name, number in ENUMS["Port"].items()}
+OK_TO_MQTT, WANTS_RESPONSE = 0x01, 0x02  # in `Data.bitfield`
 
 # What a `Data` message's payload is, by its port.
 TEXT_PORTS = ("text_message", "detection_sensor", "alert", "reply", "range_test")
 CONTENTS = {
-    "position": POSITION,
-    "nodeinfo": USER,
-    "routing": ROUTING,
-    "waypoint": WAYPOINT,
-    "telemetry": TELEMETRY,
-    "traceroute": ROUTE_DISCOVERY,
-    "neighborinfo": NEIGHBOR_INFO,
+    "position": "Position",
+    "nodeinfo": "User",
+    "routing": "Routing",
+    "waypoint": "Waypoint",
+    "telemetry": "Telemetry",
+    "traceroute": "RouteDiscovery",
+    "neighborinfo": "NeighborInfo",
 }
-
-# What the apps share as links. The modems have the names that unnamed channels take from them.
-MODEM_NAMES = (
-    "LongFast LongSlow VLongSlow MediumSlow MediumFast ShortSlow ShortFast LongMod ShortTurbo "
-    "LongTurbo LiteFast LiteSlow NarrowFast NarrowSlow TinyFast TinySlow MediumTurbo"
-)
-CHANNEL_SET: Schema = {
-    1: ("settings", repeated(nested({2: ("psk", BYTES), 3: ("name", TEXT)}))),
-    2: (
-        "lora_config",
-        nested({1: ("use_preset", BOOL), 2: ("modem_preset", enum({0: MODEM_NAMES}))}),
-    ),
-}
-SHARED_CONTACT: Schema = {2: ("user", nested(USER))}

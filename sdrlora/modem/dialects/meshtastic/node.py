@@ -25,24 +25,24 @@ from sdrlora.protocols.meshtastic import api, building, protobuf, schemas
 from sdrlora.protocols.meshtastic.amateur import CALL_SIGN_SPACING_S
 from sdrlora.protocols.meshtastic.blurring import blurred
 from sdrlora.protocols.meshtastic.building import ADMIN, EVERYONE, NODEINFO, ROUTING, TEXT, Packet
-from sdrlora.protocols.meshtastic.writing import delimited, whole
 from sdrlora.protocols.message import Fields, Malformed, quoted, require
 
-# Routing's error codes.
-_ACK, _TIMEOUT, _NO_INTERFACE, _MAX_RETRANSMIT, _NO_CHANNEL, _TOO_LARGE = 0, 3, 4, 5, 6, 7
-_DUTY_CYCLE, _BAD_REQUEST, _NOT_AUTHORIZED, _RATE_LIMIT = 9, 32, 33, 38
-_PKI_FAILED, _UNKNOWN_KEY, _NO_KEY = 34, 35, 39
+_ACK, _UNKNOWN_KEY = "NONE", "PKI_UNKNOWN_PUBKEY"  # values of the schema's `Error`
 _ERRORS = {
-    Why.TOO_LONG: _TOO_LARGE,
-    Why.DUTY_CYCLE: _DUTY_CYCLE,
-    Why.QUEUE_FULL: _RATE_LIMIT,
-    Why.CHANNEL_BUSY: _TIMEOUT,
+    Why.TOO_LONG: "TOO_LARGE",
+    Why.DUTY_CYCLE: "DUTY_CYCLE_LIMIT",
+    Why.QUEUE_FULL: "RATE_LIMIT_EXCEEDED",
+    Why.CHANNEL_BUSY: "TIMEOUT",
 }
 _ON_CHANNEL = (building.POSITION, NODEINFO, ROUTING, building.TRACEROUTE)  # even to one node
 _MOST_NODES, _MOST_REMEMBERED, _MOST_KEPT = 250, 1024, 32
 _TRIES, _PROCESSING_S = 3, 4.5
-_TEXT_SPACING_S, _INTRODUCTION_SPACING_S = 2.0, 60.0
+_TEXT_SPACING_S, _NODEINFO_SPACING_S = 2.0, 60.0
 _SLOT_SYMBOLS, _SLOT_EXTRA_S, _WINDOW_BITS = 2.5, 0.0076, (3, 8)
+
+
+def _routing(error: str) -> bytes:
+    return protobuf.write("Routing", error_reason=error)
 
 
 @dataclass
@@ -65,29 +65,29 @@ class Meshtastic(Dialect):
         self._sealer = building.Sealer(setup.identity, setup.channels)
         self._own = api.Node(setup.identity.number, setup.identity.user)
         self._nodes: dict[int, api.Node] = {}  # the latest heard last
-        # Sender, id and whether it was read: an unread one is news again once its key has come.
+        # Sender, id and whether it was read: an unread packet is new again once its key is known.
         self._seen: deque[tuple[int, int, bool]] = deque(maxlen=_MOST_REMEMBERED)
         self._unconfirmed: dict[int, _Unconfirmed] = {}
         self._ready: WeakSet[Client] = WeakSet()
         self._kept: deque[bytes] = deque(maxlen=_MOST_KEPT)  # texts that came with no client there
-        self._last_text_s = self._introduced_s = -math.inf
-        self._call_sign_timer: asyncio.TimerHandle | None = None  # while the last one still counts
+        self._last_text_s = self._nodeinfo_sent_s = -math.inf
+        self._call_sign_timer: asyncio.TimerHandle | None = None  # runs until the next one is due
         self._sent_since_call_sign = False
 
     @property
     def about(self) -> str:
         identity, channels = self._setup.identity, self._setup.channels
-        names = (f"{each.name}{' (public)' * building.is_public(each)}" for each in channels)
+        names = (f"{key.name}{' (public)' * building.is_public(key)}" for key in channels)
         node = f"{protobuf.node_name(identity.number)} {quoted(identity.name)}"
         mode = ", in the clear as amateurs must" * identity.licensed
         return f"this node is {node}, on {', '.join(names)}{mode}"
 
     def handle(self, client: Client, message: bytes) -> None:
-        request = api.read_request(message)
+        request = protobuf.read("ToRadio", message)
         if "want_config_id" in request:
             self._configure(client, request["want_config_id"])
         elif "packet" in request:
-            self._take(client, request["packet"])
+            self._handle_packet(client, request["packet"])
         elif "heartbeat" in request:
             self._report_queue(client, 0)
 
@@ -98,10 +98,10 @@ class Meshtastic(Dialect):
             setup = self._setup if client.local else self._remote_setup
             if setup != self._setup:
                 self.station.note(f"{client} is not on this machine, so it gets stand-ins for keys")
-            messages = [setup.introduction(1 + len(self._nodes)), *messages, *setup.settings()]
+            messages = [setup.my_info(1 + len(self._nodes)), *messages, *setup.settings()]
         if number != api.ONLY_CONFIG:
             messages += (node.info for node in self._nodes.values())
-        messages.append(api.config_complete(number))
+        messages.append(api.from_radio(config_complete_id=number))
         if number != api.ONLY_CONFIG:
             messages += self._kept
             self._kept.clear()
@@ -109,11 +109,12 @@ class Meshtastic(Dialect):
         client.write(b"".join(map(length_frame, messages)))
 
     def _report_queue(self, client: Client, packet_id: int) -> None:
-        """Never as full: the client would then wait for a word that may not come."""
+        """Never reported as full: the client would wait for an update that may not come."""
         free = max(1, MOST_QUEUED - self.station.queue.waiting)
-        client.write(length_frame(api.queue_status(free, MOST_QUEUED, packet_id)))
+        status = {"free": free, "maxlen": MOST_QUEUED, "mesh_packet_id": packet_id}
+        client.write(length_frame(api.from_radio(queueStatus=status)))
 
-    def _take(self, client: Client, fields: Fields) -> None:
+    def _handle_packet(self, client: Client, fields: Fields) -> None:
         require("decoded" in fields)
         want_ack = fields.get("want_ack", False)
         hops = min(fields.get("hop_limit") or building.USUAL_HOPS * want_ack, building.MOST_HOPS)
@@ -130,10 +131,10 @@ class Meshtastic(Dialect):
         contents = packet.contents
         self._report_queue(client, packet.id)
         if packet.to == self._own.number:
-            return self._take_own(client, packet, contents)
+            return self._handle_local_packet(client, packet, contents)
         if "bitfield" not in contents:
             bits = schemas.WANTS_RESPONSE * contents.get("want_response", False)
-            packet = replace(packet, data=packet.data + whole(9, bits))
+            packet = replace(packet, data=packet.data + protobuf.write("Data", bitfield=bits))
         channel, licensed = self._channel_for(packet), self._setup.identity.licensed
         if not packet.channel and self._is_private(0) and not self._is_private(channel):
             channel = 0  # what is heard cannot move a client's packet under a public key
@@ -142,49 +143,49 @@ class Meshtastic(Dialect):
             node = self._nodes.get(packet.to)
             if not (node and node.public_key):
                 line = "a direct message needs that node's key; wait until it has announced itself"
-                return self._refuse(packet, _NO_KEY, line)
+                return self._refuse(packet, "PKI_SEND_FAIL_PUBLIC_KEY", line)
             if any(meant := fields.get("public_key", b"")) and meant != node.public_key:
                 line = "that node announced another key than the client has; check which is right"
-                return self._refuse(packet, _PKI_FAILED, line)
+                return self._refuse(packet, "PKI_FAILED", line)
             channel = node.channel  # the apps mark such a message with an index past the last
             packet = replace(packet, channel=0, peer_key=node.public_key)
         elif fields.get("pki_encrypted"):
             line = "such a packet goes only under a channel's key; ask for no PKI to allow that"
-            return self._refuse(packet, _PKI_FAILED, line)
+            return self._refuse(packet, "PKI_FAILED", line)
         elif channel >= len(self._setup.channels):
-            return self._refuse(packet, _NO_CHANNEL, "there is no such channel; add it to --keys")
+            return self._refuse(packet, "NO_CHANNEL", "there is no such channel; add it to --keys")
         elif contents["portnum"] != NODEINFO and self._may_be_meant_privately(packet):
             line = (
                 "that node may be a private channel's, and this would go under the public key; "
                 "name its channel, or wait until it has announced itself"
             )
-            return self._refuse(packet, _NO_CHANNEL, line)
+            return self._refuse(packet, "NO_CHANNEL", line)
         elif contents["portnum"] == building.POSITION:
             try:
                 position = blurred(contents["payload"], self._setup.position_bits[channel])
             except Malformed:
-                return self._refuse(packet, _BAD_REQUEST, "its position is malformed")
-            packet = replace(packet, data=api.with_payload(packet.data, position))
-        if self.station.rules.transmit and self._introduced_s == -math.inf and not licensed:
-            self._introduce(channel)
+                return self._refuse(packet, "BAD_REQUEST", "its position is malformed")
+            packet = replace(packet, data=api.rewritten_data(packet.data, payload=position))
+        if self.station.rules.transmit and self._nodeinfo_sent_s == -math.inf and not licensed:
+            self._send_nodeinfo(channel)
         if want_ack and packet.id not in self._unconfirmed:
             self._unconfirmed[packet.id] = _Unconfirmed(packet)
         return self._send(packet)
 
-    def _take_own(self, client: Client, packet: Packet, contents: Fields) -> None:
+    def _handle_local_packet(self, client: Client, packet: Packet, contents: Fields) -> None:
         """What a client says to its own node stays off the air."""
         if contents["portnum"] == building.POSITION:
             self._own.learn_position(contents["payload"])
         if contents["portnum"] == ADMIN:
-            request = protobuf.read(contents["payload"], api.ADMIN_REQUEST)
+            request = protobuf.read("AdminMessage", contents["payload"])
             setup = self._setup if client.local else self._remote_setup
             if answer := setup.admin_answer(request):  # which may hold a key, so for it alone
                 data = building.data_message(ADMIN, answer, packet.id)
                 return client.write(length_frame(self._own_message(data)))
-            if "time" not in request:
+            if "set_time_only" not in request:
                 line = "a client cannot change this node; restart sdrlora with other flags"
-                return self._refuse(packet, _NOT_AUTHORIZED, line)
-        return self._route(packet, _ACK) if packet.want_ack else None
+                return self._refuse(packet, "NOT_AUTHORIZED", line)
+        return self._report_result(packet, _ACK) if packet.want_ack else None
 
     def _channel_for(self, packet: Packet) -> int:
         """For one node, channel 0 means the one on which it was heard."""
@@ -234,8 +235,8 @@ class Meshtastic(Dialect):
 
         def done(refusal: Refusal | None) -> None:
             if refusal:
-                self._tell(api.notification(packet.id, f"not sent: {refusal}"))
-                return self._route(packet, _ERRORS.get(refusal.why, _NO_INTERFACE))
+                self._send_to_clients(api.notification(packet.id, f"not sent: {refusal}"))
+                return self._report_result(packet, _ERRORS.get(refusal.why, "NO_INTERFACE"))
             if is_text:
                 self._last_text_s = time.monotonic()
             if waiting := self._unconfirmed.get(packet.id):
@@ -249,7 +250,7 @@ class Meshtastic(Dialect):
             asking = packet.want_ack and packet.to != EVERYONE
             payload = self._sealer.seal(replace(packet, want_ack=asking))
         except Malformed:
-            return self._refuse(packet, _PKI_FAILED, "that node's key is not a usable one")
+            return self._refuse(packet, "PKI_FAILED", "that node's key is not a usable one")
         self._seen.append((packet.sender, packet.id, True))
         return self.station.send([payload], back_off, done)
 
@@ -261,24 +262,26 @@ class Meshtastic(Dialect):
         elif waiting.tries < _TRIES:
             self._send(waiting.packet)
         else:
-            self._route(waiting.packet, _MAX_RETRANSMIT)
+            self._report_result(waiting.packet, "MAX_RETRANSMIT")
 
-    def _refuse(self, packet: Packet, error: int, line: str) -> None:
+    def _refuse(self, packet: Packet, error: str, line: str) -> None:
         self.station.note(f"refused a client's packet: {line}")
-        self._tell(api.notification(packet.id, line))
-        self._route(packet, error)
+        self._send_to_clients(api.notification(packet.id, line))
+        self._report_result(packet, error)
 
-    def _route(self, packet: Packet, error: int) -> None:
+    def _report_result(self, packet: Packet, error: str) -> None:
         """Tell the clients what became of a packet of theirs."""
-        if error:
+        if error != _ACK:
             self._unconfirmed.pop(packet.id, None)
-        self._tell(self._own_message(building.data_message(ROUTING, whole(3, error), packet.id)))
+        self._send_to_clients(
+            self._own_message(building.data_message(ROUTING, _routing(error), packet.id))
+        )
 
     def _own_message(self, data: bytes) -> bytes:
         packet = Packet(sender=self._own.number, to=self._own.number, data=data)
         return api.packet_message(packet, int(time.time()))
 
-    def _tell(self, message: bytes) -> bool:
+    def _send_to_clients(self, message: bytes) -> bool:
         """Whether any client was there."""
         clients = [client for client in self.station.clients if client in self._ready]
         for client in clients:
@@ -302,7 +305,7 @@ class Meshtastic(Dialect):
         mark = packet.sender, packet.id, packet.channel is not None
         if not (repeat := mark in self._seen):
             self._seen.append(mark)
-        if not repeat or packet.hop_limit == packet.hop_start:  # then our answer was lost
+        if not repeat or packet.hop_limit == packet.hop_start:  # a retry: our answer was lost
             self._answer(packet)
         if repeat or packet.channel is None:
             return
@@ -314,9 +317,9 @@ class Meshtastic(Dialect):
             contents = packet.contents
             if packet.to != EVERYONE:
                 self._unconfirmed.pop(contents.get("request_id", 0), None)
-            signal = round(frame.snr_db, 2), strength_dbm(frame)
-            message = api.packet_message(packet, int(time.time()), signal)
-            if not self._tell(message) and contents["portnum"] == TEXT:
+            signal = {"rx_snr": round(frame.snr_db, 2), "rx_rssi": strength_dbm(frame)}
+            message = api.packet_message(packet, int(time.time()), **signal)
+            if not self._send_to_clients(message) and contents["portnum"] == TEXT:
                 self._kept.append(message)
 
     def _hear_own(self, packet: Packet) -> None:
@@ -324,7 +327,7 @@ class Meshtastic(Dialect):
             self.station.note("heard another sender with our number; give each its own --node-file")
         elif (waiting := self._unconfirmed.get(packet.id)) and not waiting.relayed:
             waiting.relayed = True
-            self._route(packet, _ACK)
+            self._report_result(packet, _ACK)
 
     def _learn(self, packet: Packet, frame: Frame) -> Packet:
         """Returns the packet as clients may trust it. Raises Malformed, also for an impostor."""
@@ -347,8 +350,8 @@ class Meshtastic(Dialect):
             node.learn_user(contents["payload"])
             if may_move:
                 node.channel = channel
-            # Clients file a user under the id inside it. Of two payloads, the later counts.
-            return replace(packet, data=packet.data + delimited(2, node.user))
+            # Clients file a user under the id inside it, so that must be the sender's.
+            return replace(packet, data=api.rewritten_data(packet.data, payload=node.user))
         if contents["portnum"] == building.POSITION:
             node.learn_position(contents["payload"])
         return packet
@@ -359,20 +362,20 @@ class Meshtastic(Dialect):
             return
         contents = {} if packet.channel is None else packet.contents
         if contents.get("portnum") == NODEINFO and contents.get("want_response"):
-            self._introduce(packet.channel, packet.sender, packet.id)
-        elif contents.get("portnum") == ROUTING and contents["payload"] == whole(3, _UNKNOWN_KEY):
-            self._introduce(packet.channel, packet.sender)
+            self._send_nodeinfo(packet.channel, packet.sender, packet.id)
+        elif contents.get("portnum") == ROUTING and contents["payload"] == _routing(_UNKNOWN_KEY):
+            self._send_nodeinfo(packet.channel, packet.sender)
         elif packet.want_ack:
             # Told that we lack its key, a node sends it.
-            unread = _NO_CHANNEL if self._setup.identity.licensed else _UNKNOWN_KEY
+            unread = "NO_CHANNEL" if self._setup.identity.licensed else _UNKNOWN_KEY
             error = unread if packet.channel is None else _ACK
-            data = building.data_message(ROUTING, whole(3, error), packet.id)
+            data = building.data_message(ROUTING, _routing(error), packet.id)
             ack = Packet(sender=packet.to, to=packet.sender, channel=packet.channel or 0, data=data)
             self._send(replace(ack, channel=self._channel_for(ack)))
 
-    def _introduce(self, channel: int | None, to: int = EVERYONE, request_id: int = 0) -> None:
-        if time.monotonic() - self._introduced_s > _INTRODUCTION_SPACING_S:
-            self._introduced_s = time.monotonic()
+    def _send_nodeinfo(self, channel: int | None, to: int = EVERYONE, request_id: int = 0) -> None:
+        if time.monotonic() - self._nodeinfo_sent_s > _NODEINFO_SPACING_S:
+            self._nodeinfo_sent_s = time.monotonic()
             data = building.data_message(NODEINFO, self._setup.identity.user, request_id)
             self._send(Packet(sender=self._own.number, to=to, channel=channel, data=data))
 
