@@ -28,7 +28,10 @@ def _in_use(path: Path, fix: str) -> SdrLoraError:
 
 
 def _lock(file: BinaryIO, shared: bool) -> bool:
-    """False if a writer has it. The lock ends with the file's closing, or the process's death."""
+    """False if a writer has it. The lock ends with the file's closing, or the process's death.
+
+    filelock would need a second file beside each recording, also to read one.
+    """
     if sys.platform != "win32":
         import fcntl
 

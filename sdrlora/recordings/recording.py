@@ -62,7 +62,7 @@ class Recording:
 
     @property
     def seekable(self) -> bool:
-        """Whether a late `first` is cheap. Text and what is compressed are read from the start."""
+        """Whether any process can cheaply read any part: not if it is compressed or in memory."""
         layout = self.layout
         in_order = self.pipe or layout.unpack or (layout.convert and not layout.converts_anywhere)
         return not in_order

@@ -18,7 +18,7 @@ from sdrlora.recordings.errors import check_two_channels, cut_short, damaged
 from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo
 from sdrlora.recordings.sample_types import CS8, CS16, CS24
 from sdrlora.recordings.unpacking.compression import most_bytes, too_large
-from sdrlora.recordings.unpacking.planes import STEP
+from sdrlora.recordings.unpacking.whole import STEP
 
 _TYPES = {8: CS8, 16: CS16, 24: CS24}
 

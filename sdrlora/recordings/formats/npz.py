@@ -1,56 +1,43 @@
-"""NumPy's .npz: a zip file with a .npy for each variable."""
+"""NumPy's .npz: a zip file with a .npy for each variable. Nothing is ever unpickled."""
 
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import partial
-from io import BufferedIOBase
 from typing import IO, cast
 
-from sdrlora.errors import SdrLoraError
-from sdrlora.recordings.errors import damaged
-from sdrlora.recordings.formats.npy import read_array
-from sdrlora.recordings.formats.signatures import HEAD_BYTES
-from sdrlora.recordings.layout import Contents, SampleLayout
-from sdrlora.recordings.unpacking.compression import most_bytes, too_large
-from sdrlora.recordings.unpacking.variables import MAX_VARIABLES, describe_variables, too_many
+import numpy as np
+from numpy.lib.npyio import NpzFile
 
-_SKIP_BYTES = 1 << 20  # unpacked at a time on the way to Q; zipfile would take 16 MB
+from sdrlora.errors import SdrLoraError
+from sdrlora.recordings.formats.npy import NUMPY_ERRORS
+from sdrlora.recordings.layout import Contents, SampleLayout
+from sdrlora.recordings.unpacking.variables import (
+    Variable,
+    check_count,
+    describe_variables,
+    reading,
+)
+from sdrlora.recordings.unpacking.whole import check_size
 
 
 def describe(contents: Contents) -> SampleLayout:
-    variables = []
-    with _open_zip(contents) as zipped:
-        if len(members := zipped.infolist()) > MAX_VARIABLES:
-            raise too_many(contents)
-        for member in (each for each in members if each.filename.endswith(".npy")):
-            if member.file_size > most_bytes(contents.path):
-                raise too_large(contents.path)
-            # zipfile bounds its memory for these two methods only.
-            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                raise SdrLoraError(f"{contents.path} uses an unusual compression; unpack it first")
-            with zipped.open(member) as file:
-                head = file.read(HEAD_BYTES)
-            unpack = partial(_open_member, contents, member)
-            inner = contents._replace(head=head, size=member.file_size, unpack=unpack)
-            variables.append(read_array(inner, member.filename.removesuffix(".npy")))
-    return describe_variables(contents, "npz", list(filter(None, variables)))
+    errors = (*NUMPY_ERRORS, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
+    with reading(contents, *errors) as file, NpzFile(cast(IO[bytes], file)) as archive:
+        assert archive.zip is not None
+        members = archive.zip.infolist()
+        check_count(contents, len(members))
+        check_size(contents.path, sum(member.file_size for member in members))
+        # zipfile bounds its memory for these two methods only.
+        if {each.compress_type for each in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+            raise SdrLoraError(f"{contents.path} uses an unusual compression; unpack it first")
+        variables = list(filter(None, _variables(archive)))
+    return describe_variables(contents, "npz", variables)
 
 
-@contextmanager
-def _open_zip(contents: Contents) -> Iterator[zipfile.ZipFile]:
-    try:
-        with contents.open() as file, zipfile.ZipFile(cast(IO[bytes], file)) as zipped:
-            yield zipped
-    except SdrLoraError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError) as error:
-        raise damaged(contents.path, error) from error
-
-
-@contextmanager
-def _open_member(contents: Contents, member: zipfile.ZipInfo) -> Iterator[BufferedIOBase]:
-    with _open_zip(contents) as zipped, zipped.open(member) as file:
-        vars(file)["MAX_SEEK_READ"] = _SKIP_BYTES
-        yield cast(BufferedIOBase, file)
+def _variables(archive: NpzFile) -> Iterator[Variable | None]:
+    for name in archive.files:
+        try:
+            yield Variable.of(name, np.asarray(archive[name]))
+        except ValueError as error:
+            if "allow_pickle" not in str(error):  # objects beside the samples are passed over
+                raise

@@ -1,6 +1,7 @@
 """What a file's first bytes say it is.
 
 Raw samples can be any bytes, so a signature counts only if it fixes at least 32 bits.
+A general library of signatures has shorter ones, and would refuse some recordings.
 """
 
 import zlib

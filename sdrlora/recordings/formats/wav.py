@@ -6,6 +6,8 @@ fmt     u16 encoding, u16 channels, u32 rate, u32 bytes a second, u16 bytes a sa
 ds64    in RF64, the sizes that 32 bits cannot hold: u64 of the file, u64 of the data
 auxi    start and stop as eight u16 each, then u32 centre frequency; or SDR Console's XML
 data    the samples
+
+soundfile gives neither `auxi` nor where the samples lie, which annotating needs.
 """
 
 import re

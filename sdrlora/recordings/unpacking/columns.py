@@ -26,7 +26,7 @@ _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e
 class Columns:
     dialect: Dialect
     first_line: int  # of the numbers, counted from 1
-    width: int | None  # cells a row; None where some are text, which may be left out
+    has_words: bool  # whether some cells are text or empty
     parts: tuple[int, ...]  # the columns of I and Q, or the one of complex numbers
     time: int | None = None  # a column of times, or perhaps only of row numbers
     time_unit_s: float | None = None  # None if the header does not say
@@ -91,7 +91,7 @@ def _assign(
         raise SdrLoraError(f"{name} holds magnitude and phase; save I and Q as two columns")
     units = [] if time is None else sorted(labels[time] & _SECONDS.keys())
     unit_s = _SECONDS[units[0]] if units else None
-    return Columns(dialect, 0, None if has_notes else len(labels), tuple(parts), time, unit_s)
+    return Columns(dialect, 0, has_notes, tuple(parts), time, unit_s)
 
 
 def _rises(cells: list[str]) -> bool:

@@ -64,12 +64,10 @@ def is_blank(line: str) -> bool:
 
 def is_remark(line: str) -> bool:
     """A blank line, or a comment. A spreadsheet's #DIV/0! is neither."""
+    if line[:1] in _ROW_STARTS:
+        return False
     start = line.lstrip(" \t,;|\x1a")[:1]
     return start in "#%" and not re.match(r"\W*#[A-Z/0]+[!?,;\t]", line)
-
-
-def without_remarks(lines: list[str]) -> list[str]:
-    return [line for line in lines if line[:1] in _ROW_STARTS or not is_remark(line)]
 
 
 def find_table(name: str, lines: Sequence[str]) -> tuple[Dialect, int, tuple[int, ...]]:

@@ -2,18 +2,22 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
+from io import BufferedIOBase
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sdrlora.errors import SdrLoraError, SettingError
+from sdrlora.recordings.errors import damaged
 from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo
 from sdrlora.recordings.names import setting_named
-from sdrlora.recordings.sample_types import SampleType
-from sdrlora.recordings.unpacking.compression import most_bytes, too_large
-from sdrlora.recordings.unpacking.planes import Numbers, from_planes
+from sdrlora.recordings.sample_types import SampleType, type_of_numbers
+from sdrlora.recordings.unpacking.whole import loaded
 
 MAX_VARIABLES = 1000
 _LONG = 512  # samples: the shortest frame has more chips, so less is a filter or the like
@@ -22,16 +26,28 @@ _Q_FOR_I = {"i": "q", "re": "im", "real": "imag"}  # as words of a name, like rx
 _WORDS = re.compile(r"[A-Z]?[a-z]+|.", re.DOTALL)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Variable:
-    """An array of numbers, not yet read."""
+    """An array of numbers, or one of I and one of Q."""
 
     name: str
+    parts: tuple[NDArray[Any], ...]
     shape: tuple[int, ...]
     is_complex: bool
     kind: SampleType
-    lay_out: Callable[["Variable"], SampleLayout]  # of an array that has a `count`
-    numbers: Numbers  # of a real row or column
+
+    @staticmethod
+    def of(name: str, array: NDArray[Any], dtype: np.dtype[Any] | None = None) -> "Variable | None":
+        """None unless it holds numbers. `dtype` gives the full scale, if the array's does not."""
+        parts = (array.real, array.imag) if array.dtype.kind == "c" else (array,)
+        if len(fields := array.dtype.names or ()) == 2:  # the way to have complex integers
+            parts = (array[fields[0]], array[fields[1]])
+        part = parts[0].dtype
+        packed = array.nbytes == len(parts) * array.size * part.itemsize
+        if part.kind not in "iuf" or part != parts[-1].dtype or not packed:
+            return None
+        kind = type_of_numbers(part if dtype is None else dtype)
+        return Variable(name, parts, array.shape, len(parts) == 2, kind)
 
     @property
     def lengths(self) -> tuple[int, ...]:
@@ -49,6 +65,12 @@ class Variable:
     def is_two_columns(self) -> bool:
         """As against two rows."""
         return not self.is_complex and self.lengths[-1] == 2
+
+    def i_and_q(self) -> list[NDArray[Any]]:
+        if len(self.parts) == 2:
+            return [part.reshape(-1) for part in self.parts]
+        table = self.parts[0].squeeze()
+        return list(table.T if self.is_two_columns else table)
 
     def pairs_with(self, other: "Variable") -> bool:
         """Whether the two could be I and Q."""
@@ -74,20 +96,35 @@ def describe_variables(
     if not chosen.count:
         raise SdrLoraError(f"{contents.path} holds no samples; save it again")
     stated = {
-        setting: float(np.concatenate([*each.numbers(0, 1)])[0])
+        setting: float(each.parts[0].item())
         for each in reversed(variables)
         if not each.lengths and not each.is_complex and (setting := setting_named(each.name))
     }
-    layout = chosen.lay_out(chosen)
-    return replace(
-        layout, container=container, info=StreamInfo.stated(stated), stated_in="variables"
-    )
+    layout = loaded(contents, container, chosen.kind, *chosen.i_and_q())
+    return replace(layout, info=StreamInfo.stated(stated), stated_in="variables")
 
 
-def too_many(contents: Contents) -> SdrLoraError:
-    return SdrLoraError(
-        f"{contents.path} holds over {MAX_VARIABLES} variables; save the samples by themselves"
-    )
+def check_count(contents: Contents, variables: int) -> None:
+    if variables > MAX_VARIABLES:
+        raise SdrLoraError(
+            f"{contents.path} holds over {MAX_VARIABLES} variables; save the samples by themselves"
+        )
+
+
+@contextmanager
+def reading(contents: Contents, *errors: type[Exception]) -> Iterator[BufferedIOBase]:
+    """The open file, for a library that raises `errors` if it is damaged."""
+    try:
+        with contents.open() as file, warnings.catch_warnings(action="ignore"):
+            yield file
+    except SdrLoraError:
+        raise
+    except MemoryError as error:
+        raise SdrLoraError(
+            f"{contents.path} does not fit in memory; save the samples raw, or as .npy or SigMF"
+        ) from error
+    except errors as error:
+        raise damaged(contents.path, error) from error
 
 
 def _pairs(contents: Contents, variables: Sequence[Variable]) -> Iterator[Variable]:
@@ -104,21 +141,11 @@ def _pairs(contents: Contents, variables: Sequence[Variable]) -> Iterator[Variab
     for names in sorted(pairs | {(first, second)}):
         i, q = map(by_name.get, names)
         if i and q and i.pairs_with(q):
-            yield _joined(contents, i, q)
+            yield replace(i, name=",".join(names), parts=i.parts + q.parts, shape=(2, *i.lengths))
 
 
 def _words(name: str) -> tuple[str, ...]:
     return tuple(word.lower() for word in _WORDS.findall(name))
-
-
-def _joined(contents: Contents, i: Variable, q: Variable) -> Variable:
-    def lay_out(array: Variable) -> SampleLayout:
-        if array.count * i.kind.size > 2 * most_bytes(contents.path):
-            raise too_large(contents.path)
-        convert = partial(from_planes, i.numbers, q.numbers, i.kind)
-        return contents.converted("", i.kind, array.count, convert)
-
-    return replace(i, name=f"{i.name},{q.name}", shape=(2, *i.lengths), lay_out=lay_out)
 
 
 def _choose(contents: Contents, variables: Sequence[Variable]) -> Variable:

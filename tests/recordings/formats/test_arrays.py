@@ -127,6 +127,21 @@ def test_big_endian_doubles_that_matlab_stored_in_smaller_types(tmp_path):
     assert_array_equal(samples_of(path, rate=1e6), scipy.io.loadmat(path)["x"][0])
 
 
+def test_a_type_code_that_would_crash_scipy_gets_one_line(tmp_path):
+    content = bytearray(WORKSPACES["x.mat"](x=SIGNAL))
+    assert content[176] == 7  # the real part is of singles
+    content[176] = 0x55
+    with pytest.raises(SdrLoraError, match="damaged"):
+        open_recording(saved(tmp_path / "x.mat", content), rate=1e6)
+
+
+@pytest.mark.parametrize("name", ["x.npz", "x.mat"])
+def test_other_things_in_a_workspace_are_passed_over(tmp_path, name):
+    others = {"setup": {"gain": 3}, "note": "bench", "good": LONG.real > 0, "none": np.zeros(0)}
+    path = saved(tmp_path / name, WORKSPACES[name](**others, rx=LONG))
+    assert_array_equal(samples_of(path, rate=1e6), LONG)
+
+
 def test_hdf5_cannot_lead_to_other_files(tmp_path):
     secret = saved(tmp_path / "secret", pairs(LONG).tobytes())
     other, path = (saved(tmp_path / name, mat73(rx=LONG)) for name in ("other.mat", "x.mat"))

@@ -91,9 +91,7 @@ def test_any_damage_gives_samples_or_one_line(tmp_path, name):
     assert all(outcomes)
 
 
-@pytest.mark.parametrize(
-    "name", ["x.cfile.gz", "x.wav.zst", "rows.npy", "x.npz", "packed.mat", "hdf5.mat", "x.flac"]
-)
+@pytest.mark.parametrize("name", ["x.cfile.gz", "x.wav.zst", "rows.npy", "x.flac"])
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch, name):
     monkeypatch.setattr("sdrlora.recordings.recording.BLOCK_SAMPLES", 1 << 18)
     peaks = []
@@ -113,6 +111,22 @@ def test_what_unpacks_is_limited(tmp_path, monkeypatch, name):
     path = saved(tmp_path / name, FORMS[name](np.zeros(300_000, np.complex64), RATE))
     with pytest.raises(SdrLoraError, match="would unpack to over"):
         open_recording(path, rate=RATE)
+
+
+@pytest.mark.parametrize(
+    "name", ["x.csv", "x.csv.gz", "x.npz", "packed.npz", "x.mat", "packed.mat", "hdf5.mat"]
+)
+def test_what_loads_whole_is_refused_before_memory_is_spent(tmp_path, monkeypatch, name):
+    open_recording(saved(tmp_path / name, FORMS[name](NOISE, RATE)))  # for its imports
+    monkeypatch.setattr("sdrlora.recordings.unpacking.whole.MAX_BYTES", 100_000)
+    samples = np.resize(NOISE, 300_000) if "csv" in name else np.zeros(3_000_000, np.complex64)
+    path = saved(tmp_path / name, FORMS[name](samples, RATE))
+    tracemalloc.start()
+    with pytest.raises(SdrLoraError, match="too much to load whole"):
+        open_recording(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5_000_000
 
 
 def test_the_manual_has_a_row_for_each_format():

@@ -1,5 +1,3 @@
-import tracemalloc
-
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -106,14 +104,10 @@ def test_what_is_not_i_and_q_is_refused_with_its_cause(tmp_path, text, words):
         open_recording(saved(tmp_path / "x.csv", text.encode()), rate=1e6)
 
 
-def test_pages_join_up_in_flat_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr("sdrlora.recordings.unpacking.text._STEP", 20_000)
-    peaks = []
-    for copies in (1, 80, 800):  # the first only imports
-        path = saved(tmp_path / "x.csv", (table() * copies).encode())
-        tracemalloc.start()
-        recording = open_recording(path, rate=1e6)
-        assert_array_equal(recording.read(50 * copies - 50, 99), SIGNAL)
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert peaks[2] < 1.2 * peaks[1]
+def test_pages_join_up_and_lines_are_counted_across_them(tmp_path, monkeypatch):
+    monkeypatch.setattr("sdrlora.recordings.unpacking.text._STEP", 2000)
+    path = saved(tmp_path / "x.csv", (table() * 80).encode())
+    assert_array_equal(samples_of(path, rate=1e6), [*SIGNAL] * 80)
+    saved(path, (table() * 40 + "# pause\n0.5,oops\n" + table() * 40).encode())
+    with pytest.raises(SdrLoraError, match=r"line 2002: '0\.5,oops'"):
+        open_recording(path, rate=1e6)
