@@ -60,13 +60,16 @@ def _load(contents: Contents, columns: Columns) -> list[NDArray[Any]]:
 
     def rows() -> Iterator[str]:
         nonlocal top, page, number
+        row = None
         for top, page in pages(contents):
             lines = dialect.plain(page).split("\n")
             if not set(dialect.numeric(lines[-1])).issuperset(used):  # a cut last row, or nothing
                 lines.pop()
             for number, line in enumerate(lines, top):
                 if number >= columns.first_line and not is_remark(line):
-                    yield line.rstrip(ends)
+                    yield (row := line.rstrip(ends))
+        if row is None:
+            raise SdrLoraError(f"{contents.path} has numbers only in comments; remove their # or %")
 
     try:
         # Without `usecols`, NumPy refuses a row of too many cells, such as two run together.

@@ -95,6 +95,7 @@ def test_times_with_a_pause_give_no_rate(tmp_path):
         ("0.0,0.25,0.125\n" + table("{n}.0,(0.125),0.375") + "0.0,0.25,0.125\n", "line 2"),
         ("1.478;622\n-345;2.001\n" * 9, "thousands"),
         ("# Captures\n\nThese were made in 2024.\n", "text without columns"),
+        (table("#,{i},{q}"), "only in comments"),
         ("0.5," * 400_000, "a line of over"),
     ],
     ids=lambda value: value[:20],
