@@ -157,7 +157,7 @@ def _imported_by(path: Path) -> list[Path]:
     ]
     stems = [cache.PACKAGE.parent.joinpath(*name.split(".")) for name in names]
     files = [file for stem in stems for file in (stem.with_suffix(".py"), stem / "__init__.py")]
-    return [file for file in files if file.is_file()]
+    return [file for file in files if file.is_relative_to(cache.PACKAGE) and file.is_file()]
 
 
 def build(target: cache.Target) -> tuple[list[str], llvm.ModuleRef]:

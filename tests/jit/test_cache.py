@@ -14,6 +14,7 @@ from sdrlora.jit.cache import PACKAGE, host
 KERNEL = """
 from sdrlora.jit import kernel
 from sdrlora.factor import FACTOR
+from neighbour import NAME
 
 @kernel
 def times(x: int) -> int:
@@ -31,6 +32,7 @@ def start(tmp_path):
         shutil.copy(PACKAGE / f"{name}.py", copy.parent)
     (copy.parent / "one.py").write_text(KERNEL)
     (copy.parent / "factor.py").write_text("FACTOR = 6")
+    (tmp_path / "install" / "neighbour.py").write_text("NAME = 1")  # as in site-packages
     (tmp_path / "temporary").mkdir()
 
     def start(**changes):
