@@ -15,6 +15,7 @@ Ints: TypeAlias = NDArray[np.integer[Any]]
 Flags: TypeAlias = NDArray[np.bool_]
 _Number = TypeVar("_Number", bound=np.number[Any])
 
+AT_FULL_SCALE = 0.99
 TINY = 1e-26  # a power far below any that the receiver lets in, to keep divisions finite
 
 
@@ -41,6 +42,12 @@ def power(values: Complexes) -> Floats:
     magnitudes: Floats = np.abs(values)
     magnitudes *= magnitudes
     return magnitudes
+
+
+def count_at_full_scale(samples: Samples) -> int:
+    """Those whose I or Q reaches the top code of an 8-bit converter."""
+    parts = np.ascontiguousarray(samples).view(np.float32)
+    return int(np.count_nonzero((np.abs(parts) >= AT_FULL_SCALE).view(np.uint16)))
 
 
 def median(values: Floats) -> float:

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdrlora.arrays import Floats, Samples
+from sdrlora.arrays import AT_FULL_SCALE, Floats, Samples, count_at_full_scale
 from sdrlora.recordings.names import find_sidecar
 from sdrlora.recordings.recording import Recording
 from sdrlora.recordings.sigmf.entries import GENERATOR
 from sdrlora.recordings.sigmf.metadata import load_metadata
 
-_AT_THE_RAIL = 0.99  # of full scale: the top code of an 8-bit converter
 _IN_A_CORNER = 1.02  # a magnitude that a clean signal at full scale does not reach
 _MOST_LABELS = 100
 _AT_ONCE = 1 << 15  # samples, which stay in the cache from one pass to the next
@@ -44,9 +43,8 @@ class Levels:
             self._add(finite)
             return
         self.largest_part = max(self.largest_part, largest)
-        if largest >= _AT_THE_RAIL:
-            i_or_q = (np.abs(parts) >= _AT_THE_RAIL).view(np.uint16)
-            self.at_the_rail += int(np.count_nonzero(i_or_q))
+        if largest >= AT_FULL_SCALE:
+            self.at_the_rail += count_at_full_scale(samples)
         if not 1 / _SINGLE_RANGE < largest < _SINGLE_RANGE:
             parts = parts.astype(np.float64)
         self.energy += float(parts @ parts)

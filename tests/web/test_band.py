@@ -69,7 +69,15 @@ def test_level_and_clipping_are_those_of_clipped_gaussian_noise(page):
     health = shown(page.url).health[""]
     power = math.erf(1) - 2 / math.e / math.sqrt(math.pi) + 2 * math.erfc(1)
     assert health["level_dbfs"] == pytest.approx(10 * math.log10(power), abs=0.2)
-    assert health["clipping"] == pytest.approx(1 - math.erf(1) ** 2, rel=0.05)
+    assert health["clipping"] == pytest.approx(1 - math.erf(0.99) ** 2, rel=0.05)
+
+
+@pytest.mark.parametrize("times", [1.05, 30])
+def test_clipping_is_seen_however_light_or_heavy(page, times):
+    tone = (times * np.exp(0.377j * np.arange(int(0.9 * RATE)))).astype(np.complex64)
+    show(page, tone.view(np.float32).clip(-1, 1).view(np.complex64))
+    beyond = min(4 * math.acos(0.99 / times) / math.pi, 1)
+    assert shown(page.url).health[""]["clipping"] == pytest.approx(beyond, abs=0.02)
 
 
 def test_the_interference_is_that_which_the_receiver_found(page):

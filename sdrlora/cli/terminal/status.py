@@ -7,20 +7,19 @@ from itertools import chain
 
 import numpy as np
 
-from sdrlora.arrays import Samples
+from sdrlora.arrays import Samples, count_at_full_scale
 from sdrlora.channel import places
 from sdrlora.cli.terminal.console import LiveLine
 from sdrlora.cli.terminal.stopping import Stop
 from sdrlora.frame import Frame
 from sdrlora.pipeline.pipeline import Tap
 from sdrlora.radios.stream import Stream
-from sdrlora.receiver.frontend.clipping import Clipping
 from sdrlora.source import Gap
 from sdrlora.text import counted
 from sdrlora.units import format_hz
 
 REFRESH_S = 0.5
-_STRIDE = 7  # every seventh value is plenty for a level, and alternates between I and Q
+_STRIDE = 7  # every seventh sample is plenty for a level
 
 
 class Status:
@@ -33,11 +32,11 @@ class Status:
         for block in blocks:
             began_s = time.monotonic()
             if not isinstance(block, Gap):
-                parts = block.view(np.float32)[::_STRIDE]
+                parts = (some := block[::_STRIDE].copy()).view(np.float32)
                 self._samples += len(block)
                 self._parts += len(parts)
                 self._energy += float(np.einsum("i,i->", parts, parts, dtype=np.float64))
-                self._clipping.look_at(block)
+                self._clipped += count_at_full_scale(some)
             yield block
             self._busy_s += time.monotonic() - began_s
             if time.monotonic() - self._since_s >= REFRESH_S:
@@ -55,13 +54,13 @@ class Status:
             return f"waiting for the radio  {counts}"
         level_db = 10 * math.log10(max(2 * self._energy / self._parts, 1e-20))
         return (
-            f"level {level_db:.1f} dBFS  clipping {self._clipping.share:.1%}  {counts}  "
+            f"level {level_db:.1f} dBFS  clipping {2 * self._clipped / self._parts:.1%}  {counts}  "
             f"load {self._busy_s * rate / self._samples:.0%}"
         )
 
     def _reset(self) -> None:
         self._since_s = time.monotonic()
-        self._samples, self._parts, self._clipping = 0, 0, Clipping()
+        self._samples = self._parts = self._clipped = 0
         self._energy = self._busy_s = 0.0
 
 

@@ -81,11 +81,11 @@ class Clipping:
         """Of the samples, with I or Q at a rail."""
         return self.at_rail / max(self.samples, 1)
 
-    def look_at(self, tick: Samples, first: int = 0) -> None:
+    def look_at(self, tick: Samples, first: int) -> None:
         if not len(tick):
             return
         self.samples += len(tick)
-        share, steady_power = glance(tick if tick.flags.carray else tick.copy())
+        share, steady_power = glance(tick)
         if share:
             self.in_clipped_ticks += len(tick)
             self.at_rail += share * len(tick)

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sdrlora.arrays import Floats
+from sdrlora.arrays import Floats, count_at_full_scale
 from sdrlora.frame import Frame
-from sdrlora.receiver.frontend.clipping import Clipping
 from sdrlora.web.band.waterfall import BINS, ROWS_A_BATCH, WaterfallRows
 
 USE_OVER_S = 60.0
@@ -26,14 +25,14 @@ class Health:
         self.busy_s = 0.0  # spent on the samples since the last report
         self._rate, self._reported_s = rate, 0.0
         self._powers: list[float] = []
-        self._clipping = Clipping()
+        self._clipped: list[float] = []
         self._rows: deque[Floats] = deque(maxlen=_FLOOR_ROWS)
         self._frames: deque[tuple[float, float, float, float]] = deque(maxlen=_MOST_FRAMES)
         # A mean of so many spectra of noise is gamma distributed (Wilson and Hilferty's quantile).
         self._quiet_share = (1 - 1 / (9 * spectra) + _QUIET_SIGMAS / (3 * spectra**0.5)) ** 3
 
     def look(self, rows: WaterfallRows) -> None:
-        self._clipping.look_at(rows.samples.ravel())
+        self._clipped.append(count_at_full_scale(rows.samples) / rows.samples.size)
         self._powers.append(float(rows.powers.sum(dtype=float)) / len(rows.powers))
         self._rows.extend(row.copy() for row in rows.powers[::ROWS_A_BATCH] if row.any())
 
@@ -45,12 +44,11 @@ class Health:
         passed_s = now_s - self._reported_s
         vitals = {
             "level_dbfs": _decibels(_mean(self._powers)),
-            "clipping": self._clipping.share if self._clipping.samples else None,
+            "clipping": _mean(self._clipped),
             "load": round(self.busy_s / passed_s, 3) if passed_s else None,
             "lost_s": self.lost_samples / self._rate,
         }
-        self._reported_s, self.busy_s, self._powers = now_s, 0.0, []
-        self._clipping.clear()
+        self._reported_s, self.busy_s, self._powers, self._clipped = now_s, 0.0, [], []
         return vitals
 
     def channels(self, now_s: float, places: Iterable[tuple[float, float]]) -> list[dict[str, Any]]:
