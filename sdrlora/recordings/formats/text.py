@@ -79,6 +79,7 @@ def _load(contents: Contents, columns: Columns) -> list[NDArray[Any]]:
             comments=None,
             delimiter=dialect.separator,
             usecols=used if columns.has_words else None,
+            converters={column: lambda _: 0 for column in columns.numeric if column not in used},
             ndmin=2,
         ).T
     except SdrLoraError:

@@ -30,6 +30,7 @@ class Columns:
     parts: tuple[int, ...]  # the columns of I and Q, or the one of complex numbers
     time: int | None = None  # a column of times, or perhaps only of row numbers
     time_unit_s: float | None = None  # None if the header does not say
+    numeric: tuple[int, ...] = ()  # those that begin with numbers, whether used or not
     info: StreamInfo = StreamInfo()  # noqa: RUF009 (it is frozen)
 
 
@@ -45,7 +46,7 @@ def find_columns(name: str, lines: Sequence[str]) -> Columns:
             f"{name} has numbers like {grouped} among whole ones, which may be thousands; "
             "save it with no separator for thousands"
         )
-    return replace(columns, first_line=first + 1, info=_stated(title, dialect))
+    return replace(columns, first_line=first + 1, numeric=numeric, info=_stated(title, dialect))
 
 
 def _labels(dialect: Dialect, title: Sequence[str], width: int) -> list[set[str]]:

@@ -73,6 +73,12 @@ def test_encodings_and_line_endings(tmp_path, encoding, ending, title):
     assert_array_equal(samples_of(saved(tmp_path / "x", content), rate=1e6), SIGNAL)
 
 
+def test_a_late_word_in_a_column_that_is_not_used_is_passed_over(tmp_path):
+    text = "I,Q,mag\n" + table("{i},{q},1.5") * 200 + table("{i},{q},n/a")
+    samples = samples_of(saved(tmp_path / "x.csv", text.encode()), rate=1e6)
+    assert_array_equal(samples, [*SIGNAL] * 201)
+
+
 def test_times_with_a_pause_give_no_rate(tmp_path):
     rows = (f"{n / 1e6 + (n > 80):.6f},{n % 3},{n % 5}\n" for n in range(100))
     with pytest.raises(UnknownRate):
