@@ -2,7 +2,7 @@
 
 marks.py        `@kernel` and the other marks, and the types that a kernel takes. Start here
 cache.py        loads the compiled code, or has it built
-build.py        Numba and LLVM, in a process of their own; calls.py, the way in from Python
+build.py        Numba and LLVM, in a process of their own; calls.py, Python's entry points
 vectors.py      the vector type: arithmetic on many numbers at once
 arithmetic.py   operations on whole arrays; ranks.py, their medians and maxima
 butterflies.py  short DFTs on it, of which fft.py and convolution.py are made

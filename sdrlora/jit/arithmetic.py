@@ -39,7 +39,7 @@ def _scale(points: Memory, real: Value, imag: Value, out: Memory) -> None:
 
 @compiled
 def scale(points: Array1[C64], factor: complex, out: Array1[C64]) -> None:
-    """The same, by one number."""
+    """Multiply by one complex number."""
     _scale(points, F32(factor.real), F32(factor.imag), out)
 
 
@@ -53,7 +53,7 @@ def add_to(sums: Array1[C64], more: Array1[C64]) -> None:
 
 @unchecked
 def copy_round(ring: Array1[C64], at: int, out: Array1[C64]) -> None:
-    """From `at` on, going round as often as it takes."""
+    """Copy from index `at` of a ring buffer, wrapping as often as needed."""
     require(len(ring) > 0)
     done = 0
     while done < len(out):
@@ -90,7 +90,7 @@ def means_of_eight(values: Memory, out: Memory) -> None:
         at = step.at_most(out.size - lanes)
         starts = range(0, 8 * lanes, lanes >> complex_)
         x = [values.load(at * 8 + start, lanes, F32) for start in starts]
-        x = [each * each for each in x] if complex_ else x
+        x = [vector * vector for vector in x] if complex_ else x
         while len(x) > 1:
             x = list(map(_pair_sums, x[::2], x[1::2]))
         out.store(at, x[0] * 0.125)

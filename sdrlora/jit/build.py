@@ -26,6 +26,7 @@ from numba.np import arrayobj, numpy_support
 
 from sdrlora import jit
 from sdrlora.jit import cache, marks, vectors
+from sdrlora.jit.calls import add_entry
 
 _OPTIONS = {
     "_nrt": False,
@@ -89,7 +90,7 @@ class Compiler:
         """Numba sees only a call to it. Its code is made here, once for each set of types."""
 
         def typed(_: object, *kinds: Any) -> Any:
-            dtypes = tuple(numpy_support.as_dtype(getattr(each, "dtype", each)) for each in kinds)
+            dtypes = tuple(numpy_support.as_dtype(getattr(kind, "dtype", kind)) for kind in kinds)
             shape = tuple(zip(dtypes, (isinstance(k, types.Array) for k in kinds), strict=True))
             if any(isinstance(k, types.Array) and k.layout != "C" for k in kinds):
                 return None
@@ -120,9 +121,7 @@ class Compiler:
         return intrinsic(typed)
 
     def optimised(self) -> llvm.ModuleRef:
-        from sdrlora.jit.calls import add_entry
-
-        parts = [add_entry(self._module, name, each) for name, each in self._kernels.items()]
+        parts = [add_entry(self._module, name, kernel) for name, kernel in self._kernels.items()]
         machine, whole = self._target.machine(), llvm.parse_assembly(str(self._module))
         whole.triple, whole.data_layout = self._target.triple, str(machine.target_data)
         for code in parts:
@@ -132,9 +131,9 @@ class Compiler:
                 if not function.is_declaration and function.linkage == llvm.Linkage.external:
                     function.linkage = "weak_odr"
             whole.link_in(part)
-        for each in (*whole.functions, *whole.global_variables):
-            if not each.is_declaration and each.name not in self._kernels:
-                each.linkage = "internal"
+        for symbol in (*whole.functions, *whole.global_variables):
+            if not symbol.is_declaration and symbol.name not in self._kernels:
+                symbol.linkage = "internal"
         options = llvm.create_pipeline_tuning_options(speed_level=3)
         options.loop_vectorization = options.slp_vectorization = True
         passes = llvm.create_pass_builder(machine, options)
@@ -151,7 +150,7 @@ def _vector_bytes(target: cache.Target) -> int:
 
 def _imported_by(path: Path) -> list[Path]:
     """The package's own files that a file imports at its top level."""
-    nodes = (each for each in ast.parse(path.read_bytes()).body if isinstance(each, ast.ImportFrom))
+    nodes = (node for node in ast.parse(path.read_bytes()).body if isinstance(node, ast.ImportFrom))
     names = [
         f"{node.module}.{end}" for node in nodes for end in ("", *(a.name for a in node.names))
     ]
@@ -174,7 +173,7 @@ def build(target: cache.Target) -> tuple[list[str], llvm.ModuleRef]:
         import_module(".".join(path.relative_to(cache.PACKAGE.parent).with_suffix("").parts))
     sources += (cache.PACKAGE / "jit").glob("*.py")
     for path in sources:  # which grows meanwhile
-        sources += [each for each in _imported_by(path) if each not in sources]
+        sources += [file for file in _imported_by(path) if file not in sources]
     return sorted({str(path.relative_to(cache.PACKAGE)) for path in sources}), compiler.optimised()
 
 

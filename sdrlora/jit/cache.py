@@ -54,7 +54,7 @@ _KEPT_BUILDS = 4  # in a folder, of under 1 MB each: for other installs, process
 compiler: Callable[[Any, Callable[..., Any]], object] | None = None  # set by build.py
 kernels: dict[str, Any] = {}  # the stand-ins that marks.py has made, by name
 _engine: Any = None
-_methods: list[object] = []  # which Python's function objects point to
+_methods: list[object] = []  # kept alive, since Python's function objects point to them
 _loading = threading.Lock()
 
 
@@ -92,7 +92,7 @@ def load() -> None:
 
 
 def bind(name: str) -> Callable[..., object]:
-    """From now on, that kernel's stand-in goes straight to its code."""
+    """Point a kernel's Python wrapper at its compiled code, and return that function."""
     load()
     if not (address := _engine.get_function_address(name)):
         raise SdrLoraError(f"{name} was not compiled; delete sdrlora's cache and try again")
@@ -128,7 +128,7 @@ def _engine_for(code: bytes) -> Any:
 
 
 def object_code() -> bytes:
-    """With no folder to keep it in, each process builds its own."""
+    """The cached code, built if need be. With no cache folder, each process builds its own."""
     key = _key()
     for folder in cache_folders():
         path = folder / f"kernels-{zlib.crc32(key.encode()):08x}.bin"
@@ -170,10 +170,10 @@ def _read(path: Path, key: str) -> bytes | None:
 
 
 def _built_into(path: Path, key: str) -> bytes:
-    """A file that is half written fails its checksum, and its reader then waits for the lock."""
+    """Build and cache the code. A half-written file fails its checksum, so readers wait."""
     path.unlink(missing_ok=True)
-    path.touch(0o644, exist_ok=False)  # or the next folder is tried, before any time is spent
-    # As they were at first, so that an edit during the build makes it out of date.
+    path.touch(0o644, exist_ok=False)  # an unwritable folder fails here, before the build
+    # Read before building, so that an edit during the build invalidates the result.
     sources = {file: file.read_bytes() for file in PACKAGE.rglob("*.py") if file.is_file()}
     names, code = _build(f"for {path.parent}")
     checksum = _checksum(key, (sources.get(PACKAGE / name, b"") for name in names), code)

@@ -1,4 +1,4 @@
-"""The way into a kernel: a function for CPython that checks each argument against its annotation.
+"""A kernel's entry point: a CPython function that checks each argument against its annotation.
 
 It reads NumPy's arrays directly, so that a call costs a tenth of one through Numba or ctypes.
 """
@@ -24,17 +24,17 @@ _KIND, _BYTE_ORDER, _ITEM_SIZE = (_HEAD + at for at in (8, 10, 24))
 _NEEDED_FLAGS = 0x501  # contiguous, aligned and writeable
 
 
-class _Several(types.Type):  # type: ignore[misc]
+class _VarTuple(types.Type):  # type: ignore[misc]
     """`tuple[T, ...]`, which a kernel can index and take the length of."""
 
     def __init__(self, item: types.Type) -> None:
         self.item = item
-        super().__init__(f"Several({item})")
+        super().__init__(f"VarTuple({item})")
 
 
-@register_model(_Several)
-class _SeveralModel(models.StructModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: _Several) -> None:
+@register_model(_VarTuple)
+class _VarTupleModel(models.StructModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: _VarTuple) -> None:
         super().__init__(
             manager, kind, [("items", types.CPointer(kind.item)), ("count", types.intp)]
         )
@@ -42,19 +42,19 @@ class _SeveralModel(models.StructModel):  # type: ignore[misc]
 
 @infer_global(len)
 @infer_global(operator.getitem)
-class _SeveralTyping(AbstractTemplate):  # type: ignore[misc]
+class _VarTupleTyping(AbstractTemplate):  # type: ignore[misc]
     def generic(self, kinds: Any, _: object) -> Any:
-        if not isinstance(several := kinds[0], _Several):
+        if not isinstance(several := kinds[0], _VarTuple):
             return None
         return several.item(several, types.intp) if kinds[1:] else types.intp(several)
 
 
-@lower_builtin(len, _Several)
+@lower_builtin(len, _VarTuple)
 def _length(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
     return builder.extract_value(values[0], 1)
 
 
-@lower_builtin(operator.getitem, _Several, types.intp)
+@lower_builtin(operator.getitem, _VarTuple, types.intp)
 def _item(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
     (items, count), index = cgutils.unpack_tuple(builder, values[0], 2), values[1]
     with builder.if_then(builder.icmp_unsigned(">=", index, count), likely=False):
@@ -68,17 +68,19 @@ def _numba_type(hint: Any) -> types.Type:
         (dtype,) = get_args(get_args(array)[1])
         return types.Array(numpy_support.from_dtype(np.dtype(dtype)), dimensions, "C")
     if get_origin(hint) is tuple:
-        return _Several(_numba_type(get_args(hint)[0]))
+        return _VarTuple(_numba_type(get_args(hint)[0]))
     if hint in _NUMBERS:
         return _NUMBERS[hint]
     fields = get_type_hints(hint, include_extras=True).values()
-    return types.BaseTuple.from_types([_numba_type(each) for each in fields], hint)
+    return types.BaseTuple.from_types([_numba_type(field) for field in fields], hint)
 
 
 def add_entry(module: ir.Module, name: str, dispatcher: Any) -> str:
-    """Compile a kernel and add the way into it, under its name. Returns the kernel's own code."""
+    """Compile a kernel and add its entry point, under its name. Returns the kernel's own code."""
     hints = get_type_hints(dispatcher.py_func, include_extras=True)
-    kinds = {each: _numba_type(hint) for each, hint in hints.items() if each != "return"}
+    kinds = {
+        parameter: _numba_type(hint) for parameter, hint in hints.items() if parameter != "return"
+    }
     dispatcher.compile(signature := tuple(kinds.values()))
     result = dispatcher.overloads[signature]
     _Entry(module, name, result.target_context).call(result.fndesc, kinds)
@@ -95,29 +97,31 @@ class _Entry:
         self._array_class, self._arguments, self._count = function.args
         self._code = ir.IRBuilder(function.append_basic_block())
         self._allocated: list[ir.Value] = []
-        self._refusal = function.append_basic_block()  # for the argument that is being read
+        self._failure = function.append_basic_block()  # for the argument that is being read
 
     def call(self, kernel: Any, kinds: dict[str, types.Type]) -> None:
         code, context, values = self._code, self._context, []
-        self._insist(code.icmp_signed("==", self._count, _LONG(len(kinds))))
-        self._refuse(f"takes {len(kinds)} arguments")
+        self._check(code.icmp_signed("==", self._count, _LONG(len(kinds))))
+        self._raise_on_failure(f"takes {len(kinds)} arguments")
         for index, (name, kind) in enumerate(kinds.items()):
             values.append(self._unboxed(kind, code.load(code.gep(self._arguments, [_LONG(index)]))))
-            self._refuse(f"was given a wrong type or shape as `{name}`")
+            self._raise_on_failure(f"was given a wrong type or shape as `{name}`")
         thread = self._api(_OBJECT, "PyEval_SaveThread")
         callee = context.declare_function(self._module, kernel)
         status, result = context.call_conv.call_function(
             code, callee, kernel.restype, kernel.argtypes, values
         )
         self._api(_VOID, "PyEval_RestoreThread", thread)
-        self._insist(code.not_(status.is_error))
-        self._refuse("was given a wrong type or shape: its arrays and indices do not fit together")
+        self._check(code.not_(status.is_error))
+        self._raise_on_failure(
+            "was given a wrong type or shape: its arrays and indices do not fit together"
+        )
         self._leave(self._boxed(kernel.restype, result))
-        with code.goto_block(self._refusal):
+        with code.goto_block(self._failure):
             code.unreachable()
 
     def _api(self, returned: ir.Type, name: str, *values: ir.Value) -> Any:
-        shape = ir.FunctionType(returned, [each.type for each in values])
+        shape = ir.FunctionType(returned, [value.type for value in values])
         return self._code.call(cgutils.get_or_insert_function(self._module, shape, name), values)
 
     def _symbol(self, name: str) -> Any:
@@ -127,19 +131,19 @@ class _Entry:
         code = self._code
         return code.load(code.bitcast(code.gep(of, [_LONG(offset)]), kind.as_pointer()))
 
-    def _insist(self, condition: ir.Value) -> None:
+    def _check(self, condition: ir.Value) -> None:
         onward = self._code.append_basic_block()
-        self._code.cbranch(condition, onward, self._refusal)
+        self._code.cbranch(condition, onward, self._failure)
         self._code.position_at_end(onward)
 
-    def _refuse(self, why: str) -> None:
-        """Where all that was insisted on since the last call leads if it fails."""
-        with self._code.goto_block(self._refusal):
+    def _raise_on_failure(self, why: str) -> None:
+        """Emit the ValueError for every `_check` since the last call of this."""
+        with self._code.goto_block(self._failure):
             error = self._field(self._symbol("PyExc_ValueError"), 0, _OBJECT)
             text = self._context.insert_const_string(self._module, f"{self._name} {why}")
             self._api(_VOID, "PyErr_SetString", error, text)
             self._leave(_OBJECT(None))
-        self._refusal = self._code.append_basic_block()
+        self._failure = self._code.append_basic_block()
 
     def _leave(self, result: ir.Value) -> None:
         for slot in self._allocated:
@@ -150,10 +154,10 @@ class _Entry:
         code, context = self._code, self._context
         if isinstance(kind, types.Array):
             return self._array(kind, given)
-        if isinstance(kind, _Several):
-            return self._several(kind, given)
+        if isinstance(kind, _VarTuple):
+            return self._var_tuple(kind, given)
         if isinstance(kind, types.BaseTuple):
-            self._insist(
+            self._check(
                 code.icmp_signed("==", self._api(_LONG, "PyTuple_Size", given), _LONG(len(kind)))
             )
             items = (
@@ -169,7 +173,7 @@ class _Entry:
             value = self._api(_DOUBLE, "PyFloat_AsDouble", given)
         else:
             value = self._api(_LONG, "PyLong_AsLongLong", given)
-        self._insist(cgutils.is_null(code, self._api(_OBJECT, "PyErr_Occurred")))
+        self._check(cgutils.is_null(code, self._api(_OBJECT, "PyErr_Occurred")))
         return value
 
     def _array(self, kind: types.Array, given: ir.Value) -> Any:
@@ -177,7 +181,7 @@ class _Entry:
         its_class = self._field(given, _HEAD - 8, _OBJECT)
         with code.if_then(code.icmp_unsigned("!=", its_class, self._array_class), likely=False):
             derived = self._api(_INT, "PyType_IsSubtype", its_class, self._array_class)
-            self._insist(cgutils.is_true(code, derived))
+            self._check(cgutils.is_true(code, derived))
         its_dtype = self._field(given, _DTYPE, _OBJECT)
         for found, relation, wanted in (
             (self._field(given, _NDIM, _INT), "==", kind.ndim),
@@ -186,7 +190,7 @@ class _Entry:
             (self._field(its_dtype, _BYTE_ORDER, _BYTE), "!=", ord(">")),
             (self._field(its_dtype, _ITEM_SIZE, _LONG), "==", dtype.itemsize),
         ):
-            self._insist(code.icmp_signed(relation, found, found.type(wanted)))
+            self._check(code.icmp_signed(relation, found, found.type(wanted)))
         sizes = self._field(given, _SHAPE, _OBJECT)
         shape = [self._field(sizes, 8 * axis, _LONG) for axis in range(kind.ndim)]
         strides = [_LONG(dtype.itemsize)]
@@ -196,10 +200,10 @@ class _Entry:
         data = self._field(given, _DATA, array.data.type)
         return arrayobj.populate_array(array, data, shape, strides, strides[-1], None)._getvalue()
 
-    def _several(self, kind: _Several, given: ir.Value) -> Any:
+    def _var_tuple(self, kind: _VarTuple, given: ir.Value) -> Any:
         code, context = self._code, self._context
         count, item = self._api(_LONG, "PyTuple_Size", given), context.get_data_type(kind.item)
-        self._insist(code.icmp_signed(">=", count, _LONG(0)))
+        self._check(code.icmp_signed(">=", count, _LONG(0)))
         room = self._api(
             _OBJECT, "PyMem_RawMalloc", code.mul(count, _LONG(context.get_abi_sizeof(item)))
         )
@@ -208,7 +212,7 @@ class _Entry:
             code.store(_OBJECT(None), slot := code.alloca(_OBJECT))
         code.store(room, slot)
         self._allocated.append(slot)
-        self._insist(cgutils.is_not_null(code, room))
+        self._check(cgutils.is_not_null(code, room))
         items = code.bitcast(room, item.as_pointer())
         with cgutils.for_range(code, count) as loop:
             value = self._unboxed(
@@ -225,8 +229,8 @@ class _Entry:
 
         if isinstance(kind, types.BaseTuple):
             boxed = self._api(_OBJECT, "PyTuple_New", _LONG(len(kind)))
-            for index, each in enumerate(kind):
-                item = self._boxed(each, code.extract_value(value, index))
+            for index, item_kind in enumerate(kind):
+                item = self._boxed(item_kind, code.extract_value(value, index))
                 self._api(_INT, "PyTuple_SetItem", boxed, _LONG(index), item)
             return boxed
         if isinstance(kind, types.Boolean):

@@ -1,7 +1,7 @@
 """Filtering by FFT, for blocks of eight rows, in single precision or in int16.
 
-The way back retraces the passes, so the spectrum is never put in order, and each small part goes
-there and back without leaving the first-level cache. The first pass, of radix 8 across the rows,
+The inverse FFT undoes the forward passes, so the spectrum is never reordered, and each small part
+is filtered without leaving the first-level cache. The first pass, of radix 8 across the rows,
 leaves eight shorter transforms side by side: a point of the others is those eight lanes.
 
 In int16 a lane holds an even sample and the next, which go through FFTs of half the length. The
@@ -25,11 +25,10 @@ from sdrlora.jit.vectors import Lanes, Memory, Value
 
 ROWS = 8
 FULL_SCALE = 32767
-_EVENING = 8**-0.5  # of a pass of radix 8
+_UNITARY_GAIN = 8**-0.5  # makes a pass of radix 8 unitary
 _HEADROOM = 0.98  # for what rounding adds
-_ERROR_A_PASS = (
-    3.0  # in power: four roundings of a twelfth each, times the next pass's 8, and its own
-)
+# Rounding noise power: four roundings of 1/12, times the next pass's gain of 8, plus its own four.
+_ERROR_A_PASS = 3.0
 _GROUP = 64  # points that are finished together. Gaps between them spread strides over the cache
 
 
@@ -56,28 +55,28 @@ class Rough(NamedTuple):
 def exact_filter(response: Samples) -> Exact:
     """`response` is in FFT order. Its size is 8 times 3 times a power of two, from 8 on."""
     top, first, twiddles, order = _tables(len(response) // ROWS)
-    return Exact(top, _lined_up(first), twiddles, _lined_up(response[order] / F32(8)))
+    return Exact(top, _aligned_copy(first), twiddles, _aligned_copy(response[order] / F32(8)))
 
 
 def rough_filter(response: Samples) -> Rough:
     top, first, twiddles, order = _tables(len(response) // (2 * ROWS))
     peak = float(np.abs(response).max()) + TINY
-    low, high = (half[order] * F32(_EVENING / peak / 2) for half in np.split(response, 2))
+    low, high = (half[order] * F32(_UNITARY_GAIN / peak / 2) for half in np.split(response, 2))
     delay = phasors(-order / len(response))
     own = (low + high).repeat(2).reshape(-1, 16)
     other = np.stack([(low - high) * delay, (low - high) * delay.conj()], axis=1).reshape(-1, 16)
     tables = as_factors(first), twiddles.repeat(2), np.stack([own, other], axis=1)
-    shorts = (np.rint(each.view(F32) * F32(FULL_SCALE)).astype(I16).ravel() for each in tables)
+    shorts = (np.rint(table.view(F32) * F32(FULL_SCALE)).astype(I16).ravel() for table in tables)
     passes = 2 * (round(math.log(len(first) / ROWS / top, 8)) + 2)
     return Rough(
         top,
-        *(_lined_up(each.view(I64)) for each in shorts),
-        peak * _EVENING,
+        *(_aligned_copy(table.view(I64)) for table in shorts),
+        peak * _UNITARY_GAIN,
         _ERROR_A_PASS * passes,
     )  # type: ignore[call-arg]
 
 
-def _lined_up(table: Any) -> Any:
+def _aligned_copy(table: Any) -> Any:
     copy = aligned(table.shape, table.dtype.type, np.empty)
     copy[:] = table
     return copy
@@ -89,7 +88,12 @@ def _tables(height: int) -> tuple[int, Samples, Samples, Array1[I64]]:
     if height % 24 or height // 3 & height // 3 - 1:
         raise ValueError(f"no filter is made for rows of {height} lanes")
     turns = np.arange(height).reshape(-1, 1, 8) * (np.arange(8)[:, None] / (-8 * height))
-    first, tables, radices, span = phasors(turns).ravel() * F32(_EVENING), [], list[int](), height
+    first, tables, radices, span = (
+        phasors(turns).ravel() * F32(_UNITARY_GAIN),
+        [],
+        list[int](),
+        height,
+    )
     while span > 8:
         radices.append(radix := 8 if radices else top)
         turns = np.arange(span // radix)[:, None] * (np.arange(radix) / -span)
@@ -106,7 +110,7 @@ def room_for_rows(width: int) -> int:
 
 
 def _place(number: Value, height: Value) -> Value:
-    """In the scratch array. Short transforms need no gaps."""
+    """A point's index in the scratch array, gaps included. Short transforms have none."""
     return (number + (number >> (height < 3 * _GROUP).choose(height.like(30), 6))) * 8
 
 
@@ -123,9 +127,9 @@ def _energy(ring: Memory, at: Value, spare: Memory) -> Value:
     rows = _rows_in(ring, at, spare)
     sums = [v.Variable(v.constant(0, F32, v.width(F32))) for _ in rows]
     for j in v.loop(0, spare.size, v.width()):
-        for row, each in zip(rows, sums, strict=True):
-            each.value += row[j].parts * row[j].parts
-    return v.total([each.value for each in sums]).reduced()
+        for row, energy in zip(rows, sums, strict=True):
+            energy.value += row[j].parts * row[j].parts
+    return v.total([energy.value for energy in sums]).reduced()
 
 
 def _rows_in(ring: Memory, at: Value, spare: Memory) -> list[Memory]:
@@ -138,7 +142,7 @@ def _rows_in(ring: Memory, at: Value, spare: Memory) -> list[Memory]:
 
 
 @compiled
-def _straighten(ring: Array1[C64], at: int, spare: Array1[C64]) -> None:
+def _unwrap_row(ring: Array1[C64], at: int, spare: Array1[C64]) -> None:
     rows = (len(ring) - at) // max(len(spare), 1)
     if rows < ROWS:
         copy_round(ring, at + rows * len(spare), spare)
@@ -159,10 +163,13 @@ def _first_pass(
         else:
             x = [row[j] for row in rows]
         first, place = (j & -8) * 8 + (j & 7), _place(j, height)
-        x = [_first_twiddle(each, twiddles, first + 8 * q, False) for q, each in enumerate(dft(x))]
+        x = [
+            _first_twiddle(vector, twiddles, first + 8 * q, False)
+            for q, vector in enumerate(dft(x))
+        ]
         for group in range(0, 8, lanes):
-            for point, each in enumerate(v.transposed(x[group : group + lanes])):
-                work[place + 8 * point + group] = each
+            for point, vector in enumerate(v.transposed(x[group : group + lanes])):
+                work[place + 8 * point + group] = vector
 
 
 @unrolled
@@ -175,9 +182,9 @@ def _last_pass(work: Memory, twiddles: Memory, out: Memory) -> None:
         at, place, x = (j & -8) * 8 + (j & 7), _place(j, height), []
         for group in range(0, 8, lanes):
             x += v.transposed([work[place + 8 * point + group] for point in range(lanes)])
-        x = [_first_twiddle(each, twiddles, at + 8 * q, True) for q, each in enumerate(x)]
-        for row, each in enumerate(dft(x, inverse=True)[:-1]):
-            out[step * row + j * (8 // out.dtype.itemsize)] = each
+        x = [_first_twiddle(vector, twiddles, at + 8 * q, True) for q, vector in enumerate(x)]
+        for row, vector in enumerate(dft(x, inverse=True)[:-1]):
+            out[step * row + j * (8 // out.dtype.itemsize)] = vector
 
 
 def _middle_pass(
@@ -204,26 +211,30 @@ def _middle_pass(
 
             for group in range(0, 8, v.width()):
                 x = [work[place + apart * q + group] for q in range(radix)]
-                for q, each in enumerate(dft(turned(x), inverse=True) if back else turned(dft(x))):
-                    work[place + apart * q + group] = each
+                for q, vector in enumerate(
+                    dft(turned(x), inverse=True) if back else turned(dft(x))
+                ):
+                    work[place + apart * q + group] = vector
 
 
 @unrolled
-def _pass_there(
+def _forward_pass(
     work: Memory, twiddles: Memory, height: Value, first: Value, span: Value, radix: Value
 ) -> None:
     _middle_pass(work, twiddles, height, first, span, radix, back=False)
 
 
 @unrolled
-def _pass_back(
+def _inverse_pass(
     work: Memory, twiddles: Memory, height: Value, first: Value, span: Value, radix: Value
 ) -> None:
     _middle_pass(work, twiddles, height, first, span, radix, back=True)
 
 
 @unrolled
-def _turn_round(work: Memory, response: Memory, height: Value, first: Value, stop: Value) -> None:
+def _apply_response(
+    work: Memory, response: Memory, height: Value, first: Value, stop: Value
+) -> None:
     """The innermost pass, the response, and that pass backwards."""
     each_point = 16 if (shorts := work.dtype.kind == "i") else 8
     v.require(first >= 0, (stop - first & 7).equals(0), work.size >= _place(stop, height))
@@ -239,23 +250,23 @@ def _turn_round(work: Memory, response: Memory, height: Value, first: Value, sto
 
 
 @compiled
-def _there_and_back(tables: Exact | Rough, work: Any) -> None:
+def _inner_passes(tables: Exact | Rough, work: Any) -> None:
     """Depth first: a pass is made when its first group is reached, and undone after its last."""
     height, twiddles = len(tables.first) >> 3, tables.twiddles
     group, part = min(height, _GROUP) if height >= 3 * _GROUP else height, height // tables.top
-    _pass_there(work, twiddles, height, 0, height, tables.top)
+    _forward_pass(work, twiddles, height, 0, height, tables.top)
     for first in range(0, height, group):
         span, used = part, 2 * height
         while span > 8:
             if first & span - 1 == 0:
-                _pass_there(work, twiddles[used:], height, first, span, 8)
+                _forward_pass(work, twiddles[used:], height, first, span, 8)
             span, used = span >> 3, used + 2 * span
-        _turn_round(work, tables.response, height, first, first + group)
+        _apply_response(work, tables.response, height, first, first + group)
         while span < part:
             span, used = span << 3, used - 16 * span
             if first + group & span - 1 == 0:
-                _pass_back(work, twiddles[used:], height, first + group - span, span, 8)
-    _pass_back(work, twiddles, height, 0, height, tables.top)
+                _inverse_pass(work, twiddles[used:], height, first + group - span, span, 8)
+    _inverse_pass(work, twiddles, height, 0, height, tables.top)
 
 
 @compiled
@@ -268,9 +279,9 @@ def convolve(
     work: Array1[C64],
 ) -> None:
     """The first seven rows of ifft(fft(block) * response). The block begins `at` in `ring`."""
-    _straighten(ring, at, spare)
+    _unwrap_row(ring, at, spare)
     _first_pass(ring, at, spare, F32(1), tables.first, work)
-    _there_and_back(tables, work)
+    _inner_passes(tables, work)
     _last_pass(work, tables.first, out)
 
 
@@ -284,12 +295,12 @@ def convolve_roughly(
     work: Array1[I64],
 ) -> float:
     """The same as pairs of int16. Returns their unit, or 0 if the block cannot be scaled."""
-    _straighten(ring, at, spare)
+    _unwrap_row(ring, at, spare)
     energy = _energy(ring, at, spare)
     if not TINY < energy < math.inf:
         return 0.0
     gain = _HEADROOM * FULL_SCALE / math.sqrt(energy * max(tables.top, 8))
     _first_pass(ring, at, spare, F32(gain), tables.first, work)
-    _there_and_back(tables, work)
+    _inner_passes(tables, work)
     _last_pass(work, tables.first, out)
     return tables.unit / gain

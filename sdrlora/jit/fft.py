@@ -1,7 +1,7 @@
 """Unitary FFTs in single precision, of any size with no prime factor over 13.
 
 NumPy's and SciPy's take five times as long, and no kernel can call them. This is Stockham's form,
-which goes to and fro between two arrays and leaves the bins in order. Each pass turns `done`
+which alternates between two arrays and leaves the bins in order. Each pass turns `done`
 interleaved transforms into `radix` times as many shorter ones, so vectors run along the `done`.
 """
 
@@ -90,7 +90,7 @@ def room_for(size: int) -> int:
 
 @compiled
 def take(scratch: Array1[C64], count: int) -> tuple[Array1[C64], Array1[C64]]:
-    """So many points, and the rest from a later cache line on, which costs up to 5 SLACK more."""
+    """Split off `count` points. The rest starts on a later cache line, up to 5 SLACK on."""
     require(0 <= count <= len(scratch))
     return scratch[:count], scratch[count + -count % SLACK + 4 * SLACK :]
 
@@ -112,12 +112,12 @@ def _wide_pass(
                 for leg in legs
             ]
             x = [
-                each * twiddles[j + count * q] if q else each * twiddles.load(0, 1, np.float32)
-                for q, each in enumerate(dft(x))
+                vector * twiddles[j + count * q] if q else vector * twiddles.load(0, 1, np.float32)
+                for q, vector in enumerate(dft(x))
             ]
             for group in range(0, 8, lanes):
-                for row, each in enumerate(v.transposed(x[group : group + lanes])):
-                    out[(j + row) * 8 + group] = each
+                for row, vector in enumerate(v.transposed(x[group : group + lanes])):
+                    out[(j + row) * 8 + group] = vector
 
 
 @unrolled
@@ -130,7 +130,7 @@ def _pass(
     done: Value,
     inverse: Value,
 ) -> None:
-    """With `done` under a vector's lanes, each store overwrites what the last has spilt."""
+    """With `done` under a vector's lanes, each store overwrites the last one's excess lanes."""
     lanes, stride = v.width(), count * done
     needed = stride * which + (done < lanes).to(I64) * lanes
     v.require(count > 0, done > 0, points.size >= needed, out.size >= needed)
@@ -140,14 +140,16 @@ def _pass(
         legs = [inverse.choose(stride * (-q % radix), stride * q) for q in range(radix)]
         for step in v.loop(0, done, lanes):  # the first butterfly's twiddles are all 1
             i = step.at_most(last)
-            for q, each in enumerate(dft([points[i + leg] for leg in legs])):
-                out[i + done * q] = each
+            for q, vector in enumerate(dft([points[i + leg] for leg in legs])):
+                out[i + done * q] = vector
         for j in v.loop(1, count):
             for step in v.loop(0, done, lanes):
                 i = step.at_most(last)
-                for q, each in enumerate(dft([points[j * done + i + leg] for leg in legs])):
+                for q, vector in enumerate(dft([points[j * done + i + leg] for leg in legs])):
                     turned = (
-                        each.turned(twiddles.factor((j * (radix - 1) + q - 1) * 2)) if q else each
+                        vector.turned(twiddles.factor((j * (radix - 1) + q - 1) * 2))
+                        if q
+                        else vector
                     )
                     out[(j * radix + q) * done + i] = turned
 

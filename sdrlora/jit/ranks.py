@@ -2,7 +2,7 @@
 
 from sdrlora.jit import F32, I32, Array1, compiled, local, require, unchecked
 
-_FEW = 32  # values, which are quickest compared each with each
+_FEW = 32  # up to this many values, comparing every pair is quickest
 _ONE = 127 << 23  # the bits of 1.0
 
 
@@ -23,9 +23,9 @@ def ranked(values: Array1[F32], rank: int) -> F32:
         below, padded = local(_FEW, I32), local(_FEW, I32)
         for i in range(_FEW):
             below[i], padded[i] = 0, bits[i] if i < len(bits) else 0
-        for each in bits:
+        for pattern in bits:
             for i in range(_FEW):
-                below[i] += I32(each < padded[i])
+                below[i] += I32(pattern < padded[i])
         for i in range(_FEW):
             found = max(found, padded[i] if below[i] <= rank else I32(0))
         return I32(found).view(F32)
@@ -43,7 +43,7 @@ def median_of(values: Array1[F32]) -> float:
 
 @unchecked
 def greatest(values: Array1[F32]) -> F32:
-    """NaN counts as the greatest of all."""
+    """The maximum of values that are not negative. NaN counts as the greatest."""
     bits, top = values.view(I32), I32(0)
     for i in range(len(bits)):
         top = max(top, I32(bits[i] & 0x7FFFFFFF))
@@ -52,7 +52,7 @@ def greatest(values: Array1[F32]) -> F32:
 
 @unchecked
 def highest(values: Array1[F32]) -> F32:
-    """The same for either sign: a negative float's bits fall as it rises, so they are flipped."""
+    """The maximum, for either sign. Negative floats' bits are flipped to sort as integers."""
     bits, top = values.view(I32), I32(-1 << 31)
     for i in range(len(bits)):
         top = max(top, I32(bits[i] ^ bits[i] >> 31 & 0x7FFFFFFF))
@@ -61,7 +61,7 @@ def highest(values: Array1[F32]) -> F32:
 
 @unchecked
 def first_of(values: Array1[F32], value: F32) -> int:
-    """The place of the first that equals it, or of the last."""
+    """The index of the first element that equals `value`, or the last index if none does."""
     place = I32(len(values) - 1)
     for i in range(len(values)):
         place = min(place, I32(i) if values[i] == value else place)
@@ -84,6 +84,6 @@ def straight_log2(value: F32) -> F32:
 
 @unchecked
 def rough_log2(value: F32) -> F32:
-    """The same, mended by a parabola to within 0.008."""
+    """`straight_log2`, corrected by a parabola to within 0.008."""
     fraction = F32(I32(F32(value).view(I32) & (1 << 23) - 1)) * F32(2.0**-23)
     return straight_log2(value) + F32(0.3466) * fraction * (F32(1) - fraction)

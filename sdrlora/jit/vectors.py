@@ -36,7 +36,7 @@ def _type_of(dtype: Any, count: int = 1) -> Any:
 
 
 def _call(name: str, returned: Any, *values: Any) -> Any:
-    shape = ir.FunctionType(returned, [each.type for each in values])
+    shape = ir.FunctionType(returned, [value.type for value in values])
     known = _code.module.globals.get(name)
     return _code.call(known or ir.Function(_code.module, shape, name), values)
 
@@ -70,7 +70,7 @@ class Value:
 
     def picked(self, places: Iterable[int], following: "Value | None" = None) -> "Value":
         """The numbers at these places, among its own and then those `following`."""
-        order = [int(each) for each in places]
+        order = [int(place) for place in places]
         mask = ir.VectorType(ir.IntType(32), len(order))(order)
         return Value(_code.shuffle_vector(self.ir, (following or self).ir, mask), self.dtype)
 
@@ -158,11 +158,11 @@ class Value:
         while (half := left.count // 2) > 1:
             left = join(left.picked(range(half)), left.picked(range(half, 2 * half)))
         ends = (_code.extract_element(left.ir, ir.IntType(32)(n)) for n in (0, 1))
-        return join(*(Value(each, self.dtype) for each in ends))
+        return join(*(Value(end, self.dtype) for end in ends))
 
     def rounded_to_shorts(self, following: "Value") -> "Value":
         """Two vectors of floats as one of int16. Adding 1.5 * 2^23 leaves each in its low bits."""
-        low, high = ((each + 1.5 * 2**23).view(np.int16) for each in (self, following))
+        low, high = ((floats + 1.5 * 2**23).view(np.int16) for floats in (self, following))
         return low.picked(range(0, 2 * low.count, 2), high)
 
     def times_fraction(self, other: Operand) -> "Value":
@@ -176,7 +176,7 @@ class Value:
         if _triple.startswith(("aarch64", "arm64")):
             halves = ([x.picked(range(n, n + 8)).ir for x in (self, factor)] for n in (0, 8))
             name, kind = "llvm.aarch64.neon.sqrdmulh.v8i16", _type_of(np.int16, 8)
-            low, high = (Value(_call(name, kind, *each), np.int16) for each in halves)
+            low, high = (Value(_call(name, kind, *operands), np.int16) for operands in halves)
             return low.picked(range(16), high)
         return (self.to(np.int32) * factor + (1 << 14) >> 15).to(np.int16)
 
@@ -242,7 +242,7 @@ def transposed(rows: Sequence[Lanes]) -> list[Lanes]:
         highs = [place + size for place in lows]
         x = [x[n & ~size].picked(highs if n & size else lows, x[n | size]) for n in range(count)]
         size *= 2
-    return [Lanes(each.view(dtype)) for each in x]
+    return [Lanes(vector.view(dtype)) for vector in x]
 
 
 class Memory:

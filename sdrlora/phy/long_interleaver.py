@@ -13,10 +13,10 @@ from functools import cache, cached_property
 import numpy as np
 
 from sdrlora.arrays import Ints
+from sdrlora.phy.block_layout import FIRST_BLOCK_SYMBOLS, Layout, first_code
 from sdrlora.phy.blocks import BlockCode, block_code
 from sdrlora.phy.body import check_body, crc_bytes, to_bytes, to_nibbles, whiten
 from sdrlora.phy.header import HEADER_NIBBLES
-from sdrlora.phy.layout import FIRST_BLOCK_SYMBOLS, Layout, first_code
 
 # Readings of the inferred part, likeliest first. "restart": whitening starts again after the first
 # block. "last": that block holds the payload's last bytes. "+crc": the CRC is whitened too.

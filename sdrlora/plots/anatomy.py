@@ -117,7 +117,7 @@ def _draw_bins(axes: Axes, trace: Trace, symbol_s: float) -> None:
 
 
 def _draw_peaks(axes: Axes, trace: Trace, middles_s: Floats) -> None:
-    """Where the rival rises above the decided bin, the code had to mend a symbol."""
+    """Where another bin is stronger than the decided one, the FEC corrected a symbol."""
     rivals, cells = trace.spectra.copy(), (np.arange(len(trace.symbols)), trace.symbols)
     decided, rivals[cells] = rivals[cells], 0
     axes.plot(middles_s, _decibels(decided), ".-", color="C0", lw=0.7, label="decided bin")

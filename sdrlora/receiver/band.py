@@ -15,7 +15,7 @@ from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.phy.limits import check_rate
 from sdrlora.receiver.bank import Bank, Feed
-from sdrlora.receiver.holding import Holder
+from sdrlora.receiver.holding import Deduplicator
 from sdrlora.receiver.tally import discount_frames
 from sdrlora.receiver.ticking import Ticking
 from sdrlora.units import format_hz
@@ -42,7 +42,9 @@ class BandReceiver(Ticking):
         self.channels, self._finish_frame = list(channels), finish
         self._trace = arguments.flag("trace", trace)
         check_channel_count(len(self.channels))
-        heard = (each for given in self.channels for each in _heard(given, self.rate, self.center))
+        heard = (
+            channel for given in self.channels for channel in _heard(given, self.rate, self.center)
+        )
         self._heard = list(dict.fromkeys(heard))
         self._resume()
 
@@ -52,11 +54,11 @@ class BandReceiver(Ticking):
 
         This is carrier sense, as of the last tick: up to 64 ms before the end of what was fed.
         """
-        listeners = (each for bank in self._banks.values() for each in bank.listeners.items())
+        listeners = (item for bank in self._banks.values() for item in bank.listeners.items())
         return [channel for channel, listener in listeners if listener.search.occupied]
 
     def _listen_to(self, feed: Feed) -> None:
-        self._holder = Holder()
+        self._deduplicator = Deduplicator()
         bandwidths = sorted({channel.bw for channel in self._heard})
         self._banks = {bw: Bank(feed, bw, self.tally, self._trace) for bw in bandwidths}
         for channel in self._heard:
@@ -70,8 +72,12 @@ class BandReceiver(Ticking):
         if frames:
             discount_frames(self.tally, frames)
         if len(self._heard) > 1:
-            listeners = (each for bank in banks for each in bank.listeners.values() if not final)
-            frames = self._holder.release(frames, (p for each in listeners for p in each.prospects))
+            listeners = (
+                listener for bank in banks for listener in bank.listeners.values() if not final
+            )
+            frames = self._deduplicator.release(
+                frames, (p for listener in listeners for p in listener.detections)
+            )
         return frames and list(map(self._finish_frame, sorted(frames, key=_END)))
 
 

@@ -18,7 +18,7 @@ from sdrlora.receiver.tally import Tally, survey_in
 from sdrlora.receiver.thread_pool import ThreadPool
 
 _GROUP = 8  # channels that go through a stage together, at most; their samples stay in the cache
-_GROUPS_A_CORE = 2  # at least, so that helpers have one in hand while the next is made ready
+_GROUPS_A_CORE = 2  # at least, so that worker threads are busy while the next is prepared
 
 _STREAM = attrgetter("search.stream")
 
@@ -82,7 +82,7 @@ class Bank:
             listener.search.hurried = hurried
 
     def _arrange(self, cores: int) -> tuple[Bands, list[_Group]]:
-        """Within each group, one SF after another keeps its tables in the cache."""
+        """Group the listeners. Detectors are sorted by SF, so each SF's tables stay cached."""
         listeners, center = list(self.listeners.values()), self._feed.center
         size = _GROUP if cores == 1 else len(listeners) // (_GROUPS_A_CORE * cores)
         size = min(max(size, 1), _GROUP)

@@ -6,7 +6,7 @@ from sdrlora.frame import Frame
 from sdrlora.receiver.framing.follow import Miss
 from sdrlora.receiver.framing.preamble_count import recounted
 from sdrlora.receiver.framing.reception import Reception
-from sdrlora.receiver.holding import Prospect
+from sdrlora.receiver.holding import Detection
 from sdrlora.receiver.interference.clean import Cleaner
 from sdrlora.receiver.interference.survey import Survey
 from sdrlora.receiver.overlap.attempts import Attempt
@@ -30,9 +30,9 @@ class Listener:
         self.search.second = self._second = SearchUnderInterference(channel, self.search, survey)
 
     @property
-    def prospects(self) -> list[Prospect]:
+    def detections(self) -> list[Detection]:
         """The preambles that may yet be reported as frames."""
-        return [self._reporter.prospect(a.candidate) for a in self.search.active.unsettled]
+        return [self._reporter.detection(a.candidate) for a in self.search.active.unsettled]
 
     def take_in(self, samples: Samples, final: bool) -> None:
         """Go on with the frames under way. With `final`, no more samples follow."""
@@ -50,7 +50,7 @@ class Listener:
 
 
 class _Outcomes:
-    """Makes a frame of each that was asked for, and counts the rest."""
+    """Reports the receptions that have the wanted sync word, and counts the other outcomes."""
 
     def __init__(self, sync_word: int | None, reporter: Reporter, tally: Tally) -> None:
         self._sync_word, self._reporter, self._tally = sync_word, reporter, tally

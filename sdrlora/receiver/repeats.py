@@ -1,7 +1,7 @@
 """Whether two reports, from different listeners, are one transmission.
 
 They are if the signal of the better one could have reached the other's listener, and the other
-says nothing of its own. A signal gets there in four ways: the channels overlap, or are two
+has no new payload. A signal gets there in four ways: the channels overlap, or are two
 readings of one rounded bandwidth; a radio whose I and Q paths differ adds its mirror image; the
 radio's spurs copy it anywhere, far weaker; or it is overloaded, and copies it at any strength.
 """
@@ -17,7 +17,7 @@ _IMAGE_BINS = 2  # how far from the mirrored carrier an image that decodes is me
 _SAME_SLOPE = 0.04  # twin bandwidths differ by up to 1.6%, and their chirps' slopes by twice that
 _ALIKE = 0.75  # of two payloads' bytes
 START_SYMBOLS = 3  # by which two counts of one preamble may differ
-_END_SYMBOLS = 1.5  # by which two readings of one frame's end may; so may frames back to back touch
+_END_SYMBOLS = 1.5  # by which two estimates of a frame's end differ, or adjacent frames overlap
 
 
 def is_repeat(frame: Frame, better: Frame, blind: bool = False) -> bool:
@@ -87,7 +87,7 @@ def _reaches(source: Frame, frame: Frame) -> bool:
 
 def _may_pass_parity(frame: Frame, better: Frame) -> bool:
     """Whether the better frame's chirps could give these other bytes, which have no CRC. They can
-    at half their band, at a twin bandwidth or mirrored. At another SF they spell no header."""
+    at half their band, at a twin bandwidth or mirrored. At another SF no header passes."""
     if frame.sf != better.sf:
         return frame.implicit
     half_band = _is_half_band(abs(_carrier_hz(frame) - _carrier_hz(better)), frame)

@@ -18,7 +18,7 @@ from sdrlora.receiver.detect.ring import WINDOW
 from sdrlora.receiver.framing.reception import Reception
 from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.frontend.intake import Intake
-from sdrlora.receiver.holding import Prospect
+from sdrlora.receiver.holding import Detection
 
 _TRACE_PASSES = 3  # a strong frame decodes on a rougher track than is worth showing
 
@@ -76,11 +76,11 @@ class Reporter(NamedTuple):
             trace=self._trace(reception, stream) if self.trace else None,
         )
 
-    def prospect(self, candidate: Candidate) -> Prospect:
+    def detection(self, candidate: Candidate) -> Detection:
         channel, start, sf = self.channel, candidate.start, candidate.sf
         power_dbfs = self._dbfs(candidate.level + TINY, start + (WINDOW << sf))
         offset_hz = channel.offset_from(self.center)
-        return Prospect(channel, offset_hz, sf, start / channel.bw, power_dbfs)
+        return Detection(channel, offset_hz, sf, start / channel.bw, power_dbfs)
 
     def _dbfs(self, power: float, chip: float) -> float:
         """As it was in the input, before the intake's gain."""

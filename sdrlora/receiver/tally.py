@@ -8,7 +8,7 @@ from sdrlora.frame import Frame
 from sdrlora.receiver.frontend.clipping import Clipping
 from sdrlora.receiver.interference.survey import Disturbance, Survey, merged
 
-_PRODUCTS_LAST = 1.5  # times the clipping that was noticed, at most
+_PRODUCTS_LAST = 1.5  # distortion lasts at most this many times the detected clipping
 
 
 @dataclass
@@ -25,9 +25,13 @@ class Tally:
 
         What lasted no longer than the input was clipped is left out, as a product of that.
         """
-        found = (each for survey in self._surveys.values() for each in survey.disturbances())
+        found = (
+            disturbance
+            for survey in self._surveys.values()
+            for disturbance in survey.disturbances()
+        )
         clipped = self.clipping.in_clipped_ticks / max(self.clipping.samples, 1)
-        return merged([each for each in found if each.share > _PRODUCTS_LAST * clipped])
+        return merged([source for source in found if source.share > _PRODUCTS_LAST * clipped])
 
     def add(self, other: "Tally") -> None:
         self.bad_headers += other.bad_headers
@@ -45,12 +49,12 @@ class Tally:
 
 
 def survey_in(tally: Tally, channel: Channel | None, new: Survey) -> Survey:
-    """Where to count a channel's interference, or the whole band's: `new`, the first time."""
+    """The survey of a channel, or with None of the band. `new` is stored if there is none yet."""
     return tally._surveys.setdefault(channel, new)
 
 
 def discount_frames(tally: Tally, frames: list[Frame]) -> None:
-    """What a channel decodes is no interference, there or on the others."""
+    """Keep decoded frames from being counted as interference on any channel."""
     for frame in frames:
         for survey in tally._surveys.values():
             survey.discount(frame)

@@ -8,33 +8,30 @@ import os
 import time
 from collections import deque
 from collections.abc import Callable
+from concurrent import futures
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
+from typing import Any, Generic, TypeVar
 
 _ALLOWED = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-CORES = min(_ALLOWED or 1, 4)  # beyond these, the work that is not shared prevails
+CORES = min(_ALLOWED or 1, 4)  # with more, the serial part of the work dominates
 MOST_LOAD = 0.85  # CPU seconds for a second of signal, that leave one core room to catch up
-_REVIEW_S = 1.0  # of signal; over less, the cost of starting would call them in
+_REVIEW_S = 1.0  # of signal; over less, start-up costs would look like overload
 
 _Result = TypeVar("_Result")
 
 
 class Job(Generic[_Result]):
-    """Work that a helper does, unless the first thread gets to it before."""
+    """Work for a worker thread. The calling thread may do it instead, if none has begun."""
 
-    def __init__(self, work: Callable[[], _Result], helpers: int) -> None:
-        from concurrent.futures import Future
-
-        self._work, self._done_here, self._future = work, list[_Result](), Future[_Result]()
+    def __init__(self, work: Callable[[], _Result], workers: int) -> None:
+        self._work, self._done_here = work, list[_Result]()
+        self._future = futures.Future[_Result]()
         try:
-            _executor(os.getpid(), helpers).submit(self._help)
+            _executor(os.getpid(), workers).submit(self._run_in_worker)
         except RuntimeError:  # the main thread has ended, or no more threads are allowed
             _executor.cache_clear()  # or its queue would grow
 
-    def _help(self) -> None:
+    def _run_in_worker(self) -> None:
         if self._future.set_running_or_notify_cancel():
             try:
                 self._future.set_result(self._work())
@@ -45,8 +42,8 @@ class Job(Generic[_Result]):
     def done(self) -> bool:
         return self._future.done()
 
-    def take_back(self) -> None:
-        """Do it on this thread, if no helper has begun."""
+    def run_here(self) -> None:
+        """Do it on this thread, if no worker has begun."""
         if not self._future.done() and self._future.cancel():
             self._done_here.append(self._work())
 
@@ -63,7 +60,7 @@ class ThreadPool:
         self._cpu_s, self._signal_s = time.process_time(), 0.0  # at the last review, and since
 
     def review(self, signal_s: float) -> None:
-        """After work on so much more signal: call others in or send them away, by the load."""
+        """Count `signal_s` more seconds processed, and choose one core or all by the CPU load."""
         self._signal_s += signal_s
         if self._signal_s >= _REVIEW_S:
             cpu_s = time.process_time()
@@ -71,16 +68,16 @@ class ThreadPool:
             self._cpu_s, self._signal_s = cpu_s, 0.0
 
     def share(self, count: int, work: Callable[[int, int], _Result]) -> list[_Result]:
-        """Work on `count` things, in a run for each core: from its first, and to before its end."""
+        """Split `count` items into one range for each core, and call `work(first, stop)` on it."""
         if self.cores == 1:
             return [work(0, count)]
-        each = -(-count // self.cores)
-        runs = [(first, min(first + each, count)) for first in range(0, count, each)]
+        per_core = -(-count // self.cores)
+        runs = [(first, min(first + per_core, count)) for first in range(0, count, per_core)]
         results = [self.start(partial(work, *run)) for run in runs]
         return [result() for result in reversed(results)][::-1]
 
     def start(self, work: Callable[[], _Result]) -> Callable[[], _Result]:
-        """Returns the way to its result, which must be called, and only once."""
+        """Returns a function that waits for the result. Call it exactly once."""
         if self.cores == 1:
             result = work()  # at once, while what it reads is in the cache
             return lambda: result
@@ -88,18 +85,16 @@ class ThreadPool:
         return lambda: self._finish(job)
 
     def _finish(self, job: Job[_Result]) -> _Result:
-        """Helpers work from the front of the queue, so a wait is spent on its far end."""
-        job.take_back()
+        """While waiting, run jobs from the back of the queue; workers take from the front."""
+        job.run_here()
         while self._waiting and not job.done:
-            self._waiting.pop().take_back()
+            self._waiting.pop().run_here()
         if job in self._waiting:
             self._waiting.remove(job)
         return job.result()
 
 
 @cache
-def _executor(process: int, threads: int) -> "Executor":
+def _executor(process: int, threads: int) -> futures.Executor:
     """One pool for each process, since threads do not survive a fork."""
-    from concurrent.futures import ThreadPoolExecutor
-
-    return ThreadPoolExecutor(threads, "sdrlora-kernels")
+    return futures.ThreadPoolExecutor(threads, "sdrlora-kernels")

@@ -48,7 +48,7 @@ class Ticking(ABC):
         return frames
 
     def hurry(self, hurried: bool) -> None:
-        """Say whether a radio's samples are piling up: meanwhile, dear rescues are dropped."""
+        """Say whether a radio's samples are piling up: if so, costly retries are skipped."""
         if hurried or self._hurried:
             self._hurried = hurried
             for bank in self._banks.values():
@@ -81,7 +81,7 @@ class Ticking(ABC):
         return self._tick(final=True)
 
     def _resume(self) -> None:
-        """Not before it is needed: most streams end for good, and channels are slow to make."""
+        """Rebuild the channels after a break. Deferred, as it is slow and most streams end."""
         if self._resumes_at is not None:
             self._intake = Intake(self.rate, self._resumes_at, self.tally.clipping)
             self._resumes_at = None

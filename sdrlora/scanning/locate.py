@@ -1,6 +1,6 @@
-"""From a tone that a lookout has seen to the centre of the signal that made it.
+"""From a tone that a detector has seen to the centre of the signal that made it.
 
-A preamble's chirp wraps round somewhere within the lookout's window. Before that it makes one tone,
+A preamble's chirp wraps somewhere within the detector's window. Before that it makes one tone,
 and after it another, a bandwidth away. So the moment of the wrap gives the centre. A preamble of
 the same slope but twice or half the bandwidth makes tones too, but in half the time only.
 """

@@ -63,7 +63,7 @@ def guess_rate(recording: Recording) -> RateGuess | None:
 
 
 def rate_in(samples: Samples, bw: float, deadline: float) -> RateGuess | None:
-    """The same for an array, from its middle outward, until `time.process_time` is `deadline`.
+    """`guess_rate` for an array, from its middle outward, until the process time `deadline`.
 
     `bw` is the likeliest bandwidth.
     """

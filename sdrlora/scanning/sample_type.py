@@ -96,11 +96,11 @@ def _bytes_of(layout: SampleLayout, byte: int) -> Bytes:
 
 def _likelier(raw: Bytes, layout: SampleLayout) -> Reading | None:
     kind, chunks = layout.kind, _chunks(raw)
-    if kind.dtype not in (each.dtype for each in _TYPES):
+    if kind.dtype not in (other.dtype for other in _TYPES):
         return None
-    costs = {each: _bits_per_byte(chunks, each) for each in _TYPES}
+    costs = {other: _bits_per_byte(chunks, other) for other in _TYPES}
     best = min(costs, key=costs.__getitem__)
-    own = next(cost for each, cost in costs.items() if each.dtype == kind.dtype)
+    own = next(cost for other, cost in costs.items() if other.dtype == kind.dtype)
     if layout.container == "raw" and (shifted := _out_of_step(chunks, layout)):
         same = sample_type(shifted.format) or kind  # as cs16 is to sc16q11
         return shifted._replace(format=kind.name) if same.dtype == kind.dtype else shifted
@@ -127,27 +127,27 @@ def _out_of_step(chunks: Bytes, layout: SampleLayout) -> Reading | None:
     def as_numbers(kind: SampleType, shift: int, whole_bits: float) -> float:
         """Whichever of them are I. A file that ends with a whole number gains `whole_bits`."""
         shifts = shift, shift + kind.size // 2
-        whole = any(ends_whole(kind, each) for each in shifts)
-        return min(bits(kind, each) for each in shifts) - whole_bits * whole
+        whole = any(ends_whole(kind, at) for at in shifts)
+        return min(bits(kind, at) for at in shifts) - whole_bits * whole
 
     # First where each number begins, and then which of the numbers are I.
     starts = [(kind, shift) for kind in _LITTLE_ENDIAN for shift in range(kind.size // 2)]
     kind, shift = min(starts, key=lambda start: bits(*start))
-    if bits(kind, shift) > min(bits(each, 0) for each in _LITTLE_ENDIAN) - margin:
-        kind = min(_TYPES, key=lambda each: bits(each, 0))
+    if bits(kind, shift) > min(bits(other, 0) for other in _LITTLE_ENDIAN) - margin:
+        kind = min(_TYPES, key=lambda other: bits(other, 0))
         half = kind.size // 2
         # Half a sample over may be a cut end just as well, so the bytes must bear it out.
         swapped = ends_whole(kind, half) and bits(kind, half) < bits(kind, 0) - _CHANCE_BITS
         return Reading(kind.name, (run.byte + half,)) if swapped else None
     # From the second number, so that both byte orders are scored on the same high bytes.
     # Headers are much commoner than big-endian files, so the file's length counts for more there.
-    big = min(as_numbers(each, each.size // 2, 2 * _CHANCE_BITS) for each in _BIG_ENDIAN)
+    big = min(as_numbers(other, other.size // 2, 2 * _CHANCE_BITS) for other in _BIG_ENDIAN)
     if big < as_numbers(kind, shift, margin) - _CHANCE_BITS:
         return None
     both = shift, shift + kind.size // 2
-    by_signal = [each for each, other in (both, both[::-1]) if beats(kind, each, other)]
-    shifts = by_signal or [each for each in both if ends_whole(kind, each)] or both
-    return Reading(kind.name, tuple(run.byte + each for each in shifts))
+    by_signal = [at for at, other in (both, both[::-1]) if beats(kind, at, other)]
+    shifts = by_signal or [at for at in both if ends_whole(kind, at)] or both
+    return Reading(kind.name, tuple(run.byte + at for at in shifts))
 
 
 def _chunks(raw: Bytes) -> Bytes:

@@ -1,4 +1,4 @@
-"""The scanner: lookouts watch the band, and the receiver's listeners go where they point.
+"""The scanner: detectors search the whole band, and a listener starts on each preamble.
 
 Each sighting starts a listener on the nearest channel of a grid, from a little before the sighting;
 a faint one, whose place is less sure, may start several. Those that find no frame lapse. A listener
@@ -23,14 +23,14 @@ from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.interference.survey import Survey
 from sdrlora.receiver.tally import discount_frames, survey_in
 from sdrlora.receiver.ticking import Ticking
+from sdrlora.scanning.band_detector import Sighting
+from sdrlora.scanning.gating import band_detectors
 from sdrlora.scanning.links import FoundLinks
-from sdrlora.scanning.lookout import Sighting
-from sdrlora.scanning.roster import roster
-from sdrlora.scanning.sightings import Sieve
+from sdrlora.scanning.sightings import ScanDeduplicator
 from sdrlora.scanning.whiten import Whitener
 from sdrlora.units import format_hz
 
-MAX_RATE = 32e6  # the lookouts take about 40 MB for each MS/s
+MAX_RATE = 32e6  # the detectors take about 40 MB for each MS/s
 _NARROW_WITHIN = 33  # a narrow bandwidth is searched by default if the band is at most this many
 _MOST_WINDOW_SAMPLES = 1 << 22
 _QUOTED_BW = 125e3  # interference is measured against the noise in this
@@ -46,7 +46,7 @@ _MOST_CHANNELS = 160
 @dataclass
 class _Watch:
     until: int  # the sample after which a channel is dropped, once it is idle
-    worth: float  # the best score that pointed to it; infinite once it has decoded a frame
+    priority: float  # the best score that pointed to it; infinite once it has decoded a frame
 
 
 class Scanner(Ticking):
@@ -70,10 +70,10 @@ class Scanner(Ticking):
         bandwidths = usual if bw is None else _as_heard(arguments.several(bw), self.rate)
         sfs = sorted(set(map(check_sf, [] if sf is None else arguments.several(sf))))
         self._sfs = tuple(sfs or range(5, 13))
-        self._pairs = [(each, sf) for sf in self._sfs for each in bandwidths]
+        self._pairs = [(bandwidth, sf) for sf in self._sfs for bandwidth in bandwidths]
         _check(self.rate, self._pairs)
         self._look_back = round(_LOOK_BACK_SYMBOLS * max(self._symbol(*p) for p in self._pairs))
-        self._sieve = Sieve()
+        self._deduplicator = ScanDeduplicator()
         self._watches: dict[Channel, _Watch] = {}
         self._proven: list[Frame] = []  # the last tick's good frames
         self._resume()
@@ -85,13 +85,13 @@ class Scanner(Ticking):
         self._watches = {
             channel: watch
             for channel, watch in self._watches.items()
-            if watch.worth == math.inf and watch.until > sample  # a link outlasts a gap
+            if watch.priority == math.inf and watch.until > sample  # a link outlasts a gap
         }
         for channel in self._watches:
             self._banks[channel.bw].add(channel)
         survey = survey_in(self.tally, None, Survey(0.0, self.rate, min(self.rate, _QUOTED_BW)))
         self._whitener, self._whitened = Whitener(self.rate, sample, survey), History(sample)
-        self._lookouts = roster(self.rate, self._pairs, sample)
+        self._detectors = band_detectors(self.rate, self._pairs, sample)
 
     def _tick(self, final: bool) -> list[Frame]:
         samples, frames = self._intake.samples, []
@@ -99,37 +99,39 @@ class Scanner(Ticking):
         self._taken = samples.end
         self._whitened.append(self._whitener.clean(fresh, final)[0])
         for frame in self._proven:
-            frames += self._stay_on(frame)
-        for lookout in self._lookouts:
-            for sighting in lookout.look(self._whitened, final):
-                frames += self._follow_up(sighting)
+            frames += self._keep_link(frame)
+        for detector in self._detectors:
+            for sighting in detector.look(self._whitened, final):
+                frames += self._start_listeners(sighting)
         for bank in self._banks.values():
             frames += bank.tick(final)
         busy = [channel for channel in self._watches if self._is_busy(channel)]
         for channel in self._watches.keys() - busy:
             if samples.end > self._watches[channel].until:
                 self._drop(channel)
-        oldest = min(lookout.next_sample for lookout in self._lookouts)
+        oldest = min(detector.next_sample for detector in self._detectors)
         self._whitened.forget_before(oldest - 1)
         uncut = min(bank.next_input for bank in self._banks.values())
         samples.forget_before(min(uncut, self._whitened.end - 2 * self._look_back))
 
-        frames = self._sieve.sift(frames, math.inf if final else samples.end / self.rate, busy)
+        frames = self._deduplicator.release(
+            frames, math.inf if final else samples.end / self.rate, busy
+        )
         self._proven = [frame for frame in frames if frame.crc != "bad" or frame.guessed]
         discount_frames(self.tally, frames)
         return [self.links.place(frame) for frame in frames]
 
-    def _stay_on(self, frame: Frame) -> list[Frame]:
+    def _keep_link(self, frame: Frame) -> list[Frame]:
         """Make its channel a link. A new listener starts early, for preambles that have begun."""
         samples, place = self._intake.samples, (frame.offset_hz, frame.bw, frame.inverted)
         channel, found = self._channel(*place, frame.sf), []
         watches = self._watches.items()
         links = {
-            each for each, watch in watches if watch.worth == math.inf and _place(each) == place
+            link for link, watch in watches if watch.priority == math.inf and _place(link) == place
         }
         if links - {channel}:
             channel = self._channel(*place, *self._sfs)
-            self._watches |= {each: _Watch(0, 0.0) for each in links}  # they lapse once idle
+            self._watches |= {link: _Watch(0, 0.0) for link in links}  # they lapse once idle
         if channel not in self._watches:
             if not self._make_room(math.inf):
                 return []
@@ -141,13 +143,16 @@ class Scanner(Ticking):
         self._watches[channel] = _Watch(samples.end + int(_LINK_MEMORY_S * self.rate), math.inf)
         return found
 
-    def _follow_up(self, sighting: Sighting) -> list[Frame]:
+    def _start_listeners(self, sighting: Sighting) -> list[Frame]:
         samples, bw, frames = self._intake.samples, sighting.bw, []
         symbol = self._symbol(bw, sighting.sf)
         until = samples.end + round(_TRIAL_SYMBOLS * symbol)
         for channel in self._channels_for(sighting):
             if (watch := self._watches.get(channel)) is not None:
-                watch.until, watch.worth = max(watch.until, until), max(watch.worth, sighting.score)
+                watch.until, watch.priority = (
+                    max(watch.until, until),
+                    max(watch.priority, sighting.score),
+                )
             elif self._make_room(sighting.score):
                 self._watches[channel] = _Watch(until, sighting.score)
                 since = max(sighting.sample - round(_LOOK_BACK_SYMBOLS * symbol), samples.start)
@@ -181,8 +186,8 @@ class Scanner(Ticking):
         if len(self._watches) < _MOST_CHANNELS:
             return True
         idle = {c: watch for c, watch in self._watches.items() if not self._is_busy(c)}
-        weakest = min(idle, key=lambda c: (idle[c].worth, idle[c].until), default=None)
-        if weakest is None or score <= idle[weakest].worth < math.inf:
+        weakest = min(idle, key=lambda c: (idle[c].priority, idle[c].until), default=None)
+        if weakest is None or score <= idle[weakest].priority < math.inf:
             return False
         self._drop(weakest)
         return True

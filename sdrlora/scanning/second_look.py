@@ -47,7 +47,7 @@ def look(
     if not found and (guess := rate_in(samples, bw, deadline)):
         found = _scan(samples, guess.rate, center, {guess.bw}, deadline + seconds / 4)
         measured = rate / guess.samples_per_chip
-        real = next((each for each in _OF_CHIPS if abs(measured / each - 1) < _SAME), None)
+        real = next((known for known in _OF_CHIPS if abs(measured / known - 1) < _SAME), None)
         if not (real or stated) or not (kept := _at(rate, real or round(measured), found)):
             return found
         found = kept
@@ -63,8 +63,8 @@ def _at(rate: float, bw: float, found: list[Finding]) -> list[Finding]:
             round(f.channel.offset_hz * rate / f.rate, -3 if bw > 50e3 else -2) for f in found
         )
         return [
-            Finding(rate, replace(each.channel, bw=bw, offset_hz=offset_hz))
-            for each, offset_hz in zip(found, offsets, strict=True)
+            Finding(rate, replace(finding.channel, bw=bw, offset_hz=offset_hz))
+            for finding, offset_hz in zip(found, offsets, strict=True)
         ]
     return []
 

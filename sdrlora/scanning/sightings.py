@@ -13,17 +13,17 @@ _HOLD_S, _HOLD_SYMBOLS = 0.1, 8  # for other listeners to catch up with the same
 _HOLD_DOUBTFUL_S, _MEMORY_S = 1.0, 30.0
 
 
-class Sieve:
+class ScanDeduplicator:
     def __init__(self) -> None:
         self._held: list[Frame] = []
         self._reported: list[Frame] = []
 
-    def sift(self, frames: list[Frame], now_s: float, busy: list[Channel]) -> list[Frame]:
+    def release(self, frames: list[Frame], now_s: float, busy: list[Channel]) -> list[Frame]:
         """Take in new reports, and return those that no better one can still replace."""
         released = []
         self._held = sorted(best_fitting(self._held + frames), key=_rank)
         for frame in list(self._held):
-            better = [each for each in self._reported if each.end_s > frame.time_s]
+            better = [other for other in self._reported if other.end_s > frame.time_s]
             better += self._held[: self._held.index(frame)]
             if any(is_repeat(frame, other, blind=True) for other in better):
                 self._held.remove(frame)

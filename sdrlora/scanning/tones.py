@@ -1,4 +1,4 @@
-"""The lookouts' inner loop: dechirp a symbol of the whole band into a row, and search the ring."""
+"""The detectors' inner loop: dechirp a symbol of the whole band into a row, and search the ring."""
 
 import numpy as np
 

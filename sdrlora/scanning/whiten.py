@@ -1,4 +1,4 @@
-"""Clean the whole band for the lookouts.
+"""Clean the whole band for the detectors.
 
 A frame's chirps set the highest power all across its bandwidth, so what stands above the highest
 around it is no frame, unless a very narrow one. Those look like any other narrow signal. So peaks

@@ -38,7 +38,7 @@ def error_rates(
     """
     if symbols < 1:
         raise SettingError(f"cannot count errors in {symbols} symbols; give 1 or more")
-    # Freeing one large block teaches glibc to keep smaller ones. Otherwise it hands each batch's
+    # Freeing one large block makes glibc keep smaller ones. Otherwise it hands each batch's
     # arrays back to the kernel, and half the time goes to page faults.
     np.empty(32 * _BATCH_SAMPLES, np.complex64)
     bench = _Bench(link, ebn0_db, np.random.default_rng(seed))
@@ -53,7 +53,7 @@ def error_rates(
 
 
 def _bit_rate(tally: Ints) -> Rate:
-    """Bits fail together: the cluster is their variance over that of independent bits."""
+    """A symbol's bits fail together. `cluster` is the variance over that of independent bits."""
     bits, symbols, wrong = len(tally) - 1, int(tally.sum()), np.arange(len(tally))
     errors = int(tally @ wrong)
     if errors in (0, symbols * bits):

@@ -76,7 +76,7 @@ class ChannelModel:
         return 1 / (1 + math.pow(10, self.k_db / 10))
 
     def check_symbol(self, sf: int, bw: float) -> None:
-        """Refuse a symbol so long that a detector would tell the model's rays apart."""
+        """Refuse a symbol so long that its FFT would resolve the rays' Doppler shifts."""
         if self.doppler_hz > (most_hz := _TRUE_CYCLES * bw / (1 << sf)):
             raise SettingError(
                 f"fading at {self.doppler_hz:g} Hz is too fast to model at SF{sf}; "

@@ -120,7 +120,7 @@ def _between(values: _Values, places: Floats) -> tuple[_Values, _Values, Floats]
 
 @dataclass(frozen=True)
 class Emitter:
-    """A kind's waveform and habits. By default it never stops, and keeps to one frequency."""
+    """A kind's waveform and timing. By default it never stops, and keeps to one frequency."""
 
     draw: Callable[[Generator, float, float], Waveform]
     on_s: float = math.inf  # one transmission

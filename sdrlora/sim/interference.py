@@ -58,12 +58,12 @@ class Interference:
 def checked_interference(interference: Iterable[Interference], rate: float) -> list[Interference]:
     """As a list, once each is known to fit in a recording at this rate."""
     listed = list(interference) if isinstance(interference, Iterable) else None
-    if listed is None or not all(isinstance(each, Interference) for each in listed):
+    if listed is None or not all(isinstance(source, Interference) for source in listed):
         raise SettingError("interference must be a list, like [sim.Interference('carrier', 30)]")
-    for each in listed:
-        if each.offset_hz is not None and not abs(each.offset_hz) <= rate / 2:
+    for source in listed:
+        if source.offset_hz is not None and not abs(source.offset_hz) <= rate / 2:
             raise SettingError(
-                f"{each.kind} at {format_hz(each.offset_hz)} would alias; keep within "
+                f"{source.kind} at {format_hz(source.offset_hz)} would alias; keep within "
                 f"{format_hz(rate / 2)} of the centre, or raise --rate"
             )
     return listed

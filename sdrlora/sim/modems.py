@@ -17,7 +17,7 @@ from sdrlora.phy.chirps import chirp_turns
 
 class Modulation(ABC):
     bits: int  # in a symbol
-    chips: int  # the same
+    chips: int  # in a symbol
 
     @abstractmethod
     def modulate(self, symbols: Ints, lag_chips: float = 0.0) -> Samples:

@@ -8,6 +8,7 @@ import numpy as np
 from sdrlora.channel import Channel
 from sdrlora.errors import SettingError
 from sdrlora.phy.limits import check_rate
+from sdrlora.pipeline.decoding import decode
 from sdrlora.sim.air import Burst, record
 from sdrlora.sim.interference import Interference, checked_interference
 from sdrlora.sim.link import Interferer
@@ -39,8 +40,6 @@ def frame_loss(
     An interferer sends a frame of as many bytes, at a random time at which the two overlap.
     Interference is drawn afresh for each frame. Its level is over the noise, like the burst's.
     """
-    from sdrlora.pipeline.decoding import decode  # the other simulations need no receiver
-
     burst = burst.within(rate := usable_rate(burst, rate))
     sources = checked_interference(interference, rate)
     if frames < 1:
@@ -49,12 +48,12 @@ def frame_loss(
     lost = wrong = 0
     for _ in range(frames):
         bursts = _draw(burst, interferer, rng)
-        _check_size(max(each.end_s for each in bursts), rate)
+        _check_size(max(sent.end_s for sent in bursts), rate)
         samples = record(bursts, rate, interference=sources, seed=int(rng.integers(1 << 63)))
         found = decode(samples, rate=rate, channels=channels, protocol="none")
         heard = {f.payload for f in found if f.crc != "bad"}
         lost += bursts[0].transmission.payload not in heard
-        wrong += len(heard - {each.transmission.payload for each in bursts})
+        wrong += len(heard - {sent.transmission.payload for sent in bursts})
         if progress:
             progress(1)
     return FrameLoss(Rate(lost, frames), wrong)

@@ -9,7 +9,7 @@ _TAIL = 0.025  # on either side of a 95% interval
 
 @dataclass(frozen=True)
 class Rate:
-    """Errors among trials. With no errors, `high` is all that was learnt."""
+    """Errors among trials. With no errors, only the upper bound `high` is informative."""
 
     errors: int
     trials: int

@@ -37,7 +37,7 @@ def hear(bursts, rate=RATE, **settings):
 
 
 def sent(bursts):
-    return [each.transmission.payload for each in bursts]
+    return [burst.transmission.payload for burst in bursts]
 
 
 def good(frames):

@@ -7,11 +7,11 @@ import pytest
 
 import sdrlora
 from sdrlora import sim
-from sdrlora.receiver.frontend.clipping import glance
+from sdrlora.receiver.frontend.clipping import measure_overload
 from tests.commands import sdrlora as command
 from tests.receiver.air import RATE, burst, hear, noise, sent, train
 
-OFFSETS = [-700e3 + 200e3 * each for each in range(8)]
+OFFSETS = [-700e3 + 200e3 * n for n in range(8)]
 SYMBOL = 256  # samples at SF7
 
 
@@ -50,7 +50,9 @@ def test_a_clipped_converter_gives_each_frame_once_and_on_its_own_channel(near_h
 def test_what_a_program_does_to_clipped_samples_brings_no_copies_back(after):
     bursts = train(6, snr_db=28, offset_hz=100e3, gap=(20, 30))
     frames = sdrlora.decode(after(overloaded(bursts, 845.3e3)), rate=2e6, sf=7, offset=OFFSETS)
-    assert [(f.payload, f.offset_hz) for f in frames] == [(each, 100e3) for each in sent(bursts)]
+    assert [(f.payload, f.offset_hz) for f in frames] == [
+        (payload, 100e3) for payload in sent(bursts)
+    ]
 
 
 def test_two_frames_at_once_on_a_clipped_converter_are_still_two():
@@ -68,7 +70,7 @@ def test_the_summary_names_the_clipping_and_not_its_products(tmp_path):
 
 
 def clipped_share(samples):
-    shares = [glance(part)[0] for part in np.array_split(samples, len(samples) // 500)]
+    shares = [measure_overload(part)[0] for part in np.array_split(samples, len(samples) // 500)]
     return np.mean(shares)
 
 
@@ -78,7 +80,7 @@ def test_clipping_is_told_from_full_use_of_the_range_at_any_scale(scale):
     chirps = sdrlora.modulate(b"full scale", rate=125e3)
     clean = [eight_bits(127 * tone), chirps, eight_bits(30 * noise(4096)), eight_bits(noise(4096))]
     clean += [np.rint(3 * noise(4096)) + 1000, np.rint(noise(4096) + 9000 * 1j ** np.arange(4096))]
-    assert [clipped_share((scale * each).astype(np.complex64)) for each in clean] == [0] * 6
+    assert [clipped_share((scale * signal).astype(np.complex64)) for signal in clean] == [0] * 6
     beyond = 4 * np.arccos(126.5 / 160) / np.pi
     assert clipped_share(scale * eight_bits(160 * tone)) == pytest.approx(beyond, abs=0.02)
     assert clipped_share(scale * eight_bits(128 * noise(4096))) == pytest.approx(0.3, abs=0.02)

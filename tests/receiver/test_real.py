@@ -50,7 +50,11 @@ def test_real_frames_are_heard_nine_times_in_ten_far_below_the_noise(file, snr_d
 @needs_real
 def test_two_real_frames_mixed_at_any_delay_and_up_to_22_db_apart():
     recordings = [entry("lorawan-sf7-a.cfile"), entry("lorawan-sf7-b.cfile")]
-    frames, rng, both = [real_frame(each) for each in recordings], np.random.default_rng(0), 0
+    frames, rng, both = (
+        [real_frame(recording) for recording in recordings],
+        np.random.default_rng(0),
+        0,
+    )
     for trial in range(30):
         samples = noise(520_000, trial) / 100
         apart = 10 ** (rng.uniform(-22, 22) / 20)

@@ -29,7 +29,9 @@ def test_a_frame_is_not_reported_again_as_its_image(scanning, offset_hz, snr_db,
     receiver = Receiver(WIDE, sf=7, offset=[offset_hz, -offset_hz], invert_iq="both")
     finder = Scanner(WIDE, bw=125e3, sf=7) if scanning else receiver
     frames = heard(finder, with_image(sim.record(bursts, WIDE), down_db))
-    assert [(f.payload, f.inverted) for f in frames] == [(each, not crc) for each in sent(bursts)]
+    assert [(f.payload, f.inverted) for f in frames] == [
+        (payload, not crc) for payload in sent(bursts)
+    ]
 
 
 def test_an_image_that_is_decoded_first_waits_for_its_original():

@@ -32,7 +32,7 @@ def mixed():
 
 
 def test_frames_come_in_the_order_in_which_they_end():
-    assert good(mixed()[1]) == sent(sorted(MIXED, key=lambda each: each.end_s))
+    assert good(mixed()[1]) == sent(sorted(MIXED, key=lambda burst: burst.end_s))
 
 
 @settings(max_examples=25)

@@ -26,12 +26,12 @@ def test_a_second_core_comes_when_one_is_not_enough_and_goes_again(monkeypatch):
     clock = SimpleNamespace(now_s=0.0)
     monkeypatch.setattr(thread_pool, "time", SimpleNamespace(process_time=lambda: clock.now_s))
     monkeypatch.setattr(thread_pool, "CORES", 2)
-    each, cores = thread_pool.ThreadPool(), []
+    threads, cores = thread_pool.ThreadPool(), []
     for load in [0.2, 0.6, 0.9, 1.6, 0.3]:
         for _ in range(8):  # a second
             clock.now_s += load / 8
-            each.review(1 / 8)
-        cores.append(each.cores)
+            threads.review(1 / 8)
+        cores.append(threads.cores)
     assert cores == [1, 1, 2, 2, 1]
 
 

@@ -24,7 +24,7 @@ def test_settings_are_found_and_pairs_that_share_a_slope_told_apart(sf, bw, snr_
     (frame,), scanner = scan([burst(b"find me", snr_db=snr_db, **link)])
     assert (frame.payload, frame.sf, frame.bw, frame.inverted) == (b"find me", sf, bw, sf == 9)
     assert frame.offset_hz + frame.cfo_hz == pytest.approx(-201.7e3, abs=200)
-    assert [(each.channel.sync_word, each.frames) for each in scanner.links] == [(0x2B, 1)]
+    assert [(link.channel.sync_word, link.frames) for link in scanner.links] == [(0x2B, 1)]
 
 
 def test_a_slow_frame_is_found_far_below_the_noise():

@@ -10,7 +10,7 @@ from sdrlora.jit.arithmetic import power_of
 from sdrlora.jit.ranks import first_of, greatest, highest, rough_log2
 
 _AMPLE = 20.0  # noise powers: enough to tell a symbol with certainty
-_OUTLIER = 1e-4  # the chance of that, for each chirp
+_OUTLIER = 1e-4  # the chance that a chirp's peak is unrelated to its symbol
 _TAIL_FROM = 4.0  # noise powers: where the heavy-tailed model parts from the Gaussian
 _SLOPE = np.float32(0.002)  # small enough never to outweigh a nat
 _DEEPEST_FADE = 1 / 8  # 9 dB
@@ -94,8 +94,8 @@ def is_crowded(powers: Array1[F32], noise: float, level: float) -> bool:
         return False
     top = first_of(powers, greatest(powers))
     for near in range(top - 2, top + 3):
-        each = powers[near % len(powers)]
-        others -= each * (each > least)
+        power = powers[near % len(powers)]
+        others -= power * (power > least)
     return others > _RIVAL * level
 
 
@@ -113,27 +113,29 @@ def crowded_llrs(bins: Samples, noise: Floats, level: float, prior: Samples | No
     A heavy tail makes a peak count for as much as it resembles this frame in amplitude and phase,
     however strong it is.
     """
-    _temper_rows(bins, noise, llrs := score_bins(bins, noise, level, prior))
+    _heavy_tail_rows(bins, noise, llrs := score_bins(bins, noise, level, prior))
     return llrs
 
 
 @kernel
-def _temper_rows(bins: Array2[C64], noise: Array1[F32], llrs: Array2[F32]) -> None:
+def _heavy_tail_rows(bins: Array2[C64], noise: Array1[F32], llrs: Array2[F32]) -> None:
     for row in range(len(bins)):
-        temper_row(bins[row], noise[row], llrs[row])
+        heavy_tail_row(bins[row], noise[row], llrs[row])
 
 
 @unchecked
-def temper_row(bins: Array1[C64], noise: F32, llrs: Array1[F32]) -> None:
+def heavy_tail_row(bins: Array1[C64], noise: F32, llrs: Array1[F32]) -> None:
     """From LLRs in Gaussian noise to those under the heavy tail."""
     require(len(llrs) == len(bins))
     for n in range(len(bins)):
         if_absent = power_of(bins[n]) * (F32(1) / noise)
-        llrs[n] = _surprise(if_absent) - _surprise(max(if_absent - llrs[n], F32(0)))
+        llrs[n] = _neg_log_likelihood(if_absent) - _neg_log_likelihood(
+            max(if_absent - llrs[n], F32(0))
+        )
 
 
 @unchecked
-def _surprise(distance: F32) -> F32:
+def _neg_log_likelihood(distance: F32) -> F32:
     beyond = max(distance * F32(1 / _TAIL_FROM), F32(1))
     return min(distance, F32(_TAIL_FROM)) + F32(2 * math.log(2)) * rough_log2(beyond)
 
@@ -159,7 +161,7 @@ def _lift_row(llrs: Array1[F32], below_top: F32, out: Array1[F32]) -> None:
         out[n] = max(llrs[n], least + _SLOPE * (llrs[n] - least))
 
 
-def assured(level: float, noise: float) -> float:
+def level_with_fade_margin(level: float, noise: float) -> float:
     """The level to score against: a strong frame may fade by 9 dB, and still count as present."""
     return max(level * _DEEPEST_FADE, min(level, _AMPLE * noise))
 

@@ -1,4 +1,4 @@
-"""An LLR for every value of every chirp, with all that decided symbols have taught."""
+"""An LLR for every value of every chirp, using the echoes and phases of decided symbols."""
 
 import numpy as np
 
@@ -8,7 +8,13 @@ from sdrlora.jit.arithmetic import power_of
 from sdrlora.receiver.demod.coherence import predict_phases, textbook_turn
 from sdrlora.receiver.demod.demodulate import start_phases
 from sdrlora.receiver.demod.fades import hidden_llrs, shrunk_llrs
-from sdrlora.receiver.demod.likelihood import NO_PRIOR, assured, is_crowded, score_row, temper_row
+from sdrlora.receiver.demod.likelihood import (
+    NO_PRIOR,
+    heavy_tail_row,
+    is_crowded,
+    level_with_fade_margin,
+    score_row,
+)
 from sdrlora.receiver.demod.observe import Chirps, Decisions
 from sdrlora.receiver.demod.track_errors import BESIDE, beside_peak
 
@@ -37,7 +43,7 @@ def _llrs(
     chirps: Chirps, rows: Flags | slice, bins: Samples, level: float, prior: Samples | None
 ) -> Floats:
     noise, faded, llrs = chirps.noise[rows], chirps.faded[rows], np.empty(bins.shape, F32)
-    levels = level, assured(level, median(noise))
+    levels = level, level_with_fade_margin(level, median(noise))
     _score_rows(
         bins, chirps.powers[rows], noise, *levels, NO_PRIOR if prior is None else prior, llrs
     )
@@ -61,7 +67,7 @@ def _score_rows(
     prior: Array1[C64],
     out: Array2[F32],
 ) -> None:
-    """Where other frames have peaks, one of this frame's has to have its very `level`."""
+    """Rows with other frames' peaks are scored against `level`, and the rest against `at_least`."""
     for row in range(len(bins)):
         crowded, phase = (
             is_crowded(powers[row], noise[row], level),
@@ -69,7 +75,7 @@ def _score_rows(
         )
         score_row(bins[row], noise[row], level if crowded else at_least, phase, out[row])
         if crowded:
-            temper_row(bins[row], noise[row], out[row])
+            heavy_tail_row(bins[row], noise[row], out[row])
 
 
 @kernel

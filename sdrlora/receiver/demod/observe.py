@@ -10,7 +10,7 @@ from sdrlora.arrays import TINY, Flags, Floats, Ints, Samples
 from sdrlora.jit import F32, F64, I64, Array1, kernel
 from sdrlora.jit.ranks import greatest, median_of
 from sdrlora.receiver.demod.demodulate import Correlation, demodulate
-from sdrlora.receiver.demod.likelihood import assured, crowded_rows, score_peaks
+from sdrlora.receiver.demod.likelihood import crowded_rows, level_with_fade_margin, score_peaks
 from sdrlora.receiver.demod.slots import Slots, whole_chirps
 from sdrlora.receiver.demod.track import Track
 from sdrlora.receiver.frontend.history import History
@@ -122,7 +122,7 @@ class Chirps:
     def peak_llrs(self, symbols: Ints, least_noise: float = 0.0) -> list[float]:
         """How strongly each chirp says that its symbol was sent, by magnitude."""
         least = max(least_noise, self.least_noise)
-        level = assured(self.level, least)
+        level = level_with_fade_margin(self.level, least)
         llrs = np.empty(len(symbols), np.float32)
         score_peaks(self.bins, symbols, self.floors, _sure_share(self.sf), least, level, llrs)
         return list(llrs.tolist())
@@ -142,7 +142,7 @@ def observe(
 
 
 def _sure_share(sf: int) -> float:
-    """Of a floor: what is left without three times its scatter."""
+    """The factor that lowers a measured noise floor by three standard deviations."""
     return 1 / (1 + 3 / math.sqrt(1 << sf))
 
 

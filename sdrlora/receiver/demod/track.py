@@ -31,18 +31,17 @@ DRIFT_SPREAD_HZ_S = 150.0
 _STEADY_CARRIER = 15.0  # times less drift, where fast fading would pass for it
 # The change of drift at a knot in Hz/s; and the knots' spacing, in seconds or symbols if longer.
 _USUAL = 8.0, 0.4, 24
-_RESTLESS = 70.0, 0.12, 6  # an amplifier that warms its crystal as it sends
+_UNSTABLE = 70.0, 0.12, 6  # an amplifier that warms its crystal as it sends
 _LONGEST_FRAME_SYMBOLS = 600
-# An amplifier that warms up can drift a hundred times faster. Once so many deviations show it,
+# An amplifier that warms up can drift a hundred times faster. The prior is widened once the
+# measured drift lies this many standard deviations from zero.
 _RUNAWAY_DEVIATIONS = 3.0
-_RUNAWAY_SPREAD, _RUNAWAY_BEND = (
-    2.0,
-    0.25,
-)  # the spread is that times it, and at a knot this of that
+_RUNAWAY_SPREAD = 2.0  # the drift's new standard deviation, over the measured drift
+_RUNAWAY_BEND = 0.25  # that of its change at a knot, as a share of the drift's
 
 _BENDS = slice(FIRST_BEND, None)  # of the state: one for each knot
 # Bins a symbol beyond which a chirp would smear within itself; only narrow bandwidths get there.
-_MOST_DRIFT, _MOST_BEND, _MOST_RESTLESS_BEND = 0.2, 0.02, 0.05
+_MOST_DRIFT, _MOST_BEND, _MOST_UNSTABLE_BEND = 0.2, 0.02, 0.05
 
 
 class Jump(NamedTuple):
@@ -90,7 +89,7 @@ class Track:
         return self._symbol / self.n_chips - 1
 
     def steadied(self, carrier_too: bool = False) -> "Track":
-        """A fresh track from the same place, that takes much more convincing of a SFO."""
+        """A fresh track from the same place, with a much narrower prior on the SFO."""
         twin = self.copy()
         twin._prior = self._prior.copy()
         twin._prior[SFO] *= (CLOCK_SPREAD / _GOOD_CLOCK_SPREAD) ** 2
@@ -99,10 +98,10 @@ class Track:
         twin.forget()
         return twin
 
-    def on_a_restless_carrier(self) -> "Track":
+    def with_unstable_carrier(self) -> "Track":
         """A fresh track from the same place, whose carrier may bend much and often."""
         twin = self.copy()
-        twin._knots, twin._prior, _ = _prior(self.sf, self._bw, restless=True)
+        twin._knots, twin._prior, _ = _prior(self.sf, self._bw, unstable=True)
         twin._set(np.append(self._state[:FIRST_BEND], np.zeros(len(twin._knots))))
         twin.forget()
         return twin
@@ -222,13 +221,13 @@ def _unmeasured(prior: Floats) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def _prior(sf: int, bw: float, restless: bool) -> tuple[Floats, Floats, float]:
+def _prior(sf: int, bw: float, unstable: bool) -> tuple[Floats, Floats, float]:
     """The knots, the precision expected of each element of the state, and the drift's spread."""
     symbol_s = (1 << sf) / bw
-    bend_hz_s, spacing_s, least_symbols = _RESTLESS if restless else _USUAL
+    bend_hz_s, spacing_s, least_symbols = _UNSTABLE if unstable else _USUAL
     spacing = min(max(spacing_s / symbol_s, least_symbols), _LONGEST_FRAME_SYMBOLS)
-    knots = np.arange(0 if restless else spacing / 2, _LONGEST_FRAME_SYMBOLS, float(spacing))
+    knots = np.arange(0 if unstable else spacing / 2, _LONGEST_FRAME_SYMBOLS, float(spacing))
     drift = min(DRIFT_SPREAD_HZ_S * symbol_s**2, _MOST_DRIFT)
-    bend = min(bend_hz_s * symbol_s**2, _MOST_RESTLESS_BEND if restless else _MOST_BEND)
+    bend = min(bend_hz_s * symbol_s**2, _MOST_UNSTABLE_BEND if unstable else _MOST_BEND)
     spreads = [1.0, CLOCK_SPREAD * (1 << sf), 1.0, drift, *[bend] * len(knots)]
     return knots, 1 / np.array(spreads) ** 2, drift

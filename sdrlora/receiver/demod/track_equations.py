@@ -16,7 +16,7 @@ _MOST = 128  # elements of a state
 def _frequency_basis(time: float, knots: Array1[F64], basis: Array1[F64]) -> int:
     """How the frequency in the middle of a chirp that starts then follows from the state.
 
-    Returns how many elements have a say. The delay is STO + SFO times the same middle.
+    Returns how many elements contribute. The delay is STO + SFO times the same middle.
     """
     middle, used = time + 0.5, FIRST_BEND
     basis[STO], basis[SFO], basis[CFO], basis[DRIFT] = 0.0, 0.0, 1.0, middle

@@ -31,7 +31,7 @@ from sdrlora.receiver.detect.sightings import (
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.frontend.history import History
 
-_SELDOM = 0.25  # of a block: a second look that often is cheaper than a ring with room for it
+_SELDOM = 0.25  # of a block: an excess this small gets an extra job, not a larger ring
 _FAINT = 100.0  # 11 dB in a symbol: within reach of the threshold
 _NEAR_SYMBOLS = 3.5  # the SFD is looked for from two symbols before a window's end to seven after
 _MOST_SFO = 100e-6  # beyond any crystal
@@ -134,7 +134,7 @@ class Detector:
         return FilterJob(samples, at, blocks, self._filter, ring.rows, row, self._sightings)
 
     def note(self) -> None:
-        """The sightings that the last job has left: a candidate for each, in order of time."""
+        """Turn the last job's detections into candidates, in order of time."""
         count = int(self._sightings[:, 1].argmin()) if self._sightings[1, 1] else 1
         for sighting in sorted(self._sightings[:count].tolist()):
             self._merge(self._candidate(*sighting))
@@ -168,7 +168,9 @@ class Detector:
         )
 
     def _merge(self, new: Candidate) -> None:
-        if (old := next((each for each in self.open[::-1] if each.continues(new)), None)) is None:
+        if (
+            old := next((known for known in self.open[::-1] if known.continues(new)), None)
+        ) is None:
             self.open.append(new)
             return
         early = old if old.first <= new.first and old.level > new.level * STRAY else new

@@ -72,7 +72,7 @@ def room_for_job(ring: Rows) -> int:
 
 
 def filter_and_search(jobs: tuple[FilterJob, ...], room: int) -> int:
-    """One long call, so that threads seldom meet. Returns a bit for each job with sightings."""
+    """One long call, so threads seldom wait for the GIL. Returns a mask of jobs with detections."""
     return _filter_and_search(jobs, THRESHOLDS, work(room))
 
 

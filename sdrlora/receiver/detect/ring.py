@@ -80,7 +80,7 @@ class Ring:
 
     def in_pairs(self) -> Rows:
         """A view with two rows side by side in each, whose windows thus take every second row."""
-        return Rows._make(each.reshape(len(each) // 2, -1) for each in self.rows)
+        return Rows._make(array.reshape(len(array) // 2, -1) for array in self.rows)
 
     def window(self, place: int, around: Ints) -> Samples:
         """The values around a window's peaks, which wrap round in their rows: (WINDOW, *around)."""
@@ -104,7 +104,7 @@ def _powers(counts: Memory, at: Value) -> Value:
 
 @unrolled
 def energy_in_counts(counts: Memory) -> Value:
-    """It must be under full scale squared."""
+    """The energy of int16 pairs, which must be under full scale squared."""
     v.require((counts.size & 15).equals(0))
     sums = v.Variable(v.constant(0, I32, v.width(I32)))
     for at in v.loop(0, counts.size, v.width(I32)):
@@ -139,7 +139,7 @@ def weigh_row(ring: Rows, row: int, unit: float, mean: float, ceiling: float) ->
 
 @compiled
 def put_row(ring: Rows, row: int, points: Array1[C64], ceiling: float) -> None:
-    """No value can have more than its group's energy, so that is made full scale."""
+    """Quantise a row to int16. Full scale is a group's energy, which no value can exceed."""
     counts, units, gains = ring.values[row], ring.units[row], ring.gains[row]
     size = len(counts) // len(gains)
     for group in range(len(gains)):  # in three loops, so that no group waits for a root
@@ -205,11 +205,11 @@ def _score(ring: Rows, rows: Array1[I64], column: int, rule: Thresholds) -> floa
     first = second = third = F32(math.inf)  # the weakest
     for n in range(WINDOW):
         peaks[n] = value_at(ring, rows[n], column, group)
-        weighed[n] = each = power_of(peaks[n]) * ring.gains[rows[n], group]
+        weighed[n] = power = power_of(peaks[n]) * ring.gains[rows[n], group]
         first, second, third = (
-            min(first, each),
-            min(second, max(first, each)),
-            min(third, max(second, each)),
+            min(first, power),
+            min(second, max(first, power)),
+            min(third, max(second, power)),
         )
     total = F32(0)
     for n in range(WINDOW):

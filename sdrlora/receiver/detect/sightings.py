@@ -47,7 +47,7 @@ def drop_rounding(ring: Rows, places: Array1[I64], scores: Array1[F32]) -> int:
 
 @compiled
 def _lag(place: int, other: int, width: int) -> int:
-    """Whole rows aside. They are under ten rows apart, so this is quicker than dividing."""
+    """The distance between two places, modulo the width. Quicker than an integer division."""
     apart = abs(place - other)
     return abs(apart - int(apart / width + 0.5) * width)
 
@@ -66,23 +66,23 @@ def group_sightings(ring: Rows, places: Array1[I64], scores: Array1[F32], out: A
         best = greatest(scores[: len(places)])
         top = first = last = end = place = places[first_of(scores[: len(places)], best)]
         reach, highest, kept = (WINDOW + 0.5) * width, F32(0), 0
-        for n, each in enumerate(places):
+        for n, window in enumerate(places):
             if (
-                abs(each - top) < reach
-                and _lag(each, top, width) < SAME_LAG_CHIPS * SAMPLES_PER_CHIP
+                abs(window - top) < reach
+                and _lag(window, top, width) < SAME_LAG_CHIPS * SAMPLES_PER_CHIP
             ):
-                last, end = each, each if scores[n] > WHOLE * best else end
-                first = min(first, each) if scores[n] > STRAY * best else first
+                last, end = window, window if scores[n] > WHOLE * best else end
+                first = min(first, window) if scores[n] > STRAY * best else first
         stretch = top // (WINDOW * width) % _MOST_STRETCHES
         crowds[stretch] += 1
-        for n, each in enumerate(places):
-            lag, score = _lag(each, top, width) if abs(each - top) < reach else -1, scores[n]
+        for n, window in enumerate(places):
+            lag, score = _lag(window, top, width) if abs(window - top) < reach else -1, scores[n]
             same = 0 <= lag < SAME_LAG_CHIPS * SAMPLES_PER_CHIP
-            if same and abs(each - end) < width // 2 and score >= highest:
-                place, highest = each, score
+            if same and abs(window - end) < width // 2 and score >= highest:
+                place, highest = window, score
             lobe = crowds[stretch] >= _MOST_AT_ONCE or score * lag * lag < _SIDELOBE * best
             if not (same or (lag >= 0 and lobe)):
-                places[kept], scores[kept] = each, score
+                places[kept], scores[kept] = window, score
                 kept += 1
         places = places[:kept]
         if _stands_out(ring, place):

@@ -1,4 +1,4 @@
-"""Bring many detectors up to date at once, in one long call that another core can take.
+"""Run many detectors in one long kernel call, which another core can take.
 
 Threads gain nothing on short calls: they spend longer handing the interpreter's lock over.
 """

@@ -131,7 +131,9 @@ def _search_for(cr: int) -> SearchTables:
         if (determinant := round(np.linalg.det(square))) % 2:
             inverse = np.rint(np.linalg.inv(square) * determinant).astype(int)  # modulo 2
             enters = (1 << np.arange(code.size)) @ (code.generator @ inverse % 2)
-            swaps = {min(other) for each in earlier if len(other := each - set(chosen)) == 1}
+            swaps = {
+                min(other) for previous in earlier if len(other := previous - set(chosen)) == 1
+            }
             sets.append([*chosen, *enters, sum(1 << place for place in swaps)])
             earlier.append(set(chosen))
     return SearchTables(np.array(sets, I64), *_WORDS_TRIED[cr])

@@ -70,8 +70,8 @@ def search_blocks(
                     by_word[block], search.sets[row], tried, best, scores, sums[block], lows, highs
                 )
             odds = 0.0
-            for each in sums[block]:
-                odds += math.exp(each - sums[block, 0]) if each > -math.inf else 0.0
+            for llr in sums[block]:
+                odds += math.exp(llr - sums[block, 0]) if llr > -math.inf else 0.0
             totals[block] = sums[block, 0] + math.log(odds)
             if totals[block] >= enough:
                 break
@@ -87,7 +87,7 @@ def _word(low: int, high: int, place: int) -> int:
 
 @unchecked
 def _best_values(llrs: Array1[F32], values: Array1[I64], scores: Array1[F32]) -> None:
-    """In falling order."""
+    """Fill in the symbol values with the highest LLRs, and those LLRs, in falling order."""
     require(len(values) >= len(scores) > 0)
     for n in range(len(scores)):
         values[n], scores[n] = 0, -math.inf
@@ -161,7 +161,7 @@ def _search_set(
 
 @compiled
 def _total(llrs: Array2[F32], low: int, high: int) -> F32:
-    """Always in one order, so that one codeword always has the very same sum."""
+    """A codeword's LLR, summed in a fixed order so that duplicates compare equal."""
     total = F32(0)
     for place in range(_MOST_WORDS):
         if place < len(llrs):
@@ -173,7 +173,7 @@ def _total(llrs: Array2[F32], low: int, high: int) -> F32:
 def _keep(
     total: F32, low: int, high: int, sums: Array1[F32], lows: Array1[I64], highs: Array1[I64]
 ) -> F32:
-    """Unless another set has led to it already. Returns the least sum that is still wanted."""
+    """Insert a codeword in the sorted list, if new. Returns the sum that the next must beat."""
     place = 0
     while sums[place] > total:
         place += 1

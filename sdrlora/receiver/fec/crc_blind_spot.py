@@ -8,7 +8,6 @@ nibbles and for each nibble of padding, and the same search can be run on that.
 
 from functools import lru_cache
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,10 +15,8 @@ from sdrlora.arrays import Floats, Ints
 from sdrlora.jit import F32, I64, Array2, Array3, kernel
 from sdrlora.phy.body import CRC_BITS, crc_bytes, syndrome_changes, to_nibbles
 from sdrlora.phy.layout import Layout
+from sdrlora.phy.long_interleaver import LongLayout
 from sdrlora.receiver.fec.block_search import search
-
-if TYPE_CHECKING:
-    from sdrlora.phy.long_interleaver import LongLayout
 
 _TAIL_NIBBLES = 8  # the last two bytes, and the CRC
 _POLYNOMIAL = 0x11021
@@ -67,7 +64,7 @@ def _unseen_changes(layout: Layout) -> tuple[Ints, int]:
     places: dict[int, list[int]] = {}
     for place, effect in zip(range(body_end - 1, -1, -1), effects[:_TAIL_NIBBLES], strict=False):
         places.setdefault(effect, []).append(place)
-    pairs = [each for each in places.values() if len(each) == 2]
+    pairs = [alike for alike in places.values() if len(alike) == 2]
     changes = np.zeros((layout.later_blocks, 1), np.intp)
     for group in [*pairs, *([place] for place in range(max(body_end, 0), end))][:_MOST_BITS]:
         more = changes.copy()
@@ -78,7 +75,7 @@ def _unseen_changes(layout: Layout) -> tuple[Ints, int]:
 
 
 @lru_cache(maxsize=8)
-def unseen_in_long(layout: "LongLayout") -> Ints:
+def unseen_in_long(layout: LongLayout) -> Ints:
     """The long interleaver has no blocks, so the smallest such errors are listed: in one or two of
     the last nibbles, or the CRC's polynomial anywhere. (errors, words): what each does to them."""
     length, held = layout.header.length, 2 * layout.held_bytes

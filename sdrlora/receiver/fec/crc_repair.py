@@ -24,7 +24,7 @@ from sdrlora.receiver.fec.readings import (
     near_rivals,
 )
 
-MOST_READINGS = 48  # where each is dear to try
+MOST_READINGS = 48  # where each is costly to try
 LEAST_LOG_POSTERIOR = -6.0  # a reading this unlikely is right 160 times in 161 if its CRC holds
 LEAST_CHECK_BITS = 4  # of the CRC's 16, that filling erasures must leave over
 BY_CHANCE = 2.0**-CRC_BITS
@@ -83,17 +83,21 @@ def _left_open(
     """For each block that parity cannot fill: its number, the log posterior of all its fillings,
     and their effects on the syndrome, by the nibble and the pattern that they change."""
     effects, before = effects_of(layout)[0], 0  # nibbles
-    for number, each in enumerate(shortlists):
+    for number, shortlist in enumerate(shortlists):
         for index in (
-            np.flatnonzero(each.erased.sum(axis=1) > 1).tolist() if each.erased.any() else ()
+            np.flatnonzero(shortlist.erased.sum(axis=1) > 1).tolist()
+            if shortlist.erased.any()
+            else ()
         ):
-            places = range(first := before + index * each.code.rows, first + each.code.rows)
-            patterns = open_patterns(each.code, each.erased[index])
+            places = range(
+                first := before + index * shortlist.code.rows, first + shortlist.code.rows
+            )
+            patterns = open_patterns(shortlist.code, shortlist.erased[index])
             changes = {
                 (p, v): effect for v in patterns for p in places if (effect := effects.item(p, v))
             }
-            yield number + index, float(each.unseen[index] - each.total[index]), changes
-        before += each.code.rows
+            yield number + index, float(shortlist.unseen[index] - shortlist.total[index]), changes
+        before += shortlist.code.rows
 
 
 def fill_erasures(layout: Layout, shortlists: Sequence[Shortlist]) -> tuple[Ints, float] | None:
@@ -102,7 +106,9 @@ def fill_erasures(layout: Layout, shortlists: Sequence[Shortlist]) -> tuple[Ints
     The shortlists must hold each reading of the remaining symbols once, however it is filled.
     """
     unknown = {
-        key: effect for *_, each in _left_open(layout, shortlists) for key, effect in each.items()
+        key: effect
+        for *_, changes in _left_open(layout, shortlists)
+        for key, effect in changes.items()
     }
     span = LinearSpan(unknown.values())
     if span.spare or (check_bits := CRC_BITS - len(span.members)) < LEAST_CHECK_BITS:
@@ -121,11 +127,13 @@ def fill_erasures(layout: Layout, shortlists: Sequence[Shortlist]) -> tuple[Ints
         return None
     (nibbles, total), *rivals = solved.values()
     untried = max(1 - float(np.exp(totals[tried]).sum()), 0)
-    others = untried / 2**check_bits + sum(math.exp(each) for _, each in rivals)
+    others = untried / 2**check_bits + sum(math.exp(nats) for _, nats in rivals)
     return nibbles, others / math.exp(total)
 
 
 def _nibbles(shortlists: Sequence[Shortlist], ranks: Ints) -> Ints:
     parts = zip(shortlists, np.split(ranks, [1]), strict=True)
-    words = ((each.code, each.words[np.arange(len(its)), its]) for each, its in parts)
-    return np.concatenate([code.to_nibbles(each).ravel() for code, each in words])
+    words = (
+        (shortlist.code, shortlist.words[np.arange(len(its)), its]) for shortlist, its in parts
+    )
+    return np.concatenate([code.to_nibbles(block_words).ravel() for code, block_words in words])

@@ -95,8 +95,8 @@ class LongDecoding:
         return Verdict(confidence, False, damaged), self.decided
 
     def _is_present(self) -> bool:
-        """Rivals only show doubt nearby. A reading that is wrong throughout shows in its total: the
-        best that noise can offer, among all the codewords, is their number."""
+        """Whether the reading's total LLR beats what noise would give the best of all codewords.
+        This catches a reading that is wrong throughout, which its near rivals cannot show."""
         free = log_sum(self._words.table).sum() - self._long.places[0].size * math.log(2)
         own = self._words.llrs_of(self._nibbles).sum() - 4 * len(self._nibbles) * math.log(2)
         return bool(own > max(free, 0))
@@ -118,7 +118,7 @@ class LongDecoding:
         listed = rivals.nats[self._effects(rivals.places, rivals.changes) == 0]
         known = table[np.arange(len(words)), words ^ unseen_in_long(self._long)].sum(axis=1)
         known -= self._words.llrs_of(self._nibbles).sum()
-        odds = max(float(np.exp(np.minimum(each, 50)).sum()) for each in (listed, known))
+        odds = max(float(np.exp(np.minimum(nats, 50)).sum()) for nats in (listed, known))
         odds += math.expm1(min(-log_posterior, 50)) * BY_CHANCE
         self._by_crc = Verdict(1.0, True, self._damaged).doubted(odds)
 
@@ -145,7 +145,9 @@ class LongDecoding:
         if self._posterior > _SURE_OF_ITSELF and self._syndrome(self._nibbles):
             nibbles = np.append(self._held, self._nibbles)
             passing = (
-                each for each in self._long.other_variants if not each.payload_of(nibbles)[1]
+                variant
+                for variant in self._long.other_variants
+                if not variant.payload_of(nibbles)[1]
             )
             self._long = next(passing, self._long)
 

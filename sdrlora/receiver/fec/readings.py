@@ -26,7 +26,7 @@ class Blocks(NamedTuple):
     bodies: Array2[I64]  # its bits, the header and the padding aside
 
     def part(self, blocks: slice) -> "Blocks":
-        return Blocks._make(each[blocks] for each in self)
+        return Blocks._make(array[blocks] for array in self)
 
 
 @lru_cache(maxsize=256)

@@ -1,6 +1,6 @@
 """Decode the long interleaver, which has no blocks to search.
 
-Symbols and codewords tell each other what they believe of each bit, until they agree (BICM-ID).
+The demapper and the decoder exchange extrinsic bit LLRs until they agree (BICM-ID).
 That is not exact, since neighbouring codewords share symbols. So the result is then held against
 its nearest rivals with the exact likelihood, which may improve it, and says how sure it is.
 """
@@ -136,10 +136,13 @@ def _graph(layout: LongLayout) -> _Graph:
     nibbles, used = np.zeros((count, width), np.intp), np.zeros((count, width), np.float32)
     nibbles[word, bit] = np.arange(layout.spread_nibbles)
     used[word, bit] = bit < layout.spread_nibbles
-    lists = [np.unique(word[:, each[ok > 0]]) for each, ok in zip(nibbles, used, strict=True)]
+    lists = [
+        np.unique(word[:, word_nibbles[ok > 0]])
+        for word_nibbles, ok in zip(nibbles, used, strict=True)
+    ]
     near = np.full((count, max(map(len, lists), default=1)), -1)
-    for row, each in zip(near, lists, strict=True):
-        row[: len(each)] = each
+    for row, neighbours in zip(near, lists, strict=True):
+        row[: len(neighbours)] = neighbours
     lands = (word.T[nibbles][..., None] == near[:, None, None]) << bit.T[nibbles][..., None]
     masks = np.einsum("pj,wbjn->wpbn", layout.codewords[1:], lands).astype(np.float32)
     names = np.random.default_rng(0).integers(1, 1 << 56, (15, max(layout.spread_nibbles, 1)))

@@ -102,7 +102,7 @@ class BlockDecoding:
     def verdict(self) -> tuple[Verdict, Decisions]:
         layout = self.layout
         if not layout.header.crc:
-            evidence = np.concatenate([each.evidence for each in self._lists])
+            evidence = np.concatenate([listed.evidence for listed in self._lists])
             present = evidence.min() > _LOST_BLOCK_NATS and evidence.sum() > 0
             damaged = self._damaged or bool((self._lifted > OVERRULED).any())
             confidence = math.exp(min(self._payload_posterior(), 0)) if present else 0.0
@@ -119,13 +119,13 @@ class BlockDecoding:
         """Readings that differ only in the padding give one payload."""
         layout, total = self.layout, 0.0
         left = layout.header_nibbles + layout.header.body_nibbles
-        for each in self._lists:
+        for listed in self._lists:
             for nibbles, posteriors in zip(
-                each.code.to_nibbles(each.words), each.log_posteriors, strict=True
+                listed.code.to_nibbles(listed.words), listed.log_posteriors, strict=True
             ):
                 same = (nibbles[:, :left] == nibbles[0, :left]).all(axis=1)
                 total += float(np.logaddexp.reduce(posteriors[same]))
-                left = max(left - each.code.rows, 0)
+                left = max(left - listed.code.rows, 0)
         return total
 
     def _shortlists(self, pinned: bool) -> tuple[Shortlist, Shortlist]:

@@ -9,9 +9,11 @@ from enum import Enum, auto
 from sdrlora.channel import Channel
 from sdrlora.phy.header import Header
 from sdrlora.receiver.detect.detector import Candidate
+from sdrlora.receiver.framing.headerless import guess_layout
 from sdrlora.receiver.framing.opening import Opening, opening_stop, read_opening
 from sdrlora.receiver.framing.payload import header_of, read_frame, read_payload
 from sdrlora.receiver.framing.reception import Reception, Waits, end_of
+from sdrlora.receiver.framing.rescue import rescue
 from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.sync.sfd import SPAN
 from sdrlora.receiver.sync.synchronise import Lock, synchronise
@@ -21,7 +23,7 @@ from sdrlora.receiver.sync.synchronise import Lock, synchronise
 _NO_PREAMBLE = -10.0
 _SURELY_A_FRAME = 55.0
 _LOCKS_IF_HURRIED = 2
-_UNKNOWN = Header(0)  # stands for whichever layout a frame with no header turns out to have
+_UNKNOWN = Header(0)  # a placeholder, until a headerless frame's layout is guessed
 
 
 class Miss(Enum):
@@ -51,7 +53,7 @@ def follow(
             damaged = damaged or outcome
         if damaged and _is_explained(damaged):
             break
-    return damaged or max(misses, key=lambda each: each.value, default=Miss.NEIGHBOUR)
+    return damaged or max(misses, key=lambda miss: miss.value, default=Miss.NEIGHBOUR)
 
 
 def _is_explained(damaged: Reception) -> bool:
@@ -67,22 +69,18 @@ def _follow_locks(
         for padded in _forms(sf, channel.implicit):
             yield end_of(lock.track, opening_stop(padded))
             openings.append(read_opening(stream, lock, padded, channel.implicit))
-        hopeless = max(each.evidence for each in openings) < _NO_PREAMBLE
-        if hopeless or any(each.clean for each in openings):
+        hopeless = max(opening.evidence for opening in openings) < _NO_PREAMBLE
+        if hopeless or any(opening.clean for opening in openings):
             break
     openings.sort(key=lambda opening: -opening.evidence)
 
-    if usable := [each for each in openings if header_of(each, channel)]:
+    if usable := [opening for opening in openings if header_of(opening, channel)]:
         reception = yield from read_frame(stream, channel, usable[0])
         if reception.verdict.status == "ok" and (explicit or len(reception.payload) > 0):
             return reception
         if reception.evidence > _SURELY_A_FRAME:
             if reception.verdict.likely:
                 return reception
-            from sdrlora.receiver.framing.rescue import (
-                rescue,  # whole frames' start-up is spared it
-            )
-
             return (yield from rescue(stream, channel, usable, reception)) or reception
     if not openings or openings[0].evidence < _SURELY_A_FRAME:
         return Miss.NO_FRAME
@@ -92,10 +90,7 @@ def _follow_locks(
 def _read_without_header(
     stream: History, channel: Channel, failed: Opening
 ) -> Waits[Reception | None]:
-    """Samples may have been lost within it; or, where the channel allows, none was sent."""
-    from sdrlora.receiver.framing.headerless import guess_layout
-    from sdrlora.receiver.framing.rescue import rescue
-
+    """The header failed. Try for lost samples in it, and then, if allowed, for implicit mode."""
     if (rescued := (yield from rescue(stream, channel, [failed], None))) or not channel.guess:
         return rescued
     sf, lock = failed.track.sf, failed.lock

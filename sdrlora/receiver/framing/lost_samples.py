@@ -24,7 +24,7 @@ from sdrlora.receiver.framing.reception import Reception
 from sdrlora.receiver.frontend.history import History
 
 _LEAST_SNR = 25.0  # in a bin: strongest bins must be right
-_BLOCKS = 4  # that have a say, from the first that is no codeword on
+_BLOCKS = 4  # that are checked, from the first that is no codeword on
 _COARSE = np.arange(-4, 4) / 8  # symbols
 _FINE = np.array([0, 0.25, 0.5, 0.75])  # chips
 _REACH = 1 / 6  # symbols to each side of the coarse delay
@@ -42,7 +42,7 @@ _PICKED_NATS = 2.0  # beyond this for each, which picking the best of many timin
 class Jumps(NamedTuple):
     """The ways in which lost samples could explain a frame's failure."""
 
-    likeliest: list[Jump]  # all of which parity likes equally
+    likeliest: list[Jump]  # all of which pass the same number of parity checks
     blocks: int  # that became codewords
     certain: bool = False  # parity leaves no doubt, and no CRC is needed
 
@@ -67,7 +67,7 @@ def find_jumps(stream: History, opening: Opening, codes: Sequence[BlockCode]) ->
     def height(early: float) -> float:
         return float(np.sqrt(look(early, past, stop)[1]).mean()) ** 2
 
-    early = max(_COARSE * track.n_chips, key=lambda each: height(each) + height(each + 0.5))
+    early = max(_COARSE * track.n_chips, key=lambda chips: height(chips) + height(chips + 0.5))
     level, early = max((height(early + part), early + part) for part in _FINE)
     if level < _STILL_THERE * opening.level:
         return none

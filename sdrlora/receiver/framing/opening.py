@@ -105,7 +105,7 @@ def read_opening(stream: History, lock: Lock, padded: bool, implicit: Header | N
     update_track(track, chirps, decided)
 
     evidence = _evidence(reading, code, preamble + 4 - _COMPARED)
-    # Whatever a strong chirp leaks into other bins, the next leaks too: so noise is in the change.
+    # Leakage repeats from chirp to chirp, so noise is measured on the difference between them.
     change = compare_rows(chirps.bins[1:preamble], powers := np.empty(len(BESIDE), F32))
     beside = powers.tolist()
     noise = change / (2 * track.n_chips - 2) + TINY
@@ -188,7 +188,7 @@ def _read_doubtful(
         track.forget()
         llrs = llrs_with_pilots(chirps, pilots) if attempt else llrs_by_magnitude(chirps)
         readings.append(_search(llrs, code, known, explicit, thorough=attempt > 0))
-        best = max(readings, key=lambda each: _evidence(each, code))
+        best = max(readings, key=lambda reading: _evidence(reading, code))
         plausible = best.header is not None or not explicit
         if plausible or attempt:
             pilots = known + best.block
@@ -254,7 +254,7 @@ def _first_block(
     readings = shortlist(code, word_llrs(code, llrs), thorough=thorough)
     rank, header = _likeliest_header(readings) if explicit else (0, None)
     block = choose(readings, rank)
-    if header is not None:  # the checksum has spoken for it too
+    if header is not None:  # passing the checksum raises the trust in its symbols
         block = Decisions(
             block.symbols, block.trust / (block.trust + (1 - block.trust) / _CHECKSUM_ODDS)
         )

@@ -19,13 +19,15 @@ from sdrlora.phy.layout import Layout, layout_for, usual_ldro
 from sdrlora.receiver.demod.likelihood import allowing_outliers, log_sum
 from sdrlora.receiver.demod.llr import llrs_by_magnitude
 from sdrlora.receiver.demod.observe import Decisions, observe
-from sdrlora.receiver.demod.slips import astray_llrs, slip_odds
+from sdrlora.receiver.demod.slips import off_track_llrs, slip_odds
 from sdrlora.receiver.demod.track import Track
 from sdrlora.receiver.demod.track_errors import update_track
 from sdrlora.receiver.fec.confidence import Verdict
 from sdrlora.receiver.fec.decide import likeliest, strongest_bins
+from sdrlora.receiver.framing.lost_samples import ends_off_track
 from sdrlora.receiver.framing.opening import Opening
 from sdrlora.receiver.framing.reception import Reception, Waits, end_of
+from sdrlora.receiver.framing.refine import decode_coherently
 from sdrlora.receiver.frontend.history import History
 
 _TOLERANCE = 0.14  # chips or bins; an error this large costs 0.3 dB
@@ -53,8 +55,6 @@ def read_frame(stream: History, channel: Channel, opening: Opening) -> Waits[Rec
     reception = yield from _read_either_ldro(stream, channel, opening)
     if reception.verdict.has_crc or not reception.verdict.confidence:
         return reception
-    from sdrlora.receiver.framing.lost_samples import ends_off_track  # most frames have a CRC
-
     return (
         replace(reception, verdict=reception.verdict.doubted(_OFF_TRACK_ODDS))
         if ends_off_track(stream, reception)
@@ -74,8 +74,8 @@ def _read_either_ldro(stream: History, channel: Channel, opening: Opening) -> Wa
     other = yield from read_payload(stream, opening, replace(layout, ldro=not ldro), False)
     if not usual and other and not other.verdict.likely:
         usual = yield from read_payload(stream, opening, layout, False)
-    tried = [each for each in (usual, other) if each]
-    return max(tried, key=lambda each: (each.verdict.likely, -each.against_ldro))
+    tried = [reception for reception in (usual, other) if reception]
+    return max(tried, key=lambda reception: (reception.verdict.likely, -reception.against_ldro))
 
 
 def _may_have_other_ldro(reception: Reception) -> bool:
@@ -92,7 +92,7 @@ def read_payload(
     done, stop = opening.stop, opening.stop + layout.later_blocks * code.size
     peaks: list[float] = []
     excess: list[float] = []
-    astray: list[float] = []
+    off_track: list[float] = []
     while done < stop:
         hasty = clean and not track.up_to_date and track.could_stray(stop) < _HASTY_TOLERANCE
         if not (hasty or opening.lock.faint) and track.update() > _TOLERANCE:
@@ -124,7 +124,7 @@ def read_payload(
         if opening.level < _STEADY_LEVEL * opening.noise:
             peaks += power(chirps.peaks(stretch.symbols)).tolist()
         if clean and not layout.header.crc:
-            astray += astray_llrs(chirps, stretch.symbols, opening.spill).tolist()
+            off_track += off_track_llrs(chirps, stretch.symbols, opening.spill).tolist()
         update_track(track, chirps, stretch)
         decided, done = decided + stretch, reach
 
@@ -132,7 +132,7 @@ def read_payload(
         sure = clean or decided.trust.min() > _SURE
     else:  # parity alone vouches only for strong peaks, which lie where they were expected
         strong = opening.level > 2 * (math.log(track.n_chips) + _STRONG_NATS) * opening.noise
-        sure = clean and strong and slip_odds(np.array(astray)) < 1 - _SURE
+        sure = clean and strong and slip_odds(np.array(off_track)) < 1 - _SURE
     if sure:
         payload, syndrome = layout.unpack(decided.symbols[len(opening.known) :])
         if not syndrome:
@@ -142,10 +142,6 @@ def read_payload(
             return Reception(
                 opening, layout, track, decided, payload, verdict, level, opening.evidence
             )
-    from sdrlora.receiver.framing.refine import (
-        decode_coherently,  # strong frames' start-up is spared it
-    )
-
     return decode_coherently(stream, opening, layout, track, decided, against_ldro)
 
 
@@ -189,6 +185,6 @@ def _reach(track: Track, done: int, stop: int, block: int) -> int:
 
 def _against_ldro(llrs: Floats, ldro: bool) -> float:
     """With LDRO only every fourth value is sent."""
-    each = log_sum(llrs[:, ::4]) + math.log(4) - log_sum(llrs)
-    for_on = float(np.maximum(each, -3).sum())  # one misplaced chirp must not settle it
+    per_chirp = log_sum(llrs[:, ::4]) + math.log(4) - log_sum(llrs)
+    for_on = float(np.maximum(per_chirp, -3).sum())  # one misplaced chirp must not settle it
     return -for_on if ldro else for_on

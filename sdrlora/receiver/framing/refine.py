@@ -1,23 +1,22 @@
 """Decode a doubtful frame again and again, each time with the last decisions as pilots."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 from sdrlora.arrays import Flags, Floats
 from sdrlora.phy.body import CRC_BITS
 from sdrlora.phy.layout import Layout
+from sdrlora.phy.long_interleaver import LongLayout
 from sdrlora.receiver.demod.llr import llrs_with_pilots
 from sdrlora.receiver.demod.observe import Decisions, observe
-from sdrlora.receiver.demod.slips import astray_llrs, slip_odds
+from sdrlora.receiver.demod.slips import off_track_llrs, slip_odds
 from sdrlora.receiver.demod.track import Track
 from sdrlora.receiver.demod.track_errors import update_track
+from sdrlora.receiver.fec.long_decoding import LongDecoding
 from sdrlora.receiver.fec.verdict import BlockDecoding, Decoding
 from sdrlora.receiver.framing.opening import Opening
 from sdrlora.receiver.framing.reception import Reception
 from sdrlora.receiver.frontend.history import History
-
-if TYPE_CHECKING:
-    from sdrlora.phy.long_interleaver import LongLayout
 
 _PASSES, _FEW_PASSES = 6, 2
 _SETTLED = 0.05  # chips or bins by which a pass may move the track and yet be the last
@@ -62,9 +61,9 @@ def decode_coherently(
     payload, syndrome = layout.unpack(symbols.symbols)
     if syndrome % (1 << CRC_BITS):  # the verdict is on the very bytes reported
         verdict = verdict._replace(confidence=0.0)
-    if not layout.header.crc:  # which would have noticed
-        astray = astray_llrs(chirps, (known + symbols).symbols, opening.spill)
-        verdict = verdict.doubted(slip_odds(astray[data]))
+    if not layout.header.crc:  # a CRC would have caught a slipped track
+        off_track = off_track_llrs(chirps, (known + symbols).symbols, opening.spill)
+        verdict = verdict.doubted(slip_odds(off_track[data]))
     # A jump in timing splits peaks and lowers the level, which must not pass for other frames.
     overlapped = replace(chirps, level=max(chirps.level, opening.level)).overlapped
     evidence = opening.evidence + decoding.evidence
@@ -93,6 +92,4 @@ def _is_hopeless(decided: Decisions, layout: Layout) -> bool:
 def _decode(layout: Layout, llrs: Floats, erased: Flags, damaged: bool, thorough: bool) -> Decoding:
     if not layout.header.long_interleaver:
         return BlockDecoding(layout, llrs, erased, damaged, thorough)
-    from sdrlora.receiver.fec.long_decoding import LongDecoding
-
-    return LongDecoding(cast("LongLayout", layout), llrs, erased, damaged)
+    return LongDecoding(cast(LongLayout, layout), llrs, erased, damaged)

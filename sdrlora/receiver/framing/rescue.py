@@ -1,4 +1,4 @@
-"""Read a failed frame again on other tracks: doubt the samples, the clock, and then the carrier."""
+"""Read a failed frame again on other tracks: for lost samples, a wrong SFO, or a drifting CFO."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -38,7 +38,7 @@ def rescue(
             again = yield from read_frame(stream, channel, other)
             if again.verdict.likely:
                 return again
-            likeliest = max(likeliest, again, key=lambda each: each.verdict.confidence)
+            likeliest = max(likeliest, again, key=lambda reception: reception.verdict.confidence)
     return likeliest
 
 
@@ -50,8 +50,8 @@ def _other_openings(
         # Noise can start the track on a slope that slides every later symbol to its neighbour.
         yield _on_track(stream, channel, best, best.lock.track.steadied())
     if best.track.drift_spread > _DRIFT_MATTERS and not failed.overlapped:
-        yield _on_track(stream, channel, best, best.lock.track.on_a_restless_carrier())
-    yield from (each for each in openings[1:2] if each.header == best.header)
+        yield _on_track(stream, channel, best, best.lock.track.with_unstable_carrier())
+    yield from (opening for opening in openings[1:2] if opening.header == best.header)
 
 
 def _on_track(stream: History, channel: Channel, opening: Opening, track: Track) -> Opening:
@@ -68,7 +68,7 @@ def _read_across_jump(
     else:  # a jump can make the LDRO look wrong
         ldros = (layout.ldro, not layout.ldro) if channel.ldro is None else (layout.ldro,)
         found = {ldro: find_jumps(stream, opening, _codes(layout, ldro)) for ldro in ldros}
-        ldro = max(ldros, key=lambda each: found[each].blocks)
+        ldro = max(ldros, key=lambda setting: found[setting].blocks)
         jumps, channel = found[ldro], replace(channel, ldro=ldro)
     good: dict[bytes, Reception] = {}
     for jump in jumps.likeliest:

@@ -12,19 +12,19 @@ _ON_TIME = 1e-4  # samples: a block this late is left as it is
 
 
 class Bands(NamedTuple):
-    """Channels to cut by overlap-save. Each block yields back.size - 2 margin of their samples."""
+    """Channels to cut by overlap-save. A block yields inverse.size - 2 margin samples of each."""
 
-    there: Plan  # of a block of the input,
-    back: Plan  # and of a channel
+    forward: Plan  # of a block of the input,
+    inverse: Plan  # and of a channel
     margin: int  # samples of a channel that are dropped at each end of a block
     step: float  # samples of the input to one of a channel
     centres: Array1[I64]  # each channel's middle bin,
-    weights: Array1[C64]  # and the weights of those around it, which are more than `back` has
+    weights: Array1[C64]  # and the weights of those around it, which are more than `inverse` has
 
     @property
     def room(self) -> int:
         """The scratch that `cut_bands` needs."""
-        longer = max(self.there.size, self.back.size)
+        longer = max(self.forward.size, self.inverse.size)
         return room_for(longer) + longer + 5 * room_for(len(self.weights)) // 2
 
 
@@ -44,7 +44,7 @@ def cut_bands(
     `samples` begins at index `origin` of the stream, and block 0 lies `lead` samples into it.
     `spike` is taken from bin 0, whose former sum is returned.
     """
-    size, bins, width = bands.there.size, bands.back.size, len(bands.weights)
+    size, bins, width = bands.forward.size, bands.inverse.size, len(bands.weights)
     hop, total = bins - 2 * bands.margin, 0j
     require(hop > 0 and size > 0 and len(out) == len(bands.centres) and bins <= width <= 2 * bins)
     for channel in range(len(out)):
@@ -58,7 +58,7 @@ def cut_bands(
         start = lead + (block + index) * hop * bands.step
         first, weights = int(np.rint(start)), bands.weights
         require(first >= 0)
-        transform(bands.there, samples[first:], scratch[:0], spectrum, scratch)
+        transform(bands.forward, samples[first:], scratch[:0], spectrum, scratch)
         total += spectrum[0]
         spectrum[0] -= spike
         late = start - first
@@ -72,7 +72,7 @@ def cut_bands(
             if lowest + width > size:
                 copy_round(spectrum, lowest, wrapped)
             _fold(band, weights, folded, cut)
-            transform(bands.back, folded, scratch[:0], cut, scratch)
+            transform(bands.inverse, folded, scratch[:0], cut, scratch)
             mixer = phasor(-((origin + first) % size * centre % size) / size)
             scale(cut[bands.margin :], mixer, out[channel][index * hop : (index + 1) * hop])
     return total

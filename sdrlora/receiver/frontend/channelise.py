@@ -76,7 +76,7 @@ class Channeliser:
 
     def tuned(self, offsets_hz: Sequence[float]) -> Bands:
         """Channels at those offsets, as `cut` takes them."""
-        centres = np.array([round(each / self._bin_hz) for each in offsets_hz], np.int64)
+        centres = np.array([round(hz / self._bin_hz) for hz in offsets_hz], np.int64)
         plans = plan(self._size_in), plan(self._size_out, inverse=True)
         return Bands(*plans, _MARGIN, self._step, centres, self._weights)
 
@@ -89,8 +89,8 @@ class Channeliser:
         cuts = [history.spare(count * hop) for history in into]
         if cuts and count:
             span = samples.read(origin, origin + int((count - 1) * hop * self._step) + 3 + size)
-            if abs(spike := self._spike(samples)) * 12 > abs(span.item(-4)):
-                spike = _if_it_fits(spike, samples)  # otherwise one sample alone outweighs it
+            if abs(spike := self._dc_offset(samples)) * 12 > abs(span.item(-4)):
+                spike = _plausible_dc(spike, samples)  # a smaller one needs no check
             spike *= (root := size**0.5)
 
             def cut_part(first: int, end: int) -> complex:
@@ -106,15 +106,15 @@ class Channeliser:
         self._go_to(block + count)
         return cuts
 
-    def _spike(self, samples: History) -> complex:
+    def _dc_offset(self, samples: History) -> complex:
         if count := len(self._reals):
             return complex(sorted(self._reals)[count // 2], sorted(self._imags)[count // 2])
         held = samples.read(max(samples.end - _FIRST_MEAN, samples.start), samples.end)
         return complex(held.sum()) / max(len(held), 1)
 
 
-def _if_it_fits(spike: complex, samples: History) -> complex:
-    """No spike outweighs the samples that it is part of: such a one is left from a louder time."""
+def _plausible_dc(spike: complex, samples: History) -> complex:
+    """The DC estimate, or 0 if it exceeds the latest samples' power and so is out of date."""
     latest = samples.read(samples.end - _LATEST, samples.end)
     return spike if abs(spike) ** 2 < 2 * envelope(latest, _LATEST).item() else 0j
 
@@ -128,7 +128,7 @@ def response(frequency: Floats) -> Floats:
 @lru_cache(maxsize=64)
 def _fft_sizes(step: float) -> tuple[int, int]:
     """Quick FFT sizes whose ratio is `step`, to a small part of a sample over a block."""
-    low, high = (each * _MARGIN * step for each in _BLOCK_MARGINS)
+    low, high = (margins * _MARGIN * step for margins in _BLOCK_MARGINS)
     sizes, longest = np.ones(1, np.int64), high / min(step, 1)
     for prime in PRIMES:
         sizes = np.outer(sizes, prime ** np.arange(int(math.log(longest, prime)) + 1)).ravel()

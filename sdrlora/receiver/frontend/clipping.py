@@ -1,4 +1,4 @@
-"""Notice when the input is clipped, whatever its full scale is, or is ruled by one signal.
+"""Notice when the input is clipped, whatever its full scale is, or is dominated by one signal.
 
 An overloaded radio mixes every signal with every other, which copies a frame to other channels.
 Filters after the converter leave no rails to see, so a near sender is the other sign of that.
@@ -11,7 +11,7 @@ from sdrlora.arrays import Samples
 from sdrlora.jit import C64, F32, Array1, compiled, kernel, local, require
 from sdrlora.jit.arithmetic import power_of
 
-_GLANCE, _MOST = 256, 512  # samples of a tick that are looked at: usually, and at most
+_SAMPLED, _MOST = 256, 512  # samples of a tick that are looked at: usually, and at most
 _LEAST_SHARE = (
     0.02  # of I and Q values; noise that only just fills the range has far less at a rail
 )
@@ -24,21 +24,21 @@ _REMEMBERED = 1024  # ticks
 
 
 @kernel
-def glance(samples: Array1[C64]) -> tuple[float, float]:
+def measure_overload(samples: Array1[C64]) -> tuple[float, float]:
     """From some of the samples: the share whose I or Q has piled up at its highest or lowest value,
     and their power if that is steady. Either is 0 if not.
 
     A tone or a chirp also dwells near its peak, but no more at the very top than just below it.
     """
-    stride = len(samples) // _GLANCE | 1  # odd, so as not to keep step with a tone
+    stride = len(samples) // _SAMPLED | 1  # odd, so as not to keep step with a tone
     some, count = local(_MOST, C64), min(-(-len(samples) // stride), _MOST)
     require(count > 0)
     mean, total, squares = 0j, 0.0, 0.0
     for n in range(count):
         some[n] = samples[n * stride]
         mean += some[n]
-    for each in some[:count]:
-        power = power_of(each - mean / count)
+    for sample in some[:count]:
+        power = power_of(sample - mean / count)
         total += power
         squares += power * power
     steady = squares * count < (1 + _STEADY) * total * total
@@ -85,7 +85,7 @@ class Clipping:
         if not len(tick):
             return
         self.samples += len(tick)
-        share, steady_power = glance(tick)
+        share, steady_power = measure_overload(tick)
         if share:
             self.in_clipped_ticks += len(tick)
             self.at_rail += share * len(tick)
@@ -107,5 +107,5 @@ class Clipping:
         self.at_rail += other.at_rail
 
     def clear(self) -> None:
-        """The counts. What was clipped lately still bears on the frames in hand."""
+        """Reset the counts. Recent overloads are kept, for frames that are still being decoded."""
         self.samples, self.in_clipped_ticks, self.at_rail = 0, 0, 0.0

@@ -4,9 +4,9 @@ import numpy as np
 
 from sdrlora.arrays import Samples, aligned
 
-_ROOMY = 3  # a buffer of this many times its content is exchanged for a smaller,
-_PATIENCE = 4  # once found so at this many turns or moves in a row: a frame may need it again
-_FEW = 2  # times more or fewer than come: moving so few is cheaper than reading round the corner
+_SHRINK_RATIO = 3  # a buffer of this many times its content is exchanged for a smaller,
+_SHRINK_AFTER = 4  # once found so at this many turns or moves in a row: a frame may need it again
+_FEW = 2  # ratio of samples held to new ones: moving so few is cheaper than a read that wraps
 _LINE = 8  # samples in a cache line; every eighth of the stream begins one
 
 
@@ -18,7 +18,7 @@ class History:
     """Samples addressed by their index in the stream. Anything not held reads as zero.
 
     They lie in a ring, so a long past costs no copying as it moves on. It has `room` for so
-    many from the start, and doubles that as needed: so one's old buffer fits another.
+    many from the start, and doubles that as needed: so freed buffers suit other histories.
     """
 
     def __init__(self, start: int = 0, room: int = 1) -> None:
@@ -27,7 +27,7 @@ class History:
         self._size = len(self._buffer)
         self._base = start - start % _LINE  # a stream index that falls on the first element
         self._spare: Samples | None = None
-        self._times_roomy = 0
+        self._times_oversized = 0
 
     def spare(self, count: int) -> Samples:
         """An array to fill and `append` next. If it lies where it belongs, that saves the copy."""
@@ -53,18 +53,18 @@ class History:
         at, needed = (self.end - self._base) % size, held + count
         if at + count < size and needed <= size and held * _FEW >= count:
             return at
-        roomy = needed * _ROOMY < size and self._room + 2 * _LINE < size
-        self._times_roomy = self._times_roomy + 1 if roomy else 0
-        if needed + _LINE > size or self._times_roomy >= _PATIENCE:
+        oversized = needed * _SHRINK_RATIO < size and self._room + 2 * _LINE < size
+        self._times_oversized = self._times_oversized + 1 if oversized else 0
+        if needed + _LINE > size or self._times_oversized >= _SHRINK_AFTER:
             doublings = ((needed - 1) // self._room).bit_length() if needed else 0
-            self._straighten(_buffer_for(self._room << doublings))
+            self._unwrap(_buffer_for(self._room << doublings))
         elif held <= _FEW * count:
-            self._straighten(self._buffer)
+            self._unwrap(self._buffer)
         else:
             return at
         return self.end - self._base
 
-    def _straighten(self, buffer: Samples) -> None:
+    def _unwrap(self, buffer: Samples) -> None:
         """Move all that is held to the front of a buffer, which may be the same one."""
         base = self.start - self.start % _LINE
         buffer[self.start - base : self.end - base] = self._held(self.start, self.end)
@@ -99,13 +99,13 @@ class History:
             self.start = index if index < self.end else self.end
 
     def view(self, first: int, stop: int) -> Samples:
-        """Held samples, to change in place. Earlier views may lapse."""
+        """Held samples, to change in place. Earlier views may become invalid."""
         if (first - self._base) % self._size + stop - first > self._size:
-            self._straighten(_buffer_for(max(self.end - self.start, self._size - _LINE)))
+            self._unwrap(_buffer_for(max(self.end - self.start, self._size - _LINE)))
         return self._held(first, max(first, stop))
 
     def locate(self, first: int, stop: int) -> tuple[Samples, int]:
-        """What `read` would give, as a ring and the place in it: no copy is made at the corner."""
+        """What `read` would give, as a ring and the place in it: no copy is made where it wraps."""
         if self.start <= first and stop <= self.end:
             return self._buffer, (first - self._base) % self._size
         return self.read(first, stop), 0

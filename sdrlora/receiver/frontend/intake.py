@@ -14,7 +14,7 @@ from sdrlora.arguments import complex_row
 from sdrlora.arrays import Complexes, Samples
 from sdrlora.receiver.frontend.clipping import Clipping
 from sdrlora.receiver.frontend.history import History
-from sdrlora.receiver.frontend.levels import AHEAD, Leveller
+from sdrlora.receiver.frontend.levels import AHEAD, GainControl
 
 TICK_S = 0.064  # most of the 0.1 s by which a frame may be late; shorter ticks cost more overhead
 _MAX_TICK_SAMPLES = 1 << 22  # bounds the memory, whatever rate is claimed
@@ -54,7 +54,7 @@ class Intake:
         self.tick = tick_samples(rate)
         self._piece = self.tick * -(-_PIECE_SAMPLES // self.tick)
         self.samples = History(start, _ROOM_PIECES * self._piece)
-        self.levels = Leveller()
+        self.levels = GainControl()
         self._checked = start
         self._next_tick = start + self.tick - start % self.tick
 

@@ -28,7 +28,7 @@ _CEILING = 2.0**30  # on any one sample, for the same reason
 _MOST_CHANGES = 4096  # remembered: only garbage has more within the length of a frame
 
 
-class Leveller:
+class GainControl:
     def __init__(self) -> None:
         self._gain_bits = 0
         self._changes: deque[tuple[int, int]] = deque([(0, 0)], _MOST_CHANGES)  # sample, gain bits
@@ -59,7 +59,7 @@ class Leveller:
             if self._is_steady(samples, scaled):
                 samples[:count] = scaled[:count]
                 return
-        self._look_closely(samples, count, first)
+        self._blank_and_rescale(samples, count, first)
 
     def _is_steady(self, samples: Samples, scaled: Samples) -> bool:
         """The quick look: one pass over the samples, and two more where the level moves 33 dB."""
@@ -81,7 +81,7 @@ class Leveller:
             self._level = math.sqrt(last)
         return steady
 
-    def _look_closely(self, samples: Samples, count: int, first: int) -> None:
+    def _blank_and_rescale(self, samples: Samples, count: int, first: int) -> None:
         sizes = np.abs(samples)
         places = np.flatnonzero((sizes > 0) & (sizes < np.inf))
         sizes = sizes[places]
@@ -97,7 +97,7 @@ class Leveller:
                 self._gain_bits = bits
         sizes = np.ldexp(sizes, gains_bits)
 
-        # A frame's onset has the level after it on its side, and its end the level before it.
+        # Use the highest of three cells' levels, so that a frame's first and last samples are kept.
         levels = np.concatenate([[self._level], _medians(sizes), [0, 0]])
         around = np.maximum(np.maximum(levels[:-2], levels[1:-1]), levels[2:])
         ceilings = np.minimum(_GLITCH * around, _CEILING).astype(np.float32).repeat(_CELL)

@@ -3,7 +3,7 @@
 signs.py      whether anything stands out at all: the only cost in a quiet band
 excise.py     removes, from the stream itself, what no LoRa frame could be taken for
 clip.py       clips what may be LoRa, in a view of the stream that spares one frame
-tilings.py    the short-time FFTs that both work in; cuts.py weighs what a cut would gain
+tilings.py    the short-time FFTs that both work in; cuts.py estimates an excision's gain
 outliers.py   finds the cells that hold bursts and narrow peaks
 survey.py     counts what stood out, for the closing summary
 

@@ -1,4 +1,4 @@
-"""Between a channel's filter and its detectors: glance at each tick, and excise if need be.
+"""Between a channel's filter and its detectors: measure each tick, and excise if need be.
 
 A quiet band passes straight through. Otherwise the last 11 to 16 ms (at 125 kHz) wait for the next
 tick, because only what follows tells a burst from the start of a frame.
@@ -6,6 +6,7 @@ tick, because only what follows tells a burst from the start of a frame.
 
 from sdrlora.arrays import Samples
 from sdrlora.receiver.frontend.history import History
+from sdrlora.receiver.interference.excise import excise, may_be_starting
 from sdrlora.receiver.interference.signs import LONG_WINDOW, Signs, signs_of
 from sdrlora.receiver.interference.survey import Survey
 
@@ -20,7 +21,7 @@ class Cleaner:
     def __init__(self, start: int, fastest_sf: int, survey: Survey) -> None:
         self._raw, self._done = History(start), start
         self._sf, self._survey = fastest_sf, survey
-        self._wary = False  # something was cut last time
+        self._excising = False  # something was cut last time
 
     def clean(self, fresh: Samples, final: bool) -> tuple[Samples, Signs]:
         """The samples that follow on from the last call's, and the signs left in them.
@@ -29,15 +30,15 @@ class Cleaner:
         """
         raw, first = self._raw, self._done
         context = _LEAST_WINDOWS * self.window
-        lead = 3 * self.window // 2 + max(context - len(fresh), 0)  # that a like tick would need
+        lead = 3 * self.window // 2 + max(context - len(fresh), 0)  # context for the next tick
         whole = first == raw.end and len(fresh) >= lead
-        if whole and not (self._wary or (signs := signs_of(fresh)).dirty):
+        if whole and not (self._excising or (signs := signs_of(fresh)).dirty):
             raw.append_and_keep(fresh, lead)
             return self._passed_on(fresh), signs
         raw.forget_before(first - context)
         raw.append(fresh)
         signs = signs_of(raw.read(min(first, raw.end - LONG_WINDOW), raw.end))
-        if not (self._wary or signs.dirty):
+        if not (self._excising or signs.dirty):
             return self._passed_on(raw.read(first, raw.end)), signs
         samples, signs = self._with_context(signs, final)
         return self._passed_on(samples), signs if len(samples) else Signs()
@@ -54,21 +55,15 @@ class Cleaner:
         stop = min(end - window, raw.end)
         origin = min(first // grid * grid - window, end - _LEAST_WINDOWS * window)
         wanted = slice(min(first, stop) - origin, stop - origin)
-        self._survey.turn_to(first, stop)
-        samples, signs, self._wary = self._excise(raw.read(origin, end), signs, wanted)
-        if self._wary or self._may_be_starting():
+        self._survey.set_interval(first, stop)
+        samples, signs, self._excising = self._excise(raw.read(origin, end), signs, wanted)
+        if self._excising or self._may_be_starting():
             return samples, signs
         return raw.read(first, raw.end), signs
 
     def _may_be_starting(self) -> bool:
-        from sdrlora.receiver.interference.excise import may_be_starting
-
         raw = self._raw
         return may_be_starting(raw.read(raw.end - 2 * LONG_WINDOW, raw.end), self._sf)
 
     def _excise(self, samples: Samples, signs: Signs, wanted: slice) -> tuple[Samples, Signs, bool]:
-        from sdrlora.receiver.interference.excise import (
-            excise,  # a quiet band's start-up is spared it
-        )
-
         return excise(samples, signs, wanted, self._sf, self._survey)

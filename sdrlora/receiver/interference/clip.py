@@ -33,7 +33,7 @@ _MOST_BLOCKS = 16  # at once, to stay in the cache
 _IN_BAND = 11 / 16  # of a window's bins: 1 / 1.5, rounded to whole bins of the shortest
 
 
-class Spared(NamedTuple):
+class ProtectedFrame(NamedTuple):
     """A frame to leave whole."""
 
     sf: int = 7
@@ -44,7 +44,7 @@ class Spared(NamedTuple):
         return self.power * max(min(size / 1.5, (6 << self.sf) / size), 4)
 
 
-def clip(stream: History, first: int, blocks: int, spared: Spared) -> Samples:
+def clip(stream: History, first: int, blocks: int, protected: ProtectedFrame) -> Samples:
     """Whole blocks from sample `first` on, each in the window that leaves a weak frame clearest."""
     out = np.empty((blocks, BLOCK), np.complex64)
     for at in range(0, blocks, _MOST_BLOCKS):
@@ -56,7 +56,7 @@ def clip(stream: History, first: int, blocks: int, spared: Spared) -> Samples:
         if len(part) < _NEARBY_BLOCKS:
             nearby = _floor(_plain_cells(stream, start + part.size, _NEARBY_BLOCKS))
         floors = np.maximum(floors, _least(nearby))
-        own = np.array([spared.in_a_cell(window.size) for window in _WINDOWS], np.float32)
+        own = np.array([protected.in_a_cell(window.size) for window in _WINDOWS], np.float32)
         ceilings = _CLEAR * floors + own[:, None]
         best = np.count_nonzero(trials < ceilings[..., None], axis=2).argmax(axis=0)
         changes = (np.flatnonzero(np.diff(best)) + 1).tolist()
@@ -65,7 +65,7 @@ def clip(stream: History, first: int, blocks: int, spared: Spared) -> Samples:
             span = samples[_MARGIN + low * BLOCK - window.edge :][
                 : (high - low) * BLOCK + 2 * window.edge
             ]
-            clipped = _clipped(span, window, floor, spared.in_a_cell(window.size))
+            clipped = _clipped(span, window, floor, protected.in_a_cell(window.size))
             part[low:high] = clipped.reshape(-1, BLOCK)
     return out.ravel()
 
@@ -129,13 +129,13 @@ def _fill_floors(cells: Array2[F32], floors: Array1[F32]) -> None:
 class ClippedView(History):
     """The stream as one frame should see it, worked out as far as it is read."""
 
-    def __init__(self, stream: History, start_chip: float, spared: Spared) -> None:
+    def __init__(self, stream: History, start_chip: float, protected: ProtectedFrame) -> None:
         super().__init__(max(int(start_chip * SAMPLES_PER_CHIP), stream.start))
-        self._stream, self._spared = stream, spared
+        self._stream, self._protected = stream, protected
 
     def read(self, first: int, stop: int) -> Samples:
         if self.end < min(stop, self._stream.end):
             blocks = -(-(min(stop, self._stream.end) - self.end) // BLOCK)
             begin = min(self.end, self._stream.end - blocks * BLOCK)
-            self.append(clip(self._stream, begin, blocks, self._spared)[self.end - begin :])
+            self.append(clip(self._stream, begin, blocks, self._protected)[self.end - begin :])
         return super().read(first, stop)

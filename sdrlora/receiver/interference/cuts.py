@@ -20,7 +20,7 @@ class Cut:
         self._excess = np.maximum(self._powers / background.take(self._rows), 1)
 
     def gain(self) -> float:
-        """In the SNR of a weak frame, which loses its share of these cells too."""
+        """The factor by which the cut raises a weak frame's SNR, net of the signal it removes."""
         powers, rows = self.tiling.powers, len(self.background)
         shares = passed(powers.shape[1])
         theirs = shares.take(self._columns)

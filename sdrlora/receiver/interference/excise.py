@@ -2,7 +2,7 @@
 
 A frame of any strength keeps a steady envelope for twenty symbols or more, and never stays on one
 frequency. So a burst that stands above the envelope around it is interference, and so is a peak
-that stands above the rest of a long window's spectrum. The greater nuisance goes first, since
+that stands above the rest of a long window's spectrum. The stronger kind is cut first, since
 cutting the lesser one would spread it: a hole in a carrier is an impulse, and a notch rings.
 """
 

@@ -108,12 +108,12 @@ def _find_peaks(
     ceiling, width = _ceiling_and_rests(groups, highest, rule, rests), len(highest)
     first = found = 0
     while first < len(groups):
-        stop, crowned = first, False
+        stop, has_peak = first, False
         while stop < len(groups) and groups[stop] > ceiling:
             least = rule.peak * max(rests[stop // width], ceiling / _GROUP)
-            crowned |= bool(greatest(powers[stop * _GROUP :][:_GROUP]) > least)
+            has_peak |= bool(greatest(powers[stop * _GROUP :][:_GROUP]) > least)
             stop += 1
-        for group in range(first, stop if crowned else first):
+        for group in range(first, stop if has_peak else first):
             least = rule.skirt * rests[group // width]
             found = _list_those_over(
                 powers, group * _GROUP, (group + 1) * _GROUP, least, places, found

@@ -1,4 +1,4 @@
-"""Whether a channel needs cleaning at all. This is all that a quiet band pays for."""
+"""Whether a channel needs cleaning at all. On a quiet band, nothing else here runs."""
 
 from functools import cache
 from typing import NamedTuple
@@ -24,7 +24,7 @@ _UNEVEN = 1.45  # noise has 1 ± 0.04; a slow chirp 3 dB under it has this, as d
 
 
 class Signs(NamedTuple):
-    """What a glance at a tick shows. The peaks are ratios of power to its mean."""
+    """Quick statistics of a tick. The peaks are ratios of power to its mean."""
 
     envelope_peak: float = 0.0
     spectral_peak: float = 0.0
@@ -47,7 +47,7 @@ class Signs(NamedTuple):
 
 def signs_of(samples: Samples) -> Signs:
     """Of a LONG_WINDOW or more of a channel."""
-    return Signs(*_glance(samples, _windows(), work(_ROOM + len(samples) // CELL)))
+    return Signs(*_measure(samples, _windows(), work(_ROOM + len(samples) // CELL)))
 
 
 class _Windows(NamedTuple):
@@ -63,7 +63,7 @@ def _windows() -> _Windows:
 
 
 @kernel
-def _glance(
+def _measure(
     samples: Array1[C64], windows: _Windows, scratch: Array1[C64]
 ) -> tuple[float, float, float, float]:
     require(len(samples) >= LONG_WINDOW)

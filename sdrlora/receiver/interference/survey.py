@@ -14,15 +14,15 @@ Kind = Literal["carrier", "narrow", "hopping", "bursts", "other"]
 
 _SLOTS = 128  # across the samples' width, in which narrow signals are counted
 _ON, _POWER, _PLACE, _WIDTH = range(4)  # sums over time: of 1, and of the others times the power
-_ALL_UP_TO, _THEN_EVERY = 32, 7  # ticks with interference; a prime keeps step with little
-_WORTH_SAYING = 0.1  # of the noise, on average over all the time
+_ALL_UP_TO, _THEN_EVERY = 32, 7  # ticks with interference; a prime avoids locking to a period
+_LEAST_MEAN_INR = 0.1  # of the noise, on average over all the time
 _SPLATTER = 1e-4  # of the narrow signals: their starts and ends leave less than this
 _LEAST_DB = 3.0  # while it is on
 _LEAST_PASSING_DB = 10.0  # the same for chirps and brief signals, which cost a frame less
 _STEADY = 0.3  # of the time, on one frequency
 _MEMORY, _MOST_FRAMES = 170 << 12, 256  # chips: 170 symbols at SF12; and the frames in that time
 _LEAKS = 2.0  # bandwidths, within which a strong frame splatters into a channel
-_FAR_DB = 30.0  # down, at least, is what its start, its end and its wraps put further off
+_FAR_DB = 30.0  # beyond that, the splatter of its edges and wraps is at least this far down
 _WINDOW_REACH = 1024  # chips: a long window sees this far beyond the samples that it is about
 _LOUDER_DB = 6.0  # that a frame can seem, from a survey's rougher measure of the noise
 _PURE = 0.004  # of the bandwidth: a tone's width as the long window sees it
@@ -42,7 +42,7 @@ class Disturbance:
     share: float  # of the time
 
 
-class _Note(NamedTuple):
+class _WideEvent(NamedTuple):
     first: int
     stop: int
     kind: Kind
@@ -50,14 +50,14 @@ class _Note(NamedTuple):
     power: float
 
 
-class _NarrowNote(NamedTuple):
+class _NarrowEvent(NamedTuple):
     first: int
     stop: int
-    each: int
+    duration: int
     moments: Floats
 
 
-class _Heard(NamedTuple):
+class _DecodedFrame(NamedTuple):
     """A decoded frame."""
 
     first: float
@@ -76,10 +76,10 @@ class Survey:
     def __init__(self, offset_hz: float, rate: float, bw: float) -> None:
         self.samples = self._cuts = 0
         self._offset_hz, self._rate, self._bw = offset_hz, rate, bw
-        self._moment = 0, 0
-        self._recent: deque[_Note] = deque()  # which a frame may yet account for
-        self._recent_narrow: deque[_NarrowNote] = deque()
-        self._frames: deque[_Heard] = deque(maxlen=_MOST_FRAMES)
+        self._interval = 0, 0
+        self._recent: deque[_WideEvent] = deque()  # which a frame may yet account for
+        self._recent_narrow: deque[_NarrowEvent] = deque()
+        self._frames: deque[_DecodedFrame] = deque(maxlen=_MOST_FRAMES)
         self._wide: dict[Kind, Floats] = {"bursts": np.zeros(2), "other": np.zeros(2)}
         self._narrow = np.zeros((4, 1 + _SLOTS))
 
@@ -96,25 +96,25 @@ class Survey:
         self.__dict__.update(self.emptied().__dict__, _frames=self._frames)
 
     def weight_of_next(self) -> int:
-        """For how many cuts the next one is to stand, or 0 to pass it over. Describing a cut costs
+        """The next cut's weight in the statistics, or 0 to skip it. Describing a cut costs
         as much as making it, so after the first few a sample will do."""
         self._cuts += 1
         return 1 if self._cuts <= _ALL_UP_TO else _THEN_EVERY * (self._cuts % _THEN_EVERY == 0)
 
-    def turn_to(self, first: int, stop: int) -> None:
+    def set_interval(self, first: int, stop: int) -> None:
         """The samples that the next notes are about."""
-        self._moment = first, stop
+        self._interval = first, stop
         settled = first - _MEMORY * self._rate / self._bw
         while self._recent and self._recent[0].stop < settled:
             self._count(self._recent.popleft(), self._wide)
         while self._recent_narrow and self._recent_narrow[0].stop < settled:
             self._count_narrow(self._recent_narrow.popleft(), self._narrow)
 
-    def note_wide(self, kind: Kind, each: int, powers: Floats) -> None:
-        """Moments of `each` samples."""
+    def note_wide(self, kind: Kind, duration: int, powers: Floats) -> None:
+        """Record wideband interference: one power for each interval of `duration` samples."""
         if len(powers):
             self._recent.append(
-                _Note(*self._moment, kind, each * len(powers), float(powers.mean()))
+                _WideEvent(*self._interval, kind, duration * len(powers), float(powers.mean()))
             )
 
     def discount(self, frame: Frame) -> None:
@@ -127,28 +127,30 @@ class Survey:
             width = frame.bw / self._rate
             power = 10 ** ((snr_db + _LOUDER_DB - (0 if near else _FAR_DB)) / 10) * width
             first, stop = frame.time_s * self._rate, frame.end_s * self._rate
-            self._frames.append(_Heard(first, stop, power, apart_hz / self._rate, width))
+            self._frames.append(_DecodedFrame(first, stop, power, apart_hz / self._rate, width))
 
-    def _during(self, note: _Note | _NarrowNote) -> list[_Heard]:
-        return [each for each in self._frames if each.first < note.stop and note.first < each.stop]
+    def _during(self, note: _WideEvent | _NarrowEvent) -> list[_DecodedFrame]:
+        return [
+            frame for frame in self._frames if frame.first < note.stop and note.first < frame.stop
+        ]
 
-    def _count(self, note: _Note, sums: dict[Kind, Floats]) -> None:
+    def _count(self, note: _WideEvent, sums: dict[Kind, Floats]) -> None:
         if note.power > sum(frame.power for frame in self._during(note)):
             sums[note.kind] += note.on, note.on * note.power
 
     def _wide_sums(self) -> dict[Kind, Floats]:
-        sums = {kind: each.copy() for kind, each in self._wide.items()}
+        sums = {kind: total.copy() for kind, total in self._wide.items()}
         for note in self._recent:
             self._count(note, sums)
         return sums
 
-    def note_narrow(self, each: int, moments: Floats) -> None:
-        """Signals that last `each` samples: (3, signals), their power times frequency^0, 1, 2."""
-        first, stop = self._moment
+    def note_narrow(self, duration: int, moments: Floats) -> None:
+        """Signals of `duration` samples. `moments` is (3, signals): power times f^0, f and f^2."""
+        first, stop = self._interval
         reach = round(_WINDOW_REACH * self._rate / self._bw)
-        self._recent_narrow.append(_NarrowNote(first - reach, stop + reach, each, moments))
+        self._recent_narrow.append(_NarrowEvent(first - reach, stop + reach, duration, moments))
 
-    def _count_narrow(self, note: _NarrowNote, slots: Floats) -> None:
+    def _count_narrow(self, note: _NarrowEvent, slots: Floats) -> None:
         moments = note.moments
         for frame in self._during(note):
             beside = np.abs(moments[1] / moments[0] - frame.place) > frame.width
@@ -156,7 +158,7 @@ class Survey:
         power, place = moments[0], moments[1] / moments[0]
         width = 4 * np.sqrt(np.abs(moments[2] / power - place**2))
         sums = np.array([power**0, power, moments[1], power * width]).T
-        np.add.at(slots.T, ((place + 0.5) * _SLOTS + 0.5).astype(int), note.each * sums)
+        np.add.at(slots.T, ((place + 0.5) * _SLOTS + 0.5).astype(int), note.duration * sums)
 
     def _narrow_sums(self) -> Floats:
         slots = self._narrow.copy()
@@ -189,7 +191,7 @@ class Survey:
                 "hopping", sums[_ON], sums[_POWER], middle, (high - low) / _SLOTS, splatter
             )
             found.append(hopping if high - low > 2 else self._one_place(sums, splatter))
-        return [each for each in found if each]
+        return [disturbance for disturbance in found if disturbance]
 
     def _one_place(self, sums: Floats, splatter: float) -> Disturbance | None:
         on, power, place, width = sums.tolist()
@@ -208,7 +210,7 @@ class Survey:
         least_db = (
             _LEAST_DB if kind != "other" and on > _STEADY * self.samples else _LEAST_PASSING_DB
         )
-        if not (power > _WORTH_SAYING * self.samples > 0 and inr_db > least_db):
+        if not (power > _LEAST_MEAN_INR * self.samples > 0 and inr_db > least_db):
             return None
         offset_hz, share = self._offset_hz + place * self._rate, min(on / self.samples, 1.0)
         return Disturbance(kind, float(offset_hz), float(width * self._rate), inr_db, float(share))
@@ -217,9 +219,11 @@ class Survey:
 def merged(found: list[Disturbance]) -> list[Disturbance]:
     """Worst first, and each once, though channels overlap and a spark reaches them all."""
     kept: list[Disturbance] = []
-    for each in sorted(found, key=lambda each: -each.inr_db - 10 * math.log10(each.share)):
-        if not any(_are_one(each, other) for other in kept):
-            kept.append(each)
+    for disturbance in sorted(
+        found, key=lambda disturbance: -disturbance.inr_db - 10 * math.log10(disturbance.share)
+    ):
+        if not any(_are_one(disturbance, other) for other in kept):
+            kept.append(disturbance)
     return kept
 
 

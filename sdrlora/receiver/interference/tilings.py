@@ -51,7 +51,7 @@ class Window(NamedTuple):
 
 
 class ShortSpectra:
-    """`powers` is (rows, size), in rising order of frequency. White noise has its own in a cell."""
+    """`powers` is (rows, size), in rising order of frequency. White noise keeps its power."""
 
     def __init__(self, samples: Samples, window: Window) -> None:
         self.size, self.hop, self.edge = window.size, window.hop, window.edge

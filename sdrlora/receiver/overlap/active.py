@@ -1,4 +1,4 @@
-"""The candidates that one channel is following, their states, and how they bear on each other."""
+"""The candidates that one channel is following, their states, and which must wait for which."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ _HOPELESS_SCORE = 40.0  # no frame decodes whose preamble scores less
 _TAIL_SYMBOLS = 10  # two blocks at 4/5, which hold the CRC and the bytes that it checks least
 
 
-def _holds_up(strong: Attempt, weak: Attempt) -> bool:
+def _defers(strong: Attempt, weak: Attempt) -> bool:
     """A faint candidate inside a strong frame is usually made of that frame's symbols. Following it
     would be wasted, so it waits until the frame is decoded and the ghost test can tell."""
     its = weak.candidate
@@ -67,7 +67,7 @@ class ActiveCandidates:
             self.drop(min(self._running, key=lambda attempt: attempt.candidate.score))
 
     def drop_ghosts_of(self, decoded: Attempt) -> None:
-        """Among those that waited for a frame which stays in the stream."""
+        """Drop the waiting attempts that are ghosts of a decoded, unsubtracted frame."""
         for attempt in list(self._running):
             if not attempt.has_read and is_ghost(attempt.candidate, decoded, in_stream=True):
                 self.drop(attempt)
@@ -141,7 +141,7 @@ class ActiveCandidates:
             attempt
             for attempt in self._running
             if attempt.state is not State.QUEUED
-            and _holds_up(newest, attempt)
+            and _defers(newest, attempt)
             and newest.candidate.is_beside(attempt.candidate)
         ]
 
@@ -150,7 +150,7 @@ class ActiveCandidates:
         return not any(attempt.repeats(old) or was_ghost(attempt, old) for old in self._settled)
 
     def next_due(self, now: float) -> Attempt | None:
-        """The strongest: once it is subtracted, the others are easier. Of equals, the earliest."""
+        """The next attempt to run: the strongest, as SIC needs, and of equals the earliest."""
         due = [a for a in self._running if a.wake <= now and self._may_go_on(a)]
         if len(due) < 2:
             return due[0] if due else None
@@ -161,7 +161,7 @@ class ActiveCandidates:
     def _may_go_on(self, attempt: Attempt) -> bool:
         if len(self._running) < 2:
             return True
-        in_the_way = _holds_up if attempt.state is State.QUEUED else _covers
+        in_the_way = _defers if attempt.state is State.QUEUED else _covers
         return not any(in_the_way(other, attempt) for other in self._running)
 
     def is_under_way(self, start: float, end: float, over: float = 0.0) -> bool:

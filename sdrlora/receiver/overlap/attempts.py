@@ -77,7 +77,7 @@ class Attempt:
         return same and clearer and clipped.level > known.level / _SAME_LEVEL
 
     def shares_sfd_with(self, other: "Attempt") -> bool:
-        """Where either found none, their preambles stand in."""
+        """If either attempt found no SFD, their preambles' starts are compared instead."""
         this, that, sf = self.outcome, other.outcome, self.candidate.sf
         if sf != other.candidate.sf:
             return False

@@ -18,7 +18,7 @@ _MARGIN = 16  # samples beyond a frame's ends that subtracting its echoes may ch
 
 
 class _Original:
-    """The stream that a search's is a copy of, conjugated for the other polarity."""
+    """The channel's stream. The canceller searches a copy, conjugated for the other polarity."""
 
     def __init__(self, stream: History, conjugate: bool) -> None:
         self._stream, self._conjugate = stream, conjugate
@@ -52,7 +52,7 @@ class ForeignCanceller:
         self.search = Search(channel, start, lambda *_: None, original.subtract_from_both)
 
     def catch_up(self, final: bool) -> list[tuple[float, Reception]]:
-        """Returns each frame that it has subtracted, after the chip where that began."""
+        """Returns (first chip changed, frame) for each frame that it has subtracted."""
         self._original.subtracted = []
         self._original.copy_into(self.search.stream)
         self.search.advance(final)

@@ -31,7 +31,7 @@ _UNPROVEN = 40.0
 
 
 def is_ghost(candidate: Candidate, known: Attempt, in_stream: bool) -> bool:
-    """Before it is followed. `in_stream` says that the known frame has not been subtracted."""
+    """The test before decoding. `in_stream` says that the known frame is not yet subtracted."""
     return candidate.level < leak(known, candidate, in_stream)
 
 
@@ -43,7 +43,7 @@ def is_comb_of(candidate: Candidate, preamble: Candidate) -> bool:
 
 
 def was_ghost(attempt: Attempt, known: Attempt) -> bool:
-    """After it has been followed."""
+    """The test after decoding, which rejects more unless a check has proved the frame."""
     frame, candidate = attempt.outcome, attempt.candidate
     level = frame.level if isinstance(frame, Reception) else candidate.level
     if known.outcome is Miss.NEIGHBOUR:  # it cannot be rebuilt, and so may put its peaks anywhere

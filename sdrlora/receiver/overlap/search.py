@@ -14,20 +14,20 @@ from sdrlora.receiver.framing.reception import Reception
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.frontend.intake import TICK_S
-from sdrlora.receiver.interference.clip import ClippedView, Spared
+from sdrlora.receiver.interference.clip import ClippedView, ProtectedFrame
 from sdrlora.receiver.overlap.active import ActiveCandidates
 from sdrlora.receiver.overlap.attempts import Attempt, State
 from sdrlora.receiver.overlap.ghosts import is_comb_of
 
 # These bound the work and the delay, however crowded the channel is.
 _MOST_TRIES = 5  # for one candidate
-_PATIENCE_SYMBOLS = 900  # of the slowest SF: longer than any frame
+_TIMEOUT_SYMBOLS = 900  # of the slowest SF: longer than any frame
 
 _LONG_PREAMBLE = 12  # symbols between the first window that sees it and the last
 _LEAD_SYMBOLS = 16  # kept before the oldest attempt, for its preamble and for searching again
 _QUIET_LEAD_SYMBOLS = 8  # with no attempt, for the start of a preamble that is seen late
-_TIDY_CHIPS = 1 << 14  # between one forgetting and the next, while there are attempts
-_TICKS_ROOM = 1.1  # in a quiet stream, for the tick after which it is tidied
+_PRUNE_CHIPS = 1 << 14  # between prunings of old samples, while there are attempts
+_TICKS_ROOM = 1.1  # in a quiet stream, for the tick after which it is pruned
 
 # SNRs of a decoded frame, as ratios inside the bandwidth. The detector reaches some 3 dB lower than
 # a 4/5 frame decodes, so only a frame that raises the noise by more than that can hide another.
@@ -59,7 +59,7 @@ class Search:
 
     `report` is called once for each outcome, ghosts and repeats aside. `subtract` takes a frame out
     of the stream, given the samples that it was heard in, and returns the first chip that changed.
-    None of them may refer to the search: in a cycle, its samples would outlast their use.
+    Neither may hold a reference to the search: the cycle would delay freeing its samples.
     """
 
     def __init__(
@@ -78,7 +78,7 @@ class Search:
         self.active = ActiveCandidates()
         self.second: SecondSearch | None = None
         self.hurried = False  # while samples would otherwise be lost
-        self._next_tidying = 0.0
+        self._next_pruning = 0.0
 
     @property
     def busy(self) -> bool:
@@ -110,12 +110,12 @@ class Search:
         now = self._now(final)
         while True:
             if self._detect(final) or (self.second and self.second.find(self, final)):
-                self._uncover()
-            elif not self._give_up(now):
+                self._subtract_decoded()
+            elif not self._settle_failures(now):
                 break
             self.advance(final)
-        if not final and now >= self._next_tidying:
-            self._tidy(now)
+        if not final and now >= self._next_pruning:
+            self._prune(now)
 
     def consider(self, found: list[Candidate]) -> None:
         """Begin to follow those that are neither known already nor ghosts."""
@@ -179,7 +179,7 @@ class Search:
         heard = self.stream
         if clipped or candidate.clipped:
             start = min(candidate.first, candidate.start - (WINDOW << candidate.sf))
-            heard = ClippedView(heard, start, Spared(candidate.sf, candidate.level))
+            heard = ClippedView(heard, start, ProtectedFrame(candidate.sf, candidate.level))
         steps = follow(heard, self._channel, candidate, self.hurried)
         self.active.add(attempt := Attempt(candidate, heard, steps, tries))
         return attempt
@@ -188,14 +188,14 @@ class Search:
         if attempt.tries < _MOST_TRIES:
             self.restart(attempt, attempt.tries + 1)
 
-    def _uncover(self) -> None:
+    def _subtract_decoded(self) -> None:
         """Subtract each frame that may hide another, or that is known to overlap one."""
         for frame in self.active.unsubtracted:
             if frame.snr > _HIDES or self.active.touched_by(frame):
                 self.look_again(self.subtract(frame), frame)
 
-    def _give_up(self, now: float) -> bool:
-        """Settle the failures that nothing still under way can be blamed for.
+    def _settle_failures(self, now: float) -> bool:
+        """Settle the failed attempts that no frame still under way overlaps.
 
         Stops, and returns True, at one that is good after all: subtracting it may mend the others.
         """
@@ -205,7 +205,7 @@ class Search:
         for attempt in sorted(finished, key=lambda attempt: -attempt.candidate.level):
             start, end = attempt.candidate.start, attempt.end
             hopeful = searched < end or self.active.is_under_way(start, end)
-            if not hopeful or now - start > _PATIENCE_SYMBOLS * self._slowest:
+            if not hopeful or now - start > _TIMEOUT_SYMBOLS * self._slowest:
                 self._settle(attempt)
                 if attempt.decoded:
                     return True
@@ -218,15 +218,15 @@ class Search:
         if frame:
             if frame.snr < _HIDES:
                 self.active.drop_ghosts_of(attempt)
-            self._uncover()
+            self._subtract_decoded()
 
-    def _tidy(self, now: float) -> None:
+    def _prune(self, now: float) -> None:
         if self.busy:
             oldest = self.oldest_needed - _LEAD_SYMBOLS * self._slowest
-            self._next_tidying = now + _TIDY_CHIPS
+            self._next_pruning = now + _PRUNE_CHIPS
         else:
             oldest = self._oldest_open - _QUIET_LEAD_SYMBOLS * self._slowest
-            self._next_tidying = oldest + self._quiet_chips
+            self._next_pruning = oldest + self._quiet_chips
         self.stream.forget_before(int(oldest * SAMPLES_PER_CHIP))
         self.active.forget_before(oldest)
         if self.second:

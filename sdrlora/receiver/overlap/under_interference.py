@@ -1,7 +1,7 @@
 """Decide which uneven stretches of a channel hold interference.
 
 LoRa that was not asked for looks just like a strong frame that was, until that is decoded and
-subtracted. So each stretch waits for the search to have its turn. If it is still uneven then, and
+subtracted. So each stretch waits until the first search is past it. If it is still uneven then, and
 no frame accounts for it, it gets a second look. A band of noise and wanted frames never needs one.
 """
 
@@ -33,7 +33,7 @@ _LEFT_IN = 0.5  # a weak frame and its noise have at least this much, where it i
 _RESIDUE = 3e-3  # of a subtracted frame, is left of it at most
 _HARMFUL = 1.0  # of the noise, in the worst block: 3 dB
 _WORTH_SUBTRACTING = 5.0  # the same: 7 dB. Weaker chirps cost little to clip
-_ITSELF = 2.5  # times its preamble's peaks: the power that a failed frame alone can show
+_OWN_POWER = 2.5  # times its preamble's peaks: the power that a failed frame alone can show
 
 _OLDEST_OPEN = attrgetter("oldest_open")
 
@@ -54,7 +54,7 @@ class SearchUnderInterference:
         self._channel, self._survey, self._surveyed_to = channel, survey, search.stream.end
         self._reach = WINDOW << max(channel.sfs)
         self._waiting: deque[_Stretch] = deque()
-        self._spoilt: list[_Stretch] = []
+        self._interfered: list[_Stretch] = []
         self._look: SecondLook | None = None
         self._cancellers: list[ForeignCanceller] = []
         self._loud_to = -math.inf  # the end of the last stretch that could hold a foreign frame
@@ -85,7 +85,7 @@ class SearchUnderInterference:
             for start, frame in self._subtract_foreign(final):
                 search.look_again(start, frame)
                 found = True
-        if self._spoilt:
+        if self._interfered:
             for attempt in filter(self._is_worth_clipping, self._active.finished):
                 search.restart(attempt, attempt.tries, clipped=True)
                 found = True
@@ -94,26 +94,26 @@ class SearchUnderInterference:
     def _is_worth_clipping(self, failed: Attempt) -> bool:
         """One that showed no frame at all is left for the second look to find again."""
         plain = failed.heard is self._stream and failed.outcome is not Miss.NO_FRAME
-        start, own = failed.candidate.start, _ITSELF * failed.candidate.level
-        return plain and self._is_spoilt(start, failed.end, over=own)
+        start, own = failed.candidate.start, _OWN_POWER * failed.candidate.level
+        return plain and self._has_interference(start, failed.end, over=own)
 
-    def _is_spoilt(self, start: float, end: float, over: float = 0.0) -> bool:
+    def _has_interference(self, start: float, end: float, over: float = 0.0) -> bool:
         """Whether interference of more power than `over` has been found there."""
-        return any(s.power > over and start < s.end and s.start < end for s in self._spoilt)
+        return any(s.power > over and start < s.end and s.start < end for s in self._interfered)
 
     def rewind(self, chip: float) -> None:
         """A frame has been subtracted from here on, which may have been all that was wrong."""
-        if self._is_spoilt(chip, math.inf):
+        if self._has_interference(chip, math.inf):
             chip, self._look = min(chip, self.oldest_open), None
-            while self._is_spoilt(chip, math.inf):
-                self._waiting.appendleft(self._spoilt.pop())
+            while self._has_interference(chip, math.inf):
+                self._waiting.appendleft(self._interfered.pop())
 
     def forget_before(self, chip: float) -> None:
-        if self._spoilt:
-            self._spoilt = [each for each in self._spoilt if each.end > chip]
+        if self._interfered:
+            self._interfered = [stretch for stretch in self._interfered if stretch.end > chip]
 
     def _subtract_foreign(self, final: bool) -> list[tuple[float, Reception]]:
-        """Frames not asked for that have now left the stream, each after its first chip."""
+        """Subtract strong frames that were not asked for. Returns (first chip, frame) pairs."""
         if not self._cancellers:
             return []
         subtracted = [found for c in self._cancellers for found in c.catch_up(final)]
@@ -123,14 +123,14 @@ class SearchUnderInterference:
         for _, frame in subtracted:
             first, stop = (int(chip * SAMPLES_PER_CHIP) for chip in (frame.start, frame.end))
             if (new := stop - max(first, self._surveyed_to)) > 0:
-                self._survey.turn_to(first, stop)
+                self._survey.set_interval(first, stop)
                 self._survey.note_wide("other", new, np.array([frame.snr / SAMPLES_PER_CHIP]))
                 self._surveyed_to = stop
         return subtracted
 
     def _detect(self, final: bool) -> list[Candidate]:
         """Preambles that only show once the interference is clipped."""
-        while self._waiting and self._has_had_its_turn(self._waiting[0], final):
+        while self._waiting and self._is_searched(self._waiting[0], final):
             self._examine(self._waiting.popleft())
         if not self._look:
             return []
@@ -138,10 +138,10 @@ class SearchUnderInterference:
         found = self._look.search(clear_to, final and not self._waiting)
         self._look = self._look if self._look.busy else None
         return [
-            each for each in found if self._is_spoilt(each.first, each.last + (WINDOW << each.sf))
+            hit for hit in found if self._has_interference(hit.first, hit.last + (WINDOW << hit.sf))
         ]
 
-    def _has_had_its_turn(self, stretch: _Stretch, final: bool) -> bool:
+    def _is_searched(self, stretch: _Stretch, final: bool) -> bool:
         end, loud = stretch.end, _MAY_BE_THE_CAUSE * stretch.power
         if self._active.is_under_way(stretch.start, end, loud):
             return False
@@ -161,12 +161,12 @@ class SearchUnderInterference:
         if not len(excess := excess[excess > _HARMFUL]):
             return
         if self._surveyed_to <= first and not self._is_a_frame(measured):
-            self._survey.turn_to(first, stop)
+            self._survey.set_interval(first, stop)
             self._survey.note_wide(
                 "other", min(clip.BLOCK, stop - first), excess / SAMPLES_PER_CHIP
             )
         self._surveyed_to = max(self._surveyed_to, stop)
-        self._spoilt.append(stretch)
+        self._interfered.append(stretch)
         loud = excess.max() > _WORTH_SUBTRACTING
         if loud and stretch.end > self._loud_to and not self._is_left(stretch):
             self._loud_to = stretch.end
@@ -188,8 +188,8 @@ class SearchUnderInterference:
         for done in self._active.decoded:
             if done.start < end and start < done.end and power < _RESIDUE * done.power:
                 return True
-        preambles = [each.candidate for each in self._active.unsettled]
-        preambles += [each for detector in self._detectors for each in detector.open]
+        preambles = [attempt.candidate for attempt in self._active.unsettled]
+        preambles += [candidate for detector in self._detectors for candidate in detector.open]
         return any(p.first < end <= p.start and p.level > _IS_THE_CAUSE * power for p in preambles)
 
     def _is_left(self, stretch: _Stretch) -> bool:
@@ -203,9 +203,9 @@ class SearchUnderInterference:
     def _is_a_frame(self, stretch: _Stretch) -> bool:
         """Whether it is a frame that failed, or what subtracting a very strong one has left."""
         return any(
-            each.outcome is not Miss.NO_FRAME
-            and each.candidate.level > _MAY_BE_THE_CAUSE * stretch.power
-            and each.candidate.first < stretch.end
-            and stretch.start < each.end
-            for each in self._active
+            attempt.outcome is not Miss.NO_FRAME
+            and attempt.candidate.level > _MAY_BE_THE_CAUSE * stretch.power
+            and attempt.candidate.first < stretch.end
+            and stretch.start < attempt.end
+            for attempt in self._active
         )

@@ -82,8 +82,8 @@ def _dechirp_line(
             samples[first - firsts[0] :], F32(start), F32(cfos[row]), F32(n_chips), passed, line
         )
         total = sums[0] = everything[0] = 0.0
-        for n, each in enumerate(line):
-            total += each.real * F64(turn.real) + each.imag * F64(turn.imag)
+        for n, sample in enumerate(line):
+            total += sample.real * F64(turn.real) + sample.imag * F64(turn.imag)
             sums[n + 1], everything[n + 1] = total, total + (everything[n + 1] if row else 0.0)
 
 

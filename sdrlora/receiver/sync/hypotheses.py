@@ -32,7 +32,7 @@ class SyncWords(NamedTuple):
         return int(self.values[self.first[form]]), int(self.values[self.second[form]])
 
     def is_heard(self, scores: Floats, form: int) -> bool:
-        """Whether one place's `score`s bear the form out, with no regard to what was asked for."""
+        """Whether the scores alone support this sync word, without the prior for the wanted one."""
         unasked = scores + self.unasked
         return bool(unasked[form] - np.logaddexp(log_sum(unasked), 0) > _HEARD)
 

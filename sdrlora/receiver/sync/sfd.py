@@ -16,10 +16,10 @@ from sdrlora.jit import kernel, require
 from sdrlora.jit.ranks import median_of, ranked
 from sdrlora.receiver.demod.demodulate import Correlation
 from sdrlora.receiver.demod.likelihood import (
-    assured,
     crowded_llrs,
     crowded_rows,
     is_crowded,
+    level_with_fade_margin,
     log_sum,
     score_bins,
 )
@@ -128,7 +128,7 @@ def likely_readings(
     crowded = crowded_rows(powers, noise, level).any()
     score = crowded_llrs if crowded else score_bins
     if not crowded:
-        level = max(level / 3, assured(level, median(floors)))
+        level = max(level / 3, level_with_fade_margin(level, median(floors)))
     up, down = bins[:_LAST], bins[_LAST:]
 
     # Rows: where the SFD starts. Columns: the sync word, or the carrier's whole bins.

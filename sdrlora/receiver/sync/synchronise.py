@@ -47,7 +47,7 @@ class Lock(NamedTuple):
     sync_heard: bool  # or else it was guessed
     faint: bool
     evidence: float  # for a sync word and an SFD, against noise
-    hurried: bool = False  # a radio is waiting, so the dearest ways of reading it are left out
+    hurried: bool = False  # samples are piling up, so the costliest retries are skipped
 
 
 def synchronise(
@@ -86,7 +86,7 @@ def synchronise(
         readings = faded_readings(chirps, words, sf, around)
         locks = [_lock(candidate, bw, steady, words, reading, centre) for reading in readings]
         yield _in_this_channel(
-            each._replace(track=each.track.steadied(carrier_too=True)) for each in locks
+            lock._replace(track=lock.track.steadied(carrier_too=True)) for lock in locks
         )
 
 
@@ -141,8 +141,8 @@ def _preamble_onset(lead: list[float], seen: int) -> int:
     snr = max(sorted(lead)[WINDOW // 2], 4.0)
     # Below half the amplitude a chirp is likelier absent; no single chirp counts for very much.
     weight, scores = min(snr, SYNC_CEILING), [-1.0, -0.5, 0.0]  # for onsets from -2 on
-    for each in lead[:5]:
-        scores.append(scores[-1] + weight * (1 - 2 * math.sqrt(each / snr)) + 2)
+    for power in lead[:5]:
+        scores.append(scores[-1] + weight * (1 - 2 * math.sqrt(power / snr)) + 2)
     if 0 <= (usual := seen - USUAL_PREAMBLE + 2) < len(scores):
         scores[usual] += USUAL_PREAMBLE_NATS
     return min(scores.index(max(scores)) - 2, seen - MIN_PREAMBLE)

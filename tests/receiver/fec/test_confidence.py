@@ -47,8 +47,8 @@ def test_with_a_crc_the_doubt_lies_in_the_last_bytes():
 def test_a_runaway_carrier_gives_no_wrong_payload_without_a_crc(settling_hz, snr_db):
     bursts = train(40, 16, snr_db=snr_db, crc=False)
     samples = sim.record(bursts, RATE)
-    for each in bursts:
-        frame = samples[round(each.start_s * RATE) : round(each.end_s * RATE)]
+    for sent_burst in bursts:
+        frame = samples[round(sent_burst.start_s * RATE) : round(sent_burst.end_s * RATE)]
         since_s = np.arange(len(frame)) / RATE
         frame *= np.exp(2j * np.pi * settling_hz * 0.3 * np.exp(-since_s / 0.3))
     frames = list(sdrlora.decode(samples, rate=RATE, sf=7))

@@ -40,7 +40,7 @@ def test_the_iteration_finds_what_trying_every_reading_finds():
     every = np.array(list(product(range(16), repeat=4)))
     word, bit = layout.places
     shifted = layout.codewords[every].swapaxes(1, 2) << bit
-    table = np.stack([shifted[:, word == each].sum(axis=1) for each in range(word.max() + 1)], 1)
+    table = np.stack([shifted[:, word == index].sum(axis=1) for index in range(word.max() + 1)], 1)
     rng, agreed = np.random.default_rng(0), 0
     for _ in range(20):
         symbols = layout.encode(rng.bytes(2))

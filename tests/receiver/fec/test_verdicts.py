@@ -74,8 +74,8 @@ def test_gaps_anywhere_give_no_wrong_payload(crc, last_symbols):
     rng = np.random.default_rng(last_symbols)
     bursts = train(80, 17 + last_symbols % 5, crc=crc)
     samples = sim.record(bursts, RATE)
-    for seed, each in enumerate(bursts):
-        gap = samples[round(each.end_s * RATE - rng.uniform(1, last_symbols) * SYMBOL) :]
+    for seed, sent_burst in enumerate(bursts):
+        gap = samples[round(sent_burst.end_s * RATE - rng.uniform(1, last_symbols) * SYMBOL) :]
         gap = gap[: int(rng.uniform(1, 5) * SYMBOL)]
         gap[:] = noise(len(gap), seed)
     assert share_heard(bursts, list(sdrlora.decode(samples, rate=RATE, sf=7))) > 0.25
@@ -123,7 +123,9 @@ def test_samples_lost_in_silence_are_made_up_for(lost, symbol, crc):
 @pytest.mark.parametrize(("sf", "count"), [(7, 40), (11, 8)])
 def test_a_loss_in_every_frame(sf, count):
     bursts, rng = train(count, 24, sf=sf, snr_db=-2.5 * (sf - 10)), np.random.default_rng(0)
-    firsts = [round(rng.uniform(each.start_s, each.end_s) * RATE) for each in bursts]
+    firsts = [
+        round(rng.uniform(sent_burst.start_s, sent_burst.end_s) * RATE) for sent_burst in bursts
+    ]
     samples = np.delete(sim.record(bursts, RATE), np.add.outer(firsts, np.arange(47)))
     assert share_heard(bursts, list(sdrlora.decode(samples, rate=RATE, sf=sf))) >= 0.75
 
@@ -152,7 +154,7 @@ def test_zero_padded_frames_back_to_back_keep_their_true_times(snr_db, rate):
 def test_with_no_crc_a_jump_that_parity_cannot_place_gives_no_payload(lost):
     """One chip can leave its block a codeword, and a whole symbol takes its parity with it."""
     bursts, rng = train(50, 24, snr_db=15, crc=False), np.random.default_rng(lost)
-    firsts = [data_symbol(each, rng.uniform(0, 30)) for each in bursts]
+    firsts = [data_symbol(sent_burst, rng.uniform(0, 30)) for sent_burst in bursts]
     samples = np.delete(sim.record(bursts, RATE), np.add.outer(firsts, np.arange(lost)))
     share = share_heard(bursts, list(sdrlora.decode(samples, rate=RATE, sf=7)))
     assert share >= {2: 0.5, 20: 0.8}.get(lost, 0)
@@ -162,7 +164,7 @@ def test_with_no_crc_a_jump_that_parity_cannot_place_gives_no_payload(lost):
 def test_with_no_crc_a_jump_in_the_last_block_gives_no_wrong_payload(lost):
     """Half a chip off, each peak splits in two, and parity can usually find a codeword in them."""
     bursts, rng = train(60, 24, snr_db=15, crc=False), np.random.default_rng(lost)
-    firsts = [round(each.end_s * RATE - rng.uniform(1, 6) * SYMBOL) for each in bursts]
+    firsts = [round(sent_burst.end_s * RATE - rng.uniform(1, 6) * SYMBOL) for sent_burst in bursts]
     samples = np.delete(sim.record(bursts, RATE), np.add.outer(firsts, np.arange(lost)))
     frames = list(sdrlora.decode(samples, rate=RATE, sf=7))
     assert len(frames) == len(bursts)
@@ -172,6 +174,6 @@ def test_with_no_crc_a_jump_in_the_last_block_gives_no_wrong_payload(lost):
 def test_with_no_crc_a_last_block_that_only_fades_is_still_good():
     bursts = train(20, 24, snr_db=15, crc=False)
     samples = sim.record(bursts, RATE)
-    for each in bursts:
-        samples[round(each.end_s * RATE) - 5 * SYMBOL :][: 5 * SYMBOL] *= 0.5
+    for sent_burst in bursts:
+        samples[round(sent_burst.end_s * RATE) - 5 * SYMBOL :][: 5 * SYMBOL] *= 0.5
     assert good(sdrlora.decode(samples, rate=RATE, sf=7)) == sent(bursts)

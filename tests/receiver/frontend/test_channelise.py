@@ -37,5 +37,5 @@ def test_every_radios_rate_has_fft_sizes_that_keep_time(mega, bw):
     samples, channeliser = History(), Channeliser(mega * 1e6, bw, 0)
     samples.append(np.ones(16, np.complex64))
     bands, into = channeliser.tuned([0.0, bw]), [History(), History()]
-    assert bands.there.size / bands.step == pytest.approx(bands.back.size, abs=0.02)
+    assert bands.forward.size / bands.step == pytest.approx(bands.inverse.size, abs=0.02)
     assert np.isfinite(channeliser.cut(samples, bands, 1, into, ThreadPool())).all()

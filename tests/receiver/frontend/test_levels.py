@@ -54,7 +54,7 @@ def test_frames_at_any_run_of_levels_keep_their_times_and_powers(finder, levels)
     payloads = [b"level" + b"!" * n for n in range(len(levels))]
     samples = np.concatenate(list(map(stretch, payloads, levels)))
     frames = heard(finder, samples)
-    assert [(f.payload, f.crc) for f in frames] == [(each, "ok") for each in payloads]
+    assert [(f.payload, f.crc) for f in frames] == [(payload, "ok") for payload in payloads]
     starts = 700 + 30_000 * np.arange(len(levels))
     assert [f.sample for f in frames] == pytest.approx(starts, abs=1)
     assert [f.power_dbfs for f in frames] == pytest.approx(20 * np.log10(levels), abs=0.5)

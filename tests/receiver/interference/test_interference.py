@@ -10,9 +10,9 @@ import pytest
 
 import sdrlora
 from sdrlora import Receiver, Scanner, sim
-from sdrlora.receiver.detect import second_look
 from sdrlora.receiver.frontend.history import History
-from sdrlora.receiver.interference import excise
+from sdrlora.receiver.interference import clean, excise
+from sdrlora.receiver.overlap import under_interference
 from sdrlora.sim import Interference
 from tests.real import each_recording
 from tests.receiver.air import burst, good, noise, place_of, real_frame, sent, share_heard, train
@@ -49,7 +49,7 @@ def test_several_at_once_and_bursts_that_fill_the_channel():
     crowd.append(Interference("fsk", 38, on_s=0.4e-3, every_s=0.02))
     frames = hear(bursts, *crowd, sf=7)
     all_but_sure = {frame.payload for frame in frames if frame.confidence > 0.998}
-    assert all_but_sure <= {each.transmission.payload for each in bursts}
+    assert all_but_sure <= {burst.transmission.payload for burst in bursts}
     assert len(all_but_sure) / len(bursts) >= 0.9
 
 
@@ -74,7 +74,7 @@ def test_a_carrier_70_db_over_the_noise_costs_under_half_a_decibel():
 def test_unbroken_lora_that_was_not_asked_for(stranger):
     bursts = train(20, 24, snr_db=limit_db(7))
     others = train(30, 24, seed=1, gap=(0, 2), **{"snr_db": 22.5} | stranger)
-    others = [each for each in others if each.start_s < bursts[-1].end_s]
+    others = [other for other in others if other.start_s < bursts[-1].end_s]
     assert share_heard(bursts, hear(bursts, others=others, sf=7)) >= 0.9
 
 
@@ -129,8 +129,8 @@ def test_wanted_frames_are_never_cut_or_called_interference(snr_db, monkeypatch)
 
 
 def test_a_quiet_band_is_neither_excised_nor_searched_twice(monkeypatch):
-    monkeypatch.delattr(excise, "excise")
-    monkeypatch.delattr(second_look, "SecondLook")
+    monkeypatch.delattr(clean, "excise")
+    monkeypatch.delattr(under_interference, "SecondLook")
     bursts = train(20, snr_db=-3)
     assert good(hear(bursts)) == sent(bursts)
 
@@ -245,7 +245,7 @@ def test_what_several_channels_hear_is_described_once_and_noise_not_at_all():
     crowd = [Interference("carrier", 30, offset_hz=10e3), Interference("impulses", 40)]
     channels = {"sf": 7, "offset": [0, 30e3, 180e3], "invert_iq": "both"}
     _, found = survey(sim.record([], RATE, seconds=1, interference=crowd), **channels)
-    assert sorted(each.kind for each in found) == ["bursts", "carrier"]
+    assert sorted(source.kind for source in found) == ["bursts", "carrier"]
     assert survey(noise(1_000_000), **channels) == ([], [])
 
 

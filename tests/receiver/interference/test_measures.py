@@ -40,7 +40,7 @@ def spoilt(count):
 def test_the_signs_are_taken_where_the_samples_are_loudest(samples):
     cells = power(samples[: len(samples) // 8 * 8]).reshape(-1, 8).mean(axis=1)
     starts = range(0, len(samples) - 2047, 1024)
-    loudest = max((samples[at:][:2048] for at in starts), key=lambda each: power(each).sum())
+    loudest = max((samples[at:][:2048] for at in starts), key=lambda window: power(window).sum())
     spectrum = power(np.fft.fft(loudest * hann(2048)))
     short = power(np.fft.fft(loudest.reshape(-1, 64) * hann(64), norm="ortho"))[
         :, np.arange(-24, 24)

@@ -57,8 +57,8 @@ def test_the_short_cut_serves_a_preamble_that_may_be_steady_or_not(monkeypatch):
     monkeypatch.setattr(synchronise, "fit_preamble", fitting)
     bursts = train(20, 8, sf=11, snr_db=-13)
     records = hear(sim.record(bursts, 250e3), 11, monkeypatch, noting)
-    assert [(each["payload_hex"], each["crc"]) for each in records] == [
-        (each.transmission.payload.hex(), "ok") for each in bursts
+    assert [(record["payload_hex"], record["crc"]) for record in records] == [
+        (sent_burst.transmission.payload.hex(), "ok") for sent_burst in bursts
     ]
     assert sum(taken) >= 3
 

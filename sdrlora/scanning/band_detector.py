@@ -37,7 +37,7 @@ class Sighting:
     other_offsets_hz: tuple[float, ...] = ()  # where else the centre may be, in order
 
 
-class Lookout:
+class BandDetector:
     """Its rows are a symbol each, `period` samples, and are numbered from the stream's start.
 
     If it is `hinting`, each look leaves `hints`: where the windows begin, counted in pairs of rows,
@@ -121,7 +121,7 @@ class Lookout:
 
 
 def _for_hints(size: int) -> Thresholds:
-    """Lower than for a sighting: noise may wake a sleeper once in some 300 rows of any size."""
+    """Lower than for a sighting: noise triggers a gated detector once in some 300 rows."""
     in_phase = 8 + math.log(size)
     return _THRESHOLDS._replace(look=24.0, in_phase=in_phase, in_power=in_phase + 19)
 

@@ -3,14 +3,14 @@ import pytest
 
 from sdrlora import sim
 from sdrlora.receiver.frontend.history import History
-from sdrlora.scanning.lookout import Lookout
+from sdrlora.scanning.band_detector import BandDetector
 from tests.receiver.air import burst
 
 
 def sightings(samples, rate, bw, sf, inverted=False):
     history = History()
     history.append(samples)
-    return Lookout(rate, bw, sf, inverted, 0).look(history)
+    return BandDetector(rate, bw, sf, inverted, 0).look(history)
 
 
 @pytest.mark.parametrize("inverted", [False, True])
@@ -21,7 +21,7 @@ def test_a_sighting_gives_the_signals_centre_wherever_the_chirps_wrap(
 ):
     link = {"sf": 9, "invert_iq": inverted, "offset_hz": offset_hz, "snr_db": 0}
     samples = sim.record([burst(b"here", start_s=(3 + late) * 512 / 125e3, **link)], rate)
-    best = max(sightings(samples, rate, 125e3, 9, inverted), key=lambda each: each.score)
+    best = max(sightings(samples, rate, 125e3, 9, inverted), key=lambda sighting: sighting.score)
     assert best.offset_hz == pytest.approx(offset_hz, abs=125e3 / 16)
     assert np.ptp([best.offset_hz, *best.other_offsets_hz]) < 125e3 / 4
 
