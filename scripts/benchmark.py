@@ -118,12 +118,12 @@ def compare(scene: Scene, commands: dict[str, str], payloads: list[bytes], args:
         for name, command in commands.items():
             runs[name].append(run(command, payloads, args.scratch / "usage"))
     print(f"  {'':24}{'CPU s':>8}{'wall s':>8}{'MS/s':>8}{'peak MB':>9}  frames")
-    for name, each in runs.items():
-        cpu_s = max(statistics.median(r.cpu_s for r in each), 0.01)
+    for name, repeats in runs.items():
+        cpu_s = max(statistics.median(r.cpu_s for r in repeats), 0.01)
         print(
-            f"  {name[:23]:24}{cpu_s:8.2f}{statistics.median(r.wall_s for r in each):8.2f}"
-            f"{scene.rate * scene.seconds / cpu_s / 1e6:8.1f}{max(r.peak_mb for r in each):9.0f}"
-            f"  {each[0].found} of {len(payloads)}"
+            f"  {name[:23]:24}{cpu_s:8.2f}{statistics.median(r.wall_s for r in repeats):8.2f}"
+            f"{scene.rate * scene.seconds / cpu_s / 1e6:8.1f}{max(r.peak_mb for r in repeats):9.0f}"
+            f"  {repeats[0].found} of {len(payloads)}"
         )
 
 

@@ -60,7 +60,7 @@ class Case:
         fed = islice(self._blocks, loops * round(LOOP_S / BLOCK_S))
         good = sum(frame.crc == "ok" for block in fed for frame in self._receiver.feed(block))
         spent = [clock() - start for clock, start in zip(clocks, began, strict=True)]
-        return Cost(*(each / (loops * LOOP_S) for each in spent), good / (loops * self._sent))
+        return Cost(*(spent_s / (loops * LOOP_S) for spent_s in spent), good / (loops * self._sent))
 
 
 def in_turns(cases: list[Case]) -> list[Cost]:

@@ -45,7 +45,7 @@ def curves(others: list[str], sf: int, cr: str, file: Path) -> dict[str, list[fl
     commands = peers.commands(others, file, RATE, f"--rate {RATE:.0f} --sf {sf} --json")
     losses: dict[str, list[float]] = {name: [] for name in commands}
     for snr_db in TOP_DB[sf] - STEPS_DB:
-        if not (hearing := [name for name, each in losses.items() if max(each, default=0) < 0.8]):
+        if not (hearing := [name for name, curve in losses.items() if max(curve, default=0) < 0.8]):
             break
         payloads = generate(sf, cr, snr_db, file)
         for name in hearing:
@@ -73,10 +73,10 @@ def main() -> None:
         for sf, axes in zip(args.sf, panels, strict=True):
             for cr, style in (("4/5", "-o"), ("4/8", "--s")):
                 found = curves(args.peer, sf, cr, Path(scratch, "frames.cfile"))
-                for colour, (name, each) in enumerate(found.items()):
-                    snrs_db, label = TOP_DB[sf] - STEPS_DB[: len(each)], f"{name}, {cr}"
+                for colour, (name, curve) in enumerate(found.items()):
+                    snrs_db, label = TOP_DB[sf] - STEPS_DB[: len(curve)], f"{name}, {cr}"
                     axes.plot(
-                        snrs_db, 100 * np.array(each), style, c=f"C{colour}", ms=3, label=label
+                        snrs_db, 100 * np.array(curve), style, c=f"C{colour}", ms=3, label=label
                     )
             axes.axhline(10, color="grey", linewidth=0.8)
             axes.set(

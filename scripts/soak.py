@@ -127,7 +127,7 @@ def main() -> int:
         allowed_s = DELAY_S + 2 * 2**frame.sf / BW
         passed &= len(heard) == laps and max(heard) < allowed_s
         figures = (statistics.median(heard or [np.nan]), max(heard or [np.nan]), allowed_s)
-        delays = " ".join(f"{1e3 * each:5.0f} ms" for each in figures)
+        delays = " ".join(f"{1e3 * delay_s:5.0f} ms" for delay_s in figures)
         print(f"{frame.sf:<2} {laps:5} {len(heard):6}       {delays}")
 
     stray = sum(line["crc"] == "ok" for _, line in lines) - matched  # the end may cut a frame

@@ -8,9 +8,11 @@ import os
 import time
 from collections import deque
 from collections.abc import Callable
-from concurrent import futures
 from functools import cache, partial
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 _ALLOWED = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 CORES = min(_ALLOWED or 1, 4)  # with more, the serial part of the work dominates
@@ -24,8 +26,9 @@ class Job(Generic[_Result]):
     """Work for a worker thread. The calling thread may do it instead, if none has begun."""
 
     def __init__(self, work: Callable[[], _Result], workers: int) -> None:
-        self._work, self._done_here = work, list[_Result]()
-        self._future = futures.Future[_Result]()
+        from concurrent.futures import Future  # slow to import, as it loads logging
+
+        self._work, self._done_here, self._future = work, list[_Result](), Future[_Result]()
         try:
             _executor(os.getpid(), workers).submit(self._run_in_worker)
         except RuntimeError:  # the main thread has ended, or no more threads are allowed
@@ -95,6 +98,8 @@ class ThreadPool:
 
 
 @cache
-def _executor(process: int, threads: int) -> futures.Executor:
+def _executor(process: int, threads: int) -> "Executor":
     """One pool for each process, since threads do not survive a fork."""
-    return futures.ThreadPoolExecutor(threads, "sdrlora-kernels")
+    from concurrent.futures import ThreadPoolExecutor
+
+    return ThreadPoolExecutor(threads, "sdrlora-kernels")
