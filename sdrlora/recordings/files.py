@@ -3,11 +3,11 @@
 import os
 import stat
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from sdrlora.atomic import atomic_write
 from sdrlora.errors import SdrLoraError, SettingError
 
 
@@ -103,18 +103,12 @@ def write_all(file: BinaryIO, data: bytes | memoryview) -> None:
     file.flush()
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
+def replacing(path: Path) -> AbstractContextManager[BinaryIO]:
     """A file that takes the place of `path`, and its permissions, only once it is complete."""
-    path = path.resolve()
-    draft = path.with_name(f".sdrlora-{os.urandom(6).hex()}.tmp")
-    try:
-        with draft.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        with suppress(OSError):  # there is no old file, or the file system has no permissions
-            draft.chmod(stat.S_IMODE(path.stat().st_mode))
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    return atomic_write(path.resolve(), _replace)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    with suppress(OSError):  # there is no old file, or the file system has no permissions
+        draft.chmod(stat.S_IMODE(path.stat().st_mode))
+    draft.replace(path)

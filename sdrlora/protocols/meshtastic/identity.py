@@ -3,11 +3,11 @@
 import os
 import re
 import secrets
-import tempfile
 import zlib
 from contextlib import suppress
 from pathlib import Path
 
+from sdrlora.atomic import atomic_write
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.folders import state_folder
 from sdrlora.protocols import ciphers
@@ -68,11 +68,10 @@ def stored_key(file: str | os.PathLike[str] | None = None) -> bytes:
 def _create(path: Path) -> None:
     """Written atomically, readable only by its owner, and never over an existing file."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    descriptor, draft = tempfile.mkstemp(dir=path.parent)
-    try:
-        with os.fdopen(descriptor, "w") as file:
-            file.write(f"{secrets.token_hex(32)}\n")
-        with suppress(FileExistsError):
-            os.link(draft, path)
-    finally:
-        Path(draft).unlink()
+    with atomic_write(path, _link_unless_taken, mode=0o600) as file:
+        file.write(f"{secrets.token_hex(32)}\n".encode())
+
+
+def _link_unless_taken(draft: Path, path: Path) -> None:
+    with suppress(FileExistsError):  # another process was first, and its key stands
+        os.link(draft, path)
