@@ -1,15 +1,14 @@
 """`sdrlora.decode` for one long recording, on many cores."""
 
 from collections.abc import Iterator
-from os import PathLike, cpu_count
-from pathlib import Path
+from os import PathLike, cpu_count, fspath
 from typing import Unpack
 
 from sdrlora import arguments
-from sdrlora.errors import SdrLoraError, SettingError
+from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.parallel import MAX_JOBS
-from sdrlora.parallel.spans import Span, decode_spans, spans_of
+from sdrlora.parallel.spans import Span, decode_recordings
 from sdrlora.parallel.workers import open_workers
 from sdrlora.pipeline.receivers import channels_in, receiver_for
 from sdrlora.recordings import open_recording
@@ -43,7 +42,7 @@ def decode_in_parallel(
     receiver_for(recording, channels)  # refuses what cannot work
     reader = selection.reader()
     whole = Span(
-        str(Path(path).absolute()),
+        fspath(path),
         recording.rate,
         recording.center,
         format,
@@ -54,10 +53,8 @@ def decode_in_parallel(
 
     def frames() -> Iterator[Frame]:
         with open_workers(count, scheduler, quiet=False) as workers:
-            spans = ((None, each) for each in spans_of(whole, recording, workers.width))
-            for _, result in decode_spans(workers.executor, spans, ahead=2 * workers.width):
+            for _, result in decode_recordings(workers, [(None, recording, whole)]):
                 yield from map(reader.with_message, result.frames)
-                if result.error:
-                    raise SdrLoraError(f"on a worker, {result.error}")
+                result.raise_error()
 
     return frames()

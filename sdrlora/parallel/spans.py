@@ -11,11 +11,13 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import TypeVar
 
 from sdrlora.channel import Channel
 from sdrlora.errors import SdrLoraError
 from sdrlora.frame import Frame
+from sdrlora.parallel.workers import Workers
 from sdrlora.phy.header import Header
 from sdrlora.phy.layout import Layout
 from sdrlora.phy.limits import MAX_PAYLOAD
@@ -56,10 +58,28 @@ class SpanResult:
     samples: int = 0
     error: str | None = None
 
+    def raise_error(self) -> None:
+        if self.error:
+            raise SdrLoraError(f"on a worker, {self.error}")
 
-def spans_of(whole: Span, recording: Recording, count: int) -> list[Span]:
-    bounds = span_bounds(recording, whole.channels, count)
-    return [replace(whole, lead=lead, first=first, stop=stop) for lead, first, stop in bounds]
+
+def decode_recordings(
+    workers: Workers, recordings: Iterable[tuple[_Label, Recording, Span]], count: int = 1
+) -> Iterator[tuple[tuple[_Label, bool], SpanResult]]:
+    """Share out about `count` recordings, each given with a label and a span of all of it.
+
+    Results come in order, each with that label and with whether it is its recording's last.
+    """
+    spans_each = math.ceil(workers.width / count)
+
+    def spans() -> Iterator[tuple[tuple[_Label, bool], Span]]:
+        for label, recording, whole in recordings:
+            path = str(Path(whole.path).absolute())  # a worker may run in another folder
+            for lead, first, stop in span_bounds(recording, whole.channels, spans_each):
+                span = replace(whole, path=path, lead=lead, first=first, stop=stop)
+                yield (label, stop is None), span
+
+    return decode_spans(workers.executor, spans(), ahead=2 * workers.width)
 
 
 def span_bounds(

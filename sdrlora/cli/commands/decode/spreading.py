@@ -1,17 +1,14 @@
 """`decode --jobs` and `--scheduler`: the files in spans on workers, reported in order."""
 
 import argparse
-import math
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterable
 
 from sdrlora.cli.commands.decode.file import File
 from sdrlora.cli.flags.outputs import Outputs
 from sdrlora.cli.terminal.console import progress
 from sdrlora.cli.terminal.stopping import Stop
 from sdrlora.cli.terminal.summary import STRETCH_SAMPLES, Failures
-from sdrlora.errors import SdrLoraError
-from sdrlora.parallel.spans import Span, SpanResult, decode_spans, spans_of
+from sdrlora.parallel.spans import Span, SpanResult, decode_recordings
 from sdrlora.parallel.workers import Workers
 
 
@@ -23,25 +20,10 @@ def decode_on_workers(
     stop: Stop,
     failures: Failures,
 ) -> None:
-    def spans() -> Iterator[tuple[tuple[File, bool], Span]]:
-        for file in files:
-            path, channels = str(Path(file.path).absolute()), tuple(file.receiver.channels)
-            whole = Span(
-                path,
-                args.rate,
-                args.center,
-                args.format,
-                channels,
-                variable=args.variable,
-                header_bytes=args.header_bytes,
-            )
-            for span in spans_of(whole, file.recording, spans_a_file):
-                yield (file, span.stop is None), span
-
-    spans_a_file = math.ceil(workers.width / len(args.files))
+    recordings = ((file, file.recording, _whole_span(args, file)) for file in files)
     file = ended = None
     with progress("decoding", len(args.files), "file", at_once=True) as bar:
-        results = decode_spans(workers.executor, spans(), ahead=2 * workers.width)
+        results = decode_recordings(workers, recordings, len(args.files))
         for (file, last), result in stop.until_requested(results):
             bar.advance(result.samples / (file.recording.sample_count or 1))
             if file is not ended:
@@ -52,13 +34,24 @@ def decode_on_workers(
         file.finish(whole=False)
 
 
+def _whole_span(args: argparse.Namespace, file: File) -> Span:
+    return Span(
+        file.path,
+        args.rate,
+        args.center,
+        args.format,
+        tuple(file.receiver.channels),
+        variable=args.variable,
+        header_bytes=args.header_bytes,
+    )
+
+
 def _report(file: File, result: SpanResult, outputs: Outputs, last: bool) -> None:
     for frame in result.frames:
         file.report(outputs, outputs.read(frame))
     file.receiver.tally.add(result.tally)
     file.summary.samples += result.samples
-    if result.error:
-        raise SdrLoraError(f"on a worker, {result.error}")
+    result.raise_error()
     if last:
         if not file.summary.decoded:  # no samples passed through here for the hints to see
             file.summary.loudest.add(file.recording.read(0, STRETCH_SAMPLES))
