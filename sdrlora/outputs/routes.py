@@ -18,6 +18,7 @@ from sdrlora.outputs import pcap
 from sdrlora.outputs.files import CaptureFile, Descriptor, LogFile, NamedPipe
 from sdrlora.outputs.lines import json_line
 from sdrlora.outputs.outbox import Destination, Dropped, Origin
+from sdrlora.outputs.privacy import PublicView
 from sdrlora.phy.limits import check_sync_word
 
 _Name: TypeAlias = str | PathLike[str]
@@ -126,7 +127,6 @@ def _log_route(path: str, context: _Context) -> Route:
 def _mqtt_route(url: str, context: _Context) -> Route:
     from sdrlora.outputs.addresses import parse_broker
     from sdrlora.outputs.mqtt import Publisher, tls_context
-    from sdrlora.outputs.privacy import PublicView
 
     user, password = (os.environ.get(f"SDRLORA_MQTT_{name}") for name in ("USERNAME", "PASSWORD"))
     brokers = {text: parse_broker(text, user, password) for text in context.texts("mqtt")}

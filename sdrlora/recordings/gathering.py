@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from sdrlora.errors import SdrLoraError
-from sdrlora.recordings import names
+from sdrlora.recordings import names, sidecars
 from sdrlora.recordings.errors import failing_to
 
 
@@ -19,7 +19,7 @@ def gather(paths: Iterable[str]) -> list[str]:
     present, doubles = set(map(Path, listed)), set()
     for path in present:
         with suppress(SdrLoraError, OSError):  # opening it will say what is wrong
-            if (samples := names.samples_described_by(path)) in present:
+            if (samples := sidecars.samples_described_by(path)) in present:
                 doubles.add(samples if samples and samples.suffix.lower() == names.DATA else path)
     return [each for each in listed if Path(each) not in doubles]
 

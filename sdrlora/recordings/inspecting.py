@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdrlora.arrays import AT_FULL_SCALE, Floats, Samples, count_at_full_scale
-from sdrlora.recordings.names import find_sidecar
 from sdrlora.recordings.recording import Recording
+from sdrlora.recordings.sidecars import find_sidecar
 from sdrlora.recordings.sigmf.entries import GENERATOR
 from sdrlora.recordings.sigmf.metadata import load_metadata
 

@@ -8,12 +8,10 @@ rtl_433   g001_868.1M_1000k.cu8                            centre (M or Hz), rat
 
 import os
 import re
-from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path, PurePath
 
-from sdrlora.errors import SdrLoraError
 from sdrlora.phy import bandwidths
 from sdrlora.recordings.layout import StreamInfo, from_unix_time
 from sdrlora.recordings.sample_types import CF32, SampleType, sample_type
@@ -22,9 +20,7 @@ from sdrlora.units import parse_hz
 META, DATA = ".sigmf-meta", ".sigmf-data"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 HEADER = ".hdr"  # GNU Radio's, after the whole name of the samples
-NOTES_BYTES = 4096  # the most that is read of a PortaPack's .TXT
 PACKED = (".gz", ".xz", ".bz2", ".zst", ".gzip", ".zstd")
-_PORTAPACK = (".c16", ".c8")
 
 _GQRX = re.compile(r"gqrx_(\d{8}_\d{6})_(\d{1,12})_(\d{1,12})_fc", re.ASCII)
 _UTC_STAMP = re.compile(r"(?<!\d)(\d{8}_\d{6})z_\d+k?hz_(?:iq|rf)", re.ASCII)
@@ -118,17 +114,6 @@ def sidecar_names(data: Path) -> list[Path]:
     return [data.with_suffix(META), Path(f"{data}{META}")]
 
 
-def find_sidecar(data: Path) -> Path | None:
-    """The metadata that names this file as its dataset. A damaged neighbour is not our concern."""
-    for path in filter(os.path.isfile, sidecar_names(data)):
-        from sdrlora.recordings.sigmf.metadata import load_metadata
-
-        with suppress(SdrLoraError):
-            if load_metadata(path)["global"].get("core:dataset") == data.name:
-                return path
-    return None
-
-
 def pair_metadata(path: Path) -> Path | None:
     """The metadata, given either half of a SigMF pair."""
     if (suffix := path.suffix.lower()) not in (META, DATA):
@@ -141,50 +126,3 @@ def sigmf_with_base(path: Path) -> Path | None:
     base = path.with_suffix("") if path.suffix == ".sigmf-" else path  # as Tab completes it
     found = (with_ending(base, ending) for ending in (META, *ARCHIVES) if path.name)
     return next(filter(Path.is_file, found), None)
-
-
-def detached_header(data: Path) -> Path | None:
-    """GNU Radio's. Other programs have a .hdr too."""
-    from sdrlora.recordings.formats.signatures import HEAD_BYTES, is_gnuradio  # which imports this
-
-    if not os.path.isfile(header := Path(f"{data}{HEADER}")):  # noqa: PTH113 (it may be too long)
-        return None
-    with header.open("rb") as file:
-        return header if is_gnuradio(file.read(HEAD_BYTES)) else None
-
-
-def portapack_notes(data: Path) -> Path | None:
-    if data.suffix.lower() not in _PORTAPACK:
-        return None
-    if not (notes := with_ending(data.with_suffix(""), ".txt")).is_file():
-        return None
-    with notes.open("rb") as file:
-        text = file.read(NOTES_BYTES).replace(b"\0", b"")  # as in UTF-16
-    return notes if b"sample_rate" in text or b"center_frequency" in text else None
-
-
-def samples_described_by(path: Path) -> Path | None:
-    """The file of samples that a .sigmf-meta, a .hdr or a PortaPack's .TXT belongs to.
-
-    It may have been compressed since.
-    """
-    stored = (Path(f"{data}{end}") for data in _described_by(path) for end in ("", *PACKED))
-    return next(filter(os.path.isfile, stored), None)
-
-
-def _described_by(path: Path) -> Iterator[Path]:
-    suffix = path.suffix.lower()
-    if suffix == META:
-        from sdrlora.recordings.sigmf.dataset import dataset_path
-        from sdrlora.recordings.sigmf.metadata import load_metadata
-
-        try:
-            yield dataset_path(path, load_metadata(path))
-        except SdrLoraError:  # reading the pair will say what is wrong
-            yield with_ending(base_of(path), DATA)
-    elif suffix == ".txt":
-        for ending in _PORTAPACK:
-            beside = with_ending(path.with_suffix(""), ending), path.with_suffix(ending.upper())
-            yield from filter(portapack_notes, beside)
-    elif path.suffix == HEADER and detached_header(data := path.with_suffix("")):
-        yield data

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from sdrlora import arguments
 from sdrlora.errors import SdrLoraError
-from sdrlora.recordings import formats, names
+from sdrlora.recordings import formats, names, sidecars
 from sdrlora.recordings.errors import NotARecording, UnknownRate, failing_to
-from sdrlora.recordings.formats.signatures import HEAD_BYTES
 from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo
 from sdrlora.recordings.recording import GIVEN, NAME, Recording
 from sdrlora.recordings.sample_types import SampleType
+from sdrlora.recordings.signatures import HEAD_BYTES
 
 MAX_YEARS = 100  # of samples and gaps together
 
@@ -45,10 +45,11 @@ def open_recording(
     with failing_to(f"read {name or repr(name)}"):
         file = None if name == "-" else _locate(name)
         if file is None or not stat.S_ISREG(file.stat().st_mode):
+            from sdrlora.recordings.formats.piped import describe_pipe
             from sdrlora.recordings.pipe import Pipe
 
             pipe = Pipe(file)
-            name, layout = pipe.name, pipe.describe(container, kind, header_bytes)
+            name, layout = pipe.name, describe_pipe(pipe, container, kind, header_bytes)
         else:
             pipe, layout = None, _describe_file(file, container, kind, variable, header_bytes)
 
@@ -93,7 +94,7 @@ def _locate(name: str) -> Path:
             raise NotARecording(name, what, "give the path of a recording")
         else:
             raise SdrLoraError(f"{name or repr(name)} does not exist; give the path of a recording")
-    samples = names.samples_described_by(path) or path
+    samples = sidecars.samples_described_by(path) or path
     # SigMF is read by way of its metadata, unless the samples must first be unpacked.
     by_metadata = path.suffix.lower() == names.META and samples.suffix not in names.PACKED
     return path if by_metadata else samples
@@ -112,7 +113,7 @@ def _describe_file(
         raise SdrLoraError(f"{path} is empty; copy or record it again")
     contents = Contents(path, path, head, size, container, kind, variable, None, header_bytes)
     layout = formats.describe(contents)
-    if layout.info.rate is None and not layout.metadata and (meta := names.find_sidecar(path)):
+    if layout.info.rate is None and not layout.metadata and (meta := sidecars.find_sidecar(path)):
         from sdrlora.recordings.sigmf.dataset import describe_pair  # as --annotate left it
 
         return replace(layout, info=describe_pair(meta, kind).info, stated_in=meta.name)

@@ -14,12 +14,8 @@ import numpy as np
 from sdrlora.arrays import Samples
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.recordings.errors import failing_to
-from sdrlora.recordings.formats import FORMATS, sdriq, signed_format, unknown_format
-from sdrlora.recordings.layout import ENDLESS, SampleLayout, StreamInfo, one_run
-from sdrlora.recordings.names import type_in_name
-from sdrlora.recordings.sample_types import SampleType
+from sdrlora.recordings.layout import SampleLayout
 
-_STREAMED = ("wav", "sdriq")
 _PIPE_BYTES = 1 << 20  # the most that Linux grants a user; its default holds 13 ms of rtl_sdr
 _WAKE_S = 0.2
 
@@ -37,42 +33,16 @@ class Pipe:
 
     def __init__(self, path: Path | None) -> None:
         self.name = str(path or "standard input")
-        self._path = path
+        self.path = path
         self._file: IO[bytes] | None = None
         self._ahead = bytearray()
         self._taken = 0  # bytes
         self._ended = False
 
-    def describe(
-        self, container: str | None, kind: SampleType | None, header_bytes: int
-    ) -> SampleLayout:
-        """Waits for a header only if nothing else says what the samples are."""
-        from sdrlora.recordings.formats.wav import describe_wav  # which imports this
-
-        named = type_in_name(self._path.name) if self._path else None
-        if container is None and (kind := kind or named):
-            return SampleLayout("raw", kind, StreamInfo(), one_run(kind, header_bytes, ENDLESS))
-        if header_bytes:
-            raise unknown_format(self.name)
-        if container in (None, *_STREAMED) and not self.peek(1):
-            raise SdrLoraError(f"{self.name} is empty; check the program feeding it")
-        if container is None:
-            if (format := signed_format(self.name, self.peek(sdriq.HEADER_BYTES))) is None:
-                raise unknown_format(self.name)
-            container = format.name
-        if container not in _STREAMED:
-            title = next(each.title for each in FORMATS if each.name == container)
-            raise SettingError(
-                f"{title} data cannot be read from {self.name}; name the file instead"
-            )
-        if container == "wav":
-            return describe_wav(self.name, self, ENDLESS, None)
-        return sdriq.describe_sdriq(self.name, self.read(sdriq.HEADER_BYTES), ENDLESS, None)
-
     def is_file(self) -> bool:
         """As with `- < FILE`."""
         with suppress(OSError):
-            if self._path is None and sys.stdin is not None:
+            if self.path is None and sys.stdin is not None:
                 return stat.S_ISREG(os.fstat(sys.stdin.fileno()).st_mode)
         return False
 
@@ -106,7 +76,7 @@ class Pipe:
 
     def close(self) -> None:
         self._ended = True
-        if self._file and self._path:
+        if self._file and self.path:
             self._file.close()
 
     def __del__(self) -> None:
@@ -133,8 +103,8 @@ class Pipe:
 
     def _open(self) -> IO[bytes]:
         file: IO[bytes]
-        if self._path:
-            file = self._path.open("rb", buffering=0)
+        if self.path:
+            file = self.path.open("rb", buffering=0)
         elif sys.stdin is None or sys.stdin.isatty():
             raise SettingError("nothing is piped to standard input; pipe samples in or name a file")
         else:

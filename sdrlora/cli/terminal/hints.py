@@ -9,8 +9,8 @@ from typing import NamedTuple
 from sdrlora.arrays import Samples
 from sdrlora.channel import Channel
 from sdrlora.cli.terminal.looking import Looking, header_flags
+from sdrlora.cli.terminal.loudest import Loudest
 from sdrlora.cli.terminal.remarks import clipping, interference
-from sdrlora.cli.terminal.summary import Loudest
 from sdrlora.phy.bandwidths import AT_2_4_GHZ
 from sdrlora.pipeline.pipeline import array_blocks, frames_from
 from sdrlora.pipeline.receivers import ChannelReceiver, Receiver

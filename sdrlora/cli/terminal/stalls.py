@@ -6,17 +6,16 @@ Once the program has been asked to stop, neither waits for more than `PATIENCE_S
 
 import io
 import os
+import select
 import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 from functools import partial
-from typing import TYPE_CHECKING, TextIO
+from typing import TextIO
 
+from sdrlora.cli.terminal.spool import Spool
 from sdrlora.text import counted
-
-if TYPE_CHECKING:
-    from sdrlora.cli.terminal.spool import Spool
 
 PATIENCE_S = 2.0  # with the 7 s that an output may take, inside a service manager's 10 s
 
@@ -39,7 +38,6 @@ class Stalls:
 
     def never_wait(self, say: Callable[[str], None]) -> None:
         """For the rest of the command. `say` is told of lines that were left unprinted."""
-        from sdrlora.cli.terminal.spool import Spool
 
         def report(name: str, lines: int, fault: str | None) -> None:
             cause = f": {fault}" if fault else " did not keep up"
@@ -92,8 +90,6 @@ class Stalls:
 
 
 def _is_full(stream: TextIO) -> bool:
-    import select
-
     with suppress(io.UnsupportedOperation):
         return not select.select([], [stream], [], 0)[1]
     return False

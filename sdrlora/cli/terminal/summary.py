@@ -2,15 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from sdrlora.arrays import Samples
 from sdrlora.cli.terminal.console import progress, say
+from sdrlora.cli.terminal.loudest import Loudest
 from sdrlora.cli.terminal.remarks import Mistuning, clipping, interference, vanished, variants
 from sdrlora.errors import SdrLoraError
 from sdrlora.frame import Frame
@@ -24,10 +23,6 @@ from sdrlora.text import counted
 if TYPE_CHECKING:
     from sdrlora.cli.terminal.looking import Looking
 
-STRETCH_SAMPLES = 1 << 21
-_GLANCE_STRIDE = 61  # a prime, so as not to keep step with the signal
-_GLANCE_SAMPLES = 4096  # a shorter block says too little to count as the loudest
-
 
 def with_progress(
     recording: Recording, count: int | None = None, room: Room = fresh_block
@@ -38,55 +33,6 @@ def with_progress(
         for block in recording.blocks(0, count, room=room):
             yield block
             bar.advance(sample_count(block))
-
-
-class Loudest:
-    """Keeps the loudest stretch of a stream, for the hints to examine.
-
-    Of a `source` that is seekable it keeps only the places, so its blocks may be reused.
-    """
-
-    def __init__(self, source: Source | None = None) -> None:
-        self._again = source if isinstance(source, Recording) and source.seekable else None
-        self._best: tuple[float, list[Samples | range]] = (-1.0, [])
-        self._stretch: list[Samples | range] = []
-        self._length, self._peak = 0, 0.0
-        self._at = 0
-        self.first = 0  # the sample of the stream at which `samples` begin, if none were lost
-
-    def watch(self, blocks: Iterable[Samples | Gap]) -> Iterator[Samples | Gap]:
-        for block in blocks:
-            self.add(block)
-            yield block
-
-    def add(self, block: Samples | Gap) -> None:
-        self._at += sample_count(block)
-        if isinstance(block, Gap):
-            return
-        self._stretch.append(range(self._at - len(block), self._at) if self._again else block)
-        self._length += len(block)
-        with np.errstate(all="ignore"):
-            level = float(np.abs(block[::_GLANCE_STRIDE]).sum()) / max(len(block), _GLANCE_SAMPLES)
-        self._peak = max(self._peak, level)
-        if self._length >= STRETCH_SAMPLES:
-            self._end_stretch()
-
-    def samples(self) -> Samples:
-        self._end_stretch()
-        blocks: list[Samples] = [np.zeros(0, np.complex64)]
-        with suppress(SdrLoraError):  # a file that has changed since gives what it still can
-            for each in self._best[1]:
-                blocks.append(self._read(each) if isinstance(each, range) else each)
-        return np.concatenate(blocks)
-
-    def _read(self, place: range) -> Samples:
-        assert self._again
-        return self._again.read(place.start, len(place))
-
-    def _end_stretch(self) -> None:
-        if self._length and self._peak > self._best[0]:
-            self._best, self.first = (self._peak, self._stretch), self._at - self._length
-        self._stretch, self._length, self._peak = [], 0, 0.0
 
 
 class Summary:

@@ -2,7 +2,7 @@
 
 To add a format, write a file here with `describe(contents) -> SampleLayout`, which opens with the
 format's byte layout, and give it a row in `FORMATS`. ziq.py is a short example. A reader is
-imported only for a file of its own, so whatever recognises one belongs in signatures.py.
+imported only for a file of its own, so whatever recognises one belongs in ../signatures.py.
 """
 
 from collections.abc import Callable
@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 from sdrlora import arguments
 from sdrlora.errors import SettingError
-from sdrlora.recordings import names
+from sdrlora.recordings import names, sidecars
+from sdrlora.recordings import signatures as by
 from sdrlora.recordings.errors import UnknownFormat
-from sdrlora.recordings.formats import signatures as by
 from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo, one_run
 from sdrlora.recordings.sample_types import COMMON_TYPES, SampleType, sample_type
 
@@ -40,9 +40,9 @@ FORMATS = (
     Format("npy", "NumPy", "npy", (".npy",), by.starting(b"\x93NUMPY")),
     Format("npz", "NumPy archive", "npz", (".npz",), by.is_npz),
     Format("mat", "MATLAB", "matlab", (".mat",), by.is_matlab),
-    Format("gnuradio", "GNU Radio", "gnuradio", (), by.is_gnuradio, names.detached_header),
-    Format("sigmf", "SigMF", "sigmf", (".sigmf", ".zip"), by.is_archive, names.find_sidecar),
-    Format("portapack", "PortaPack", "portapack", beside=names.portapack_notes),
+    Format("gnuradio", "GNU Radio", "gnuradio", (), by.is_gnuradio, sidecars.detached_header),
+    Format("sigmf", "SigMF", "sigmf", (".sigmf", ".zip"), by.is_archive, sidecars.find_sidecar),
+    Format("portapack", "PortaPack", "portapack", beside=sidecars.portapack_notes),
     Format("csv", "text", "text", (".csv", ".tsv", ".txt"), by.is_text),
 )
 

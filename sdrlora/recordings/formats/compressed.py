@@ -6,9 +6,9 @@ from pathlib import Path
 
 from sdrlora.errors import SdrLoraError
 from sdrlora.recordings import formats
-from sdrlora.recordings.formats.signatures import COMPRESSIONS, HEAD_BYTES, is_tar
 from sdrlora.recordings.layout import Contents, SampleLayout
 from sdrlora.recordings.names import PACKED, type_in_name
+from sdrlora.recordings.signatures import COMPRESSIONS, HEAD_BYTES, is_tar
 from sdrlora.recordings.unpacking.compression import open_compressed, unpacked_size
 
 _HAS_EXTRA, _HAS_NAME = 4, 8  # flags in a gzip header's fourth byte; the name follows its tenth

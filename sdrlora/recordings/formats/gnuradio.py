@@ -16,10 +16,11 @@ from typing import Any
 from sdrlora.errors import SdrLoraError
 from sdrlora.recordings.captures import Capture, describe_captures
 from sdrlora.recordings.errors import cut_short, damaged
-from sdrlora.recordings.formats.signatures import is_gnuradio
 from sdrlora.recordings.layout import Contents, SampleLayout, from_unix_time
-from sdrlora.recordings.names import HEADER, detached_header
+from sdrlora.recordings.names import HEADER
 from sdrlora.recordings.sample_types import CF32, CF64, CS8, CS16, CS32, SampleType
+from sdrlora.recordings.sidecars import detached_header
+from sdrlora.recordings.signatures import is_gnuradio
 from sdrlora.recordings.unpacking.pmt import read_dictionary
 
 MAX_SEGMENTS = 1_000_000

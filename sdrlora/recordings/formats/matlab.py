@@ -10,8 +10,8 @@ import numpy as np
 import scipy.io
 
 from sdrlora.errors import SdrLoraError, import_extra
-from sdrlora.recordings.formats.signatures import is_matlab
 from sdrlora.recordings.layout import Contents, SampleLayout
+from sdrlora.recordings.signatures import is_matlab
 from sdrlora.recordings.unpacking.variables import (
     MAX_VARIABLES,
     Variable,

@@ -11,9 +11,9 @@
 import struct
 
 from sdrlora.errors import SdrLoraError
-from sdrlora.recordings.formats.signatures import is_sdriq
 from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo, from_unix_time, one_run
 from sdrlora.recordings.sample_types import CS16, SampleType
+from sdrlora.recordings.signatures import is_sdriq
 
 _HEADER = struct.Struct("<IQQIII")
 HEADER_BYTES = _HEADER.size

@@ -6,11 +6,12 @@ The work is in ../sigmf/.
 from dataclasses import replace
 
 from sdrlora.errors import SdrLoraError
-from sdrlora.recordings.formats.signatures import is_archive, is_zip
 from sdrlora.recordings.layout import Contents, SampleLayout
-from sdrlora.recordings.names import find_sidecar, pair_metadata, type_in_name
+from sdrlora.recordings.names import pair_metadata, type_in_name
+from sdrlora.recordings.sidecars import find_sidecar
 from sdrlora.recordings.sigmf.dataset import describe_dataset, describe_pair
 from sdrlora.recordings.sigmf.metadata import load_metadata
+from sdrlora.recordings.signatures import is_archive, is_zip
 
 
 def describe(contents: Contents) -> SampleLayout:

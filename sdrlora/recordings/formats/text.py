@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from sdrlora.errors import SdrLoraError
 from sdrlora.recordings.errors import NotARecording
-from sdrlora.recordings.formats.signatures import is_text
 from sdrlora.recordings.layout import Contents, SampleLayout
 from sdrlora.recordings.sample_types import CF64
+from sdrlora.recordings.signatures import is_text
 from sdrlora.recordings.unpacking.columns import Columns, find_columns
 from sdrlora.recordings.unpacking.dialects import is_remark, not_a_row
 from sdrlora.recordings.unpacking.text import pages

@@ -16,10 +16,10 @@ from io import BufferedIOBase
 
 from sdrlora.errors import SdrLoraError
 from sdrlora.recordings.errors import check_two_channels
-from sdrlora.recordings.formats.signatures import is_wav
 from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo, from_unix_time, one_run
 from sdrlora.recordings.pipe import Pipe
 from sdrlora.recordings.sample_types import CF32, CF64, CS16, CS24, CS32, CU8, SampleType
+from sdrlora.recordings.signatures import is_wav
 
 PCM, FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 ENCODINGS = {CU8: PCM, CS16: PCM, CS24: PCM, CS32: PCM, CF32: FLOAT, CF64: FLOAT}

@@ -13,8 +13,9 @@ from sdrlora.frame import Frame
 from sdrlora.recordings.errors import failing_to
 from sdrlora.recordings.files import refuse_if_being_written, replacing
 from sdrlora.recordings.layout import stored_index
-from sdrlora.recordings.names import DATA, find_sidecar, sidecar_names
+from sdrlora.recordings.names import DATA, sidecar_names
 from sdrlora.recordings.recording import Recording
+from sdrlora.recordings.sidecars import find_sidecar
 from sdrlora.recordings.sigmf.dataset import read_captures, whole_number
 from sdrlora.recordings.sigmf.entries import (
     GENERATOR,

@@ -24,6 +24,7 @@ from sdrlora.cli.terminal.summary import Failures, with_progress
 from sdrlora.errors import SettingError
 from sdrlora.parallel import MAX_JOBS
 from sdrlora.pipeline.pipeline import Pipeline
+from sdrlora.recordings.gathering import gather
 from sdrlora.recordings.recording import fresh_block
 
 if TYPE_CHECKING:
@@ -74,8 +75,6 @@ def _decode(args: argparse.Namespace, page: Page) -> int:
     options.check_without_recording(args)
     several = len(args.files) > 1
     if several or os.path.isdir(args.files[0]):  # noqa: PTH112 (the name may be too long)
-        from sdrlora.recordings.gathering import gather
-
         named, args.files = args.files, gather(args.files)
         several = several or args.files != named
     failures = Failures(several)

@@ -6,8 +6,9 @@ from collections.abc import Iterable
 from sdrlora.cli.commands.decode.file import File
 from sdrlora.cli.flags.outputs import Outputs
 from sdrlora.cli.terminal.console import progress
+from sdrlora.cli.terminal.loudest import STRETCH_SAMPLES
 from sdrlora.cli.terminal.stopping import Stop
-from sdrlora.cli.terminal.summary import STRETCH_SAMPLES, Failures
+from sdrlora.cli.terminal.summary import Failures
 from sdrlora.parallel.spans import Span, SpanResult, decode_recordings
 from sdrlora.parallel.workers import Workers
 

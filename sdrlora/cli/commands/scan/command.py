@@ -12,9 +12,9 @@ from sdrlora.cli.flags.radio import add_radio_flags
 from sdrlora.cli.terminal.console import say
 from sdrlora.cli.terminal.hints import sample_fault
 from sdrlora.cli.terminal.links import link_flags
+from sdrlora.cli.terminal.loudest import Loudest
 from sdrlora.cli.terminal.remarks import clipping, interference, variants
 from sdrlora.cli.terminal.stopping import INTERRUPTED, stop_on_signals
-from sdrlora.cli.terminal.summary import Loudest
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.pipeline.pipeline import Pipeline
