@@ -70,7 +70,7 @@ def _run(argv: Sequence[str]) -> int:
         parser.parse_args(argv)
         parser.print_help(sys.stderr)
         return SettingError.exit_status
-    gc.disable()  # importing makes no garbage, and what it makes need never be searched for any
+    gc.disable()  # imports make only long-lived objects, so collecting would waste time
     command = import_module(f"sdrlora.cli.commands.{argv[0]}")
     gc.freeze()
     gc.set_threshold(20_000)  # the receiver makes many objects, and next to no cycles
@@ -122,7 +122,7 @@ def _status_of(argv: Sequence[str]) -> int:
             sys.stdout.flush()  # now, and not at the exit, which would wait without limit
         return INTERRUPTED
     except BrokenPipeError:
-        discard_if_closed()  # the reader has all that it wanted
+        discard_if_closed()  # the reader closed the pipe, as `head` does
         return 0
     except OSError as error:
         say(f"sdrlora: {error.filename or 'input or output failed'}: {error.strerror or error}")

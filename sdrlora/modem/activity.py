@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from sdrlora.frame import Frame
 from sdrlora.receiver.frontend.intake import TICK_S
 
-_STALE_S = 0.25  # a receiver this far behind the air cannot vouch for it
-_DETECTION_SYMBOLS = 16  # the detector's window and its hop: it may be blind to a new frame so long
+_STALE_S = 0.25  # a receiver that lags by this much cannot tell whether the channel is free
+_DETECTION_SYMBOLS = 16  # the detector's window plus its hop: the longest delay to see a frame
 _CLOCK_SLACK_S = 0.1  # how well samples are placed on the host's clock
 
 
@@ -52,7 +52,7 @@ class Activity:
 
     def begin_burst(self, payloads: Iterable[bytes]) -> OwnTransmission:
         burst = OwnTransmission(list(payloads), time.monotonic())
-        recent = (each for each in self._bursts if each.ended_s > burst.began_s - 60)
+        recent = (earlier for earlier in self._bursts if earlier.ended_s > burst.began_s - 60)
         self._bursts = (*recent, burst)
         return burst
 

@@ -48,7 +48,7 @@ class Outgoing:
     back_off: Callable[[], Iterator[float]]  # yields seconds to wait, and ends when it may send
     patience_s: float  # at the head of the queue
     done: Callable[[Refusal | None], None]
-    withdrawals: int  # the queue's, when it was queued
+    withdrawals: int  # the queue's count of them when this was queued
 
     @property
     def air_s(self) -> float:
@@ -65,11 +65,11 @@ class TransmitQueue:
         profile: Callable[[], Profile | None],
         notify: Callable[[str], None],
     ) -> None:
-        self.waiting = 0  # with the one on the air
+        self.waiting = 0  # packets queued, including the one being sent
         self.sent = 0
         self.airtime = Airtime()  # of this run
-        self.client_caps: dict[float, float] = {}  # shares by their spans, on top of the policy
-        self.withdrawals = 0  # one more refuses all that wait
+        self.client_caps: dict[float, float] = {}  # duty cycle by window, besides the policy's
+        self.withdrawals = 0  # incrementing it refuses every queued packet
         # Asked in mid-frame too, when a radio that cannot receive meanwhile gives no other chance.
         self.stopped: Callable[[], bool] = lambda: False
         self._radio, self._gain, self._policy, self._activity = radio, gain, policy, activity
@@ -112,7 +112,7 @@ class TransmitQueue:
             try:
                 await asyncio.to_thread(self._policy.check, channel, packet.air_s)
                 await self._wait_for_turn(packet, deadline_s)
-                return await self._send(packet)  # by when another process may have taken the room
+                return await self._send(packet)  # another process may have used the airtime
             except BudgetSpent as spent:
                 if time.monotonic() + spent.wait_s > deadline_s:
                     raise Refusal(Why.DUTY_CYCLE, str(spent)) from None

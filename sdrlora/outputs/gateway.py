@@ -24,7 +24,7 @@ _REFUSAL = semtech.encode({"txpk_ack": {"error": "TX_FREQ"}})  # "cannot send on
 # of the 1.2 s after which The Things Stack takes a copy for the device's own repeat.
 HOLD_S = 0.4
 _REPLAY = "a recording's uplinks go only to a loopback or private address"
-_PIPE = f"{_REPLAY}, and a pipe may hold a recording"  # its pace proves nothing
+_PIPE = f"{_REPLAY}, and a pipe may hold a recording"  # arriving in real time does not make it live
 
 
 class Gateway(Destination):

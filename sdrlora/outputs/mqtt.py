@@ -53,8 +53,8 @@ class Publisher(Destination):
         self._connected = False
         self._trouble: OSError | None = None
         self._published = self._confirmed = 0
-        self._private = False  # the address of the present connection
-        self._last_private = 0  # the count of those published, at the last that must stay private
+        self._private = False  # whether the connected broker has a private address
+        self._last_private = 0  # the publish count at the latest private message
         self._warn, self._warned = warn, False
         self._client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         if broker.username:

@@ -14,7 +14,7 @@ Warn = Callable[[str], None]
 Origin = Literal["radio", "pipe", "replay", "file"]
 CAPACITY = 10_000  # frames: hours of a busy gateway, in about 10 MB
 _RETRY_S = 0.2
-_RELEASE_S = 2.0  # for a destination to say goodbye
+_RELEASE_S = 2.0  # for a destination to close its connection
 _LASTING_ERRNOS = (errno.EACCES, errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EPIPE)
 
 
@@ -67,7 +67,7 @@ class Destination:
 class Outbox:
     def __init__(self, destination: Destination, warn: Warn, capacity: int = CAPACITY) -> None:
         self.destination = destination
-        self.dropped = 0  # for want of room or of time
+        self.dropped = 0  # frames dropped because the queue was full or time ran out
         self.lost: Counter[str] = Counter()  # by the destination, for each cause
         self.left_out: Counter[str] = Counter()
         self.trouble: OSError | None = None  # why the latest attempt failed

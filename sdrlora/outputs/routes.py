@@ -62,7 +62,7 @@ class _Context:
     def texts(self, keyword: str) -> list[str]:
         given = self.outputs.get(keyword)
         return [
-            _text(keyword, each) for each in ([] if given is None else arguments.several(given))
+            _text(keyword, value) for value in ([] if given is None else arguments.several(given))
         ]
 
     def text(self, keyword: str) -> str | None:

@@ -28,7 +28,7 @@ from sdrlora.receiver.frontend.intake import tick_samples
 from sdrlora.recordings import Recording, open_recording
 from sdrlora.recordings.layout import Run
 
-# Of the longest possible: a frame, one that overlaps its end and holds it back, and a margin.
+# In longest possible frames: one, another that overlaps its end and delays it, and a margin.
 _LEAD_FRAMES = 2.5
 _LEAD_TICKS = 12  # for the estimate of the centre spike to settle
 _LONGEST_SPAN_SAMPLES = 1 << 26  # so that frames keep coming, and a failure costs little

@@ -36,7 +36,7 @@ class _Pool(ProcessPoolExecutor):
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
     def abandon(self) -> None:
-        """After Ctrl-C or a closed pipe, nobody wants what the workers have in hand."""
+        """After Ctrl-C or a closed pipe, unfinished spans are no longer needed."""
         for worker in list(self._processes.values()):  # not the caller's other children
             worker.kill()
         self.shutdown(cancel_futures=True)

@@ -19,12 +19,12 @@ def channels_held(recording: Recording, selection: Selection) -> list[Channel]:
     centers = sorted({center for _, center in recording.layout.tunings})
     wanted = selection.all_channels()
     held = [
-        each
-        for each in wanted
-        if each.freq_hz is None or any(each.as_heard(recording.rate, hz) for hz in centers)
+        channel
+        for channel in wanted
+        if channel.freq_hz is None or any(channel.as_heard(recording.rate, hz) for hz in centers)
     ]
     if not held or (len(held) < len(wanted) and not selection.presets):
-        missing = next(each.freq_hz for each in wanted if each not in held)
+        missing = next(channel.freq_hz for channel in wanted if channel not in held)
         raise SettingError(
             f"no capture of {recording.name} holds {format_hz(missing or 0)}: it is tuned from "
             f"{format_hz(centers[0])} to {format_hz(centers[-1])}; check --freq or --preset"
@@ -88,9 +88,9 @@ class Retuning:
         """Listen where the channels now lie. Returns the frames that this cuts off."""
         center = self._recording.center_at(self._at)
         offsets = [
-            replace(each, freq_hz=None, offset_hz=each.offset_from(center))
-            for each in self.channels
-            if each.freq_hz is None or each.as_heard(self.rate, center)
+            replace(channel, freq_hz=None, offset_hz=channel.offset_from(center))
+            for channel in self.channels
+            if channel.freq_hz is None or channel.as_heard(self.rate, center)
         ]
         if offsets == self._offsets:
             return []

@@ -23,7 +23,7 @@ from sdrlora.protocols.preset import plain
 _MAX_FILE_BYTES = 16 << 20  # 100,000 devices
 _BYTE = r"(?:0x[0-9a-f]{1,2}|[0-9a-f]{2})(?![^\s;,])"
 _QUOTES = "\"'“\N{LEFT SINGLE QUOTATION MARK}"
-# Chat programs and web pages wrap what is copied in marks of direction and spaces of no width.
+# Chat programs and web pages wrap copied text in direction marks and zero-width spaces.
 _UNSEEN = dict.fromkeys(
     [0xFEFF, 0x200B, 0x200E, 0x200F, 0x2060, *range(0x202A, 0x202F), *range(0x2066, 0x206A)]
 )

@@ -42,7 +42,7 @@ def readings(text: str, sizes: Container[int]) -> list[bytes]:
     for decode in decoders:
         with suppress(ValueError):
             found.append(decode(text))
-    return [each for each in found if len(each) in sizes]
+    return [candidate for candidate in found if len(candidate) in sizes]
 
 
 def key(pairs: Pairs, name: str, *sizes: int) -> bytes:

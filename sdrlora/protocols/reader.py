@@ -72,5 +72,5 @@ def _fields(parser: Parser, frame: Frame) -> Fields:
         for part in parser.read(frame):
             fields |= part
     except Malformed:
-        pass  # what came before the fault stands
+        pass  # keep the fields read before the fault
     return fields

@@ -5,7 +5,7 @@ from queue import Empty, SimpleQueue
 from sdrlora.arrays import Samples
 from sdrlora.source import Gap
 
-BACKLOG_S = 4.0  # rides out a slow disk or a hard frame
+BACKLOG_S = 4.0  # covers a slow disk, or a frame that is slow to decode
 MAX_SAMPLES = 1 << 24  # 128 MiB, whatever the rate
 
 Item = Samples | Gap | BaseException

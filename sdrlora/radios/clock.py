@@ -10,7 +10,7 @@ import math
 from sdrlora.arrays import Samples
 from sdrlora.source import Gap
 
-SETTLE_SLACKS = 5  # lateness that stands still for this many times the slack is there to stay
+SETTLE_SLACKS = 5  # a delay that stays constant for this many times the slack is permanent
 CATCHING_UP_S = 0.005  # half a block: a backlog gains a whole block with each read
 MAX_DRIFT = 500e-6  # between the two clocks: a bad dongle, with the host's being slewed
 

@@ -13,7 +13,7 @@ from sdrlora.recordings import Recording
 from sdrlora.source import Gap
 
 BLOCK_S = 0.01  # short beside the receiver's tick, so that a frame is not kept waiting
-POLL_S = 0.1  # how long a read waits before it lets its caller look up
+POLL_S = 0.1  # a read's timeout, so that its caller can check for a stop
 STALL_S = 3.0  # the slowest honest source, rtl_tcp at 250 kS/s, delivers every 0.52 s
 MAX_S = 1e9  # of any duration: 32 years, which every timer can hold
 SEND_BACKOFF_DB = 30.0  # the default transmit gain, below the radio's highest: tens of microwatts
@@ -51,7 +51,7 @@ class FrontEnd:
 class Limits:
     freqs: Ranges
     rates: Ranges
-    usual_rates: Sequence[float]  # those to choose from unasked, ascending: known to be sustained
+    usual_rates: Sequence[float]  # default choices, ascending, known to be sustained
     wide_rates: Sequence[float] = ()  # above those, for channels that none of them holds
     filters: Mapping[float, float] = field(default_factory=dict)  # widths that those rates impose
 
@@ -59,7 +59,7 @@ class Limits:
 class Driver(ABC):
     name: str  # as the user typed it
     live = True  # whether samples are lost if nobody reads them
-    recording: Recording | None = None  # what stands in for the air: it cannot be tuned
+    recording: Recording | None = None  # set for a replay, which cannot be tuned
     slack_s = 0.1  # how late samples can come with nothing wrong
 
     @abstractmethod

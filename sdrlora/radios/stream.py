@@ -164,7 +164,7 @@ class Stream:
 
 def left_out(wanted: Iterable[Channel], stream: Stream) -> str | None:
     """A note on the preset's channels that the radio does not span, if there are any."""
-    if not (names := places(each for each in wanted if each not in stream.channels)):
+    if not (names := places(channel for channel in wanted if channel not in stream.channels)):
         return None
     count = counted(len(names), "channel")
     return f"the preset is wider than {stream.name}: left out {count}: {abridged(names)}"

@@ -37,17 +37,17 @@ def plan(
     for share, halves in ((USABLE, widest), (1.0, widest), (1.0, narrowest)):
         low, high = min(freqs - halves), max(freqs + halves)
         choices: list[tuple[int, float, float]] = []
-        for each in rates:
-            if choices and each in limits.wide_rates:
+        for candidate_rate in rates:
+            if choices and candidate_rate in limits.wide_rates:
                 break  # too dear to take only for the sake of the spike
-            reach = _width(limits, each, share, rate) / 2
+            reach = _width(limits, candidate_rate, share, rate) / 2
             centers = _centers(high - reach, low + reach, limits, center)
             if len(centers):
                 clearance = np.abs(centers[:, None] - freqs) - halves
                 disturbed = (clearance < CLEAR_HZ).sum(axis=1)
                 room = np.minimum(clearance.min(axis=1), AMPLE_HZ)
                 best = np.lexsort((np.abs(centers - (low + high) / 2), -room, disturbed))[0]
-                choices.append((disturbed[best], each, float(centers[best])))
+                choices.append((disturbed[best], candidate_rate, float(centers[best])))
         if choices:
             return Tuning(*min(choices)[1:])
     for freq in freqs:
@@ -93,7 +93,10 @@ def plan_sending(
     """Centred on the channel, so that carrier leakage and the IQ image stay inside it too."""
     check_freq(name, limits, freq)
     rates = _rates(name, limits, rate)
-    return Tuning(next((each for each in rates if each >= 2 * bw), rates[-1]), freq)
+    return Tuning(
+        next((candidate_rate for candidate_rate in rates if candidate_rate >= 2 * bw), rates[-1]),
+        freq,
+    )
 
 
 def pinned(channel: Channel, center: float) -> Channel:

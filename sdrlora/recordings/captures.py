@@ -31,7 +31,7 @@ def describe_captures(
     for first, capture in zip(firsts, captures, strict=False):
         if capture.center is not None and (not tunings or capture.center != tunings[-1][1]):
             tunings.append((first, capture.center))
-    if impossible := [each for each in tunings if StreamInfo(center=each[1]).fault()]:
+    if impossible := [tuning for tuning in tunings if StreamInfo(center=tuning[1]).fault()]:
         tunings = impossible[:1]  # to be refused, unless --center replaces it
     center = tunings[0][1] if len(tunings) == 1 else None
     info = StreamInfo(rate, center, _start(captures, runs, rate))

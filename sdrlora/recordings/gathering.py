@@ -15,13 +15,13 @@ def gather(paths: Iterable[str]) -> list[str]:
     Of samples and the file that describes them, one stays. What is no recording at all shows only
     when it is opened, as `NotARecording`.
     """
-    listed = [each for path in paths for each in _listed(path)]
+    listed = [file for path in paths for file in _listed(path)]
     present, doubles = set(map(Path, listed)), set()
     for path in present:
         with suppress(SdrLoraError, OSError):  # opening it will say what is wrong
             if (samples := sidecars.samples_described_by(path)) in present:
                 doubles.add(samples if samples and samples.suffix.lower() == names.DATA else path)
-    return [each for each in listed if Path(each) not in doubles]
+    return [file for file in listed if Path(file) not in doubles]
 
 
 def _listed(name: str) -> Iterator[str]:

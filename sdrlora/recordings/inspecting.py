@@ -90,7 +90,13 @@ def read_annotations(recording: Recording) -> Annotations | None:
     else:
         return None
     items = document.get("annotations")
-    items = [each for each in items if isinstance(each, dict)] if isinstance(items, list) else []
-    labels = Counter(label for each in items if isinstance(label := each.get("core:label"), str))
-    ours = sum(each.get("core:generator") == GENERATOR for each in items)
+    items = (
+        [annotation for annotation in items if isinstance(annotation, dict)]
+        if isinstance(items, list)
+        else []
+    )
+    labels = Counter(
+        label for annotation in items if isinstance(label := annotation.get("core:label"), str)
+    )
+    ours = sum(annotation.get("core:generator") == GENERATOR for annotation in items)
     return Annotations(len(items), ours, dict(labels.most_common(_MOST_LABELS)))

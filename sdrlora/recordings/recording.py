@@ -71,7 +71,7 @@ class Recording:
         """The centre frequency there, also in a recording that retunes."""
         if not (tunings := self.layout.tunings):
             return self.center
-        return tunings[max(0, bisect_right(tunings, sample, key=lambda each: each[0]) - 1)][1]
+        return tunings[max(0, bisect_right(tunings, sample, key=lambda tuning: tuning[0]) - 1)][1]
 
     def placed(self, frame: Frame) -> Frame:
         """A frame with the frequency that it had, if the recording retunes."""

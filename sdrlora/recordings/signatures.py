@@ -123,7 +123,7 @@ def is_text(head: bytes) -> bool:
     """Samples that reach the code of a line break also reach the control codes around it."""
     if head.startswith((b"\xff\xfe", b"\xfe\xff")):
         head = head[: len(head) & ~1].decode("utf-16", "replace").encode()
-        if 2 * len(head.decode("ascii", "ignore")) < len(head):  # any bytes are some characters
+        if 2 * len(head.decode("ascii", "ignore")) < len(head):  # any bytes decode as UTF-16
             return False
     if len(head.translate(None, _CONTROLS)) < len(head) or len(set(head.strip())) < _LEAST_KINDS:
         return False

@@ -66,7 +66,7 @@ class _Node:
 
 
 def fewest(*hops: int | None) -> int | None:
-    return min((each for each in hops if each is not None), default=None)
+    return min((count for count in hops if count is not None), default=None)
 
 
 class Nodes:

@@ -71,7 +71,7 @@ def _meshtastic(fields: Fields) -> Report:
 
 
 def _meshcore(fields: Fields) -> Report | None:
-    # A flood gathers its path on the way, but a direct packet uses its own up.
+    # A flooded packet's path grows with each hop, but a direct packet's shrinks.
     hops = len(fields["path"]) if fields["route"].endswith("flood") else None
     if fields["type"] == "advert" and fields["signature"] == "ok":
         facts = _place(fields) | _known(name=fields.get("name"), role=fields.get("role"))

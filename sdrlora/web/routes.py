@@ -40,7 +40,7 @@ _HEADERS = {
 
 def application(board: Board, clips: Clips, access: Access) -> web.Application:
     streams = Streams(board)
-    dissector = ThreadPoolExecutor(1)  # one at a time leaves the receiver its share
+    dissector = ThreadPoolExecutor(1)  # one at a time, to leave CPU for the receiver
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:

@@ -12,9 +12,9 @@ from aiohttp.http import HttpProcessingError
 
 MAX_CONNECTIONS = 128  # a browser opens up to six; the receiver's outputs need descriptors too
 _IDLE_S = 15.0  # for which a connection may wait between requests
-_FAREWELL_S = 0.5  # in which open streams may send their last
+_FAREWELL_S = 0.5  # for open streams to send their last events
 
-# A client that does not speak HTTP gets its 400, and is no news for the terminal.
+# A client that does not speak HTTP gets a 400, which is not worth logging.
 _log = logging.getLogger("sdrlora.web")
 _log.addFilter(lambda r: not (r.exc_info and isinstance(r.exc_info[1], HttpProcessingError)))
 

@@ -12,7 +12,7 @@ from sdrlora.web.board import LIMITS, Board, Entry
 MAX_STREAMS = 16
 STALLED_S = 20.0  # a reader that takes nothing for this long is dropped
 _EVERY_S = 0.2
-_QUIET_S = 3.0  # after which something is sent anyway, so that each end can tell the other lives
+_QUIET_S = 3.0  # between keep-alives, which let both ends detect a dead connection
 _PIECE_BYTES = 1 << 16
 _EVENTS = {"frames": "frame", "nodes": "node"}
 _Changes = dict[str, list[Entry]]
@@ -33,7 +33,7 @@ class Streams:
         if run == self._board.run and seen.isdecimal() and len(seen) < 20:
             version = min(int(seen), self._board.version)
         else:
-            version = 0 if run else self._board.version  # all of this run is news to another's
+            version = 0 if run else self._board.version  # a client of another run needs everything
 
         def encode(changes: _Changes) -> str:
             events = sorted((e, _EVENTS[table]) for table, found in changes.items() for e in found)

@@ -21,7 +21,7 @@ from sdrlora.text import counted, printable
 from sdrlora.units import format_hz
 
 _ANY_RATE = 1e6  # to open a file that does not say its own
-_TITLES = {each.name: each.title for each in FORMATS} | {"sigmf archive": "SigMF archive"}
+_TITLES = {format.name: format.title for format in FORMATS} | {"sigmf archive": "SigMF archive"}
 _MOST_NAMED = 4
 _VALUE_COLUMNS = 36
 Facts = dict[str, Any]

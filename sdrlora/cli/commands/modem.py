@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     names = ", ".join(DIALECTS)
     parser.add_argument("dialect", choices=DIALECTS, type=str.lower, metavar="DIALECT", help=names)
     add = parser.add_argument_group("the clients").add_argument
-    ports = ", ".join(f"{name} {each.port}" for name, each in DIALECTS.items())
+    ports = ", ".join(f"{name} {dialect.port}" for name, dialect in DIALECTS.items())
     add("--listen", metavar="[HOST:]PORT", help=f"where they connect (127.0.0.1; {ports})")
     add("--pty", metavar="PATH", help="or a serial port to make, for those that open only one")
     add = parser.add_argument_group("sending (default: only listen)").add_argument

@@ -47,7 +47,7 @@ def hints(
     if failed.last_header and not found:
         yield "a frame begins near the end: the recording may end inside its header"
     # What a receiver saw at the wrong rate, or beside the frames, says nothing about them.
-    if not found or any(_was_heard(each, source, receiver) for each in found):
+    if not found or any(_was_heard(finding, source, receiver) for finding in found):
         yield from _seen(source, receiver, loudest, failed.damaged)
     yield from clipping(receiver.tally.clipping)
     if found and looking and isinstance(source, Recording):
@@ -62,22 +62,22 @@ def _from_the_name(recording: Recording) -> Iterator[str]:
         "rate": f"a rate of {format_hz(recording.rate, 'S/s')}",
         "center": f"a centre of {format_hz(recording.center or 0)}",
     }
-    if named := [each for each in settings if recording.origins.get(each) == NAME]:
-        values = " and ".join(settings[each] for each in named)
-        flags = " or ".join(f"--{each}" for each in named)
+    if named := [setting for setting in settings if recording.origins.get(setting) == NAME]:
+        values = " and ".join(settings[setting] for setting in named)
+        flags = " or ".join(f"--{setting}" for setting in named)
         yield f"the file's name gave {values}: if that is wrong, give {flags}"
 
 
 def _was_heard(found: Finding, source: Source, receiver: ChannelReceiver) -> bool:
     """Whether the receiver listened where these frames are, and at their SF."""
     link = found.channel
-    if source.center is None and any(each.freq_hz for each in receiver.channels):
+    if source.center is None and any(channel.freq_hz for channel in receiver.channels):
         return found.rate == source.rate  # it retunes, so they may have been anywhere
     return found.rate == source.rate and any(
-        abs(each.offset_from(source.center) - link.offset_hz) < link.bw / 2
-        and math.isclose(each.bw, link.bw, rel_tol=0.02)
-        and not set(each.sfs).isdisjoint(link.sfs)
-        for each in receiver.channels
+        abs(channel.offset_from(source.center) - link.offset_hz) < link.bw / 2
+        and math.isclose(channel.bw, link.bw, rel_tol=0.02)
+        and not set(channel.sfs).isdisjoint(link.sfs)
+        for channel in receiver.channels
     )
 
 
@@ -91,10 +91,14 @@ def _seen(
             f"try --sync-word 0x{word:02X}, or leave --sync-word out"
         )
     inverted = _decodes_inverted(receiver, loudest)
-    found = [each for each in tally.interference() if not (inverted and each.kind == "other")]
+    found = [
+        interferer
+        for interferer in tally.interference()
+        if not (inverted and interferer.kind == "other")
+    ]
     yield from interference(found, source.center)
     if inverted:
-        fix = _to_turn(receiver.channels[0])
+        fix = _polarity_advice(receiver.channels[0])
         yield f"there are chirps of the other polarity (or I and Q are swapped): {fix}"
     elif damaged:
         implicit = any(channel.implicit for channel in receiver.channels)
@@ -107,7 +111,7 @@ def _seen(
         )
 
 
-def _to_turn(channel: Channel) -> str:
+def _polarity_advice(channel: Channel) -> str:
     if channel.bw in AT_2_4_GHZ:  # where --chip and the presets change what --invert-iq does
         return "in place of any --invert-iq, try --both-iq"
     return "leave out --invert-iq" if channel.inverted else "try --invert-iq"
@@ -129,9 +133,9 @@ def sample_fault(source: Source, samples: Samples, first: int = 0) -> str | None
 
 def _decodes_inverted(receiver: ChannelReceiver, samples: Samples) -> bool:
     """Only a sound frame counts: a strong delimiter passes for the other polarity's preamble."""
-    flipped = {replace(each, inverted=not each.inverted) for each in receiver.channels}
-    channels = [replace(each, sync_word=None) for each in flipped - set(receiver.channels)]
-    if not channels or (receiver.center is None and any(each.freq_hz for each in channels)):
+    flipped = {replace(channel, inverted=not channel.inverted) for channel in receiver.channels}
+    channels = [replace(channel, sync_word=None) for channel in flipped - set(receiver.channels)]
+    if not channels or (receiver.center is None and any(channel.freq_hz for channel in channels)):
         return False
     other = Receiver(receiver.rate, center=receiver.center, channels=channels, protocol="none")
     frames = frames_from(array_blocks(samples), other)

@@ -42,17 +42,17 @@ class Looking:
         stated = recording.origins.get("rate") not in (GIVEN, NAME)
         found = look(samples, recording.rate, recording.center, bw, self._left_s, stated)
         self._left_s -= time.process_time() - began_s
-        kept = [each for each in found if each.rate == recording.rate]
-        changed = [each for each in found if each.rate != recording.rate]
+        kept = [finding for finding in found if finding.rate == recording.rate]
+        changed = [finding for finding in found if finding.rate != recording.rate]
         room = _MOST_COMMANDS - bool(changed)  # the rate may still be what was wrong
         return [*kept[:room], *changed][:_MOST_COMMANDS]
 
     def advice(self, recording: Recording, found: list[Finding]) -> Iterator[str]:
-        for index, each in enumerate(found):
-            flags = file_flags(recording, each.rate, self._variable)
+        for index, finding in enumerate(found):
+            flags = file_flags(recording, finding.rate, self._variable)
             command = shlex.join(["sdrlora", "decode", recording.name, *flags])
-            link = link_flags(each.channel, each.rate, recording.center)
-            lead = "others" if index and each.rate == found[index - 1].rate else "or"
+            link = link_flags(finding.channel, finding.rate, recording.center)
+            lead = "others" if index and finding.rate == found[index - 1].rate else "or"
             yield f"{lead if index else 'frames decode'} with: {command} {link}"
 
 

@@ -11,8 +11,8 @@ from sdrlora.recordings import Recording
 from sdrlora.source import Gap, Source, sample_count
 
 STRETCH_SAMPLES = 1 << 21
-_GLANCE_STRIDE = 61  # a prime, so as not to keep step with the signal
-_GLANCE_SAMPLES = 4096  # a shorter block says too little to count as the loudest
+_LEVEL_STRIDE = 61  # a prime, so that it does not alias with the signal's period
+_MIN_LEVEL_SAMPLES = 4096  # a shorter block says too little to count as the loudest
 
 
 class Loudest:
@@ -22,7 +22,9 @@ class Loudest:
     """
 
     def __init__(self, source: Source | None = None) -> None:
-        self._again = source if isinstance(source, Recording) and source.seekable else None
+        self._seekable_source = (
+            source if isinstance(source, Recording) and source.seekable else None
+        )
         self._best: tuple[float, list[Samples | range]] = (-1.0, [])
         self._stretch: list[Samples | range] = []
         self._length, self._peak = 0, 0.0
@@ -38,10 +40,14 @@ class Loudest:
         self._at += sample_count(block)
         if isinstance(block, Gap):
             return
-        self._stretch.append(range(self._at - len(block), self._at) if self._again else block)
+        self._stretch.append(
+            range(self._at - len(block), self._at) if self._seekable_source else block
+        )
         self._length += len(block)
         with np.errstate(all="ignore"):
-            level = float(np.abs(block[::_GLANCE_STRIDE]).sum()) / max(len(block), _GLANCE_SAMPLES)
+            level = float(np.abs(block[::_LEVEL_STRIDE]).sum()) / max(
+                len(block), _MIN_LEVEL_SAMPLES
+            )
         self._peak = max(self._peak, level)
         if self._length >= STRETCH_SAMPLES:
             self._end_stretch()
@@ -50,13 +56,13 @@ class Loudest:
         self._end_stretch()
         blocks: list[Samples] = [np.zeros(0, np.complex64)]
         with suppress(SdrLoraError):  # a file that has changed since gives what it still can
-            for each in self._best[1]:
-                blocks.append(self._read(each) if isinstance(each, range) else each)
+            for piece in self._best[1]:
+                blocks.append(self._read(piece) if isinstance(piece, range) else piece)
         return np.concatenate(blocks)
 
     def _read(self, place: range) -> Samples:
-        assert self._again
-        return self._again.read(place.start, len(place))
+        assert self._seekable_source
+        return self._seekable_source.read(place.start, len(place))
 
     def _end_stretch(self) -> None:
         if self._length and self._peak > self._best[0]:

@@ -10,13 +10,13 @@ from sdrlora.text import counted
 from sdrlora.units import flag_hz, format_hz
 
 _MOST_NAMED = 5
-_WORTH_SAYING = 0.001  # of the samples, clipped
+_MIN_CLIPPED_SHARE = 0.001  # of the samples, clipped
 _OFF_TUNE = 1 / 6  # of the bandwidth: 24 ppm at 868 MHz, more than senders' own crystals explain
-_REMEMBERED = 1000  # frames
+_MAX_FRAMES_KEPT = 1000  # frames
 
 
 def clipping(seen: Clipping) -> Iterator[str]:
-    if seen.share > _WORTH_SAYING:
+    if seen.share > _MIN_CLIPPED_SHARE:
         yield (
             f"{_percent(seen.share)} of the samples are clipped, which hides weak "
             "frames and makes false signals: lower the radio's gain"
@@ -32,10 +32,12 @@ def vanished(count: int) -> Iterator[str]:
 
 
 def interference(found: list[Disturbance], center: float | None) -> Iterator[str]:
-    for each in found[:_MOST_NAMED]:
-        noisy = each.inr_db < NOISELESS_DB
-        level = f"{each.inr_db:.0f} dB over the noise" if noisy else "with no noise around it"
-        yield f"interference: {_named(each, center)}, {level}, {_percent(each.share)} of the time"
+    for interferer in found[:_MOST_NAMED]:
+        inr_db = interferer.inr_db
+        noisy = inr_db < NOISELESS_DB
+        level = f"{inr_db:.0f} dB over the noise" if noisy else "with no noise around it"
+        name, share = _named(interferer, center), _percent(interferer.share)
+        yield f"interference: {name}, {level}, {share} of the time"
     if more := len(found[_MOST_NAMED:]):
         yield f"interference: {more} more, all weaker"
 
@@ -75,7 +77,7 @@ class Mistuning:
 
     def __init__(self, ppm: float | None) -> None:
         self._ppm = ppm
-        self._frames: deque[Frame] = deque(maxlen=_REMEMBERED)
+        self._frames: deque[Frame] = deque(maxlen=_MAX_FRAMES_KEPT)
 
     def count(self, frame: Frame) -> None:
         if frame.crc != "bad":

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, TextIO
 
-MOST_LINES = 10_000  # as many as an output's queue holds frames
+MOST_LINES = 10_000  # the same limit as an output's queue of frames
 _MOST_WRITES = 10 * MOST_LINES  # a live line is erased and redrawn around each line
 _RETRY_S = 0.05
 
@@ -31,7 +31,7 @@ class Spool:
         threading.Thread(target=self._work, name="terminal", daemon=True).start()
 
     def in_place_of(self, stream: TextIO) -> TextIO:
-        # Past Python's buffer, whose lock a stuck write would hold when the program exits.
+        # Bypass Python's buffer: a stuck write would hold its lock and block the exit.
         inlet: Any = _Inlet(self, getattr(stream.buffer, "raw", stream.buffer))
         return io.TextIOWrapper(inlet, stream.encoding, stream.errors, write_through=True)
 

@@ -1,4 +1,4 @@
-"""Who waits when standard output or error stalls: Ctrl-S, a slow ssh, a pager.
+"""What happens when standard output or error stalls: Ctrl-S, a slow ssh, a pager.
 
 A file waits, so that no line is lost. A live source cannot, so its lines go through a spool.
 Once the program has been asked to stop, neither waits for more than `PATIENCE_S`.
@@ -17,7 +17,7 @@ from typing import TextIO
 from sdrlora.cli.terminal.spool import Spool
 from sdrlora.text import counted
 
-PATIENCE_S = 2.0  # with the 7 s that an output may take, inside a service manager's 10 s
+PATIENCE_S = 2.0  # plus 7 s to close an output, this fits a service manager's 10 s to stop
 
 
 class Stalls:
@@ -76,7 +76,7 @@ class Stalls:
 
     def _give_up(self, *_: object) -> None:
         """A write that the alarm has broken into is tried again, and then goes nowhere."""
-        if self._gave_up:  # another thread is stuck in one, as that of `--pcap -` may be
+        if self._gave_up:  # another thread is stuck in a write, as with `--pcap -`
             signal.setitimer(signal.ITIMER_REAL, 0)
             raise KeyboardInterrupt
         stalled = list(filter(_is_full, (sys.stdout, sys.stderr)))

@@ -107,7 +107,7 @@ class Summary:
     def _remarks(self) -> Iterator[str]:
         yield from clipping(self._receiver.tally.clipping)
         yield from interference(self._receiver.tally.interference(), self._source.center)
-        places = {(each.freq_hz, each.offset_hz) for each in self._receiver.channels}
+        places = {(channel.freq_hz, channel.offset_hz) for channel in self._receiver.channels}
         yield from self._tuning.advice(len(places))
         yield from variants(self._variants)
 

@@ -11,7 +11,7 @@ from sdrlora.protocols.aprs import ax25
 from sdrlora.protocols.aprs.building import PREFIX
 from sdrlora.protocols.message import Malformed
 
-QUIET_S = 3.0  # that LoRa gateways leave after any frame, for a repeater's copy of it
+QUIET_S = 3.0  # LoRa gateways wait this long after any frame, so that a repeater can relay it
 
 
 class Aprs(Kiss):

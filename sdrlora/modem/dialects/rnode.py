@@ -59,7 +59,7 @@ class RNode(Dialect):
 
     def __init__(self, station: Station) -> None:
         super().__init__(station)
-        self._wished = dict.fromkeys(_SIZES, 0)
+        self._requested = dict.fromkeys(_SIZES, 0)
         self._on = False
         self._first_part: bytes | None = None
 
@@ -73,9 +73,9 @@ class RNode(Dialect):
             # The power is only echoed, since Reticulum will not start on any other answer.
             value = int.from_bytes(body.take(_SIZES[command]))
             if value != (0 if _SIZES[command] == 4 else _ASK):
-                changed, self._wished[command] = value != self._wished[command], value
+                changed, self._requested[command] = value != self._requested[command], value
                 self._on &= not changed  # new settings take effect together, with the next "on"
-            client.write(kiss_frame(command, self._wished[command].to_bytes(_SIZES[command])))
+            client.write(kiss_frame(command, self._requested[command].to_bytes(_SIZES[command])))
         elif command == STATE:
             if (state := body.number()) != _ASK:
                 self._on = bool(state) and self._tune(client)
@@ -89,7 +89,7 @@ class RNode(Dialect):
             client.write(kiss_frame(command, hundredths))
 
     def _tune(self, client: Client) -> bool:
-        freq, bw, sf, cr = (self._wished[each] for each in (FREQUENCY, BANDWIDTH, SF, CR))
+        freq, bw, sf, cr = (self._requested[setting] for setting in (FREQUENCY, BANDWIDTH, SF, CR))
         usual = firmware_settings(bw, sf, cr) if bw >= 1000 and cr else ModemSettings()
         return self.station.tune_for(client, freq, bw, sf, cr, usual)
 

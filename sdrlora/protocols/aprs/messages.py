@@ -14,7 +14,7 @@ _ID = r"(?P<message_id>[^\W_]{2}(?=\})|[^\W_]{1,5}$)(?:\}(?P<reply_ack>[^\W_]{2}
 _RESPONSE = re.compile(rf"(?P<response>ack|rej){_ID}", re.ASCII)
 _TEXT = re.compile(rf"(?P<text>.*?)(?:\{{{_ID})?", re.ASCII | re.DOTALL)
 _BULLETIN = re.compile(r"BLN[0-9A-Z]")
-_TELEMETRY_LABELS = ("PARM.", "UNIT.", "EQNS.", "BITS.")  # sent as messages, but said to nobody
+_TELEMETRY_LABELS = ("PARM.", "UNIT.", "EQNS.", "BITS.")  # sent as messages, but not chat
 
 
 def read_message(info: str) -> Fields:

@@ -68,7 +68,7 @@ class Keyring:
         self._keys = keys
         known = [*keys.channel_names, *MODEMS]
         public = [ChannelKey(name, key) for name in known for key in (_DEFAULT_KEY, b"")]
-        # By hash, the keys that are known to go with it, and the names that make it so.
+        # For each channel hash, the known keys and channel names that produce it.
         self._by_hash: dict[int, dict[bytes, list[str]]] = defaultdict(dict)
         for channel in [*keys.meshtastic, *public]:
             if channel.name:

@@ -69,7 +69,7 @@ def parse_device(device: str) -> tuple[Backend, str]:
 def check_sends(device: str) -> None:
     backend, _ = parse_device(device)
     if not backend.sends:
-        senders = " or ".join(each.name for each in BACKENDS if each.sends)
+        senders = " or ".join(backend.name for backend in BACKENDS if backend.sends)
         raise SettingError(f"{backend.name} only receives; send with {senders}, or to a file")
 
 

@@ -40,7 +40,9 @@ def _paths(name: str, version: str) -> Iterator[str]:
         variable, others = "LD_LIBRARY_PATH", [f"{sys.prefix}/lib", "/usr/local/lib"]
 
     def within(folders: list[str]) -> list[str]:
-        return [str(Path(each, file).absolute()) for each in folders if each for file in files]
+        return [
+            str(Path(folder, file).absolute()) for folder in folders if folder for file in files
+        ]
 
     yield from within(os.environ.get(variable, "").split(os.pathsep))
     yield from files  # wherever the system's loader looks

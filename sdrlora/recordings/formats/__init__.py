@@ -52,7 +52,7 @@ def parse_format(format: str | None) -> tuple[str | None, SampleType | None]:
     if format is None:
         return None, None
     name = format.strip().lower().removeprefix(".")
-    if any(name == each.name for each in FORMATS):
+    if any(name == format.name for format in FORMATS):
         return name, None
     if kind := sample_type(name):
         return None, kind
@@ -93,7 +93,7 @@ def describe_raw(contents: Contents) -> SampleLayout:
 def signed_format(name: str, head: bytes) -> Format | None:
     """The format whose signature begins these bytes. Those of other kinds of file are refused."""
     by.refuse_foreign(name, head)
-    return next((each for each in FORMATS if each.signature and each.signature(head)), None)
+    return next((format for format in FORMATS if format.signature and format.signature(head)), None)
 
 
 def unknown_format(name: str) -> UnknownFormat:
@@ -102,7 +102,7 @@ def unknown_format(name: str) -> UnknownFormat:
 
 def _format_of(contents: Contents) -> Format | None:
     """By --format, then by content, by a file beside it, and by the extension. None is raw."""
-    by_name = {each.name: each for each in FORMATS}
+    by_name = {format.name: format for format in FORMATS}
     if contents.header_bytes:  # whatever that header may look like
         if names.pair_metadata(contents.named):
             raise SettingError(
@@ -120,4 +120,4 @@ def _format_of(contents: Contents) -> Format | None:
     if contents.kind or names.type_in_name(contents.named.name):
         return None
     suffix = contents.named.suffix.lower()
-    return next((each for each in FORMATS if suffix in each.extensions), None)
+    return next((format for format in FORMATS if suffix in format.extensions), None)

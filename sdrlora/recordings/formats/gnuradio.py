@@ -87,7 +87,7 @@ def _describe(contents: Contents, headers: Iterator[_Header], inline: bool) -> S
         if len(captures) >= MAX_SEGMENTS:
             raise SdrLoraError(f"{contents.path} has over {MAX_SEGMENTS:,} segments; split it")
         header = following
-    # Inline, bytes beyond a closed segment are the stump of a header.
+    # Inline, bytes beyond a closed segment are a truncated header.
     last_byte = min(end_byte, contents.size) if inline and header["bytes"] else contents.size
     layout = describe_captures("gnuradio", captures, kind, last_byte, rate)
     cut = end_byte > contents.size or last_byte < contents.size

@@ -45,9 +45,11 @@ def _version_7_3(contents: Contents) -> list[Variable | None]:
         own = [name for name in root if isinstance(root.get(name, getlink=True), h5py.HardLink)]
         found = {n: d for n in own if isinstance(d := root[n], h5py.Dataset) and _is_numeric(d)}
         chunks = (np.prod(d.chunks or 0, dtype=float) * d.dtype.itemsize for d in found.values())
-        size = sum(each.nbytes for each in found.values())
+        size = sum(dataset.nbytes for dataset in found.values())
         check_size(contents.path, max([size, *map(int, chunks)]))
-        return [Variable.of(str(name), np.asarray(each[()]).T) for name, each in found.items()]
+        return [
+            Variable.of(str(name), np.asarray(dataset[()]).T) for name, dataset in found.items()
+        ]
 
 
 def _is_numeric(dataset: Any) -> bool:
@@ -68,7 +70,7 @@ def _version_5(contents: Contents) -> list[Variable | None]:
     ) as file:
         classes = _numeric_classes(contents, memoryview(file.read()))
         arrays = scipy.io.loadmat(file, variable_names=list(classes))
-        return [Variable.of(name, arrays[name], np.dtype(each)) for name, each in classes.items()]
+        return [Variable.of(name, arrays[name], np.dtype(dtype)) for name, dtype in classes.items()]
 
 
 def _numeric_classes(contents: Contents, data: memoryview) -> dict[str, str]:

@@ -28,7 +28,10 @@ def describe(contents: Contents) -> SampleLayout:
         check_count(contents, len(members))
         check_size(contents.path, sum(member.file_size for member in members))
         # zipfile bounds its memory for these two methods only.
-        if {each.compress_type for each in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+        if {member.compress_type for member in members} - {
+            zipfile.ZIP_STORED,
+            zipfile.ZIP_DEFLATED,
+        }:
             raise SdrLoraError(f"{contents.path} uses an unusual compression; unpack it first")
         variables = list(filter(None, _variables(archive)))
     return describe_variables(contents, "npz", variables)

@@ -27,7 +27,7 @@ def describe_pipe(
             raise unknown_format(pipe.name)
         container = format.name
     if container not in _STREAMED:
-        title = next(each.title for each in FORMATS if each.name == container)
+        title = next(known.title for known in FORMATS if known.name == container)
         raise SettingError(f"{title} data cannot be read from {pipe.name}; name the file instead")
     if container == "wav":
         return describe_wav(pipe.name, pipe, ENDLESS, None)

@@ -24,7 +24,7 @@ from sdrlora.recordings.unpacking.whole import check_size, loaded
 
 _RATE_DIGITS = 7  # more than this is the rounding of the printed times
 _LEAST_RATE = 100.0  # the narrowest bandwidth: a slower column counts rows, or has another unit
-_UNEVEN = 0.01  # of the whole time, by which a row's may be off before they give no rate
+_UNEVEN = 0.01  # of the duration: if a row's time is off by more, no rate is inferred
 
 
 def describe(contents: Contents) -> SampleLayout:

@@ -9,7 +9,13 @@ from dataclasses import dataclass, replace
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.recordings.layout import StreamInfo
 from sdrlora.recordings.names import setting_named
-from sdrlora.recordings.unpacking.dialects import COMPLEX, IN_A_ROW, Dialect, find_table, is_blank
+from sdrlora.recordings.unpacking.dialects import (
+    COMPLEX,
+    IN_A_ROW,
+    TextDialect,
+    find_table,
+    is_blank,
+)
 from sdrlora.units import parse_hz
 
 _ROWS_JUDGED = 200
@@ -24,7 +30,7 @@ _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e
 
 @dataclass(frozen=True)
 class Columns:
-    dialect: Dialect
+    dialect: TextDialect
     first_line: int  # of the numbers, counted from 1
     has_words: bool  # whether some cells are text or empty
     parts: tuple[int, ...]  # the columns of I and Q, or the one of complex numbers
@@ -49,7 +55,7 @@ def find_columns(name: str, lines: Sequence[str]) -> Columns:
     return replace(columns, first_line=first + 1, numeric=numeric, info=_stated(title, dialect))
 
 
-def _labels(dialect: Dialect, title: Sequence[str], width: int) -> list[set[str]]:
+def _labels(dialect: TextDialect, title: Sequence[str], width: int) -> list[set[str]]:
     """The words above each column, from a header and perhaps a row of units."""
     labels: list[set[str]] = [set() for _ in range(width)]
     for line in title[-2:]:
@@ -66,7 +72,7 @@ def _labels(dialect: Dialect, title: Sequence[str], width: int) -> list[set[str]
 
 def _assign(
     name: str,
-    dialect: Dialect,
+    dialect: TextDialect,
     rows: list[list[str]],
     labels: list[set[str]],
     filled: Sequence[int],
@@ -101,9 +107,9 @@ def _rises(cells: list[str]) -> bool:
     return len(values) >= IN_A_ROW and values == sorted(values) and len(set(values)) > 3
 
 
-def _is_split(dialect: Dialect, rows: list[list[str]], parts: list[int]) -> bool:
+def _is_split(dialect: TextDialect, rows: list[list[str]], parts: list[int]) -> bool:
     """Whether two columns are one with a decimal comma: nobody writes an integer as -0."""
-    if dialect != Dialect(",") or len(parts) != 2 or any("." in cell for cell in rows[0]):
+    if dialect != TextDialect(",") or len(parts) != 2 or any("." in cell for cell in rows[0]):
         return False
     decimals = [row[parts[1]] for row in rows]
     signed = any(cell.startswith("-") for cell in decimals)
@@ -118,7 +124,7 @@ def _with_thousands(cells: list[str]) -> str | None:
     return pointed[0] if pointed and grouped and hundreds else None
 
 
-def _stated(title: Sequence[str], dialect: Dialect) -> StreamInfo:
+def _stated(title: Sequence[str], dialect: TextDialect) -> StreamInfo:
     """From lines like "Sample rate (Hz),2e6" or "# fs = 2 MHz"."""
     stated = {}
     for label, unit, value in _SETTING.findall("\n".join(title)):

@@ -9,17 +9,17 @@ from sdrlora.errors import SdrLoraError
 from sdrlora.recordings.errors import NotARecording
 
 MAX_TITLE_LINES = 1000
-IN_A_ROW = 8  # lines alike that make a table, and not a title's stray figures
+IN_A_ROW = 8  # similar lines needed to tell a table from numbers in a title
 _UNSIGNED = r"(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|nan|inf(?:inity)?)"
 _REAL = re.compile(rf"[+-]?{_UNSIGNED}", re.IGNORECASE)
 COMPLEX = re.compile(rf"\(?[+-]?(?:{_UNSIGNED}[+-]{{1,2}})?{_UNSIGNED}j\)?", re.IGNORECASE)
 _NO_VALUE = re.compile(r"|-|n/?a|null|#[a-z/0]+[!?]?", re.IGNORECASE)  # as spreadsheets show it
 _LONGEST_NUMBER = 100
-_ROW_STARTS = frozenset("0123456789+-.(")  # no remark begins so
+_ROW_STARTS = frozenset("0123456789+-.(")  # no comment starts like this
 
 
 @dataclass(frozen=True)
-class Dialect:
+class TextDialect:
     separator: str | None  # None is any white space
     decimal_comma: bool = False
 
@@ -33,7 +33,7 @@ class Dialect:
                 text = re.sub(r"\(([^(),\n]+,[^(),\n]+)\)", r"\1", text)
         elif self.decimal_comma:
             text = text.replace(",", ".")
-        if "i" in text or "j" in text:  # MATLAB's 1 + 2i; a pattern that opens plainly is quick
+        if "i" in text or "j" in text:  # MATLAB's 1 + 2i; a literal start makes the regex fast
             text = re.sub(r" (?<=[\d.] )([+-]) (?=[\d.]+(?:[eE][+-]?\d+)?[ij]\b)", r"\1", text)
             text = re.sub(r"i(?<=[\d.]i)\b", "j", text)
         return text.replace('"', "")
@@ -54,8 +54,8 @@ class Dialect:
 
 
 # Where several fit, the first: so 1,5;2,5 is two numbers, and so is 1,5.
-_DIALECTS = [Dialect(mark, comma) for mark in (*";\t|,", None) for comma in (False, True)]
-_DIALECTS.remove(Dialect(",", decimal_comma=True))
+_DIALECTS = [TextDialect(mark, comma) for mark in (*";\t|,", None) for comma in (False, True)]
+_DIALECTS.remove(TextDialect(",", decimal_comma=True))
 
 
 def is_blank(line: str) -> bool:
@@ -70,14 +70,14 @@ def is_remark(line: str) -> bool:
     return start in "#%" and not re.match(r"\W*#[A-Z/0]+[!?,;\t]", line)
 
 
-def find_table(name: str, lines: Sequence[str]) -> tuple[Dialect, int, tuple[int, ...]]:
+def find_table(name: str, lines: Sequence[str]) -> tuple[TextDialect, int, tuple[int, ...]]:
     """The dialect, the index of the first row, and which of a row's cells are numbers."""
     lines = lines[: MAX_TITLE_LINES + IN_A_ROW]
-    found = [(each, *table) for each in _DIALECTS if (table := _table_in(each, lines))]
+    found = [(dialect, *table) for dialect in _DIALECTS if (table := _table_in(dialect, lines))]
     if not found:
         raise _no_table(name, lines)
 
-    def misfit(table: tuple[Dialect, int, tuple[int, ...]]) -> tuple[bool, bool, int]:
+    def misfit(table: tuple[TextDialect, int, tuple[int, ...]]) -> tuple[bool, bool, int]:
         """A wrong dialect sees words among the numbers, or a table after the rows that it fails."""
         dialect, first, numeric = table
         return len(dialect.cells(lines[first])) > len(numeric), len(numeric) == 1, first
@@ -100,7 +100,7 @@ def _is_numbering(cells: list[str]) -> bool:
     return cells in (["0"], ["", "0"], ["0", "1"], ["", "0", "1"])
 
 
-def _lacks_a_value(dialect: Dialect, line: str, numeric: tuple[int, ...]) -> bool:
+def _lacks_a_value(dialect: TextDialect, line: str, numeric: tuple[int, ...]) -> bool:
     """Such a line is a damaged first row, and no title."""
     cells = [cell.strip() for cell in dialect.plain(line).split(dialect.separator)]
     known = all(_is_number(cell) or _NO_VALUE.fullmatch(cell) for cell in cells)
@@ -109,7 +109,7 @@ def _lacks_a_value(dialect: Dialect, line: str, numeric: tuple[int, ...]) -> boo
     )
 
 
-def _table_in(dialect: Dialect, lines: Sequence[str]) -> tuple[int, tuple[int, ...]] | None:
+def _table_in(dialect: TextDialect, lines: Sequence[str]) -> tuple[int, tuple[int, ...]] | None:
     """Figures in a title have another shape, or a header below. A damaged row is reported later."""
     firsts: dict[tuple[int, ...], int] = {}
     shape: tuple[int, ...] = ()
@@ -146,7 +146,9 @@ def _no_table(name: str, lines: Sequence[str]) -> SdrLoraError:
         for at, line in enumerate(lines)
         if 2 * sum(map(str.isdigit, line)) > len(line) and not re.search(r"[A-Za-z]{3}", line)
     ]
-    odd = (at for at in figures if all(len(each.numeric(lines[at])) < 2 for each in _DIALECTS))
+    odd = (
+        at for at in figures if all(len(dialect.numeric(lines[at])) < 2 for dialect in _DIALECTS)
+    )
     if 2 * len(figures) > max(len(lines), IN_A_ROW) and (at := next(odd, None)) is not None:
         return not_a_row(name, at + 1, lines[at])
     return NotARecording(name, "text without columns of numbers", "name a recording of IQ samples")

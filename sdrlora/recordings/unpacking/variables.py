@@ -96,9 +96,11 @@ def describe_variables(
     if not chosen.count:
         raise SdrLoraError(f"{contents.path} holds no samples; save it again")
     stated = {
-        setting: float(each.parts[0].item())
-        for each in reversed(variables)
-        if not each.lengths and not each.is_complex and (setting := setting_named(each.name))
+        setting: float(variable.parts[0].item())
+        for variable in reversed(variables)
+        if not variable.lengths
+        and not variable.is_complex
+        and (setting := setting_named(variable.name))
     }
     layout = loaded(contents, container, chosen.kind, *chosen.i_and_q())
     return replace(layout, info=StreamInfo.stated(stated), stated_in="variables")
@@ -129,11 +131,11 @@ def reading(contents: Contents, *errors: type[Exception]) -> Iterator[BufferedIO
 
 def _pairs(contents: Contents, variables: Sequence[Variable]) -> Iterator[Variable]:
     """I and Q in a variable each, as one named "I,Q": if their names say so, or the user does."""
-    by_words = {_words(each.name): each for each in variables}
-    by_name = {each.name: each for each in variables}
+    by_words = {_words(variable.name): variable for variable in variables}
+    by_name = {variable.name: variable for variable in variables}
     pairs = {
-        (each.name, q.name)
-        for words, each in by_words.items()
+        (variable.name, q.name)
+        for words, variable in by_words.items()
         for at, word in enumerate(words)
         if (q := by_words.get((*words[:at], _Q_FOR_I.get(word, ""), *words[at + 1 :])))
     }
@@ -150,29 +152,31 @@ def _words(name: str) -> tuple[str, ...]:
 
 def _choose(contents: Contents, variables: Sequence[Variable]) -> Variable:
     path, wanted = contents.path, contents.variable
-    usable = [each for each in variables if each.count]
+    usable = [variable for variable in variables if variable.count]
     if wanted is not None:
-        if named := next((each for each in variables if each.name == wanted), None):
+        if named := next((variable for variable in variables if variable.name == wanted), None):
             return named.checked(f"{wanted} in {path}")
         fix = f"give --variable {_listed(usable, 'or')}" if usable else "none holds samples"
         if "," in wanted:
             fix = "I and Q must be real rows or columns of one length and type"
         raise SettingError(f"{path} has no numeric variable {wanted}; {fix}")
-    largest = max(variables, key=lambda each: math.prod(each.shape), default=None)
+    largest = max(variables, key=lambda variable: math.prod(variable.shape), default=None)
     if largest is None or not (usable or largest.lengths):
         raise SdrLoraError(
             f"{path} holds no array of samples; save them as a variable of their own, "
             "outside any struct, cell or object"
         )
-    if math.prod(largest.shape) >= 2 * _LONG or any(each.count >= _LONG for each in usable):
-        usable = [each for each in usable if each.count >= _LONG]
-    usable = [each for each in usable if each.is_complex] or usable
+    if math.prod(largest.shape) >= 2 * _LONG or any(variable.count >= _LONG for variable in usable):
+        usable = [variable for variable in usable if variable.count >= _LONG]
+    usable = [variable for variable in usable if variable.is_complex] or usable
     if len(usable) > 1:
         raise SettingError(
             f"{path} holds several signals, {_listed(usable, 'and')}; "
             f"choose one, like --variable {usable[0].name}"
         )
-    alike = [each for each in variables if each is largest or each.pairs_with(largest)]
+    alike = [
+        variable for variable in variables if variable is largest or variable.pairs_with(largest)
+    ]
     if not usable and len(alike) > 1:
         raise SettingError(
             f"{path} holds real channels, {_listed(alike, 'and')}; if two are I and Q, "
@@ -182,7 +186,7 @@ def _choose(contents: Contents, variables: Sequence[Variable]) -> Variable:
 
 
 def _listed(variables: Sequence[Variable], word: str) -> str:
-    names = [each.name for each in variables[:_MOST_NAMED]]
+    names = [variable.name for variable in variables[:_MOST_NAMED]]
     if more := len(variables[_MOST_NAMED:]):
         names.append(f"{more} more")
     return f" {word} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

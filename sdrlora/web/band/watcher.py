@@ -65,7 +65,7 @@ class Watcher:
     def _watch(self, blocks: Iterable[Samples | Gap]) -> Iterator[Samples | Gap]:
         for block in blocks:
             began_s = time.monotonic()
-            if self.now_s >= self._report_due_s:  # here, so that the last report is of something
+            if self.now_s >= self._report_due_s:  # here, so that the last report is not empty
                 self._report()
             self._take(block)
             yield block
@@ -103,7 +103,7 @@ class Watcher:
     def _publish(self) -> None:
         if self._ended or self.now_s >= self._survey_due_s:
             found = self._finder.tally.interference()[:_MOST_DISTURBANCES]
-            self._interference = [asdict(each) for each in found]
+            self._interference = [asdict(interferer) for interferer in found]
             self._survey_due_s = self.now_s + _SURVEY_S
         health = self._vitals | {
             "now_s": self._origin_s + self.now_s,
@@ -120,5 +120,5 @@ class Watcher:
         channels = (
             [link.channel for link in finder.links] if hasattr(finder, "links") else finder.channels
         )
-        placed = (each for each in channels if each.freq_hz is None or center is not None)
-        return sorted({(each.offset_from(center), each.bw) for each in placed})
+        placed = (channel for channel in channels if channel.freq_hz is None or center is not None)
+        return sorted({(channel.offset_from(center), channel.bw) for channel in placed})

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from sdrlora.cli.terminal.looking import Looking
     from sdrlora.parallel.workers import Workers
 
-_GATHER_S = 0.05  # a file's frames wait this long, and for the block in hand, to go out together
+_GATHER_S = 0.05  # a file's frames are output in batches: this long, plus the current block
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -101,7 +101,7 @@ def _decode(args: argparse.Namespace, page: Page) -> int:
 
 
 def _open_each(args: argparse.Namespace, labelled: bool, failures: Failures) -> Iterator[File]:
-    @cache  # the files share its time
+    @cache  # one time budget for all the files
     def looking() -> "Looking":
         from sdrlora.cli.terminal.looking import Looking
 

@@ -41,22 +41,22 @@ class File:
             recordings.check_annotatable(recording)
 
     def report(self, outputs: Outputs, frame: Frame) -> None:
-        self._outliving_the_reader(outputs.send, frame, self.label)
+        self._despite_closed_pipe(outputs.send, frame, self.label)
         self.summary.count(frame)
         if self._to_annotate is not None:
             self._to_annotate.append(frame)
 
     def finish(self, whole: bool) -> None:
-        self._outliving_the_reader(self.summary.close, self._looking if whole else None)
+        self._despite_closed_pipe(self.summary.close, self._looking if whole else None)
         if not whole or self._to_annotate is None:
             return
         if self.summary.decoded:
             note = f"annotated {recordings.annotate_recording(self.recording, self._to_annotate)}"
         else:  # a slip in the flags must not erase what an earlier run found
             note = f"no good frame, so nothing is annotated and {self.path}'s metadata is untouched"
-        self._outliving_the_reader(say, note)
+        self._despite_closed_pipe(say, note)
 
-    def _outliving_the_reader(self, write: Callable[[*_Given], None], *given: *_Given) -> None:
+    def _despite_closed_pipe(self, write: Callable[[*_Given], None], *given: *_Given) -> None:
         """Annotations are still wanted when `head` has had its lines."""
         try:
             write(*given)

@@ -54,6 +54,6 @@ def _report(file: File, result: SpanResult, outputs: Outputs, last: bool) -> Non
     file.summary.samples += result.samples
     result.raise_error()
     if last:
-        if not file.summary.decoded:  # no samples passed through here for the hints to see
+        if not file.summary.decoded:  # the hints need samples, and only the workers read any
             file.summary.loudest.add(file.recording.read(0, STRETCH_SAMPLES))
         file.finish(whole=True)

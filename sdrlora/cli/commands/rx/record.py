@@ -89,4 +89,6 @@ def _replaces(path: Path, replayed: Recording) -> bool:
     written = (
         [path, path.with_suffix(".sigmf-data")] if ".sigmf-" in path.suffix.lower() else [path]
     )
-    return source is not None and any(each.exists() and each.samefile(source) for each in written)
+    return source is not None and any(
+        target.exists() and target.samefile(source) for target in written
+    )

@@ -68,7 +68,7 @@ def _scan(args: argparse.Namespace, page: Page) -> int:
 
             def read(heard: Frame) -> Frame:
                 frame = outputs.read(heard)
-                if frame.crc != heard.crc and not heard.guessed:  # its payload has proven it
+                if frame.crc != heard.crc and not heard.guessed:  # the payload confirmed the frame
                     scanner.links.place(frame)
                 return frame
 
@@ -83,7 +83,11 @@ def _scan(args: argparse.Namespace, page: Page) -> int:
     for link in links:
         flags = link_flags(link.channel, source.rate, source.center)
         say(f"  {_describe(link)}: {band.command} {flags}")
-    others = [each for each in scanner.tally.interference() if not _is_a_link(each, links)]
+    others = [
+        interferer
+        for interferer in scanner.tally.interference()
+        if not _is_a_link(interferer, links)
+    ]
     for remark in chain(
         clipping(scanner.tally.clipping), interference(others, source.center), variants(passed)
     ):
@@ -99,7 +103,9 @@ def _scan(args: argparse.Namespace, page: Page) -> int:
 def _is_a_link(found: Disturbance, links: list[FoundLink]) -> bool:
     """Frames of a few kHz pass for narrow interference until they are decoded."""
     narrow = (link.channel for link in links if link.channel.bw < 62.5e3)
-    there = any(abs(found.offset_hz - each.offset_hz) < each.bw for each in narrow)
+    there = any(
+        abs(found.offset_hz - narrow_link.offset_hz) < narrow_link.bw for narrow_link in narrow
+    )
     return there and found.kind in ("narrow", "hopping")
 
 

@@ -89,7 +89,8 @@ def channel_models_from(args: argparse.Namespace) -> dict[str, ChannelModel]:
             raise SettingError("--rice-k describes Rice fading; add --channel rice")
         models["rice"] = rice(args.rice_k)
     if args.doppler:
-        fading = [name for name, model in models.items() if model.fades] or names  # which refuse
+        # If none fades, all are given the Doppler shift, so that they refuse it.
+        fading = [name for name, model in models.items() if model.fades] or names
         models |= {name: replace(models[name], doppler_hz=args.doppler) for name in fading}
     if not args.taps:
         return models

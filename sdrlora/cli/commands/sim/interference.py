@@ -71,9 +71,9 @@ def mixes_from(args: argparse.Namespace) -> list[Mix]:
 def mix_field(mix: Mix) -> str | None:
     """As the flag would take it."""
     parts = (
-        f"{each.kind}:{each.power_db:g}"
-        + ("" if each.offset_hz is None else f"@{flag_hz(each.offset_hz)}")
-        for each in mix
+        f"{interferer.kind}:{interferer.power_db:g}"
+        + ("" if interferer.offset_hz is None else f"@{flag_hz(interferer.offset_hz)}")
+        for interferer in mix
     )
     return ",".join(parts) or None
 
@@ -81,8 +81,8 @@ def mix_field(mix: Mix) -> str | None:
 def mix_words(mix: Mix) -> str:
     """The same for people."""
     parts = (
-        f"{each.kind} at {each.power_db:+g} dB"
-        + ("" if each.offset_hz is None else f" ({format_hz(each.offset_hz)})")
-        for each in mix
+        f"{interferer.kind} at {interferer.power_db:+g} dB"
+        + ("" if interferer.offset_hz is None else f" ({format_hz(interferer.offset_hz)})")
+        for interferer in mix
     )
     return " and ".join(parts) or "no interference"

@@ -84,7 +84,9 @@ def run(args: argparse.Namespace) -> None:
         for (channel, burst), mix in product(_bursts(args), mixes_from(args))
     ]
     for *_, mix, rate, levels in curves:  # a bad point is refused before any is printed
-        checked_interference((each.at(snr_db) for each, snr_db in product(mix, levels)), rate)
+        checked_interference(
+            (interferer.at(snr_db) for interferer, snr_db in product(mix, levels)), rate
+        )
     if note := sending_note(args.bw):
         say(note)
     report = ResultTable(args, _HEADS)
@@ -100,7 +102,7 @@ def run(args: argparse.Namespace) -> None:
                     args.frames,
                     rate=rate,
                     interferer=interferer,
-                    interference=[each.at(snr_db) for each in mix],
+                    interference=[interferer.at(snr_db) for interferer in mix],
                     seed=args.seed,
                     progress=bar.advance,
                 )

@@ -63,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
         raise SettingError(f"{flags[0]} is for a radio; add --device and --freq, or drop it")
     else:
         payloads, times = payloads_from(args, policy.is_amateur(None))
-        frames = [Transmission(each, **settings) for each in payloads]
+        frames = [Transmission(payload, **settings) for payload in payloads]
         write_file(args, frames, times, pacing)
     return 0
 

@@ -23,7 +23,7 @@ from sdrlora.units import format_hz
 DEFAULT_NAME = "sdrlora-tx"
 RATE_STEP = 1e6  # the default rate is the first multiple of this that holds the channel well
 MARGIN_SYMBOLS = 4  # of silence at both ends: block-based decoders need some to finish a frame
-MAX_SAMPLES = 10**11  # 800 GB as floats: more is a slip of the finger
+MAX_SAMPLES = 10**11  # 800 GB as floats: more must be a typing mistake
 _SILENCE = np.zeros(1 << 16, np.complex64)
 
 

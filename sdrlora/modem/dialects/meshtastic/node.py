@@ -64,7 +64,7 @@ class Meshtastic(Dialect):
         self._remote_setup = setup.without_secrets()
         self._sealer = building.Sealer(setup.identity, setup.channels)
         self._own = api.Node(setup.identity.number, setup.identity.user)
-        self._nodes: dict[int, api.Node] = {}  # the latest heard last
+        self._nodes: dict[int, api.Node] = {}  # ordered by when last heard, oldest first
         # Sender, id and whether it was read: an unread packet is new again once its key is known.
         self._seen: deque[tuple[int, int, bool]] = deque(maxlen=_MOST_REMEMBERED)
         self._unconfirmed: dict[int, _Unconfirmed] = {}
@@ -179,7 +179,7 @@ class Meshtastic(Dialect):
         if contents["portnum"] == ADMIN:
             request = protobuf.read("AdminMessage", contents["payload"])
             setup = self._setup if client.local else self._remote_setup
-            if answer := setup.admin_answer(request):  # which may hold a key, so for it alone
+            if answer := setup.admin_answer(request):  # may hold a key: only this client gets it
                 data = building.data_message(ADMIN, answer, packet.id)
                 return client.write(length_frame(self._own_message(data)))
             if "set_time_only" not in request:

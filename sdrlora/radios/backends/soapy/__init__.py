@@ -39,4 +39,4 @@ def connect(address: str) -> SoapyDevice:
 def _radios(args: str) -> list[dict[str, str]]:
     with failing_as("SoapySDR's search failed: {reason}"):
         found = load().enumerate(os.fsencode(args))
-    return [each for each in found if each["driver"] not in NO_RADIOS]
+    return [device for device in found if device["driver"] not in NO_RADIOS]

@@ -26,7 +26,7 @@ TX, RX = 0, 1
 TIMEOUT, CORRUPTION, OVERFLOW, UNDERFLOW = -1, -3, -4, -7
 END_BURST, HAS_TIME = 2, 4
 _ABI = "0.8"  # setupStream took other arguments in 0.7
-_WARNINGS = 4  # a log level: below it, modules chat on standard error
+_WARNINGS = 4  # a log level: below it, modules print routine messages
 
 
 class Range(Structure):
@@ -109,7 +109,7 @@ class Library:
 
     def ranges(self, name: str, *channel: object) -> list[tuple[float, float]]:
         array = self.call(name, *channel, byref(count := c_size_t()))
-        ranges = [(each.low, each.high) for each in array[: count.value]]
+        ranges = [(span.low, span.high) for span in array[: count.value]]
         self._c.SoapySDR_free(array)
         return ranges
 
@@ -121,7 +121,7 @@ class Library:
 
     def setup_stream(self, device: int | None, direction: int, args: dict[str, str]) -> Any:
         keys, values = (
-            (c_char_p * len(args))(*map(str.encode, each)) for each in (args, args.values())
+            (c_char_p * len(args))(*map(str.encode, texts)) for texts in (args, args.values())
         )
         kwargs = _Kwargs(len(args), keys, values)
         return self.call("setupStream", device, direction, b"CF32", None, 0, byref(kwargs))
@@ -134,21 +134,21 @@ class Library:
 
     def setting_keys(self, device: int) -> list[str]:
         array = self.call("getSettingInfo", device, byref(count := c_size_t()))
-        keys = [_text(each.key) for each in array[: count.value]]
+        keys = [_text(info.key) for info in array[: count.value]]
         self._c.SoapySDRArgInfoList_clear(array, count)
         return keys
 
     def enumerate(self, args: bytes) -> list[dict[str, str]]:
         array = self.call("enumerateStrArgs", args, byref(count := c_size_t()))
         found = [
-            {_text(each.keys[n]): _text(each.values[n]) for n in range(each.size)}
-            for each in array[: count.value]
+            {_text(kwargs.keys[n]): _text(kwargs.values[n]) for n in range(kwargs.size)}
+            for kwargs in array[: count.value]
         ]
         self._c.SoapySDRKwargsList_clear(array, count)
         return found
 
     def _strings(self, array: Any, count: c_size_t) -> list[str]:
-        strings = [_text(each) for each in array[: count.value]]
+        strings = [_text(pointer) for pointer in array[: count.value]]
         self._c.SoapySDRStrings_clear(byref(array), count)
         return strings
 

@@ -90,7 +90,9 @@ class DeviceSettings:
         channel = self._device, direction, 0
         spans = self._library.ranges("getBandwidthRange", *channel)
         if widths := [min(max(low, rate), high) for low, high in spans if high]:
-            width = min((each for each in widths if each >= USABLE * rate), default=max(widths))
+            width = min(
+                (offered for offered in widths if offered >= USABLE * rate), default=max(widths)
+            )
             self._library.call("setBandwidth", *channel, width)
 
     def _set_send_gain(self, gain: Gain) -> None:
