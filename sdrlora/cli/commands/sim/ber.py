@@ -39,13 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME[,...]",
         help="lora, fsk, psk (lora,fsk)",
     )
-    add(
-        "--sf",
-        action=CommaList,
-        type=values.spreading_factors,
-        default="7",
-        help="like 7, 7,9 or 5-12 (7)",
-    )
+    flags.add_sf_flag(add)
     add(
         "--ebn0",
         action=CommaList,

@@ -15,6 +15,17 @@ MAX_LEVELS = 1000
 _CHANNELS = {"awgn": AWGN, "two-tap": TWO_TAP, "rayleigh": rayleigh(), "rice": rice()}
 
 
+def add_sf_flag(add: Callable[..., object]) -> None:
+    """`add` is the `add_argument` of the group that it goes in."""
+    add(
+        "--sf",
+        action=CommaList,
+        type=values.spreading_factors,
+        default="7",
+        help="like 7, 7,9 or 5-12 (7)",
+    )
+
+
 def levels(text: str) -> list[float]:
     """Decibels: 4, 0,3,6 or FIRST:LAST[:STEP] with both ends included."""
     found: list[float] = []

@@ -49,13 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="inside the bandwidth, like -10 or -14:-8:0.5 (around the threshold)",
     )
     add("--frames", type=values.positive_int, default=100, metavar="N", help="a point (100)")
-    add(
-        "--sf",
-        action=CommaList,
-        type=values.spreading_factors,
-        default="7",
-        help="like 7, 7,9 or 5-12 (7)",
-    )
+    flags.add_sf_flag(add)
     add("--cr", action=CommaList, type=_code_rates, default="4/5", help="like 4/5 or 4/5,4/8 (4/5)")
     add("--length", type=int, default=32, metavar="N", help="bytes in the payload (32)")
     add("--preamble", type=int, metavar="N", help="upchirps (8)")
