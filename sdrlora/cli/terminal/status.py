@@ -32,9 +32,10 @@ class Status:
         for block in blocks:
             began_s = time.monotonic()
             if not isinstance(block, Gap):
-                parts = (some := block[::_STRIDE].copy()).view(np.float32)
+                some = block[::_STRIDE].copy()
+                parts = some.view(np.float32)
                 self._samples += len(block)
-                self._parts += len(parts)
+                self._sampled += len(some)
                 self._energy += float(np.einsum("i,i->", parts, parts, dtype=np.float64))
                 self._clipped += count_at_full_scale(some)
             yield block
@@ -50,17 +51,17 @@ class Status:
         """About the samples since the line was last shown. Above 100% load, some get lost."""
         rate = self._stream.rate
         counts = f"{counted(self.frames, 'frame')}  lost {self._stream.lost_samples / rate:.3g} s"
-        if not (self._stream.present and self._parts):
+        if not (self._stream.present and self._sampled):
             return f"waiting for the radio  {counts}"
-        level_db = 10 * math.log10(max(2 * self._energy / self._parts, 1e-20))
+        level_db = 10 * math.log10(max(self._energy / self._sampled, 1e-20))
         return (
-            f"level {level_db:.1f} dBFS  clipping {2 * self._clipped / self._parts:.1%}  {counts}  "
+            f"level {level_db:.1f} dBFS  clipping {self._clipped / self._sampled:.1%}  {counts}  "
             f"load {self._busy_s * rate / self._samples:.0%}"
         )
 
     def _reset(self) -> None:
         self._since_s = time.monotonic()
-        self._samples = self._parts = self._clipped = 0
+        self._samples = self._sampled = self._clipped = 0
         self._energy = self._busy_s = 0.0
 
 
