@@ -34,6 +34,25 @@ def damaged(name: object, cause: object) -> SdrLoraError:
     return SdrLoraError(f"{name} is damaged or cut short ({detail}); copy or save it again")
 
 
+@contextmanager
+def reporting_damage(name: object) -> Iterator[None]:
+    """Around a library that reads a file. None of them lists all that it raises on a bad one."""
+    try:
+        yield
+    except SdrLoraError:
+        raise
+    except EOFError as error:
+        raise SdrLoraError(cut_short(name)) from error
+    except MemoryError as error:
+        raise SdrLoraError(
+            f"{name} does not fit in memory; save the samples raw, or as .npy or SigMF"
+        ) from error
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno:  # the disk's fault, and not the file's
+            raise
+        raise damaged(name, getattr(error, "error_string", error)) from error  # libsndfile's
+
+
 def cut_short(name: object) -> str:
     return f"{name} is cut short: its end is missing; copy or save it again"
 

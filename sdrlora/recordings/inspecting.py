@@ -82,21 +82,15 @@ def read_annotations(recording: Recording) -> Annotations | None:
     """None if there is no SigMF metadata to hold any."""
     layout = recording.layout
     if layout.container == "sigmf archive" and layout.path:
-        from sdrlora.recordings.sigmf.archive import archived_metadata
+        from sdrlora.recordings.sigmf.archive import read_archive
 
-        document = archived_metadata(layout.path, layout.compression or "")
+        _, _, document = read_archive(layout.path, layout.compression or "", whole=True)
     elif path := layout.metadata or (layout.path and find_sidecar(layout.path)):
         document = load_metadata(path, whole=True)
     else:
         return None
-    items = document.get("annotations")
-    items = (
-        [annotation for annotation in items if isinstance(annotation, dict)]
-        if isinstance(items, list)
-        else []
-    )
-    labels = Counter(
-        label for annotation in items if isinstance(label := annotation.get("core:label"), str)
-    )
-    ours = sum(annotation.get("core:generator") == GENERATOR for annotation in items)
+    listed = document.get("annotations")
+    items = [item for item in listed if isinstance(item, dict)] if isinstance(listed, list) else []
+    labels = Counter(label for item in items if isinstance(label := item.get("core:label"), str))
+    ours = sum(item.get("core:generator") == GENERATOR for item in items)
     return Annotations(len(items), ours, dict(labels.most_common(_MOST_LABELS)))

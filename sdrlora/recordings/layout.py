@@ -4,15 +4,14 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import partial
 from io import BufferedIOBase
 from pathlib import Path
 from typing import NamedTuple
 
 from sdrlora.arrays import Samples
-from sdrlora.errors import SettingError
+from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.phy.limits import MAX_RATE
 from sdrlora.recordings.sample_types import SampleType
 from sdrlora.units import format_hz
@@ -117,28 +116,21 @@ class Contents(NamedTuple):
     unpack: Unpacker | None = None
     header_bytes: int = 0  # to pass over; what follows is then raw samples
 
-    def opener(self) -> Unpacker:
-        return self.unpack or partial(_open_binary, self.path)
-
     def open(self) -> AbstractContextManager[BufferedIOBase]:
-        return self.opener()()
+        return self.unpack() if self.unpack else self.path.open("rb")
 
-    def layout(
-        self, container: str, kind: SampleType, info: StreamInfo, runs: tuple[Run, ...]
-    ) -> SampleLayout:
-        """For samples that lie among these bytes as they are."""
-        return SampleLayout(container, kind, info, runs, self.path, unpack=self.unpack)
-
-    def converted(
-        self, container: str, kind: SampleType, count: int, read: Converter, seekable: bool = False
-    ) -> SampleLayout:
-        """For samples that have to be worked out of them."""
-        layout = self.layout(container, kind, StreamInfo(), (Run(0, 0, 0, count),))
-        return replace(layout, convert=read, converts_anywhere=seekable)
+    def refuse_if_unpacked(self) -> None:
+        """For a format that is itself packed."""
+        if self.unpack:
+            raise SdrLoraError(f"{self.path} is packed twice over; unpack it first")
 
 
-def _open_binary(path: Path) -> BufferedIOBase:
-    return path.open("rb")
+def converted(
+    container: str, kind: SampleType, info: StreamInfo, count: int, read: Converter, seekable: bool
+) -> SampleLayout:
+    """For samples that have to be worked out of a file's bytes."""
+    runs = (Run(0, 0, 0, count),)
+    return SampleLayout(container, kind, info, runs, convert=read, converts_anywhere=seekable)
 
 
 def one_run(kind: SampleType, byte: int, end_byte: int) -> tuple[Run, ...]:

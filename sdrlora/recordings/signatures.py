@@ -1,7 +1,7 @@
 """What a file's first bytes say it is.
 
 Raw samples can be any bytes, so a signature counts only if it fixes at least 32 bits.
-A general library of signatures has shorter ones, and would refuse some recordings.
+puremagic has shorter ones and runs of zeros, and takes some weak 8-bit recordings for other files.
 """
 
 import zlib
@@ -17,6 +17,7 @@ COMPRESSIONS: dict[str, Callable[[bytes], bool]] = {
     ".bz2": lambda head: head[:3] == b"BZh" and head[4:10] == b"1AY&SY",
     ".zst": lambda head: head.startswith((b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18")),
 }  # fmt: skip
+_UTF_16 = (b"\xff\xfe", b"\xfe\xff")  # byte-order marks
 _CONTROLS = bytes(set(range(32)) - set(b"\t\n\v\f\r\x1a\x1b"))
 _LEAST_KINDS = 3  # of characters: a silent radio's offset may be the code of any one
 
@@ -121,7 +122,7 @@ def is_gnuradio(head: bytes) -> bool:
 
 def is_text(head: bytes) -> bool:
     """Samples that reach the code of a line break also reach the control codes around it."""
-    if head.startswith((b"\xff\xfe", b"\xfe\xff")):
+    if head.startswith(_UTF_16):
         head = head[: len(head) & ~1].decode("utf-16", "replace").encode()
         if 2 * len(head.decode("ascii", "ignore")) < len(head):  # any bytes decode as UTF-16
             return False
@@ -131,6 +132,11 @@ def is_text(head: bytes) -> bool:
     if head.isascii():
         return lines or (b"," in head and b"\x7f" not in head)
     return lines and 2 * len(head.decode("ascii", "ignore")) > len(head) and b"\x7f" not in head
+
+
+def encoding_of(head: bytes) -> str:
+    """Numbers are the same in UTF-8 and in every code page, so only a title can be misread."""
+    return "utf-16" if head.startswith(_UTF_16) else "utf-8-sig"
 
 
 def _is_pickle(head: bytes) -> bool:

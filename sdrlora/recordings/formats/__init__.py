@@ -69,10 +69,12 @@ def check_header_bytes(header_bytes: object, container: str | None) -> int:
 
 
 def describe(contents: Contents) -> SampleLayout:
-    if format := _format_of(contents):
-        layout: SampleLayout = import_module(f"{__name__}.{format.reader}").describe(contents)
-        return layout
-    return describe_raw(contents)
+    """Unless a reader says otherwise, its samples lie in the bytes that it was given."""
+    format = _format_of(contents)
+    read = import_module(f"{__name__}.{format.reader}").describe if format else describe_raw
+    layout: SampleLayout = read(contents)
+    path, unpack = layout.path or contents.path, layout.unpack or contents.unpack
+    return replace(layout, path=path, unpack=unpack)
 
 
 def describe_raw(contents: Contents) -> SampleLayout:
@@ -80,8 +82,8 @@ def describe_raw(contents: Contents) -> SampleLayout:
         first, size = contents.header_bytes, contents.size
         if first >= size > 0:
             raise SettingError(f"{contents.path} holds only {size:,} bytes; correct --header-bytes")
-        layout = contents.layout("raw", kind, StreamInfo(), one_run(kind, first, size))
-        return replace(layout, spare_bytes=(size - first) % kind.size)
+        runs, spare = one_run(kind, first, size), (size - first) % kind.size
+        return SampleLayout("raw", kind, StreamInfo(), runs, spare_bytes=spare)
     if contents.named.suffix.lower() == names.DATA:
         missing = names.base_of(contents.named).name + names.META
         raise UnknownFormat(

@@ -91,8 +91,7 @@ def _describe(contents: Contents, headers: Iterator[_Header], inline: bool) -> S
     last_byte = min(end_byte, contents.size) if inline and header["bytes"] else contents.size
     layout = describe_captures("gnuradio", captures, kind, last_byte, rate)
     cut = end_byte > contents.size or last_byte < contents.size
-    fault = cut_short(contents.path) if cut else None
-    return replace(layout, path=contents.path, unpack=contents.unpack, fault=fault)
+    return replace(layout, fault=cut_short(contents.path) if cut else None)
 
 
 def _seconds(header: _Header) -> float:

@@ -3,25 +3,22 @@
 import struct
 import zlib
 from collections.abc import Iterator
+from io import BufferedIOBase
 from itertools import islice
 from typing import Any
+from warnings import catch_warnings
 
 import numpy as np
 import scipy.io
 
 from sdrlora.errors import SdrLoraError, import_extra
+from sdrlora.recordings.errors import reporting_damage
 from sdrlora.recordings.layout import Contents, SampleLayout
 from sdrlora.recordings.signatures import is_matlab
-from sdrlora.recordings.unpacking.variables import (
-    MAX_VARIABLES,
-    Variable,
-    check_count,
-    describe_variables,
-    reading,
-)
+from sdrlora.recordings.unpacking.compression import MAX_MEMBERS, check_count
+from sdrlora.recordings.unpacking.variables import Variable, describe_variables
 from sdrlora.recordings.unpacking.whole import check_size
 
-_ERRORS = (OSError, LookupError, RuntimeError, ValueError, TypeError, OverflowError)
 _HEADER_BYTES, _COMPRESSED, _COMPLEX, _LOGICAL = 128, 15, 0x800, 0x200
 _NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
 _CLASSES = dict(enumerate(["f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"], 6))
@@ -33,14 +30,15 @@ def describe(contents: Contents) -> SampleLayout:
             f"{contents.path} is damaged, or older than MATLAB 5; save it again with save -v7"
         )
     load = _version_7_3 if contents.head.startswith(b"MATLAB 7.3") else _version_5
-    return describe_variables(contents, "mat", list(filter(None, load(contents))))
+    with reporting_damage(contents.path), contents.open() as file, catch_warnings(action="ignore"):
+        return describe_variables(contents, "mat", load(contents, file))
 
 
-def _version_7_3(contents: Contents) -> list[Variable | None]:
+def _version_7_3(contents: Contents, file: BufferedIOBase) -> list[Variable | None]:
     """HDF5, with a dataset at the root for each variable, and its shape reversed."""
     h5py = import_extra("h5py", "matlab")
-    with reading(contents, *_ERRORS) as file, h5py.File(file, "r") as root:
-        check_count(contents, len(root))
+    with h5py.File(file, "r") as root:
+        check_count(contents.path, len(root))
         # A link, like external or virtual storage, could lead to any other file.
         own = [name for name in root if isinstance(root.get(name, getlink=True), h5py.HardLink)]
         found = {n: d for n in own if isinstance(d := root[n], h5py.Dataset) and _is_numeric(d)}
@@ -63,24 +61,22 @@ def _is_numeric(dataset: Any) -> bool:
     )
 
 
-def _version_5(contents: Contents) -> list[Variable | None]:
+def _version_5(contents: Contents, file: BufferedIOBase) -> list[Variable | None]:
     check_size(contents.path, contents.size)
-    with reading(
-        contents, *_ERRORS, struct.error, zlib.error, scipy.io.matlab.MatReadError
-    ) as file:
-        classes = _numeric_classes(contents, memoryview(file.read()))
-        arrays = scipy.io.loadmat(file, variable_names=list(classes))
-        return [Variable.of(name, arrays[name], np.dtype(dtype)) for name, dtype in classes.items()]
+    classes = _numeric_classes(contents, memoryview(file.read()))
+    arrays = scipy.io.loadmat(file, variable_names=list(classes))
+    return [Variable.of(name, arrays[name], np.dtype(dtype)) for name, dtype in classes.items()]
 
 
 def _numeric_classes(contents: Contents, data: memoryview) -> dict[str, str]:
     """Check what SciPy will load: it has no limit, and a damaged type code crashes the process.
 
+    pymatreader calls SciPy, and so crashes too.
     A variable is an element, perhaps compressed, of elements: flags, shape, name, real, imaginary.
     """
     order = ">" if contents.head[126:128] == b"MI" else "<"
-    variables = list(islice(_elements(data[_HEADER_BYTES:], order, 1), MAX_VARIABLES + 1))
-    check_count(contents, len(variables))
+    variables = list(islice(_elements(data[_HEADER_BYTES:], order, 1), MAX_MEMBERS + 1))
+    check_count(contents.path, len(variables))
     classes, names, size = {}, set(), 0
     for code, body in variables:
         if code == _COMPRESSED:

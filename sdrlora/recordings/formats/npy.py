@@ -5,51 +5,44 @@ since `np.load` cannot map a file that is compressed or cut short.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from io import BytesIO
-from tokenize import TokenError
+from warnings import catch_warnings
 
 import numpy as np
 from numpy.lib import format as npy
 
 from sdrlora.arrays import Samples
 from sdrlora.errors import SdrLoraError
-from sdrlora.recordings.errors import cut_short, damaged
-from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo, one_run
+from sdrlora.recordings.errors import cut_short, reporting_damage
+from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo, converted, one_run
 from sdrlora.recordings.sample_types import SampleType
-from sdrlora.recordings.unpacking.variables import Variable, reading
+from sdrlora.recordings.unpacking.variables import Variable
 from sdrlora.recordings.unpacking.whole import STEP
-
-NUMPY_ERRORS = (ValueError, SyntaxError, TypeError, TokenError, RecursionError, OverflowError)
 
 
 def describe(contents: Contents) -> SampleLayout:
     header = BytesIO(contents.head)
-    with reading(contents):
-        try:
-            old = npy.read_magic(header) == (1, 0)
-            read = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
-            shape, fortran_order, dtype = read(header)
-            outline = np.broadcast_to(np.zeros((), dtype), shape)  # takes no memory
-        except NUMPY_ERRORS as error:
-            raise damaged(contents.path, "it has no valid NumPy header") from error
+    with reporting_damage(contents.path), catch_warnings(action="ignore"):
+        old = npy.read_magic(header) == (1, 0)
+        read = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+        shape, fortran_order, dtype = read(header)
+        outline = np.broadcast_to(np.zeros((), dtype), shape)  # takes no memory
     if (array := Variable.of("", outline)) is None:
         raise SdrLoraError(
             f"{contents.path} holds text, records or pickled objects, which are not loaded; "
             "save an array of complex numbers"
         )
-    if not array.checked(str(contents.path)).count:
-        raise SdrLoraError(f"{contents.path} holds no samples; save it again")
+    count = array.checked(str(contents.path)).samples
     kind, byte = contents.kind or array.kind, header.tell()
     fault = cut_short(contents.path) if byte + outline.nbytes > contents.size else None
-    if array.is_complex or array.is_two_columns != fortran_order:  # I and Q alternate
+    if array.is_complex or (array.array.shape[1] == 2) != fortran_order:  # I and Q alternate
         runs = one_run(kind, byte, min(byte + outline.nbytes, contents.size))
-        return replace(contents.layout("npy", kind, StreamInfo(), runs), fault=fault)
+        return SampleLayout("npy", kind, StreamInfo(), runs, fault=fault)
     if fault:
         raise SdrLoraError(fault)
-    convert = partial(_from_planes, contents, kind, dtype.str, byte, array.count)
-    return contents.converted("npy", kind, array.count, convert, seekable=True)
+    convert = partial(_from_planes, contents, kind, dtype.str, byte, count)
+    return converted("npy", kind, StreamInfo(), count, convert, seekable=True)
 
 
 def _from_planes(

@@ -11,7 +11,7 @@ from dataclasses import replace
 from sdrlora.recordings.formats import describe_raw
 from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo
 from sdrlora.recordings.sidecars import NOTES_BYTES, portapack_notes
-from sdrlora.recordings.unpacking.text import encoding_of
+from sdrlora.recordings.signatures import encoding_of
 
 
 def describe(contents: Contents) -> SampleLayout:

@@ -22,8 +22,7 @@ _FIRST_MILLISECONDS = 10**11  # 1973 in milliseconds, the year 5138 in seconds
 
 
 def describe(contents: Contents) -> SampleLayout:
-    layout = describe_sdriq(str(contents.path), contents.head, contents.size, contents.kind)
-    return contents.layout("sdriq", layout.kind, layout.info, layout.runs)
+    return describe_sdriq(str(contents.path), contents.head, contents.size, contents.kind)
 
 
 def describe_sdriq(name: str, head: bytes, size: int, kind: SampleType | None) -> SampleLayout:

@@ -5,7 +5,6 @@ The work is in ../sigmf/.
 
 from dataclasses import replace
 
-from sdrlora.errors import SdrLoraError
 from sdrlora.recordings.layout import Contents, SampleLayout
 from sdrlora.recordings.names import pair_metadata, type_in_name
 from sdrlora.recordings.sidecars import find_sidecar
@@ -21,12 +20,11 @@ def describe(contents: Contents) -> SampleLayout:
     if meta is None:
         from sdrlora.recordings.sigmf.archive import describe_archive
 
-        if contents.unpack:
-            raise SdrLoraError(f"{contents.path} is packed twice over; unpack it first")
+        contents.refuse_if_unpacked()
         return describe_archive(contents.path, ".zip" * is_zip(contents.head), contents.kind)
     if contents.unpack:
         layout = describe_dataset(str(meta), load_metadata(meta), contents.size, contents.kind)
-        return replace(layout, path=contents.path, unpack=contents.unpack, stated_in=meta.name)
+        return replace(layout, stated_in=meta.name)
     layout = describe_pair(meta, contents.kind)
     named = type_in_name(contents.named.name)
     if named and named.dtype == layout.kind.dtype and not contents.kind:

@@ -7,7 +7,7 @@ ds64    in RF64, the sizes that 32 bits cannot hold: u64 of the file, u64 of the
 auxi    start and stop as eight u16 each, then u32 centre frequency; or SDR Console's XML
 data    the samples
 
-soundfile gives neither `auxi` nor where the samples lie, which annotating needs.
+soundfile, wave and SciPy give no `auxi`, and believe the wrong sizes that a killed recorder leaves.
 """
 
 import re
@@ -35,8 +35,7 @@ _CHUNK_NAME = re.compile(rb"[A-Za-z_][\w ]{3}")
 
 def describe(contents: Contents) -> SampleLayout:
     with contents.open() as file:
-        layout = describe_wav(str(contents.path), file, contents.size, contents.kind)
-    return contents.layout("wav", layout.kind, layout.info, layout.runs)
+        return describe_wav(str(contents.path), file, contents.size, contents.kind)
 
 
 def describe_wav(

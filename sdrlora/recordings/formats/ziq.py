@@ -11,10 +11,8 @@ end it, so that a whole file stops as a cut one does.
 """
 
 import struct
-from dataclasses import replace
 from functools import partial
 
-from sdrlora.errors import SdrLoraError
 from sdrlora.recordings.errors import damaged
 from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo, one_run
 from sdrlora.recordings.sample_types import CF32, CS8, CS16
@@ -35,10 +33,9 @@ def describe(contents: Contents) -> SampleLayout:
         raise damaged(contents.path, "it has no valid .ziq header")
     kind, info = contents.kind or _TYPES[bits], StreamInfo(float(rate) or None)
     if not compressed:
-        return contents.layout("ziq", kind, info, one_run(kind, byte, contents.size))
-    if contents.unpack:
-        raise SdrLoraError(f"{contents.path} is packed twice over; unpack it first")
+        return SampleLayout("ziq", kind, info, one_run(kind, byte, contents.size))
+    contents.refuse_if_unpacked()
     size, _ = unpacked_size(contents.path, ".zst", byte)
     unpack = partial(open_compressed, contents.path, ".zst", byte)
-    layout = contents.layout("ziq", kind, info, one_run(kind, 0, size))
-    return replace(layout, unpack=unpack, compression=".zst")
+    runs = one_run(kind, 0, size)
+    return SampleLayout("ziq", kind, info, runs, unpack=unpack, compression=".zst")

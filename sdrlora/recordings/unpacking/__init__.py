@@ -3,8 +3,6 @@
 compression.py   compressed bytes in, plain ones out, within a limit
 variables.py     a workspace's named arrays in, the one with the samples out
 whole.py         I and Q that were loaded whole in, samples out, within a limit
-text.py          a text file in, pages of lines out
-dialects.py      its first lines in, how its table is written out
-columns.py       the same in, the meaning of its columns out
+tables.py        a text's first lines in, its table and the meaning of its columns out
 pmt.py           GNU Radio's serialised values in, Python's out
 """

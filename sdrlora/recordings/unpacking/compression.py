@@ -1,34 +1,50 @@
-"""Compressed bytes as a file, and the limit on what anything may unpack to."""
+"""Compressed bytes as a file, and the limits on what anything may unpack to.
 
-import bz2
-import gzip
-import lzma
+xopen goes by a file's name before its content, and loses the last of a .gz that is cut short.
+"""
+
 import sys
-import zlib
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
+from importlib import import_module
 from io import BufferedIOBase
 from pathlib import Path
-from typing import Any
 
 from sdrlora.errors import SdrLoraError
-from sdrlora.recordings.errors import cut_short, damaged
+from sdrlora.recordings.errors import cut_short, reporting_damage
 
 # Noise hardly compresses, but generated silence does, hence the allowance on top of the ratio.
 MAX_RATIO, ALLOWANCE_BYTES = 100, 1 << 30
+MAX_MEMBERS = 1000
 _STEP_BYTES = 1 << 20
+_ZSTD = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+_LIBRARIES = {".gz": "gzip", ".xz": "lzma", ".bz2": "bz2", ".zst": _ZSTD}
 
 
-def most_bytes(path: Path) -> int:
-    return ALLOWANCE_BYTES + MAX_RATIO * path.stat().st_size
+def check_unpacked(path: Path, unpacked_bytes: int) -> None:
+    if unpacked_bytes > ALLOWANCE_BYTES + MAX_RATIO * path.stat().st_size:
+        raise SdrLoraError(
+            f"{path} would unpack to over {ALLOWANCE_BYTES >> 30} GB plus {MAX_RATIO} times its "
+            "size; if you trust it, unpack it first"
+        )
 
 
-def too_large(path: Path) -> SdrLoraError:
-    return SdrLoraError(
-        f"{path} would unpack to over {ALLOWANCE_BYTES >> 30} GB plus {MAX_RATIO} times its size; "
-        "if you trust it, unpack it first"
-    )
+def check_count(path: Path, members: int) -> None:
+    if members > MAX_MEMBERS:
+        raise SdrLoraError(
+            f"{path} holds over {MAX_MEMBERS} files or variables; save the samples by themselves"
+        )
+
+
+def check_zip(path: Path, zipped: zipfile.ZipFile) -> None:
+    check_count(path, len(zipped.infolist()))
+    for member in zipped.infolist():
+        check_unpacked(path, member.file_size)
+        # zipfile bounds its memory for these two methods only.
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise SdrLoraError(f"{path} uses an unusual compression; unpack it first")
 
 
 @contextmanager
@@ -37,18 +53,11 @@ def open_compressed(path: Path, method: str, byte: int = 0) -> Iterator[Buffered
 
     Seeking unpacks all that it passes over.
     """
-    opener, damage = _library(method)
-    with path.open("rb") as packed:
+    library = import_module(_LIBRARIES[method])
+    with path.open("rb") as packed, reporting_damage(path):
         packed.seek(byte)
-        try:
-            with opener(packed, "rb") as file:
-                yield file
-        except EOFError as error:
-            raise SdrLoraError(cut_short(path)) from error
-        except (damage, OSError) as error:
-            if getattr(error, "errno", None):  # the disk's fault, and not the file's
-                raise
-            raise damaged(path, error) from error
+        with library.open(packed, "rb") as file:
+            yield file
 
 
 def unpacked_size(path: Path, method: str, byte: int = 0) -> tuple[int, str | None]:
@@ -59,27 +68,12 @@ def unpacked_size(path: Path, method: str, byte: int = 0) -> tuple[int, str | No
 
 @lru_cache(maxsize=4)  # scan opens a file again for each setting that it has found
 def _measure(path: Path, method: str, byte: int, _version: object) -> tuple[int, str | None]:
-    size, limit = 0, most_bytes(path)
+    size = 0
     with open_compressed(path, method, byte) as file:
         try:
             while step := len(file.read1(_STEP_BYTES)):
-                if (size := size + step) > limit:
-                    raise too_large(path)
+                size += step
+                check_unpacked(path, size)
         except EOFError:
             return size, cut_short(path)
     return size, None
-
-
-def _library(method: str) -> tuple[Any, type[Exception]]:
-    """What opens such a file, and what it raises on damage."""
-    if method == ".zst":
-        if sys.version_info >= (3, 14):
-            from compression import zstd
-        else:
-            from backports import zstd
-        return zstd.open, zstd.ZstdError
-    return {
-        ".gz": (gzip.open, zlib.error),
-        ".xz": (lzma.open, lzma.LZMAError),
-        ".bz2": (bz2.open, OSError),
-    }[method]

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from sdrlora.arrays import Samples
 from sdrlora.errors import SdrLoraError
-from sdrlora.recordings.layout import Contents, SampleLayout
+from sdrlora.recordings.layout import SampleLayout, StreamInfo, converted
 from sdrlora.recordings.sample_types import SampleType
-from sdrlora.recordings.unpacking.compression import most_bytes, too_large
+from sdrlora.recordings.unpacking.compression import check_unpacked
 
 MAX_BYTES = 2 << 30
 STEP = 1 << 18  # samples converted at a time
@@ -24,15 +24,14 @@ def check_size(path: Path, unpacked_bytes: int) -> None:
             f"{path} holds over {MAX_BYTES >> 30} GB, too much to load whole; "
             "save the samples raw, or as .npy or SigMF"
         )
-    if unpacked_bytes > most_bytes(path):
-        raise too_large(path)
+    check_unpacked(path, unpacked_bytes)
 
 
 def loaded(
-    contents: Contents, container: str, kind: SampleType, i: NDArray[Any], q: NDArray[Any]
+    container: str, kind: SampleType, info: StreamInfo, i: NDArray[Any], q: NDArray[Any]
 ) -> SampleLayout:
     """It is not called seekable, or every worker would be sent a copy."""
-    return contents.converted(container, kind, len(i), partial(_blocks, kind, i, q))
+    return converted(container, kind, info, len(i), partial(_blocks, kind, i, q), seekable=False)
 
 
 def _blocks(

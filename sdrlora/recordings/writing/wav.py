@@ -1,4 +1,7 @@
-"""Writes WAV, which becomes RF64 when it outgrows 4 GB. For the chunks, see formats/wav.py."""
+"""Writes WAV, which becomes RF64 when it outgrows 4 GB. For the chunks, see formats/wav.py.
+
+soundfile and wave write no `auxi` chunk, which holds the centre frequency.
+"""
 
 import struct
 from pathlib import Path

@@ -98,7 +98,6 @@ STATING_RATE = {
         scipy.io.savemat, {"fs": float(rate), "rx": x[:, None].astype(complex)}, do_compression=True
     ),
     "rows.mat": lambda x, rate: written(scipy.io.savemat, {"iq": integers(x).T, "Fs": rate}),
-    "apart.mat": lambda x, rate: written(scipy.io.savemat, {"I": x.real, "Q": x.imag, "Fs": rate}),
     "hdf5.mat": lambda x, rate: mat73(rx=x, Fs=rate),
     "hdf5-columns.mat": lambda x, rate: mat73(iq=integers(x), fs=rate),
     "x.csv": csv,

@@ -85,21 +85,10 @@ def test_several_are_named_with_the_flag_that_chooses(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", WORKSPACES)
-@pytest.mark.parametrize(("i", "q"), [("I", "Q"), ("rxI", "rxQ"), ("x_re", "x_im")])
-def test_i_and_q_may_be_a_variable_each(tmp_path, name, i, q):
-    variables = {q: LONG.imag, "t": np.arange(len(LONG), dtype="f4"), i: LONG.real}
-    path = saved(tmp_path / name, WORKSPACES[name](**variables))
-    assert_array_equal(samples_of(path, rate=1e6), LONG)
-
-
-@pytest.mark.parametrize("name", WORKSPACES)
-def test_a_scope_s_two_channels_are_named_by_the_user(tmp_path, name):
-    path = saved(tmp_path / name, WORKSPACES[name](A=LONG.real, B=LONG.imag, C=SIGNAL.real))
-    with pytest.raises(SettingError, match="like --variable A,B"):
+def test_i_and_q_in_a_variable_each_are_refused_with_the_fix(tmp_path, name):
+    path = saved(tmp_path / name, WORKSPACES[name](I=LONG.real, Q=LONG.imag, taps=SIGNAL))
+    with pytest.raises(SdrLoraError, match="I and Q as two columns"):
         open_recording(path, rate=1e6)
-    assert_array_equal(samples_of(path, rate=1e6, variable="A,B"), LONG)
-    with pytest.raises(SettingError, match="one length"):
-        open_recording(path, rate=1e6, variable="A,C")
 
 
 def test_scan_and_workers_take_the_variable_too(tmp_path):

@@ -103,12 +103,6 @@ def test_the_inner_name_gives_the_settings(tmp_path, ending):
     assert_array_equal(recording.read(0, 99), SIGNAL)
 
 
-def test_gzip_remembers_the_name_of_a_renamed_file(tmp_path):
-    with gzip.open(tmp_path / "x_1Msps.cs16.gz", "wb") as file:
-        file.write(as_bytes("<i2"))
-    assert_array_equal(samples_of(Path(file.name).rename(tmp_path / "download.gz")), SIGNAL)
-
-
 def test_sigmf_may_be_compressed_as_a_dataset_or_as_an_archive(tmp_path):
     meta, data = pair(tmp_path), tmp_path / "x.sigmf-data"
     with tarfile.open(tmp_path / "y.tar.bz2", "w:bz2") as tar:

@@ -21,6 +21,10 @@ UNRATED = {
     "empty cells at the very end": table("{i},{q},fine") + ",,",
     "a cut last row": table() + "0.25",
     "a title and empty rows": table("{i},{q}\n,\n", "Capture 7, bench\n2024\n\nI,Q\n"),
+    "a title that ends in figures": table(title="Run 7,2024\n"),
+    "a setting just above the rows": table(title="Gain,20.5\n"),
+    "a date and a time above the rows": table(title="31.01.2024,12:00\n"),
+    "a comment after each row": table("{i},{q}\n# next"),
     "tabs": table("{i}\t{q}", "I\tQ\n"),
     "spaces": table("  {i:12.8f}  {q:12.8f}", "% saved today\n"),
     "semicolons and decimal commas": table("{i};{q};", "I;Q;\n", comma=True),
@@ -97,11 +101,21 @@ def test_times_with_a_pause_give_no_rate(tmp_path):
         (table() + "0.5,oops\n" + table(), "line 51: '0.5,oops'"),
         (table() + "0.5,0.25,0.5,0.25\n", "line 51"),
         (table() + "#DIV/0!,0.5\n", "line 51"),
+        ("about 0.1,0.2\n" + table(), "line 1: 'about"),
+        ("I,Q\nabout 0.1,0.2\n\n" + table(), "line 2: 'about"),
+        ("about -0.1 0.2\n" + table("{i} {q}"), "line 1"),
+        ("0.1 V;0.2 V\n" + table("{i};{q}"), "line 1"),
+        ("about 0.1+0.2j\n" + table("{i}{q:+}j"), "line 1"),
+        ("0.5,oops\n" + table(), "line 1"),
+        ("0.5,0.25," + table(), "line 1"),
+        ("I,Q\n0.5,0.25\n" + table(title="I,Q\n"), "line 3"),
+        ("n,note,I,Q\nn/a,ok,0.5,0.25\n" + table("{n},ok,{i},{q}"), "line 2"),
+        ("about 12,34\n" + "5,-6\n7,8\n" * 9, "line 1"),
         ("I,Q\nn/a,0.5\n" + table(), "line 2"),
         ("0.0,0.25,0.125\n" + table("{n}.0,(0.125),0.375") + "0.0,0.25,0.125\n", "line 2"),
         ("1.478;622\n-345;2.001\n" * 9, "thousands"),
         ("# Captures\n\nThese were made in 2024.\n", "text without columns"),
-        (table("#,{i},{q}"), "only in comments"),
+        (table("#,{i},{q}"), "text without columns"),
         ("0.5," * 400_000, "a line of over"),
     ],
     ids=lambda value: value[:20],
@@ -112,7 +126,7 @@ def test_what_is_not_i_and_q_is_refused_with_its_cause(tmp_path, text, words):
 
 
 def test_pages_join_up_and_lines_are_counted_across_them(tmp_path, monkeypatch):
-    monkeypatch.setattr("sdrlora.recordings.unpacking.text._STEP", 2000)
+    monkeypatch.setattr("sdrlora.recordings.formats.text._PAGE", 2000)
     path = saved(tmp_path / "x.csv", (table() * 80).encode())
     assert_array_equal(samples_of(path, rate=1e6), [*SIGNAL] * 80)
     saved(path, (table() * 40 + "# pause\n0.5,oops\n" + table() * 40).encode())
