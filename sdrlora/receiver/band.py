@@ -15,7 +15,8 @@ from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.phy.limits import check_rate
 from sdrlora.receiver.bank import Bank, Feed
-from sdrlora.receiver.holding import Deduplicator
+from sdrlora.receiver.holding import release
+from sdrlora.receiver.repeats import RepeatFilter
 from sdrlora.receiver.tally import discount_frames
 from sdrlora.receiver.ticking import Ticking
 from sdrlora.units import format_hz
@@ -58,7 +59,7 @@ class BandReceiver(Ticking):
         return [channel for channel, listener in listeners if listener.search.occupied]
 
     def _listen_to(self, feed: Feed) -> None:
-        self._deduplicator = Deduplicator()
+        self._repeats = RepeatFilter(blind=False)
         bandwidths = sorted({channel.bw for channel in self._heard})
         self._banks = {bw: Bank(feed, bw, self.tally, self._trace) for bw in bandwidths}
         for channel in self._heard:
@@ -72,12 +73,9 @@ class BandReceiver(Ticking):
         if frames:
             discount_frames(self.tally, frames)
         if len(self._heard) > 1:
-            listeners = (
-                listener for bank in banks for listener in bank.listeners.values() if not final
-            )
-            frames = self._deduplicator.release(
-                frames, (p for listener in listeners for p in listener.detections)
-            )
+            listeners = (listener for bank in banks for listener in bank.listeners.values())
+            detections = (found for listener in listeners for found in listener.detections)
+            frames = release(self._repeats, frames, () if final else detections)
         return frames and list(map(self._finish_frame, sorted(frames, key=_END)))
 
 

@@ -1,13 +1,12 @@
 """Hold a frame back while a better report of it may be under way on another channel."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import NamedTuple
 
 from sdrlora.channel import Channel
 from sdrlora.frame import Frame
 from sdrlora.phy.bandwidths import are_twins
-from sdrlora.receiver.repeats import IMAGE_DB, START_SYMBOLS, best_fitting, is_repeat
+from sdrlora.receiver.repeats import IMAGE_DB, START_SYMBOLS, RepeatFilter
 
 _MEMORY_S = 3.0  # before the oldest pending preamble; interference delays detection by less
 _POWER_ERROR_DB = 5.0  # by which the detector may misjudge a power
@@ -23,40 +22,20 @@ class Detection(NamedTuple):
     power_dbfs: float
 
 
-class Deduplicator:
-    def __init__(self) -> None:
-        self._recent: list[Frame] = []
-        self._held: list[Frame] = []
-
-    def release(self, frames: list[Frame], detections: Iterable[Detection]) -> list[Frame]:
-        """Keep the best report of each frame. One waits while a better may be under way."""
-        if not (frames := self._held + frames):
-            return []
-        kept, self._held, detections = [], [], list(detections)
-        for frame in sorted(
-            best_fitting(frames),
-            key=lambda f: (f.crc == "bad", -round(f.power_dbfs), abs(f.cfo_hz)),
-        ):
-            rivals = (rival for rival in (*self._recent, *self._held) if rival.end_s > frame.time_s)
-            if any(is_repeat(frame, rival) or _image_replaces(rival, frame) for rival in rivals):
-                continue
-            if any(_may_supersede(detection, frame) for detection in detections):
-                self._held.append(frame)
-            else:
-                self._recent.append(frame)
-                kept.append(frame)
-        # A repeat may lie under a long frame, and come out only when that has been subtracted.
-        times = *(seen.end_s for seen in frames), *(seen.time_s for seen in detections)
-        horizon = min(times) - _MEMORY_S
-        self._recent = [frame for frame in self._recent if frame.end_s > horizon]
-        return kept
-
-
-def _image_replaces(image: Frame, original: Frame) -> bool:
-    """Whether a frame's I/Q image, already kept, makes a report of the original redundant."""
-    says_all = image.crc != "bad" and (original.crc == "bad" or original.payload == image.payload)
-    mirrored = image.inverted != original.inverted
-    return says_all and mirrored and is_repeat(replace(image, crc=original.crc), original)
+def release(
+    repeats: RepeatFilter, frames: list[Frame], detections: Iterable[Detection]
+) -> list[Frame]:
+    """Pass frames through the filter. Each waits for the detections that may supersede it."""
+    if not (reports := repeats.held + frames):
+        return []
+    pending = list(detections)
+    released = repeats.release(
+        frames, lambda frame: any(_may_supersede(detection, frame) for detection in pending)
+    )
+    # A repeat may lie under a long frame, and come out only when that has been subtracted.
+    times = *(frame.end_s for frame in reports), *(detection.time_s for detection in pending)
+    repeats.forget_before(min(times) - _MEMORY_S)
+    return released
 
 
 def _may_supersede(detection: Detection, frame: Frame) -> bool:

@@ -1,10 +1,13 @@
-"""Whether two reports, from different listeners, are one transmission.
+"""Keep the best report of a transmission that several listeners have heard.
 
-They are if the signal of the better one could have reached the other's listener, and the other
-has no new payload. A signal gets there in four ways: the channels overlap, or are two
-readings of one rounded bandwidth; a radio whose I and Q paths differ adds its mirror image; the
-radio's spurs copy it anywhere, far weaker; or it is overloaded, and copies it at any strength.
+A report repeats a better one if that one's signal could have reached its listener, and it has no
+new payload. A signal gets there in four ways: the channels overlap, or are two readings of one
+rounded bandwidth; a radio whose I and Q paths differ adds its mirror image; the radio's spurs copy
+it anywhere, far weaker; or it is overloaded, and copies it at any strength.
 """
+
+from collections.abc import Callable
+from dataclasses import replace
 
 from sdrlora.frame import Frame
 from sdrlora.phy.bandwidths import are_twins
@@ -20,8 +23,49 @@ START_SYMBOLS = 3  # by which two counts of one preamble may differ
 _END_SYMBOLS = 1.5  # by which two estimates of a frame's end differ, or adjacent frames overlap
 
 
-def is_repeat(frame: Frame, better: Frame, blind: bool = False) -> bool:
-    """`blind` says that the frame's settings were guessed, so that a failure proves nothing."""
+class RepeatFilter:
+    """`blind` says that the listeners' settings are guesses, so that a failure proves nothing."""
+
+    def __init__(self, blind: bool) -> None:
+        self.held: list[Frame] = []
+        self._blind, self._released = blind, list[Frame]()
+
+    def release(self, frames: list[Frame], must_wait: Callable[[Frame], bool]) -> list[Frame]:
+        """Take in new reports, drop the repeats, and return the rest unless they must wait."""
+        frames, released, self.held = self.held + frames, [], []
+        for frame in sorted(_best_fitting(frames), key=self._rank):
+            rivals = (
+                rival for rival in (*self._released, *self.held) if rival.end_s > frame.time_s
+            )
+            if any(self._is_redundant(frame, rival) for rival in rivals):
+                continue
+            if must_wait(frame):
+                self.held.append(frame)
+            else:
+                self._released.append(frame)
+                released.append(frame)
+        return sorted(released, key=lambda frame: frame.end_s)
+
+    def forget_before(self, time_s: float) -> None:
+        self._released = [frame for frame in self._released if frame.end_s > time_s]
+
+    def _rank(self, frame: Frame) -> tuple[float, ...]:
+        """The best report sorts first."""
+        if not self._blind:
+            return frame.crc == "bad", -round(frame.power_dbfs), abs(frame.cfo_hz)
+        unread = frame.crc == "bad" and not frame.guessed
+        return unread, frame.crc != "ok", abs(frame.cfo_hz) / frame.bw - frame.power_dbfs
+
+    def _is_redundant(self, frame: Frame, rival: Frame) -> bool:
+        if _is_repeat(frame, rival, self._blind):
+            return True
+        # If its I/Q image was kept first and says as much, the original is not reported too.
+        says_all = rival.crc != "bad" and (frame.crc == "bad" or frame.payload == rival.payload)
+        mirrored = not self._blind and rival.inverted != frame.inverted
+        return says_all and mirrored and _is_repeat(replace(rival, crc=frame.crc), frame)
+
+
+def _is_repeat(frame: Frame, better: Frame, blind: bool = False) -> bool:
     symbol_s = (1 << frame.sf) / frame.bw
     if min(frame.end_s, better.end_s) - max(frame.time_s, better.time_s) < _END_SYMBOLS * symbol_s:
         return False
@@ -44,7 +88,7 @@ def is_repeat(frame: Frame, better: Frame, blind: bool = False) -> bool:
         return shared or better.power_dbfs - frame.power_dbfs > IMAGE_DB
     later_s, preamble_s = frame.time_s - better.time_s, (better.preamble << better.sf) / better.bw
     if frame.crc == "bad" and are_twins(frame.bw, better.bw):
-        return _reaches(better, frame)  # what its listener could not decode, it could not subtract
+        return _reaches(better, frame)  # its listener failed, and so subtracted nothing
     same_chirps = same_slope and (ends_with or -START_SYMBOLS * symbol_s <= later_s < preamble_s)
     if not same_chirps or _setting(frame) == _setting(better):  # a listener tells its own apart
         return False
@@ -55,7 +99,7 @@ def is_repeat(frame: Frame, better: Frame, blind: bool = False) -> bool:
     return _may_pass_parity(frame, better) and _reaches(better, frame)
 
 
-def best_fitting(frames: list[Frame]) -> list[Frame]:
+def _best_fitting(frames: list[Frame]) -> list[Frame]:
     """Of a frame's reports at twin bandwidths, the one whose chips were nearest its own."""
 
     def misfit(frame: Frame) -> tuple[bool, float]:
@@ -63,7 +107,7 @@ def best_fitting(frames: list[Frame]) -> list[Frame]:
 
     def loses_to(frame: Frame, other: Frame) -> bool:
         twins = frame.bw != other.bw and are_twins(frame.bw, other.bw)
-        return twins and misfit(other) < misfit(frame) and is_repeat(frame, other)
+        return twins and misfit(other) < misfit(frame) and _is_repeat(frame, other)
 
     return [frame for frame in frames if not any(loses_to(frame, other) for other in frames)]
 

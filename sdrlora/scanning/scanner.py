@@ -21,12 +21,13 @@ from sdrlora.phy.limits import check_bandwidth, check_rate, check_sf, suits_rate
 from sdrlora.receiver.bank import Bank, Feed
 from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.interference.survey import Survey
+from sdrlora.receiver.repeats import RepeatFilter
 from sdrlora.receiver.tally import discount_frames, survey_in
 from sdrlora.receiver.ticking import Ticking
 from sdrlora.scanning.band_detector import Sighting
 from sdrlora.scanning.gating import band_detectors
+from sdrlora.scanning.holding import release
 from sdrlora.scanning.links import FoundLinks
-from sdrlora.scanning.sightings import ScanDeduplicator
 from sdrlora.scanning.whiten import Whitener
 from sdrlora.units import format_hz
 
@@ -73,7 +74,7 @@ class Scanner(Ticking):
         self._pairs = [(bandwidth, sf) for sf in self._sfs for bandwidth in bandwidths]
         _check(self.rate, self._pairs)
         self._look_back = round(_LOOK_BACK_SYMBOLS * max(self._symbol(*p) for p in self._pairs))
-        self._deduplicator = ScanDeduplicator()
+        self._repeats = RepeatFilter(blind=True)
         self._watches: dict[Channel, _Watch] = {}
         self._proven: list[Frame] = []  # the last tick's good frames
         self._resume()
@@ -114,8 +115,8 @@ class Scanner(Ticking):
         uncut = min(bank.next_input for bank in self._banks.values())
         samples.forget_before(min(uncut, self._whitened.end - 2 * self._look_back))
 
-        frames = self._deduplicator.release(
-            frames, math.inf if final else samples.end / self.rate, busy
+        frames = release(
+            self._repeats, frames, math.inf if final else samples.end / self.rate, busy
         )
         self._proven = [frame for frame in frames if frame.crc != "bad" or frame.guessed]
         discount_frames(self.tally, frames)
