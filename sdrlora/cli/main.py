@@ -117,7 +117,7 @@ def _status_of(argv: Sequence[str]) -> int:
         say("sdrlora: out of memory; lower --rate, or ask for fewer channels or spreading factors")
         return SdrLoraError.exit_status
     except KeyboardInterrupt:
-        stalls.hurry()
+        stalls.stop_waiting()
         with suppress(OSError):
             sys.stdout.flush()  # now, and not at the exit, which would wait without limit
         return INTERRUPTED

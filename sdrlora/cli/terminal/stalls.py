@@ -62,8 +62,8 @@ class Stalls:
         """Whether messages are waiting, so that a live line is not worth redrawing."""
         return self._messages is not None and self._messages.behind
 
-    def hurry(self) -> None:
-        """The program has been asked to stop. Called from the signal's handler."""
+    def stop_waiting(self) -> None:
+        """Wait only `PATIENCE_S` more for any write. For the handler of a signal to stop."""
         first, self._stopping = not self._stopping, True
         if first and self._guarding and self._messages is None and sys.platform != "win32":
             before = signal.signal(signal.SIGALRM, self._give_up)
@@ -71,11 +71,11 @@ class Stalls:
             self._undo.callback(signal.setitimer, signal.ITIMER_REAL, 0)
             signal.setitimer(signal.ITIMER_REAL, PATIENCE_S, PATIENCE_S)
 
-    def _drain(self, spool: "Spool") -> None:
+    def _drain(self, spool: Spool) -> None:
         spool.close(PATIENCE_S if self._stopping else None)
 
     def _give_up(self, *_: object) -> None:
-        """A write that the alarm has broken into is tried again, and then goes nowhere."""
+        """Point stalled streams at the null device, so that the interrupted write ends on retry."""
         if self._gave_up:  # another thread is stuck in a write, as with `--pcap -`
             signal.setitimer(signal.ITIMER_REAL, 0)
             raise KeyboardInterrupt

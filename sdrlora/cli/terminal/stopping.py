@@ -21,7 +21,7 @@ class Stop:
     def request(self, *_: object) -> None:
         """Break into a wait for input at once, and into anything else only when asked twice."""
         urgent, self.requested = self._waiting or self.requested, True
-        stalls.hurry()
+        stalls.stop_waiting()
         if urgent:
             raise KeyboardInterrupt
 
