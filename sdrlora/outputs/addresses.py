@@ -7,15 +7,14 @@ import re
 import socket
 from dataclasses import dataclass, field
 from ipaddress import ip_address, ip_network
-from urllib.parse import unquote
+from urllib.parse import unquote, urlsplit
 
 from sdrlora.errors import SettingError
 
-_HOST_PORT = re.compile(r"(?:\[([0-9A-Fa-f:.]+(?:%\w+)?)\]|([\w.-]+))(?::(\d{1,5}))?")
 _MQTT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 DEFAULT_TOPIC = "sdrlora/frames"
 _MAX_FIELD_BYTES = 65535  # MQTT's
-# Loopback, RFC 1918, link-local, the shared range that VPNs use, and IPv6's like of those.
+# Loopback, RFC 1918, link-local, the shared range that VPNs use, and their IPv6 counterparts.
 # `ipaddress` has a wider idea of private, which takes in tunnels to the internet such as Teredo.
 _PRIVATE_NETWORKS = (
     *("127.0.0.0/8", "10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "169.254.0.0/16"),
@@ -48,21 +47,23 @@ def peer_is_private(connection: socket.socket) -> bool:
     return any(address in ip_network(network) for network in _PRIVATE_NETWORKS)
 
 
-def parse_address(text: str, default_port: int) -> Address | None:
-    if not (match := _HOST_PORT.fullmatch(text)):
+def parse_address(text: str, default_port: int, lowest_port: int = 1) -> Address | None:
+    """From HOST, HOST:PORT or [IPV6]:PORT. The host comes out in lower case."""
+    if not re.fullmatch(r"[\w.:%\[\]-]+(?<!:)", text):  # urlsplit would skip a user or a path
         return None
-    host, port = match[1] or match[2], int(match[3] or default_port)
     try:
+        parts = urlsplit(f"//{text}")
+        host, port = parts.hostname or "", default_port if parts.port is None else parts.port
         host.encode("idna")
-    except UnicodeError:
+    except ValueError:
         return None
-    return Address(host, port) if 0 < port < 65536 else None
+    return Address(host, port) if host and port >= lowest_port else None
 
 
 def parse_broker(url: str, username: str | None = None, password: str | None = None) -> Broker:
     """The URL's own credentials come before those passed in, and a bare @ says there are none."""
     scheme, _, rest = url.strip().partition("://")
-    # As in any URL, the host ends at the first slash. Topics hold an @ too, as do user names.
+    # Not by urlsplit, which cuts a password at # or ?. Topics and user names may hold an @.
     authority, _, topic = rest.partition("/")
     credentials, at, place = authority.rpartition("@")
     if at and not credentials:

@@ -2,14 +2,11 @@
 
 import errno
 import os
-import re
 import socket
 
 from sdrlora.errors import SdrLoraError, SettingError
-from sdrlora.outputs.addresses import Address
+from sdrlora.outputs.addresses import Address, parse_address
 
-HOST = r"\[([0-9A-Fa-f:.]+)\]|([A-Za-z0-9_.-]{1,253})"
-_LISTEN = re.compile(rf"(?:(?:{HOST}):)?([0-9]{{1,5}})")
 _FIXES = {
     errno.EADDRINUSE: "stop the program that has the port, or choose another",
     errno.EACCES: "choose a port above 1023",
@@ -17,10 +14,11 @@ _FIXES = {
 
 
 def parse_port(address: int | str, flag: str, example: int) -> Address:
-    match = _LISTEN.fullmatch(str(address))
-    if not match or int(match[3]) > 65535:
+    text = str(address)
+    parsed = parse_address(text if ":" in text else f"127.0.0.1:{text}", -1, lowest_port=0)
+    if parsed is None:
         raise SettingError(f"{flag} takes PORT or HOST:PORT, like {example} or 0.0.0.0:{example}")
-    return Address((match[1] or match[2] or "127.0.0.1").lower(), int(match[3]))
+    return parsed
 
 
 def open_port(address: Address) -> socket.socket:

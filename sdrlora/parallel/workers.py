@@ -7,7 +7,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,7 +23,7 @@ class Workers:
 
 
 class _Pool(ProcessPoolExecutor):
-    """Ctrl-C reaches a terminal's every process, and only the parent should answer it."""
+    """Ctrl-C reaches every process of a terminal, and only the parent should handle it."""
 
     def submit(self, *call: Any, **keywords: Any) -> Future[Any]:
         if not hasattr(signal, "pthread_sigmask"):  # Windows
@@ -74,18 +74,11 @@ def local_workers(jobs: int) -> Iterator[Workers]:
 
 
 @contextmanager
-def _logs_silenced() -> Iterator[None]:
-    """Dask logs tracebacks where we say one line, and sets its loggers' levels as it connects."""
-    logging.disable()
-    try:
-        yield
-    finally:
-        logging.disable(logging.NOTSET)
-
-
-@contextmanager
 def dask_workers(address: str, quiet: bool) -> Iterator[Workers]:
-    with _logs_silenced() if quiet else nullcontext():
+    with ExitStack() as undo:
+        if quiet:  # Dask logs tracebacks, and sets its own loggers' levels as it connects
+            logging.disable()
+            undo.callback(logging.disable, logging.NOTSET)
         yield from _dask_workers(address)
 
 

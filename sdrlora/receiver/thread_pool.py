@@ -23,7 +23,10 @@ _Result = TypeVar("_Result")
 
 
 class Job(Generic[_Result]):
-    """Work for a worker thread. The calling thread may do it instead, if none has begun."""
+    """Work for a worker thread. The calling thread may do it instead, if none has begun.
+
+    It has its own future, since a `submit` that fails to start a thread has still queued the work.
+    """
 
     def __init__(self, work: Callable[[], _Result], workers: int) -> None:
         from concurrent.futures import Future  # slow to import, as it loads logging

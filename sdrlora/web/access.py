@@ -6,10 +6,9 @@ import socket
 from ipaddress import ip_address
 
 from sdrlora.errors import SettingError
-from sdrlora.outputs.addresses import Address
-from sdrlora.outputs.ports import HOST, open_port, parse_port
+from sdrlora.outputs.addresses import Address, parse_address
+from sdrlora.outputs.ports import open_port, parse_port
 
-_HOST_HEADER = re.compile(rf"(?:{HOST})(?::[0-9]{{1,5}})?")
 _TOKEN = re.compile(r"[A-Za-z0-9_-]{16,128}")
 _LOOPBACK_NAMES = {"localhost", "127.0.0.1", "::1"}
 
@@ -41,11 +40,11 @@ class Access:
     def is_own(self, host: str, origin: str | None, reached: str) -> bool:
         """Whether a request's Host and Origin are this page's. It came in at the address `reached`.
 
-        Another site's script gives itself away by its Origin, or if it has pointed its own name at
-        this machine, by its Host. Any port will do, since a tunnel changes that.
+        A request by another site's script has a foreign Origin, or after DNS rebinding a foreign
+        Host. Any port will do, since a tunnel changes that.
         """
-        match = _HOST_HEADER.fullmatch(host)
-        if not match or (match[1] or match[2]).lower() not in {*self._names, reached}:
+        named = parse_address(host, 80)
+        if named is None or named.host not in {*self._names, reached}:
             return False
         return origin in (None, f"http://{host}", f"https://{host}")
 

@@ -1,4 +1,7 @@
-"""The board's changes as server-sent events: one documented stream, and one for the page."""
+"""The board's changes as server-sent events: one documented stream, and one for the page.
+
+Not by aiohttp-sse: its timeout is on a whole event, so a slow link never gets the page's first.
+"""
 
 import asyncio
 import json
