@@ -66,12 +66,6 @@ def aes_ccm_open(key: bytes, nonce: bytes, sealed: bytes, tag_bytes: int) -> byt
         return None
 
 
-def sha256(data: bytes) -> bytes:
-    digest = _library("hashes").Hash(_library("hashes").SHA256())
-    digest.update(data)
-    return bytes(digest.finalize())
-
-
 def ed25519_verifies(public_key: bytes, signature: bytes, data: bytes) -> bool:
     keys = _library("asymmetric.ed25519")
     try:

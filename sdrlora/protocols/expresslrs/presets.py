@@ -14,7 +14,7 @@ from sdrlora.protocols.preset import Band, Mesh, Preset, plain
 _SYNC_WORD = 0x12
 _LENGTH, _FULL_LENGTH = 8, 13
 _AT_2_4_GHZ = "ISM2G4"
-_ALIASES = {"ism2400": "ism2g4", "celbt": "ism2g4", "lora24": "ism2g4", "us": "fcc915"}
+_ALIASES = {"lora24": "ism2g4", "us": "fcc915"}  # Meshtastic's names, so one --region serves both
 DOMAINS = {  # the first and the last channel in kHz, and their number
     _AT_2_4_GHZ: (2_400_400, 2_479_400, 80),
     "FCC915": (903_500, 926_900, 40),

@@ -3,11 +3,8 @@
 15 | 00: no path yet | channel hash | MAC 2 | encrypted: time 4 | 00 | "name: text"
 """
 
-import hmac
-
 from sdrlora.errors import SettingError
-from sdrlora.protocols import ciphers
-from sdrlora.protocols.meshcore.keyring import channel_hash
+from sdrlora.protocols.meshcore.keyring import channel_hash, seal
 
 _FLOODED_GROUP_TEXT = b"\x15\x00"
 _TEXT_BYTES = 160  # with the name
@@ -24,6 +21,4 @@ def group_text(key: bytes, name: str, text: str, unix_time: int) -> bytes:
             "shorten them"
         )
     clear = unix_time.to_bytes(4, "little") + b"\0" + line
-    sealed = ciphers.aes_ecb(key[:16], clear + bytes(-len(clear) % ciphers.AES_BLOCK))
-    mac = hmac.digest(key, sealed, "sha256")[:2]
-    return _FLOODED_GROUP_TEXT + bytes([channel_hash(key)]) + mac + sealed
+    return _FLOODED_GROUP_TEXT + bytes([channel_hash(key)]) + seal(key, clear)

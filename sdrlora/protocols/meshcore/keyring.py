@@ -24,10 +24,19 @@ _RESPONSE = 1
 _PLAIN_TEXT, _ROOM_POST = 0, 2  # the other kind is a command, which can hold a key or password
 
 
+def _mac(secret: bytes, blocks: bytes) -> bytes:
+    return hmac.digest(secret, blocks, "sha256")[:2]
+
+
+def seal(secret: bytes, clear: bytes) -> bytes:
+    blocks = ciphers.aes_ecb(secret[:16], clear + bytes(-len(clear) % ciphers.AES_BLOCK))
+    return _mac(secret, blocks) + blocks
+
+
 def _authentic(secret: bytes, sealed: bytes) -> bool:
     """Nodes send whole blocks, though repeaters pass on any length."""
     mac, blocks = sealed[:2], sealed[2:]
-    return not len(blocks) % ciphers.AES_BLOCK and hmac.digest(secret, blocks, "sha256")[:2] == mac
+    return not len(blocks) % ciphers.AES_BLOCK and _mac(secret, blocks) == mac
 
 
 def channel_hash(key: bytes) -> int:
@@ -57,7 +66,7 @@ class Keyring:
             self._heard.append(public_key)
 
     def open_group(self, kind: str, hashed: int, sealed: bytes) -> Iterator[Fields]:
-        """One key's MAC is wrongly met once in 65,536. Among several, the content must fit too."""
+        """A wrong key passes the MAC once in 65,536. Among several, the content must fit too."""
         channels = self._channels[hashed]
         for channel in channels:
             if not _authentic(channel.key, sealed):
@@ -112,7 +121,7 @@ class Keyring:
 
 
 def _well_formed(kind: str, clear: bytes) -> bool:
-    """Random blocks pass less than once in 200, so it takes 50,000 keys to make up for this."""
+    """Random blocks pass less than once in 200. 50,000 keys put about that many on a hash."""
     if kind == "group_data":  # type 2 | length | data | zeros to the end of the block
         padding = clear[3 + clear[2] :]
         return 0 <= len(clear) - 3 - clear[2] < ciphers.AES_BLOCK and not any(padding)

@@ -1,34 +1,36 @@
 """A node's own packets, to and from the air. packets.py has the layout, keyring.py the ciphers."""
 
 import secrets
-import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from sdrlora.errors import SettingError
-from sdrlora.protocols import ciphers
 from sdrlora.protocols.keys import ChannelKey, Keys
 from sdrlora.protocols.meshtastic import protobuf
 from sdrlora.protocols.meshtastic.bands import modem_name
 from sdrlora.protocols.meshtastic.identity import Identity
-from sdrlora.protocols.meshtastic.keyring import channel_cipher, channel_hash, full_key
+from sdrlora.protocols.meshtastic.keyring import (
+    channel_cipher,
+    channel_hash,
+    decrypt_direct,
+    encrypt_direct,
+    full_key,
+    shared_key,
+)
+from sdrlora.protocols.meshtastic.packets import EVERYONE as EVERYONE
+from sdrlora.protocols.meshtastic.packets import HEADER, WANT_ACK, read_flags
 from sdrlora.protocols.message import Cursor, Fields, Malformed, require
 
-EVERYONE = 0xFFFFFFFF
-TEXT, POSITION, NODEINFO, ROUTING, ADMIN, TELEMETRY, TRACEROUTE = 1, 3, 4, 5, 6, 67, 70
+TEXT, POSITION, NODEINFO, ROUTING, ADMIN, TRACEROUTE = 1, 3, 4, 5, 6, 70
 USUAL_HOPS, MOST_HOPS = 3, 7
 MOST_CHANNELS = 8
 PUBLIC_KEY_INDEX = b"\1"
 CUSTOM = "Custom"
-_WIDE_FACTOR = 3.25  # of the bandwidths at 2.4 GHz
 _TEXT_BYTES = 232
-_HEADER = struct.Struct("<IIIBBBB")
-_WANT_ACK, _VIA_MQTT = 0x08, 0x10
-_TAG_BYTES, _RANDOM_BYTES = 8, 4
 
 
 def new_id() -> int:
-    """It feeds the nonce and the nodes' filters of duplicates, so it must not come twice."""
+    """It is part of the nonce, and nodes drop a packet whose id they have seen: never reuse one."""
     return 1 + secrets.randbelow(0xFFFFFFFF)
 
 
@@ -68,7 +70,7 @@ def text_message(text: str) -> bytes:
 
 def modem_of(sf: int, bw: float) -> str:
     """The name that a primary channel takes from these settings, if it has none."""
-    return modem_name(sf, bw) or modem_name(sf, bw / _WIDE_FACTOR) or CUSTOM
+    return modem_name(sf, bw) or CUSTOM
 
 
 def node_channels(keys: Keys, primary_name: str) -> list[ChannelKey]:
@@ -95,63 +97,41 @@ class Sealer:
         """Raises Malformed if the peer's key is degenerate."""
         assert packet.channel is not None
         if packet.peer_key:
-            random = secrets.token_bytes(_RANDOM_BYTES)
-            key, nonce = self._shared_key(packet.peer_key), _nonce(packet, random)
-            hashed, body = 0, ciphers.aes_ccm_seal(key, nonce, packet.data, _TAG_BYTES) + random
+            hashed, key = 0, self._shared_key(packet.peer_key)
+            body = encrypt_direct(key, packet.sender, packet.id, packet.data)
         else:
             hashed, key = self._hashes[packet.channel], self._channels[packet.channel].key
             body = channel_cipher(key, packet.sender, packet.id, packet.data)
-        flags = packet.hop_limit | _WANT_ACK * packet.want_ack | packet.hop_start << 5
+        flags = packet.hop_limit | WANT_ACK * packet.want_ack | packet.hop_start << 5
         relay = packet.sender & 0xFF or 0xFF
-        return _HEADER.pack(packet.to, packet.sender, packet.id, flags, hashed, 0, relay) + body
+        return HEADER.pack(packet.to, packet.sender, packet.id, flags, hashed, 0, relay) + body
 
     def open(self, payload: bytes, sender_key: bytes | None) -> Packet:
         """Raises Malformed. A packet that no key opens comes back with no channel."""
         cursor = Cursor(payload)
-        to, sender, number, flags, hashed, _, _ = _HEADER.unpack(cursor.take(_HEADER.size))
+        to, sender, number, flags, hashed, _, _ = HEADER.unpack(cursor.take(HEADER.size))
         require(sender not in (0, EVERYONE))
-        closed = Packet(
-            sender=sender,
-            to=to,
-            id=number,
-            data=cursor.rest,
-            channel=None,
-            hop_limit=flags & MOST_HOPS,
-            hop_start=flags >> 5,
-            want_ack=bool(flags & _WANT_ACK),
-            via_mqtt=bool(flags & _VIA_MQTT),
-        )
+        body, routing = cursor.rest, read_flags(flags)
+        closed = Packet(sender=sender, to=to, id=number, data=body, channel=None, **routing)
         guesses = [
-            replace(
-                closed, channel=n, data=channel_cipher(channel.key, sender, number, closed.data)
-            )
+            replace(closed, channel=n, data=channel_cipher(channel.key, sender, number, body))
             for n, channel in enumerate(self._channels)
             if self._hashes[n] == hashed
         ]
         direct = to == self._identity.number and not hashed
-        if direct and sender_key and (clear := self._open_direct(closed, sender_key)):
+        key = self._shared_key(sender_key) if sender_key and direct else None
+        if key and (clear := decrypt_direct(key, sender, number, body)):
             guesses.insert(0, replace(closed, channel=0, data=clear, peer_key=sender_key))
         return next(filter(_is_readable, guesses), closed)
 
-    def _open_direct(self, packet: Packet, sender_key: bytes) -> bytes | None:
-        sealed, random = packet.data[:-_RANDOM_BYTES], packet.data[-_RANDOM_BYTES:]
-        if len(sealed) <= _TAG_BYTES:
-            return None
-        key = self._shared_key(sender_key)
-        return ciphers.aes_ccm_open(key, _nonce(packet, random), sealed, _TAG_BYTES)
-
     def _shared_key(self, peer_key: bytes) -> bytes:
-        if not (secret := ciphers.x25519_shared_secret(self._identity.private_key, peer_key)):
+        if not (key := shared_key(self._identity.private_key, peer_key)):
             raise Malformed
-        return ciphers.sha256(secret)
+        return key
 
 
 def sender_of(payload: bytes) -> int:
     return int.from_bytes(payload[4:8], "little")
-
-
-def _nonce(packet: Packet, random: bytes) -> bytes:
-    return struct.pack("<I4sIx", packet.id, random, packet.sender)
 
 
 def _is_readable(packet: Packet) -> bool:

@@ -4,7 +4,9 @@ on a channel  AES-CTR under the channel's key; nothing authenticates it
 direct        AES-CCM under a key that two nodes agree on | tag 8 | the nonce's random part 4
 """
 
+import hashlib
 import math
+import os
 import struct
 from collections import defaultdict, deque
 from collections.abc import Collection, Iterable, Iterator
@@ -45,6 +47,29 @@ def channel_cipher(key: bytes, sender: int, packet_id: int, data: bytes) -> byte
     """It is its own inverse."""
     nonce = _channel_nonce(sender, packet_id)
     return ciphers.aes_ctr(key, nonce, data) if (key := full_key(key)) else data
+
+
+def shared_key(private_key: bytes, peer_key: bytes) -> bytes | None:
+    """None if the peer's key is degenerate."""
+    secret = ciphers.x25519_shared_secret(private_key, peer_key)
+    return secret and hashlib.sha256(secret).digest()
+
+
+def _direct_nonce(sender: int, packet_id: int, body: bytes) -> bytes:
+    return struct.pack("<I4sIx", packet_id, body[-_RANDOM_BYTES:], sender)
+
+
+def encrypt_direct(key: bytes, sender: int, packet_id: int, data: bytes) -> bytes:
+    nonce = _direct_nonce(sender, packet_id, random := os.urandom(_RANDOM_BYTES))
+    return ciphers.aes_ccm_seal(key, nonce, data, _TAG_BYTES) + random
+
+
+def decrypt_direct(key: bytes, sender: int, packet_id: int, body: bytes) -> bytes | None:
+    """None unless the key is right."""
+    if len(body) <= _TAG_BYTES + _RANDOM_BYTES:
+        return None
+    nonce = _direct_nonce(sender, packet_id, body)
+    return ciphers.aes_ccm_open(key, nonce, body[:-_RANDOM_BYTES], _TAG_BYTES)
 
 
 class _KeyFilter:
@@ -119,12 +144,10 @@ class Keyring:
         yield self._given.passing(nonce, body), len(self._given)
 
     def open_direct(self, to: int, sender: int, packet_id: int, body: bytes) -> Fields | None:
-        if len(body) <= _TAG_BYTES + _RANDOM_BYTES:
+        if not body:
             return None
-        sealed, random = body[:-_RANDOM_BYTES], body[-_RANDOM_BYTES:]
-        nonce = struct.pack("<I4sIx", packet_id, random, sender)
-        for key in self._keys_between((to, sender), nonce, body):
-            clear = ciphers.aes_ccm_open(key, nonce, sealed, _TAG_BYTES)
+        for key in self._keys_between((to, sender), _direct_nonce(sender, packet_id, body), body):
+            clear = decrypt_direct(key, sender, packet_id, body)
             if clear and (data := read_data(clear)):
                 return {"channel": None, "pki_encrypted": True, **data}
         return None
@@ -138,5 +161,5 @@ class Keyring:
     def _shared_keys(self, peers: Iterable[bytes]) -> Iterator[bytes]:
         for peer in dict.fromkeys(peers):
             for private_key in self._keys.meshtastic_private:
-                if secret := ciphers.x25519_shared_secret(private_key, peer):
-                    yield ciphers.sha256(secret)
+                if key := shared_key(private_key, peer):
+                    yield key

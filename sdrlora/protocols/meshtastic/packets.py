@@ -15,11 +15,21 @@ from sdrlora.protocols.meshtastic.keyring import Keyring
 from sdrlora.protocols.meshtastic.protobuf import node_name
 from sdrlora.protocols.message import Cursor, Fields, joined, require
 
-_HEADER = struct.Struct("<IIIBBBB")
-_EVERYONE = 0xFFFFFFFF
+HEADER = struct.Struct("<IIIBBBB")
+EVERYONE = 0xFFFFFFFF
+WANT_ACK, VIA_MQTT = 0x08, 0x10  # among the flags
 # MeshCom has the same sync word: kind | id 4 | flags | SOURCE,PATH>DESTINATION | kind again.
 # Its acknowledgements are shorter than our header.
 _MESHCOM = re.compile(rb"([:!@]).{5}[\w,/-]{3,120}>[ -~]{1,120}?\1", re.DOTALL)
+
+
+def read_flags(flags: int) -> Fields:
+    return {
+        "hop_limit": flags & 7,
+        "hop_start": flags >> 5,
+        "want_ack": bool(flags & WANT_ACK),
+        "via_mqtt": bool(flags & VIA_MQTT),
+    }
 
 
 class PacketParser:
@@ -28,24 +38,21 @@ class PacketParser:
 
     def read(self, frame: Frame) -> Iterator[Fields]:
         packet = Cursor(frame.payload)
-        to, sender, number, flags, channel_hash, next_hop, relay = _HEADER.unpack(
-            packet.take(_HEADER.size)
+        to, sender, number, flags, channel_hash, next_hop, relay = HEADER.unpack(
+            packet.take(HEADER.size)
         )
         require(sender != 0 and not _MESHCOM.match(frame.payload))
         yield {
             "from": node_name(sender),
             "to": node_name(to),
             "id": number,
-            "hop_limit": flags & 7,
-            "hop_start": flags >> 5,
-            "want_ack": bool(flags & 0x08),
-            "via_mqtt": bool(flags & 0x10),
+            **read_flags(flags),
             "channel_hash": channel_hash,
             "next_hop": next_hop,
             "relay_node": relay,
         }
         data = None
-        if channel_hash == 0 and to != _EVERYONE:  # though a channel's hash can be 0 too
+        if channel_hash == 0 and to != EVERYONE:  # though a channel's hash can be 0 too
             data = self._keyring.open_direct(to, sender, number, packet.rest)
         if data is None:
             modem = modem_name(frame.sf, frame.bw)
@@ -60,7 +67,7 @@ class PacketParser:
         return True  # of the networks known to use the sync word, no other gets this far
 
     def describe(self, fields: Fields, payload: bytes) -> str:
-        to = "all" if fields["to"] == node_name(_EVERYONE) else fields["to"]
+        to = "all" if fields["to"] == node_name(EVERYONE) else fields["to"]
         route = f"{fields['from']} > {to} hop_limit={fields['hop_limit']}/{fields['hop_start']}"
         if "port" not in fields:
             return f"{route} encrypted  {payload.hex()}"
