@@ -104,6 +104,7 @@ def _tables(height: int) -> tuple[int, Samples, Samples, Array1[I64]]:
     return top, first, np.concatenate(tables), order
 
 
+@compiled
 def room_for_rows(width: int) -> int:
     """The points of scratch that a block needs."""
     return (width + width // _GROUP + 1) * ROWS
@@ -129,7 +130,7 @@ def _energy(ring: Memory, at: Value, spare: Memory) -> Value:
     for j in v.loop(0, spare.size, v.width()):
         for row, energy in zip(rows, sums, strict=True):
             energy.value += row[j].parts * row[j].parts
-    return v.total([energy.value for energy in sums]).reduced()
+    return v.total([energy.value for energy in sums]).summed()
 
 
 def _rows_in(ring: Memory, at: Value, spare: Memory) -> list[Memory]:

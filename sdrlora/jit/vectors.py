@@ -152,13 +152,13 @@ class Value:
     def at_least(self, other: Operand) -> "Value":
         return (self > other).choose(self, other)
 
-    def reduced(self, join: Callable[["Value", "Value"], "Value"] = operator.add) -> "Value":
-        """One number from all of its own: by default, their sum."""
+    def summed(self) -> "Value":
+        """The sum of its numbers."""
         left = self
         while (half := left.count // 2) > 1:
-            left = join(left.picked(range(half)), left.picked(range(half, 2 * half)))
+            left = left.picked(range(half)) + left.picked(range(half, 2 * half))
         ends = (_code.extract_element(left.ir, ir.IntType(32)(n)) for n in (0, 1))
-        return join(*(Value(end, self.dtype) for end in ends))
+        return total(Value(end, self.dtype) for end in ends)
 
     def rounded_to_shorts(self, following: "Value") -> "Value":
         """Two vectors of floats as one of int16. Adding 1.5 * 2^23 leaves each in its low bits."""
@@ -302,7 +302,7 @@ class Variable:
         _code.store(new.ir, self._slot)
 
 
-def constant(number: float, dtype: Any = np.int64, count: int = 1) -> Value:
+def constant(number: float, dtype: Any, count: int) -> Value:
     return Value(_type_of(dtype, count)(ir.Undefined), dtype).like(number)
 
 

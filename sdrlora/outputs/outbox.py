@@ -65,13 +65,13 @@ class Destination:
 
 
 class Outbox:
-    def __init__(self, destination: Destination, warn: Warn, capacity: int = CAPACITY) -> None:
+    def __init__(self, destination: Destination, warn: Warn) -> None:
         self.destination = destination
         self.dropped = 0  # frames dropped because the queue was full or time ran out
         self.lost: Counter[str] = Counter()  # by the destination, for each cause
         self.left_out: Counter[str] = Counter()
         self.trouble: OSError | None = None  # why the latest attempt failed
-        self._warn, self._capacity = warn, capacity
+        self._warn = warn
         # A frame stays here, with the time when it is due, until it is delivered.
         self._queue: deque[tuple[float, Parcel]] = deque()
         self._changed = threading.Condition()
@@ -85,7 +85,7 @@ class Outbox:
         with self._changed:
             if not self._queue:
                 self._moved_at = time.monotonic() + self.destination.hold_s
-            if self._wait(lambda: len(self._queue) < self._capacity, patience_s):
+            if self._wait(lambda: len(self._queue) < CAPACITY, patience_s):
                 self._queue.append((time.monotonic() + self.destination.hold_s, parcel))
                 self._changed.notify_all()
                 return

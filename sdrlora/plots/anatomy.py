@@ -38,11 +38,7 @@ def span_s(frame: Frame, trace: Trace) -> tuple[float, float]:
 
 
 def draw_anatomy(
-    figure: Figure,
-    frame: Frame,
-    trace: Trace,
-    name: str,
-    spectrogram: Spectrogram | None = None,
+    figure: Figure, frame: Frame, trace: Trace, name: str, spectrogram: Spectrogram | None
 ) -> None:
     """The spectrogram's panel is left out where the samples cannot be read again."""
     figure.set_layout_engine("constrained")

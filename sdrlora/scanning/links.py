@@ -34,10 +34,10 @@ class FoundLinks:
         near = (link.channel for link in self._links if link.channel.bw == frame.bw)
         offset_hz = next(
             (c.offset_hz for c in near if abs(c.offset_hz - carrier_hz) < _SAME_CHANNEL * frame.bw),
-            round(center + carrier_hz, -3 if frame.bw > 50e3 else -2) - center,
+            rounded_hz(center + carrier_hz, frame.bw) - center,
         )
         if frame.crc != "bad" or frame.guessed:  # a guess is bad where only its length is in doubt
-            self._count(_channel_of(frame, offset_hz))
+            self._count(channel_of(frame, offset_hz))
         freq_hz = None if self._center is None else center + offset_hz
         return replace(frame, offset_hz=offset_hz, freq_hz=freq_hz, cfo_hz=carrier_hz - offset_hz)
 
@@ -55,7 +55,13 @@ class FoundLinks:
             self._links.append(FoundLink(channel, 1))
 
 
-def _channel_of(frame: Frame, offset_hz: float) -> Channel:
+def rounded_hz(carrier_hz: float, bw: float) -> float:
+    """As a user would type it for a channel of that bandwidth."""
+    return round(carrier_hz, -3 if bw > 50e3 else -2)
+
+
+def channel_of(frame: Frame, offset_hz: float) -> Channel:
+    """The channel that receives such frames, at that offset."""
     header = make_header(frame.length, frame.cr, frame.has_crc, frame.long_interleaver)
     return Channel(
         offset_hz=offset_hz,

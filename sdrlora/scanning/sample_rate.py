@@ -8,7 +8,7 @@ samples: it follows from assuming a bandwidth.
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import takewhile
 
 import numpy as np
@@ -56,8 +56,7 @@ def guess_rate(recording: Recording) -> RateGuess | None:
     """The recording's own `rate` is ignored."""
     for first in range(0, recording.sample_count or 0, _CHUNK_SAMPLES * 3 // 4):
         for repeat in _best_repeats(recording.read(first, _CHUNK_SAMPLES), math.inf):
-            start = replace(repeat, sample=first + repeat.sample)
-            if guess := _try_period(recording.blocks, start, _BANDWIDTHS, math.inf):
+            if guess := _try_period(recording.blocks, first, repeat, _BANDWIDTHS, math.inf):
                 return guess
     return None
 
@@ -75,8 +74,7 @@ def rate_in(samples: Samples, bw: float, deadline: float) -> RateGuess | None:
     firsts = range(0, max(len(samples) - size // 4, 1), size * 3 // 4)
     for first in sorted(firsts, key=lambda at: abs(2 * at + size - len(samples))):
         for repeat in _best_repeats(samples[first : first + size], deadline):
-            start = replace(repeat, sample=first + repeat.sample)
-            if guess := _try_period(blocks, start, (bw, *_BANDWIDTHS), deadline):
+            if guess := _try_period(blocks, first, repeat, (bw, *_BANDWIDTHS), deadline):
                 return guess
     return None
 
@@ -144,18 +142,16 @@ def _fundamental(lags: Floats, period: int) -> float:
 
 def _try_period(
     blocks: Callable[[int, int], Iterable[Samples | Gap]],
+    origin: int,
     repeat: _Repeat,
     bandwidths: Sequence[float],
     deadline: float,
 ) -> RateGuess | None:
-    first = max(repeat.sample - round(16 * repeat.period), 0)
+    first = max(origin + repeat.sample - round(16 * repeat.period), 0)
     for sf in (7, 8, 9, 10, 11, 12, 6, 5):
         guess = _likeliest(repeat.period / (1 << sf), bandwidths)
-        if (
-            guess.samples_per_chip >= 1
-            and guess.rate <= MAX_RATE
-            and time.process_time() < deadline
-        ):
+        possible = guess.samples_per_chip >= 1 and guess.rate <= MAX_RATE
+        if possible and time.process_time() < deadline:
             scanner = Scanner(guess.rate, bw=[guess.bw], sf=[sf])
             trial = blocks(first, round(_TRIAL_SYMBOLS * repeat.period))
             timely = takewhile(lambda _: time.process_time() < deadline, trial)

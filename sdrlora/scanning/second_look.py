@@ -10,12 +10,13 @@ from sdrlora.channel import Channel
 from sdrlora.errors import SettingError
 from sdrlora.phy.bandwidths import AT_2_4_GHZ, NARROW, USUAL
 from sdrlora.pipeline.pipeline import frames_from
+from sdrlora.scanning.links import rounded_hz
 from sdrlora.scanning.sample_rate import is_common, rate_in
 from sdrlora.scanning.scanner import Scanner, default_bandwidths
 
 _BLOCK_SAMPLES = 1 << 16  # between looks at the clock
 _LONGEST_SYMBOL = 1 << 18  # samples at 125 kHz, which bounds the memory: SF12 up to 8 MS/s
-_OF_CHIPS = (*NARROW, *USUAL, *AT_2_4_GHZ)  # bandwidths
+_CHIP_BANDWIDTHS = (*NARROW, *USUAL, *AT_2_4_GHZ)
 _SAME = 1e-3  # a bandwidth is measured about this well
 
 
@@ -47,7 +48,7 @@ def look(
     if not found and (guess := rate_in(samples, bw, deadline)):
         found = _scan(samples, guess.rate, center, {guess.bw}, deadline + seconds / 4)
         measured = rate / guess.samples_per_chip
-        real = next((known for known in _OF_CHIPS if abs(measured / known - 1) < _SAME), None)
+        real = next((b for b in _CHIP_BANDWIDTHS if abs(measured / b - 1) < _SAME), None)
         if not (real or stated) or not (kept := _at(rate, real or round(measured), found)):
             return found
         found = kept
@@ -59,13 +60,8 @@ def look(
 def _at(rate: float, bw: float, found: list[Finding]) -> list[Finding]:
     """The same links, had the samples another rate. Empty, if no channel can be that wide."""
     with suppress(SettingError):
-        offsets = (
-            round(f.channel.offset_hz * rate / f.rate, -3 if bw > 50e3 else -2) for f in found
-        )
-        return [
-            Finding(rate, replace(finding.channel, bw=bw, offset_hz=offset_hz))
-            for finding, offset_hz in zip(found, offsets, strict=True)
-        ]
+        offsets = ((f.channel, rounded_hz(f.channel.offset_hz * rate / f.rate, bw)) for f in found)
+        return [Finding(rate, replace(channel, bw=bw, offset_hz=hz)) for channel, hz in offsets]
     return []
 
 
@@ -78,7 +74,7 @@ def _scan(
         for _ in frames_from(_until(deadline, samples), scanner):
             pass
         links = sorted(scanner.links, key=lambda link: -link.frames)
-        # A layout that no CRC confirms is too weak a reason to send someone after it.
+        # A layout that no CRC confirms is too unsure to suggest to the user.
         channels = (link.channel for link in links)
         return [Finding(rate, c) for c in channels if c.implicit is None or c.implicit.crc]
     return []

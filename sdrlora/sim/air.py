@@ -11,14 +11,13 @@ from sdrlora.errors import SettingError
 from sdrlora.phy.limits import check_rate
 from sdrlora.sim.channels import AWGN, ChannelModel, check_db
 from sdrlora.sim.interference import Interference, add_interference, checked_interference
-from sdrlora.sim.noise import white_noise
+from sdrlora.sim.noise import BLOCK_SAMPLES, white_noise
 from sdrlora.transmitter import Transmission
 
 MAX_CLOCK_PPM = 10_000  # a hundred times the worst crystal
 MAX_DRIFT_HZ_S = 1_000_000  # hundreds of times a low orbit's at 2.4 GHz
 _USUAL_BW = 125e3  # of the channel that interference falls in, where no burst names one
 _TAIL_SYMBOLS = 2  # of noise after the last frame, where no length is asked for
-_BLOCK_SAMPLES = 1 << 15  # rendered at once: the working arrays stay in the cache
 _KNOTS_PER_CYCLE = 32  # straight lines between these follow a fade to 0.5%
 
 
@@ -114,8 +113,8 @@ def _add(burst: Burst, samples: Samples, rate: float, rng: np.random.Generator) 
     step_turns = math.sqrt(burst.linewidth_hz / rate / (2 * math.pi))
     fading = burst.channel.draw(rng)
     stop = min(len(samples), math.ceil(burst.end_s * rate))
-    for first in range(max(0, math.ceil(burst.start_s * rate)), stop, _BLOCK_SAMPLES):
-        at_s = np.arange(first, min(first + _BLOCK_SAMPLES, stop)) / rate - burst.start_s
+    for first in range(max(0, math.ceil(burst.start_s * rate)), stop, BLOCK_SAMPLES):
+        at_s = np.arange(first, min(first + BLOCK_SAMPLES, stop)) / rate - burst.start_s
         turns = phase_turns + at_s * (burst.offset_hz + burst.cfo_hz + burst.drift_hz_s / 2 * at_s)
         if step_turns:
             wander_turns = np.cumsum(rng.normal(0, step_turns, len(at_s)))

@@ -11,10 +11,10 @@ from sdrlora.arrays import Samples, phasors
 from sdrlora.errors import SettingError
 from sdrlora.sim.channels import check_db
 from sdrlora.sim.emitters import EMITTERS, Emitter
+from sdrlora.sim.noise import BLOCK_SAMPLES
 from sdrlora.units import format_hz
 
 MIN_EVERY_S = 1e-4  # each transmission is drawn on its own, so their number sets the work
-_BLOCK_SAMPLES = 1 << 15  # rendered at once: the working arrays stay in the cache
 
 
 @dataclass(frozen=True)
@@ -86,8 +86,8 @@ def add_interference(
         begin, stop = (math.ceil(min(max(0, edge), len(samples))) for edge in edges)
         waveform = emitter.draw(rng, (stop - begin) / rate, bw)
         carrier_hz, phase_turns = next(frequencies_hz), rng.random()
-        for first in range(begin, stop, _BLOCK_SAMPLES):
-            at_s = (np.arange(first, min(first + _BLOCK_SAMPLES, stop)) - begin) / rate
+        for first in range(begin, stop, BLOCK_SAMPLES):
+            at_s = (np.arange(first, min(first + BLOCK_SAMPLES, stop)) - begin) / rate
             carrier = amplitude * phasors(phase_turns + carrier_hz * at_s)
             samples[first : first + len(at_s)] += carrier * waveform(at_s)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from sdrlora.arrays import Samples
 
-_BLOCK_SAMPLES = 1 << 15  # the working arrays stay in the cache
+BLOCK_SAMPLES = 1 << 15  # made at once: the working arrays stay in the cache
 
 
 def white_noise(rng: np.random.Generator, *shape: int) -> Samples:
@@ -14,8 +14,8 @@ def white_noise(rng: np.random.Generator, *shape: int) -> Samples:
     32 bits behind each magnitude, the tail is right down to a probability of 1e-10.
     """
     noise = np.empty(shape, np.complex64)
-    for first in range(0, noise.size, _BLOCK_SAMPLES):
-        block = noise.reshape(-1)[first : first + _BLOCK_SAMPLES]
+    for first in range(0, noise.size, BLOCK_SAMPLES):
+        block = noise.reshape(-1)[first : first + BLOCK_SAMPLES]
         words = rng.bit_generator.random_raw(len(block)).view(np.uint32).astype(np.float32)
         uniform, angle = words.reshape(2, -1)
         uniform += 0.5  # never zero

@@ -19,9 +19,10 @@ class Gate(Destination):
         self.taken.append(parcel.data)
 
 
-def test_a_stuck_destination_costs_frames_and_never_the_callers_time():
+def test_a_stuck_destination_costs_frames_and_never_the_callers_time(monkeypatch):
+    monkeypatch.setattr("sdrlora.outputs.outbox.CAPACITY", 3)
     gate, said = Gate(), []
-    outbox = Outbox(gate, said.append, capacity=3)
+    outbox = Outbox(gate, said.append)
     for number in range(10):
         outbox.put(Parcel(bytes([number]), None))
     gate.open.set()
@@ -30,10 +31,11 @@ def test_a_stuck_destination_costs_frames_and_never_the_callers_time():
     assert said == ["gate: its queue is full, so frames are being dropped"]
 
 
-def test_with_patience_a_full_queue_loses_nothing_through_a_passing_fault():
+def test_with_patience_a_full_queue_loses_nothing_through_a_passing_fault(monkeypatch):
+    monkeypatch.setattr("sdrlora.outputs.outbox.CAPACITY", 2)
     gate, said = Gate(OSError("away"), OSError("away")), []
     gate.open.set()
-    outbox = Outbox(gate, said.append, capacity=2)
+    outbox = Outbox(gate, said.append)
     for number in range(50):
         outbox.put(Parcel(bytes([number]), None), patience_s=60)
     outbox.close(60)
@@ -41,10 +43,11 @@ def test_with_patience_a_full_queue_loses_nothing_through_a_passing_fault():
     assert said == ["gate: away", "gate: working now"]
 
 
-def test_nobody_waits_for_a_fault_that_will_last():
+def test_nobody_waits_for_a_fault_that_will_last(monkeypatch):
+    monkeypatch.setattr("sdrlora.outputs.outbox.CAPACITY", 1)
     gate = Gate(*[LastingError("refused")] * 10_000)
     gate.open.set()
-    outbox = Outbox(gate, print, capacity=1)
+    outbox = Outbox(gate, print)
     outbox.put(Parcel(b"a", None))
     eventually(lambda: outbox.trouble)
     outbox.put(Parcel(b"b", None), patience_s=float("inf"))

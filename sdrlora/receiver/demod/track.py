@@ -75,7 +75,7 @@ class Track:
         self.forget()
 
     def _set(self, state: Floats) -> None:
-        sto, sfo, cfo, self._drift = cast("list[float]", state[:FIRST_BEND].tolist())
+        sto, sfo, cfo = cast("list[float]", state[:DRIFT].tolist())
         self.sfd, self.cfo = self._origin[0] + sto, self._origin[1] + cfo
         self._symbol, self._state = self.n_chips + sfo, state
 

@@ -90,7 +90,7 @@ def _run_job(job: FilterJob, rule: Thresholds, scratch: Array1[C64]) -> bool:
     ring, (height, width) = job.ring, job.ring.values.shape
     require(height % HOP == job.row % HOP == 0 and width * conv.ROWS == len(job.filter.exact.first))
     require(0 <= job.at < len(job.samples) and (job.blocks * HOP + 1) * width <= len(job.samples))
-    passes, scratch = take(scratch, (width + width // 64 + 1) * conv.ROWS)
+    passes, scratch = take(scratch, conv.room_for_rows(width))
     spare, scratch = take(scratch, width)
     exact, scratch = take(scratch, HOP * width)
     places, scratch = take(scratch, ring.values.size)

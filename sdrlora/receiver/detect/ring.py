@@ -109,7 +109,7 @@ def energy_in_counts(counts: Memory) -> Value:
     sums = v.Variable(v.constant(0, I32, v.width(I32)))
     for at in v.loop(0, counts.size, v.width(I32)):
         sums.value += _powers(counts, at)
-    return sums.value.reduced()
+    return sums.value.summed()
 
 
 @unrolled

@@ -66,7 +66,6 @@ class Opening(NamedTuple):
 
     @property
     def stop(self) -> int:
-        """The number of the chirp after the first block."""
         return opening_stop(self.padded)
 
 

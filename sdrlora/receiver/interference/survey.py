@@ -58,8 +58,6 @@ class _NarrowEvent(NamedTuple):
 
 
 class _DecodedFrame(NamedTuple):
-    """A decoded frame."""
-
     first: float
     stop: float
     power: float

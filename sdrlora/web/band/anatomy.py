@@ -2,6 +2,7 @@
 
 import math
 from base64 import b64encode
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,10 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sdrlora.arrays import Floats, Samples
-from sdrlora.channel import Channel
 from sdrlora.frame import Frame, Trace
-from sdrlora.phy.header import make_header
 from sdrlora.pipeline.pipeline import array_blocks, frames_from
 from sdrlora.pipeline.receivers import Receiver
+from sdrlora.scanning.links import channel_of
 from sdrlora.web.band.clips import Clip
 from sdrlora.web.band.waterfall import as_bytes
 
@@ -50,14 +50,7 @@ def _narrowed(clip: Clip) -> tuple[Samples, float]:
 
 
 def _traced(frame: Frame, samples: Samples, rate: float, lead_s: float) -> Trace | None:
-    header = make_header(frame.length, frame.cr, frame.has_crc, frame.long_interleaver)
-    channel = Channel(
-        bw=frame.bw,
-        sfs=(frame.sf,),
-        inverted=frame.inverted,
-        ldro=frame.ldro,
-        implicit=header if frame.implicit else None,
-    )
+    channel = replace(channel_of(frame, 0.0), sync_word=None)
     receiver = Receiver(rate, channels=[channel], trace=True, protocol="none")
     for again in frames_from(array_blocks(samples), receiver):
         ends_with_it = abs(again.end_s - lead_s - frame.duration_s) < (1 << frame.sf) / frame.bw

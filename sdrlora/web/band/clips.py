@@ -6,7 +6,7 @@ band is, and few frames are ever looked at. Here frames that overlap share their
 
 import math
 from collections import OrderedDict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,9 +31,10 @@ class _Chunk(NamedTuple):
 class Clip:
     frame: Frame
     rate: float
+    stream: object  # its identity
     first: int  # in the stream
     stop: int
-    chunks: list[_Chunk]
+    chunks: tuple[_Chunk, ...] = ()  # filled in by `Clips.get`
 
     def samples(self) -> Samples:
         """At a peak of about 1."""
@@ -42,19 +43,11 @@ class Clip:
         return parts.view(np.complex64)[self.first % CHUNK :][: self.stop - self.first]
 
 
-class _Place(NamedTuple):
-    frame: Frame
-    rate: float
-    first: int
-    stop: int
-    stream: object
-
-
 class Clips:
     """One thread keeps clips, and any may get them."""
 
     def __init__(self) -> None:
-        self._places: OrderedDict[int, _Place] = OrderedDict()
+        self._clips: OrderedDict[int, Clip] = OrderedDict()
         self._chunks: OrderedDict[tuple[object, int], _Chunk] = OrderedDict()
 
     def keep(self, number: int, frame: Frame, recent: Recent) -> None:
@@ -63,27 +56,26 @@ class Clips:
         rate, symbol_s = recent.rate, (1 << frame.sf) / frame.bw
         first = max(round((frame.time_s - _BEFORE_SYMBOLS * symbol_s) * rate), recent.first)
         stop = min(round((frame.end_s + _AFTER_SYMBOLS * symbol_s) * rate), recent.end)
-        place = self._places[number] = _Place(frame, rate, first, stop, recent.identity)
-        for key in _keys(place):
+        clip = self._clips[number] = Clip(frame, rate, recent.identity, first, stop)
+        for key in _keys(clip):
             begins, kept = key[1] * CHUNK, self._chunks.get(key)
             if kept is None or begins + len(kept.parts) // 2 < min(stop, begins + CHUNK):
                 self._chunks[key] = _packed(recent.read(begins, min(CHUNK, recent.end - begins)))
         while len(self._chunks) > MAX_CHUNKS:
             self._chunks.popitem(last=False)
-        if len(self._places) > LIMITS["frames"]:
-            self._places.popitem(last=False)
+        if len(self._clips) > LIMITS["frames"]:
+            self._clips.popitem(last=False)
 
     def get(self, number: int) -> Clip | None:
         try:
-            place = self._places[number]
-            chunks = [self._chunks[key] for key in _keys(place)]
+            clip = self._clips[number]
+            return replace(clip, chunks=tuple(self._chunks[key] for key in _keys(clip)))
         except KeyError:
             return None
-        return Clip(place.frame, place.rate, place.first, place.stop, chunks)
 
 
-def _keys(place: _Place) -> list[tuple[object, int]]:
-    return [(place.stream, at) for at in range(place.first // CHUNK, -(-place.stop // CHUNK))]
+def _keys(clip: Clip) -> list[tuple[object, int]]:
+    return [(clip.stream, at) for at in range(clip.first // CHUNK, -(-clip.stop // CHUNK))]
 
 
 def _packed(samples: Samples) -> _Chunk:
