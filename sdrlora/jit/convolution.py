@@ -68,12 +68,8 @@ def rough_filter(response: Samples) -> Rough:
     tables = as_factors(first), twiddles.repeat(2), np.stack([own, other], axis=1)
     shorts = (np.rint(table.view(F32) * F32(FULL_SCALE)).astype(I16).ravel() for table in tables)
     passes = 2 * (round(math.log(len(first) / ROWS / top, 8)) + 2)
-    return Rough(
-        top,
-        *(_aligned_copy(table.view(I64)) for table in shorts),
-        peak * _UNITARY_GAIN,
-        _ERROR_A_PASS * passes,
-    )  # type: ignore[call-arg]
+    packed = [_aligned_copy(table.view(I64)) for table in shorts]
+    return Rough(top, packed[0], packed[1], packed[2], peak * _UNITARY_GAIN, _ERROR_A_PASS * passes)
 
 
 def _aligned_copy(table: Any) -> Any:
@@ -88,12 +84,10 @@ def _tables(height: int) -> tuple[int, Samples, Samples, Array1[I64]]:
     if height % 24 or height // 3 & height // 3 - 1:
         raise ValueError(f"no filter is made for rows of {height} lanes")
     turns = np.arange(height).reshape(-1, 1, 8) * (np.arange(8)[:, None] / (-8 * height))
-    first, tables, radices, span = (
-        phasors(turns).ravel() * F32(_UNITARY_GAIN),
-        [],
-        list[int](),
-        height,
-    )
+    first = phasors(turns).ravel() * F32(_UNITARY_GAIN)
+    tables = []
+    radices = list[int]()
+    span = height
     while span > 8:
         radices.append(radix := 8 if radices else top)
         turns = np.arange(span // radix)[:, None] * (np.arange(radix) / -span)

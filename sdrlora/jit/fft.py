@@ -146,12 +146,9 @@ def _pass(
             for step in v.loop(0, done, lanes):
                 i = step.at_most(last)
                 for q, vector in enumerate(dft([points[j * done + i + leg] for leg in legs])):
-                    turned = (
-                        vector.turned(twiddles.factor((j * (radix - 1) + q - 1) * 2))
-                        if q
-                        else vector
-                    )
-                    out[(j * radix + q) * done + i] = turned
+                    if q:
+                        vector = vector.turned(twiddles.factor((j * (radix - 1) + q - 1) * 2))
+                    out[(j * radix + q) * done + i] = vector
 
 
 @compiled

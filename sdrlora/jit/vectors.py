@@ -215,10 +215,8 @@ class Lanes:
 
     def turned(self, factor: tuple[Value, Value], back: bool = False) -> "Lanes":
         """Times (re, re) and (-im, im), which is the quickest form; or `back`, by its conjugate."""
-        along, across = (
-            self._each_times(factor[0]),
-            self._shuffled(lambda n: n ^ 1)._each_times(factor[1]),
-        )
+        along = self._each_times(factor[0])
+        across = self._shuffled(lambda n: n ^ 1)._each_times(factor[1])
         return along - across if back else along + across
 
     def times_minus_j(self, gain: float = 1.0) -> "Lanes":

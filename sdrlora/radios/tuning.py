@@ -93,10 +93,7 @@ def plan_sending(
     """Centred on the channel, so that carrier leakage and the IQ image stay inside it too."""
     check_freq(name, limits, freq)
     rates = _rates(name, limits, rate)
-    return Tuning(
-        next((candidate_rate for candidate_rate in rates if candidate_rate >= 2 * bw), rates[-1]),
-        freq,
-    )
+    return Tuning(next((offered for offered in rates if offered >= 2 * bw), rates[-1]), freq)
 
 
 def pinned(channel: Channel, center: float) -> Channel:

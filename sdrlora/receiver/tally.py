@@ -25,11 +25,7 @@ class Tally:
 
         What lasted no longer than the input was clipped is left out, as a product of that.
         """
-        found = (
-            disturbance
-            for survey in self._surveys.values()
-            for disturbance in survey.disturbances()
-        )
+        found = (source for survey in self._surveys.values() for source in survey.disturbances())
         clipped = self.clipping.in_clipped_ticks / max(self.clipping.samples, 1)
         return merged([source for source in found if source.share > _PRODUCTS_LAST * clipped])
 

@@ -48,9 +48,8 @@ def band_detectors(
             gated_settings.add(longer)
         for inverted in (False, True):
             first = BandDetector(rate, bw, sf, inverted, start, hinting=triggers)
-            detectors.append(
-                _GatedPair(first, BandDetector(rate, *longer, inverted, start))
-                if triggers
-                else first
-            )
+            if triggers:
+                detectors.append(_GatedPair(first, BandDetector(rate, *longer, inverted, start)))
+            else:
+                detectors.append(first)
     return detectors

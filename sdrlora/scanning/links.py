@@ -43,9 +43,8 @@ class FoundLinks:
 
     def _count(self, channel: Channel) -> None:
         """A sync word of None was guessed, and goes with any."""
-        for link in (
-            found for found in self._links if found.channel.offset_hz == channel.offset_hz
-        ):
+        same_place = (link for link in self._links if link.channel.offset_hz == channel.offset_hz)
+        for link in same_place:
             word = channel.sync_word if link.channel.sync_word is None else link.channel.sync_word
             known = replace(link.channel, sync_word=word)
             if channel in (known, replace(known, sync_word=None)):

@@ -136,10 +136,8 @@ class Scanner(Ticking):
         if channel not in self._watches:
             if not self._make_room(math.inf):
                 return []
-            since = int(
-                frame.end_s * self.rate
-                - _LOOK_BACK_SYMBOLS * self._symbol(frame.bw, max(channel.sfs))
-            )
+            look_back = _LOOK_BACK_SYMBOLS * self._symbol(frame.bw, max(channel.sfs))
+            since = int(frame.end_s * self.rate - look_back)
             found = self._banks[frame.bw].add(channel, max(since, samples.start))
         self._watches[channel] = _Watch(samples.end + int(_LINK_MEMORY_S * self.rate), math.inf)
         return found
@@ -150,10 +148,8 @@ class Scanner(Ticking):
         until = samples.end + round(_TRIAL_SYMBOLS * symbol)
         for channel in self._channels_for(sighting):
             if (watch := self._watches.get(channel)) is not None:
-                watch.until, watch.priority = (
-                    max(watch.until, until),
-                    max(watch.priority, sighting.score),
-                )
+                watch.until = max(watch.until, until)
+                watch.priority = max(watch.priority, sighting.score)
             elif self._make_room(sighting.score):
                 self._watches[channel] = _Watch(until, sighting.score)
                 since = max(sighting.sample - round(_LOOK_BACK_SYMBOLS * symbol), samples.start)

@@ -20,19 +20,8 @@ def find_tones(
 ) -> tuple[Ints, Floats]:
     """Put the spectra of `count` stretches, `period` apart from `first` on, in the ring from `row`
     on. Then as `search_rows`."""
-    size = len(dechirp)
-    _fill_rows(
-        samples,
-        first,
-        period,
-        dechirp,
-        plan(size),
-        ring,
-        row,
-        count,
-        rule.ceiling,
-        work(2 * room_for(size)),
-    )
+    fft, scratch = plan(len(dechirp)), work(2 * room_for(len(dechirp)))
+    _fill_rows(samples, first, period, dechirp, fft, ring, row, count, rule.ceiling, scratch)
     return search_rows(ring, row, count, rule)
 
 

@@ -65,7 +65,7 @@ def test_labels_of_crowded_frames_stay_apart(picture, samples, frame, count):
 
 def test_anatomy_shows_the_parts_symbols_drift_and_clock_that_were_sent(picture, frame):
     with picture.drawing(*anatomy.SIZE_PX) as figure:
-        anatomy.draw_anatomy(figure, frame, frame.trace, "name")
+        anatomy.draw_anatomy(figure, frame, frame.trace, "name", None)
     panels, data = {axes.get_label(): axes for axes in figure.axes}, SENT.waveform.after
     assert [text.get_text() for text in figure.legends[0].texts] == [
         "preamble (8)",

@@ -91,11 +91,7 @@ def _seen(
             f"try --sync-word 0x{word:02X}, or leave --sync-word out"
         )
     inverted = _decodes_inverted(receiver, loudest)
-    found = [
-        interferer
-        for interferer in tally.interference()
-        if not (inverted and interferer.kind == "other")
-    ]
+    found = [seen for seen in tally.interference() if not (inverted and seen.kind == "other")]
     yield from interference(found, source.center)
     if inverted:
         fix = _polarity_advice(receiver.channels[0])

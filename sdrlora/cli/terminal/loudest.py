@@ -22,9 +22,7 @@ class Loudest:
     """
 
     def __init__(self, source: Source | None = None) -> None:
-        self._seekable_source = (
-            source if isinstance(source, Recording) and source.seekable else None
-        )
+        self._file = source if isinstance(source, Recording) and source.seekable else None
         self._best: tuple[float, list[Samples | range]] = (-1.0, [])
         self._stretch: list[Samples | range] = []
         self._length, self._peak = 0, 0.0
@@ -40,14 +38,11 @@ class Loudest:
         self._at += sample_count(block)
         if isinstance(block, Gap):
             return
-        self._stretch.append(
-            range(self._at - len(block), self._at) if self._seekable_source else block
-        )
+        self._stretch.append(range(self._at - len(block), self._at) if self._file else block)
         self._length += len(block)
         with np.errstate(all="ignore"):
-            level = float(np.abs(block[::_LEVEL_STRIDE]).sum()) / max(
-                len(block), _MIN_LEVEL_SAMPLES
-            )
+            total = float(np.abs(block[::_LEVEL_STRIDE]).sum())
+        level = total / max(len(block), _MIN_LEVEL_SAMPLES)
         self._peak = max(self._peak, level)
         if self._length >= STRETCH_SAMPLES:
             self._end_stretch()
@@ -61,8 +56,8 @@ class Loudest:
         return np.concatenate(blocks)
 
     def _read(self, place: range) -> Samples:
-        assert self._seekable_source
-        return self._seekable_source.read(place.start, len(place))
+        assert self._file
+        return self._file.read(place.start, len(place))
 
     def _end_stretch(self) -> None:
         if self._length and self._peak > self._best[0]:

@@ -188,10 +188,8 @@ def _add_to_fits(
             (F32(I32(n)) * F32(1 / (_SLOPES // 2)) - F32(1)) * across
         )
     step = across * across * F32(1 / (_CURVES // 2))
-    turned, onward = (
-        pilot * C64(complex(*cosine_and_sine(F32(-reach) * step))),
-        C64(complex(*cosine_and_sine(step))),
-    )
+    turned = pilot * C64(complex(*cosine_and_sine(F32(-reach) * step)))
+    onward = C64(complex(*cosine_and_sine(step)))
     for row in range(2 * reach + 1):
         its_reals, its_imags = reals[row * _LINE :], imags[row * _LINE :]
         for n in range(_LINE):

@@ -69,10 +69,8 @@ def _score_rows(
 ) -> None:
     """Rows with other frames' peaks are scored against `level`, and the rest against `at_least`."""
     for row in range(len(bins)):
-        crowded, phase = (
-            is_crowded(powers[row], noise[row], level),
-            prior[row] if len(prior) else C64(0),
-        )
+        crowded = is_crowded(powers[row], noise[row], level)
+        phase = prior[row] if len(prior) else C64(0)
         score_row(bins[row], noise[row], level if crowded else at_least, phase, out[row])
         if crowded:
             heavy_tail_row(bins[row], noise[row], out[row])
@@ -109,11 +107,9 @@ def _measure_echoes(
 
 def _combine_echoes(chirps: Chirps, pilots: Decisions) -> tuple[Samples, float]:
     """A rake: an echo k chips late lands k bins low. Returns the bins and the gain in power."""
-    seen, phases, taps = (
-        (chirps.bins, chirps.noise, chirps.level),
-        start_phases(chirps.sf),
-        np.empty(_PATHS, C64),
-    )
+    seen = (chirps.bins, chirps.noise, chirps.level)
+    phases = start_phases(chirps.sf)
+    taps = np.empty(_PATHS, C64)
     if not _measure_echoes(*seen, pilots.symbols, pilots.trust, phases, taps):
         return chirps.bins, 1.0
     real = taps != 0

@@ -154,9 +154,8 @@ class Track:
             add_errors(equations, before, self._knots, times, measure())
         self._equations, self._unread = equations, ()
         moved = solve_track(solved := equations.copy(), before, self._knots, times.item(-1))
-        if (
-            prior := self._prior_allowing(solved.item(DRIFT, -1), solved.item(DRIFT, DRIFT))
-        ) is not None:
+        prior = self._prior_allowing(solved.item(DRIFT, -1), solved.item(DRIFT, DRIFT))
+        if prior is not None:
             equations += _unmeasured(prior - self._prior)
             moved = solve_track(solved := equations.copy(), before, self._knots, times.item(-1))
             self._prior = prior

@@ -37,37 +37,27 @@ def add_errors(
     """The `errors` were measured on chirps that `state` had placed, and which start at `times`."""
     size = len(state)
     require(size == FIRST_BEND + len(knots) <= _MOST and equations.shape == (size, size + 1))
-    delay, now, before, step = (
-        local(_MOST, F64),
-        local(_MOST, F64),
-        local(_MOST, F64),
-        local(_MOST, F64),
-    )
+    delay = local(_MOST, F64)
+    now = local(_MOST, F64)
+    before = local(_MOST, F64)
+    step = local(_MOST, F64)
     for n in range(size):
         delay[n] = now[n] = before[n] = 0
     for chirp, time in enumerate(times):
-        own, crossed, step_weight = (
-            errors[0, chirp],
-            errors[1, chirp],
-            errors[4, chirp] * (chirp > 0),
-        )
+        own = errors[0, chirp]
+        crossed = errors[1, chirp]
+        step_weight = errors[4, chirp] * (chirp > 0)
         used, delay[STO], delay[SFO] = _frequency_basis(time, knots, now), 1, time + 0.5
         late = high = turned = 0.0  # where the state has this chirp
         for n in range(used):
-            step[n], before[n] = (
-                (now[n] + before[n]) / 2 * (time - times[max(chirp - 1, 0)]),
-                now[n],
-            )
-            late, high, turned = (
-                late + delay[n] * state[n],
-                high + now[n] * state[n],
-                turned + step[n] * state[n],
-            )
+            step[n] = (now[n] + before[n]) / 2 * (time - times[max(chirp - 1, 0)])
+            before[n] = now[n]
+            late += delay[n] * state[n]
+            high += now[n] * state[n]
+            turned += step[n] * state[n]
         for n in range(used):
-            by_delay, by_frequency = (
-                own * delay[n] + crossed * now[n],
-                own * now[n] + crossed * delay[n],
-            )
+            by_delay = own * delay[n] + crossed * now[n]
+            by_frequency = own * now[n] + crossed * delay[n]
             by_step = step_weight * step[n]
             for m in range(used):
                 equations[n, m] += by_delay * delay[m] + by_frequency * now[m] + by_step * step[m]

@@ -70,10 +70,8 @@ def measure_errors(
     wander, leaked = _wander(errors, noise, level), errors[_SPARE].view(F32)[:count]
     for chirp, symbol in enumerate(symbols):
         peak, spilt = bins[chirp, symbol], 0.0
-        relative, sign = (
-            peak.conjugate() / max(power_of(peak), level),
-            1 if slots.down[chirp] else -1,
-        )
+        relative = peak.conjugate() / max(power_of(peak), level)
+        sign = 1 if slots.down[chirp] else -1
         crossed = late = high = 0.0
         for apart in BESIDE:
             value, turn = beside_peak(bins[chirp], symbol, apart, phases)
@@ -108,9 +106,8 @@ def _measure_steps(
         step, last = peak * last.conjugate(), peak
         if chirp:
             steps[chirp] = math.atan2(step.imag, step.real) / (2 * math.pi)
-            usable = (
-                step != 0 and slots.data[chirp] == slots.data[chirp - 1]
-            )  # silence has no phase
+            # Silence has no phase.
+            usable = step != 0 and slots.data[chirp] == slots.data[chirp - 1]
             weights[chirp] = trust[chirp] * trust[chirp - 1] * usable
             errors[_SPARE, chirp] = cosine = step.real / (math.sqrt(power_of(step)) + TINY**2)
             as_radio += weights[chirp] * slots.data[chirp] * (cosine - _STEADY_STEPS)

@@ -156,10 +156,8 @@ class Detector:
         """From the windows that saw one preamble."""
         length, sf = self._length, self.sf
         before, after = round((first - place) / length), round((last - place) / length)
-        patch, lead = (
-            np.empty((WINDOW, 2 * PATCH_REACH + 1), np.complex64),
-            np.empty(WINDOW, np.float32),
-        )
+        patch = np.empty((WINDOW, 2 * PATCH_REACH + 1), np.complex64)
+        lead = np.empty(WINDOW, np.float32)
         level = read_window(self._ring.rows, place, place + before * length, patch, lead)
         start = place / SAMPLES_PER_CHIP
         first_chip, last_chip = start + (before << sf), start + (after << sf)
@@ -168,9 +166,8 @@ class Detector:
         )
 
     def _merge(self, new: Candidate) -> None:
-        if (
-            old := next((known for known in self.open[::-1] if known.continues(new)), None)
-        ) is None:
+        old = next((known for known in self.open[::-1] if known.continues(new)), None)
+        if old is None:
             self.open.append(new)
             return
         early = old if old.first <= new.first and old.level > new.level * STRAY else new

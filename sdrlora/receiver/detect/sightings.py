@@ -67,10 +67,8 @@ def group_sightings(ring: Rows, places: Array1[I64], scores: Array1[F32], out: A
         top = first = last = end = place = places[first_of(scores[: len(places)], best)]
         reach, highest, kept = (WINDOW + 0.5) * width, F32(0), 0
         for n, window in enumerate(places):
-            if (
-                abs(window - top) < reach
-                and _lag(window, top, width) < SAME_LAG_CHIPS * SAMPLES_PER_CHIP
-            ):
+            near = abs(window - top) < reach
+            if near and _lag(window, top, width) < SAME_LAG_CHIPS * SAMPLES_PER_CHIP:
                 last, end = window, window if scores[n] > WHOLE * best else end
                 first = min(first, window) if scores[n] > STRAY * best else first
         stretch = top // (WINDOW * width) % _MOST_STRETCHES

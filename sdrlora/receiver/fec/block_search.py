@@ -67,11 +67,9 @@ def word_llrs(code: BlockCode, llrs: Floats) -> Floats:
 def _by_word(llrs: Array2[F32], symbol_of_word: Array2[I64], out: Array3[F32]) -> None:
     blocks, size, words = out.shape
     for row in range(blocks * size):
-        values, symbols, target = (
-            llrs[row],
-            symbol_of_word[row % size],
-            out[row // size, row % size],
-        )
+        values = llrs[row]
+        symbols = symbol_of_word[row % size]
+        target = out[row // size, row % size]
         for word in range(words):
             target[word] = values[symbols[word]]
 
@@ -113,13 +111,9 @@ def search(cr: int, by_word: Floats, enough: float) -> tuple[Ints, Floats, Float
     """The likeliest codewords of each block, (blocks, readings, size), their LLRs, and the LLR of
     any of them. A block for which that is not `enough` gets the wider search."""
     blocks, size, _ = by_word.shape
-    found = (
-        np.empty((blocks, KEPT, size), I64),
-        np.empty((blocks, KEPT), F32),
-        np.empty(blocks, F32),
-    )
-    search_blocks(by_word, _search_for(cr), enough, *found)
-    return found
+    words, llrs = np.empty((blocks, KEPT, size), I64), np.empty((blocks, KEPT), F32)
+    search_blocks(by_word, _search_for(cr), enough, words, llrs, totals := np.empty(blocks, F32))
+    return words, llrs, totals
 
 
 @cache

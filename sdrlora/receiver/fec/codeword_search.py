@@ -118,11 +118,9 @@ def _search_set(
 ) -> None:
     """Values come best first, so each loop ends once even the best of all others would not do."""
     size = len(llrs)
-    low, high, loss = (
-        local(_TABLE, I64),
-        local(_TABLE, I64),
-        local(_TABLE, F32),
-    )
+    low = local(_TABLE, I64)
+    high = local(_TABLE, I64)
+    loss = local(_TABLE, F32)
     ceiling = _SLACK
     for place in range(size):
         # Had such a place one of its best values, the earlier set would have found the codeword.
@@ -135,11 +133,9 @@ def _search_set(
             to_high |= (chosen[DATA_WORDS + k] >> place + 4 & 1) << 16 * place
         for n in range(tried):
             at, to = chosen[k] * _MOST_TRIED, k * _MOST_TRIED + n
-            low[to], high[to], loss[to] = (
-                best[at + n] * to_low,
-                best[at + n] * to_high,
-                scores[at] - scores[at + n],
-            )
+            low[to] = best[at + n] * to_low
+            high[to] = best[at + n] * to_high
+            loss[to] = scores[at] - scores[at + n]
     least = max(sums[-1], sums[0] - F32(_HOPELESS))
     for a in range(tried):
         for b in range(_MOST_TRIED, _MOST_TRIED + tried):
@@ -150,10 +146,8 @@ def _search_set(
                 for d in range(3 * _MOST_TRIED, 3 * _MOST_TRIED + tried):
                     if most - loss[d] <= least:
                         break
-                    lower, higher = (
-                        low[a] ^ low[b] ^ low[c] ^ low[d],
-                        high[a] ^ high[b] ^ high[c] ^ high[d],
-                    )
+                    lower = low[a] ^ low[b] ^ low[c] ^ low[d]
+                    higher = high[a] ^ high[b] ^ high[c] ^ high[d]
                     total = _total(llrs, lower, higher)
                     if total > least:
                         least = _keep(total, lower, higher, sums, lows, highs)

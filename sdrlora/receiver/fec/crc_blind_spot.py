@@ -32,12 +32,8 @@ def unseen_odds(layout: Layout, by_word: Floats, chosen: Ints) -> float:
     if not pairs:
         return 0.0
     tail = slice(-len(changes), None)
-    _llrs_of_changes(
-        by_word[tail],
-        chosen[tail],
-        changes,
-        llrs := np.zeros((layout.code.size, changes.shape[1]), F32),
-    )
+    llrs = np.zeros((layout.code.size, changes.shape[1]), F32)
+    _llrs_of_changes(by_word[tail], chosen[tail], changes, llrs)
     (words,), (sums,), _ = search(layout.code.cr, llrs[None], enough=np.inf)
     rival = (words % (1 << pairs)).any(axis=1)
     own = sums[~rival].max(initial=llrs[:, 0].sum())

@@ -84,20 +84,15 @@ def _left_open(
     and their effects on the syndrome, by the nibble and the pattern that they change."""
     effects, before = effects_of(layout)[0], 0  # nibbles
     for number, shortlist in enumerate(shortlists):
-        for index in (
-            np.flatnonzero(shortlist.erased.sum(axis=1) > 1).tolist()
-            if shortlist.erased.any()
-            else ()
-        ):
-            places = range(
-                first := before + index * shortlist.code.rows, first + shortlist.code.rows
-            )
-            patterns = open_patterns(shortlist.code, shortlist.erased[index])
+        rows, erased = shortlist.code.rows, shortlist.erased
+        for index in np.flatnonzero(erased.sum(axis=1) > 1).tolist() if erased.any() else ():
+            places = range(before + index * rows, before + (index + 1) * rows)
+            patterns = open_patterns(shortlist.code, erased[index])
             changes = {
                 (p, v): effect for v in patterns for p in places if (effect := effects.item(p, v))
             }
             yield number + index, float(shortlist.unseen[index] - shortlist.total[index]), changes
-        before += shortlist.code.rows
+        before += rows
 
 
 def fill_erasures(layout: Layout, shortlists: Sequence[Shortlist]) -> tuple[Ints, float] | None:

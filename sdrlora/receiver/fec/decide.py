@@ -82,10 +82,8 @@ def _choose(
     for block, rank in enumerate(ranks):
         chosen, its_trust = words[block, rank], trust[block * size :]
         for place in range(size):
-            symbols[block * size + place], its_trust[place] = (
-                symbol_of_word[place, chosen[place]],
-                0,
-            )
+            symbols[block * size + place] = symbol_of_word[place, chosen[place]]
+            its_trust[place] = 0
         for other in range(readings):
             if llrs[block, other] == -math.inf:
                 break

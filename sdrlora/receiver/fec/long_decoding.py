@@ -144,11 +144,7 @@ class LongDecoding:
     def _try_other_variants(self) -> None:
         if self._posterior > _SURE_OF_ITSELF and self._syndrome(self._nibbles):
             nibbles = np.append(self._held, self._nibbles)
-            passing = (
-                variant
-                for variant in self._long.other_variants
-                if not variant.payload_of(nibbles)[1]
-            )
+            passing = (v for v in self._long.other_variants if not v.payload_of(nibbles)[1])
             self._long = next(passing, self._long)
 
     def _open_changes(self) -> tuple[Ints, Ints]:

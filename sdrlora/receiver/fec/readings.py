@@ -67,11 +67,9 @@ def _fill_terms(
 
 def likely_readings(blocks: Blocks, least: float, most: int) -> tuple[Ints, Floats, Ints]:
     """The ranks, log posterior and syndrome of up to `most` readings over `least`, in no order."""
-    ranks, totals, syndromes = (
-        np.empty((most, len(blocks.terms)), I64),
-        np.empty(most),
-        np.empty(most, I64),
-    )
+    ranks = np.empty((most, len(blocks.terms)), I64)
+    totals = np.empty(most)
+    syndromes = np.empty(most, I64)
     count = _list_readings(blocks, least, ranks, totals, syndromes)
     return ranks[:count], totals[:count], syndromes[:count]
 

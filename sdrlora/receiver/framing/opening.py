@@ -222,10 +222,8 @@ def _echoes(
     for beside, typical in zip(BESIDE.tolist(), powers, strict=True):
         if typical > _ECHO_OVER_NOISE * noise:
             places = (block.symbols + beside) % (1 << chirps.sf)
-            if (
-                median(chirps.powers[chirps.slots.rows[-len(block) :], places])
-                > typical * _ECHO_IN_DATA
-            ):
+            in_data = median(chirps.powers[chirps.slots.rows[-len(block) :], places])
+            if in_data > typical * _ECHO_IN_DATA:
                 echoes[-beside] = (typical - noise / 2) / chirps.level
     return echoes
 

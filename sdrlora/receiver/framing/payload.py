@@ -55,11 +55,9 @@ def read_frame(stream: History, channel: Channel, opening: Opening) -> Waits[Rec
     reception = yield from _read_either_ldro(stream, channel, opening)
     if reception.verdict.has_crc or not reception.verdict.confidence:
         return reception
-    return (
-        replace(reception, verdict=reception.verdict.doubted(_OFF_TRACK_ODDS))
-        if ends_off_track(stream, reception)
-        else reception
-    )
+    if ends_off_track(stream, reception):
+        return replace(reception, verdict=reception.verdict.doubted(_OFF_TRACK_ODDS))
+    return reception
 
 
 def _read_either_ldro(stream: History, channel: Channel, opening: Opening) -> Waits[Reception]:

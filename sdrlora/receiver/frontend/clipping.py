@@ -12,9 +12,7 @@ from sdrlora.jit import C64, F32, Array1, compiled, kernel, local, require
 from sdrlora.jit.arithmetic import power_of
 
 _SAMPLED, _MOST = 256, 512  # samples of a tick that are looked at: usually, and at most
-_LEAST_SHARE = (
-    0.02  # of I and Q values; noise that only just fills the range has far less at a rail
-)
+_LEAST_SHARE = 0.02  # of I and Q values at a rail; noise that just fills the range has far fewer
 _NEAR_RAIL = 0.05  # of the range from rail to rail
 _PILED = 2 / 3  # of the values that near, which lie on the rail itself; a tone has under half
 _LEAST_STEPS = 100  # of the converter in that range: with fewer, the gain is low instead
@@ -55,10 +53,8 @@ def _clipped_share(parts: Array1[F32]) -> float:
     step, last, previous = math.inf, 0.0, False
     for n, part in enumerate(parts):
         depth = min(part - low[n & 1], high[n & 1] - part)
-        at_rail, near = (
-            at_rail + (depth == 0),
-            near + (depth < _NEAR_RAIL * (high[n & 1] - low[n & 1])),
-        )
+        at_rail += depth == 0
+        near += depth < _NEAR_RAIL * (high[n & 1] - low[n & 1])
         clipped, previous = clipped + (depth == 0 and not (n & 1 and previous)), depth == 0
         if depth > 0:
             step, last = min(step, depth, abs(depth - last) or math.inf), depth

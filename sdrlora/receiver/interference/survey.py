@@ -172,14 +172,11 @@ class Survey:
             self._described(kind, on, power, 0, self._bw / self._rate, splatter)
             for kind, (on, power) in self._wide_sums().items()
         ]
-        while (
-            together := np.convolve(left[_ON], np.ones(3), "same")
-        ).max() > _STEADY * self.samples:
-            slot = int(np.where(together > _STEADY * self.samples, left[_POWER], -1).argmax())
-            found.append(
-                self._one_place(left[:, max(slot - 1, 0) : slot + 2].sum(axis=1), splatter)
-            )
-            left[:, max(slot - 1, 0) : slot + 2] = 0
+        while (steady := np.convolve(left[_ON], np.ones(3), "same") > _STEADY * self.samples).any():
+            slot = int(np.where(steady, left[_POWER], -1).argmax())
+            around = left[:, max(slot - 1, 0) : slot + 2]
+            found.append(self._one_place(around.sum(axis=1), splatter))
+            around[:] = 0
         if left[_ON].any():
             low, high = np.searchsorted(
                 left[_POWER].cumsum(), left[_POWER].sum() * np.array([0.02, 0.98])
@@ -217,9 +214,7 @@ class Survey:
 def merged(found: list[Disturbance]) -> list[Disturbance]:
     """Worst first, and each once, though channels overlap and a spark reaches them all."""
     kept: list[Disturbance] = []
-    for disturbance in sorted(
-        found, key=lambda disturbance: -disturbance.inr_db - 10 * math.log10(disturbance.share)
-    ):
+    for disturbance in sorted(found, key=lambda d: -d.inr_db - 10 * math.log10(d.share)):
         if not any(_are_one(disturbance, other) for other in kept):
             kept.append(disturbance)
     return kept

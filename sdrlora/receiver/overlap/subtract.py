@@ -81,15 +81,8 @@ def subtract_chirps(
         span = samples[first:stop]
         if len(span):
             elapsed, sign = F32(first - edges[chirp]), F32(-1 if down[chirp] else 1)
-            _subtract_chirp(
-                span,
-                elapsed,
-                F32(symbols[chirp]),
-                F32(cfos[chirp]),
-                sign,
-                F32(n_chips),
-                scratch.view(F32),
-            )
+            symbol, cfo = F32(symbols[chirp]), F32(cfos[chirp])
+            _subtract_chirp(span, elapsed, symbol, cfo, sign, F32(n_chips), scratch.view(F32))
 
 
 @unchecked

@@ -42,9 +42,7 @@ class BandFit(NamedTuple):
 def find_band(stream: History, fit: PreambleFit) -> BandFit:
     """Dechirps along the preamble's line across the whole channel, and sums each CFO's stretch."""
     bands = _bands(fit.n_chips)
-    before = (
-        _SEEN - 0.5
-    ) * fit.n_chips  # the line enters the channel this long before a chirp starts
+    before = (_SEEN - 0.5) * fit.n_chips  # from where the line enters the channel to a chirp
     stos, _, cfos, _ = np.array([fit.at(row) for row in _ROWS]).T.copy()
     firsts = np.rint((stos - before) * SAMPLES_PER_CHIP).astype(I64)
     span = stream.read(firsts[0], firsts[-1] + len(bands.passed))

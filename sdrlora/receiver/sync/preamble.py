@@ -127,10 +127,8 @@ def _best_line(patch: Array2[C64], grid: FitGrid, gain: F32, most: F32, weight: 
             for n in range(_AT_ONCE):
                 real[n] = imag[n] = 0
             for column in range(columns):
-                value, weights = (
-                    patch[row, column],
-                    grid.interpolators[row * columns + column][first:],
-                )
+                value = patch[row, column]
+                weights = grid.interpolators[row * columns + column][first:]
                 for n in range(_AT_ONCE):
                     real[n] += weights[n] * value.real
                     imag[n] += weights[n] * value.imag

@@ -74,10 +74,8 @@ def plain_reading(chirps: Correlation, words: SyncWords) -> SfdReading | None:
     n_chips = chirps.powers.shape[1]
     if not (symbol := find_plain_sfd(chirps)):
         return None
-    sync, down = (
-        (chirps.best.item(symbol - 2), chirps.best.item(symbol - 1)),
-        chirps.best.item(_LAST + symbol - _FIRST),
-    )
+    sync = (chirps.best.item(symbol - 2), chirps.best.item(symbol - 1))
+    down = chirps.best.item(_LAST + symbol - _FIRST)
     whole, odd = divmod((n_chips // 2 - down) % n_chips - n_chips // 2, 2)
     plain = sync in words.by_symbols and not odd and abs(whole) < _PLAIN_REACH * n_chips
     return SfdReading(symbol, whole, sync, True, math.inf) if plain else None
@@ -89,31 +87,25 @@ def find_plain_sfd(chirps: Correlation) -> int:
     preamble and two symbols with no rivals, and all are equally strong. Otherwise 0."""
     powers, floors, values, peaks = chirps.powers, chirps.floors, chirps.best, chirps.tops
     require(len(peaks) == _LAST + SPAN - _FIRST)
-    level, clear = (
-        float(ranked(peaks[:WINDOW], WINDOW // 2)),
-        math.log(powers.shape[1]) + _PLAIN_NATS,
-    )
+    level = float(ranked(peaks[:WINDOW], WINDOW // 2))
+    clear = math.log(powers.shape[1]) + _PLAIN_NATS
     least, most = max(_PLAIN_POWERS[0] * level, clear * median_of(floors)), _PLAIN_POWERS[1] * level
     downs = last = 0
     for row in range(_LAST, len(peaks)):
         if least < peaks[row] < most:
             downs, last = downs + 1, row
-    if (
-        downs != 2
-        or last == _LAST
-        or not least < peaks[last - 1] < most
-        or values[last - 1] != values[last]
-    ):
+    if downs != 2 or last == _LAST:
+        return 0
+    if not least < peaks[last - 1] < most or values[last - 1] != values[last]:
         return 0
     sfd = _FIRST + last - 1 - _LAST
     for row in range(2, sfd):  # the window's first rows may lie before the preamble
         if not least < peaks[row] < most:
             return 0
-        if (
-            values[row] != 0
-            if row < sfd - 2
-            else is_crowded(powers[row], floors[row] + level / SYNC_CEILING, level)
-        ):
+        if row < sfd - 2:
+            if values[row] != 0:
+                return 0
+        elif is_crowded(powers[row], floors[row] + level / SYNC_CEILING, level):
             return 0
     return sfd if min(powers[3, 1], powers[4, 1], powers[5, 1]) < _PLAIN_WIDTH * level else 0
 

@@ -42,11 +42,10 @@ class Recent:
     def read(self, first: int, count: int) -> Samples:
         """Zeros stand for samples that are lost, forgotten or yet to come. Do not write to it."""
         at = max(bisect_right(self._firsts, first) - 1, 0)
-        if (
-            self._blocks
-            and 0 <= (skip := first - self._firsts[at]) <= len(self._blocks[at]) - count
-        ):
-            return self._blocks[at][skip : skip + count]
+        if self._blocks:
+            block, skip = self._blocks[at], first - self._firsts[at]
+            if 0 <= skip <= len(block) - count:
+                return block[skip : skip + count]
         samples = np.zeros(count, np.complex64)
         for start, piece in self._pieces(at, first, first + count):
             samples[start : start + len(piece)] = piece
