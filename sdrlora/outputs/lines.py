@@ -96,5 +96,5 @@ class TerminalLines:
 
 
 def _columns(text: str) -> int:
-    """At most: Chinese, Japanese and Korean characters, and emoji, all lie above U+10FF."""
+    """An upper bound on its width: all wide characters, CJK and emoji, lie above U+10FF."""
     return len(text) + sum(character > "\u10ff" for character in text)

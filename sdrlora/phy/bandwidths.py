@@ -1,6 +1,6 @@
 """The bandwidths that chips really have, and the rounded figures that people type for them.
 
-Taken literally, a figure like 41.7 kHz is a SFO of 800 ppm, and no chip hears it.
+Taken literally, a figure like 41.7 kHz is an SFO of 800 ppm, and no chip hears it.
 """
 
 from functools import lru_cache

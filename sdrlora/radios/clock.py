@@ -1,4 +1,4 @@
-"""Holds a radio's samples against the host's clock, to tell how many were lost, and where.
+"""Compares a radio's samples with the host's clock, to tell how many were lost, and where.
 
 Few radios count what they drop, and an RTL-SDR does not even mention it. But samples that were only
 delayed catch up, because a backlog is read faster than real time. Lateness that stays is loss, and
@@ -41,9 +41,9 @@ class StreamClock:
         return [*self.release(), gap]
 
     def note_absence(self, now_s: float) -> list[Samples | Gap]:
-        """Account for the time that the radio has been away, but for the slack.
+        """Account for the time that the radio has been away, less the slack.
 
-        That much is left to be measured once it is back, since a gap cannot be taken back.
+        The rest is measured when it returns, since a gap once reported cannot be shortened.
         """
         if self.origin_s == math.inf:
             return []

@@ -15,7 +15,7 @@ FIRST_RETRY_S, LAST_RETRY_S = 0.25, 8.0  # the wait doubles; a Pluto takes some 
 
 
 class Reader:
-    """Reads a link that is already receiving. `restart` makes it receive again."""
+    """Reads a radio that is already receiving. `restart` makes it receive again."""
 
     def __init__(
         self,

@@ -39,7 +39,7 @@ def plan(
         choices: list[tuple[int, float, float]] = []
         for candidate_rate in rates:
             if choices and candidate_rate in limits.wide_rates:
-                break  # too dear to take only for the sake of the spike
+                break  # a wide rate costs too much CPU to take only to avoid the spike
             reach = _width(limits, candidate_rate, share, rate) / 2
             centers = _centers(high - reach, low + reach, limits, center)
             if len(centers):
@@ -124,7 +124,7 @@ def _receiving_rates(name: str, limits: Limits, rate: float | None) -> Sequence[
 
 
 def _width(limits: Limits, rate: float, share: float, given_rate: float | None) -> float:
-    """What a rate lets through. One that the user gave is taken at its word."""
+    """What a rate lets through. A rate that the user gave is assumed to have no narrower filter."""
     return min(rate * share, math.inf if given_rate else limits.filters.get(rate, math.inf))
 
 

@@ -125,7 +125,7 @@ def _out_of_step(chunks: Bytes, layout: SampleLayout) -> Reading | None:
         return bits(kind, shift) < bits(kind, other) - margin
 
     def as_numbers(kind: SampleType, shift: int, whole_bits: float) -> float:
-        """Whichever of them are I. A file that ends with a whole number gains `whole_bits`."""
+        """The cost with I or Q first, less `whole_bits` if the file ends on a whole number."""
         shifts = shift, shift + kind.size // 2
         whole = any(ends_whole(kind, at) for at in shifts)
         return min(bits(kind, at) for at in shifts) - whole_bits * whole
@@ -136,7 +136,7 @@ def _out_of_step(chunks: Bytes, layout: SampleLayout) -> Reading | None:
     if bits(kind, shift) > min(bits(other, 0) for other in _LITTLE_ENDIAN) - margin:
         kind = min(_TYPES, key=lambda other: bits(other, 0))
         half = kind.size // 2
-        # Half a sample over may be a cut end just as well, so the bytes must bear it out.
+        # A spare half sample may also mean a truncated file, so the scores must confirm it.
         swapped = ends_whole(kind, half) and bits(kind, half) < bits(kind, 0) - _CHANCE_BITS
         return Reading(kind.name, (run.byte + half,)) if swapped else None
     # From the second number, so that both byte orders are scored on the same high bytes.

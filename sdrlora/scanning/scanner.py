@@ -86,7 +86,7 @@ class Scanner(Ticking):
         self._watches = {
             channel: watch
             for channel, watch in self._watches.items()
-            if watch.priority == math.inf and watch.until > sample  # a link outlasts a gap
+            if watch.priority == math.inf and watch.until > sample  # links are kept over a gap
         }
         for channel in self._watches:
             self._banks[channel.bw].add(channel)

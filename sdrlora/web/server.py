@@ -54,7 +54,7 @@ async def _serve(app: web.Application, listener: socket.socket, stop: asyncio.Ev
 
 
 async def _accept(runner: web.AppRunner, listener: socket.socket) -> None:
-    """aiohttp's own sites take any number of connections. Here the oldest makes way."""
+    """aiohttp's own sites take any number of connections. This closes the oldest of too many."""
     loop = asyncio.get_running_loop()
     assert runner.server is not None
     listener.setblocking(False)

@@ -46,7 +46,7 @@ def hints(
             found = looking.findings(source, receiver.channels[0].bw, loudest, stretch.first)
     if failed.last_header and not found:
         yield "a frame begins near the end: the recording may end inside its header"
-    # What a receiver saw at the wrong rate, or beside the frames, says nothing about them.
+    # The receiver's counts mislead if it had the wrong rate, or listened beside the frames.
     if not found or any(_was_heard(finding, source, receiver) for finding in found):
         yield from _seen(source, receiver, loudest, failed.damaged)
     yield from clipping(receiver.tally.clipping)
@@ -57,7 +57,7 @@ def hints(
 
 
 def _from_the_name(recording: Recording) -> Iterator[str]:
-    """Not the sample type, which has just been checked against the bytes."""
+    """Settings taken from the file's name, except the sample type, which has been checked."""
     settings = {
         "rate": f"a rate of {format_hz(recording.rate, 'S/s')}",
         "center": f"a centre of {format_hz(recording.center or 0)}",

@@ -44,7 +44,7 @@ class Looking:
         self._left_s -= time.process_time() - began_s
         kept = [finding for finding in found if finding.rate == recording.rate]
         changed = [finding for finding in found if finding.rate != recording.rate]
-        room = _MOST_COMMANDS - bool(changed)  # the rate may still be what was wrong
+        room = _MOST_COMMANDS - bool(changed)  # keep one place for a finding at another rate
         return [*kept[:room], *changed][:_MOST_COMMANDS]
 
     def advice(self, recording: Recording, found: list[Finding]) -> Iterator[str]:

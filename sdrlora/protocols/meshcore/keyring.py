@@ -121,7 +121,7 @@ class Keyring:
 
 
 def _well_formed(kind: str, clear: bytes) -> bool:
-    """Random blocks pass less than once in 200. 50,000 keys put about that many on a hash."""
+    """Random blocks pass under once in 200, and of 50,000 keys about 200 share a hash."""
     if kind == "group_data":  # type 2 | length | data | zeros to the end of the block
         padding = clear[3 + clear[2] :]
         return 0 <= len(clear) - 3 - clear[2] < ciphers.AES_BLOCK and not any(padding)

@@ -54,7 +54,7 @@ class Packet:
 
 
 def data_message(port: int, payload: bytes, request_id: int = 0) -> bytes:
-    """Nodes take the bitfield, even when it is zero, as the sign of recent firmware."""
+    """The bitfield is sent even when zero: nodes take it to mean recent firmware."""
     return protobuf.write(
         "Data", portnum=port, payload=payload, request_id=request_id or None, bitfield=0
     )

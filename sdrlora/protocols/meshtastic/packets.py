@@ -64,7 +64,7 @@ class PacketParser:
             yield contents
 
     def convincing(self, fields: Fields) -> bool:
-        return True  # of the networks known to use the sync word, no other gets this far
+        return True  # `read` rejects MeshCom, the only other network known to use this sync word
 
     def describe(self, fields: Fields, payload: bytes) -> str:
         to = "all" if fields["to"] == node_name(EVERYONE) else fields["to"]

@@ -71,7 +71,7 @@ class LongDecoding:
     @property
     def _posterior(self) -> float:
         odds = float(np.exp(np.minimum(self._rivals.nats, 50), dtype=float).sum())
-        if not self._damaged:  # which has a margin of its own
+        if not self._damaged:  # a damaged frame is held to a stricter threshold instead
             odds = _ODDS_TIMES * odds**_ODDS_POWER
         return self._first_posterior - math.log1p(odds)
 

@@ -31,7 +31,7 @@ from sdrlora.receiver.framing.refine import decode_coherently
 from sdrlora.receiver.frontend.history import History
 
 _TOLERANCE = 0.14  # chips or bins; an error this large costs 0.3 dB
-_HASTY_TOLERANCE = 0.3  # a strong frame can bear this, so try it before measuring anything
+_HASTY_TOLERANCE = 0.3  # a strong frame decodes at this, so first try with no track update
 _STRETCH_CHIPS = 1 << 18  # bounds the memory and the time of one step
 _LEAST_STRETCH = 5  # chirps, as in the shortest block
 _SURE = 0.999  # of every symbol; with the CRC, that leaves nothing for a coherent pass to add

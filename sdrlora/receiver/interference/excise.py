@@ -1,4 +1,4 @@
-"""Remove the interference that no LoRa frame could be taken for.
+"""Remove the interference that cannot be mistaken for a LoRa frame.
 
 A frame of any strength keeps a steady envelope for twenty symbols or more, and never stays on one
 frequency. So a burst that stands above the envelope around it is interference, and so is a peak

@@ -44,7 +44,7 @@ class ActiveCandidates:
     # Changes of state
 
     def admit(self, candidate: Candidate) -> bool:
-        """Whether to follow it. A weaker detection of the same preamble gives way to it."""
+        """Whether to follow it. It replaces a weaker detection of the same preamble."""
         for attempt in self.unsettled if candidate.clipped else ():
             if attempt.is_clearer_in(candidate):
                 self.drop(attempt)

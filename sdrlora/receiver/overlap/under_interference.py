@@ -150,7 +150,7 @@ class SearchUnderInterference:
     def _examine(self, stretch: _Stretch) -> None:
         if self._is_accounted_for(stretch):
             return
-        # And now as it is, since frames may have been subtracted.
+        # Measure it again, since frames may have been subtracted.
         first, stop = stretch.first, stretch.stop
         signs = signs_of(self._stream.read(min(first, stop - LONG_WINDOW), stop))
         stretch = _Stretch(first, stop, signs.power)

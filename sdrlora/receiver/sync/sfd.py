@@ -42,7 +42,7 @@ _PLAIN_REACH = 0.2  # of the bandwidth; a carrier further off has a rival half a
 _PHASE_CONFIDENCE = 3.0  # the preamble predicts the SFD's phase to about 0.6 radians
 SYNC_CEILING = 30.0  # on the SNR: until the carrier is known, chirps straddle their windows
 _RIVAL_NATS = 7.0
-# Nats that a reading must show. The surer the preamble, the fewer: the header is still to come.
+# Nats that a reading must show: fewer after a surer preamble, since the header is checked next.
 _MOST_NEEDED, _LEAST_NEEDED, _NEEDED_PER_SCORE = 3.0, -5.0, 0.3
 
 _GONE_NATS = -1.0  # the odds on a chirp having faded away, once the usual reading has failed

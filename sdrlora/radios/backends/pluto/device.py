@@ -59,7 +59,7 @@ class Pluto(Sender):
     def limits(self, *, sending: bool) -> Limits:
         rates: Sequence[float] = _USUAL_RATES
         with self._talking():
-            # Sending at the receiver's rate spares it, in this program or another, a new clock.
+            # The clock is shared, so any other rate would disturb a receiver that is running.
             shared = self._chip.receivers_rate() if sending else None
             if shared and shared <= _HIGHEST_SHARED_RATE:
                 rates = [shared, *(rate for rate in rates if rate > shared)]

@@ -17,7 +17,7 @@ _SELF_TESTS_OFF = {"loopback": "0", "bist_prbs": "0", "bist_tone": "0 0 0 0"}
 
 
 class Transceiver:
-    """Through pyadi-iio, and through libiio where that has no word. Failures are OSError.
+    """Through pyadi-iio, and through libiio for what that lacks. Failures are OSError.
 
     The driver answers each write of a rate or a filter with a calibration, which is slow and emits
     a tone. So neither is written if it is right already.

@@ -10,7 +10,7 @@ from sdrlora.errors import SdrLoraError, import_extra, install_hint
 from sdrlora.radios.backends import libraries
 
 # pyrtlsdr binds these, which only its own fork of the library has. It calls only the first, to
-# switch on what the others never switch off.
+# switch dithering on, and other builds always dither. So a stub will do for each.
 _FORK_ONLY = (
     *("set_dithering", "set_gpio_output", "set_gpio_input", "set_gpio_bit", "get_gpio_bit"),
     *("set_gpio_byte", "get_gpio_byte", "set_gpio_status"),
