@@ -49,7 +49,7 @@ def peer_is_private(connection: socket.socket) -> bool:
 
 def parse_address(text: str, default_port: int, lowest_port: int = 1) -> Address | None:
     """From HOST, HOST:PORT or [IPV6]:PORT. The host comes out in lower case."""
-    if not re.fullmatch(r"[\w.:%\[\]-]+(?<!:)", text):  # urlsplit would skip a user or a path
+    if not re.fullmatch(r"(\[[\w:.%]+\]|[\w.-]+)(:\d+)?", text):  # urlsplit skips stray text
         return None
     try:
         parts = urlsplit(f"//{text}")
@@ -57,7 +57,7 @@ def parse_address(text: str, default_port: int, lowest_port: int = 1) -> Address
         host.encode("idna")
     except ValueError:
         return None
-    return Address(host, port) if host and port >= lowest_port else None
+    return Address(host, port) if port >= lowest_port else None
 
 
 def parse_broker(url: str, username: str | None = None, password: str | None = None) -> Broker:
