@@ -28,7 +28,8 @@ import psutil
 
 import sdrlora
 from sdrlora import sim
-from sdrlora.selection import Selection
+from sdrlora.protocols.selection import Selection
+from sdrlora.settings.signal import Receiving
 
 SCENE = replace(benchmark.SCENES["gateway"], seconds=24)
 SETTLE_S, MEASURED_S = 6, 16  # the buffers of samples are full after the first
@@ -84,7 +85,7 @@ def compare(file: Path, rounds: int) -> None:
 
 def memory() -> None:
     """Each frame is a text or a position from one of ever more nodes, and has a block of noise."""
-    rate, reader = 250e3, Selection(protocol="meshtastic").reader()
+    rate, reader = 250e3, Selection(Receiving(protocol="meshtastic")).reader()
     (model,) = sdrlora.decode(sdrlora.modulate(b"", rate=rate), rate=rate)
     rng, size = np.random.default_rng(0), round(rate * model.duration_s * 1.2)
     noise = rng.normal(size=2 * size).astype(np.float32).view(np.complex64)

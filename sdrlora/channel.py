@@ -1,28 +1,37 @@
-"""What to listen for: a channel, and the keywords that describe a set of them."""
+"""What to listen for: a channel, and the set of them that settings describe."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Literal, TypedDict, Unpack
+from itertools import product
 
-from sdrlora import arguments
+from sdrlora import values
 from sdrlora.errors import SettingError
 from sdrlora.phy import limits, sx128x
 from sdrlora.phy.bandwidths import heard_bandwidths
 from sdrlora.phy.header import Header, make_header
+from sdrlora.settings.signal import Listening
 from sdrlora.units import format_hz
 
 DEFAULT_SFS = (7, 8, 9, 10, 11, 12)
 MAX_CHANNELS = 512
-Chip = Literal["sx126x", "sx127x", "sx128x"]
-Ldro = bool | Literal["auto", "on", "off"] | None
+_KINDS: dict[str, values.Kind[object]] = {
+    "freq_hz": values.optional(values.radio_hertz),
+    "offset_hz": values.hertz,
+    "bw": limits.bandwidth,
+    "sfs": values.Several(limits.sf),
+    "inverted": values.off_unless_true,
+    "sync_word": values.optional(limits.sync_word),
+    "ldro": limits.ldro,
+    "implicit": values.optional(values.instance(Header)),
+    "guess": values.off_unless_true,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Channel:
     """One frequency, bandwidth and polarity, searched at each of `sfs`.
 
-    The fields have the types below once it is made, but take what the keywords of `Settings` do.
+    The fields have the types below once it is made, but take whatever the settings do.
     """
 
     freq_hz: float | None = None  # a radio frequency, or else
@@ -36,29 +45,14 @@ class Channel:
     guess: bool = False  # where a header fails, look for a layout that needs none
 
     def __post_init__(self) -> None:
-        word, header = self.sync_word, self.implicit
-        if header is not None:
-            arguments.instance("a Channel's implicit", header, Header, "a Header, or None")
-            header = Header(int(header.length), int(header.cr), arguments.switch("crc", header.crc))
-            if header.long_interleaver:
-                limits.check_long_length(header.length, header.crc)
-        arguments.settle(
-            self,
-            freq_hz=arguments.number_or_none("the frequency", self.freq_hz),
-            offset_hz=arguments.number("the offset", self.offset_hz),
-            bw=limits.check_bandwidth(self.bw),
-            sfs=_sfs(self.sfs),
-            inverted=arguments.flag("inverted", self.inverted),
-            sync_word=None if word is None else limits.check_sync_word(word),
-            ldro=limits.check_ldro(self.ldro),
-            implicit=header,
-            guess=arguments.flag("guess", self.guess),
-        )
+        values.settle(self, **_KINDS)
+        if not self.sfs:
+            raise SettingError("no spreading factor to listen for; give `sf`, from 5 to 12")
+        if self.implicit and self.implicit.long_interleaver:
+            limits.check_long_length(self.implicit.length, self.implicit.crc)
         if self.freq_hz is not None and self.offset_hz:
-            raise SettingError("freq_hz and offset_hz both place a channel; give only one of them")
-        if not math.isfinite(self.offset_hz):
-            raise SettingError(f"the offset is {self.offset_hz}; give it in Hz from the centre")
-        if self.freq_hz is not None and not 0 < self.freq_hz < math.inf:
+            raise SettingError("`freq_hz` and `offset_hz` do not go together; give only one")
+        if self.freq_hz is not None and self.freq_hz <= 0:
             raise SettingError(f"{self.freq_hz:g} Hz is no radio frequency; write it like 868.1M")
 
     def offset_from(self, center: float | None) -> float:
@@ -67,7 +61,7 @@ class Channel:
         if center is None:
             raise SettingError(
                 f"cannot place {format_hz(self.freq_hz)}: the recording's centre frequency is "
-                "unknown; give --center, or name the channel with --offset"
+                "unknown; give `center`, or name the channel with `offset`"
             )
         return self.freq_hz - center
 
@@ -81,64 +75,45 @@ class Channel:
         return [c for c in meant if limits.suits_rate(rate, c.bw) and c.fits(rate, center)]
 
 
-class Settings(TypedDict, total=False):
-    """The command line's receive flags, as keywords."""
-
-    freq: float | Iterable[float] | None
-    offset: float | Iterable[float] | None
-    sf: int | Iterable[int]
-    bw: float
-    sync_word: int | None
-    invert_iq: bool | Literal["both"]
-    ldro: Ldro
-    implicit: bool
-    length: int | None
-    cr: str
-    crc: bool
-    long_interleaver: bool  # like the three above, only for frames with no header
-    chip: Chip | None  # "sx128x" changes the default bandwidth, and what `invert_iq` means
-    channels: Iterable[Channel] | None  # in place of all the above, where channels differ
-
-
-def make_channels(**settings: Unpack[Settings]) -> list[Channel]:
-    if (channels := settings.pop("channels", None)) is not None:
-        if settings:
-            raise SettingError(f"channels= describes everything; leave out {min(settings)}=")
-        given = arguments.several(channels)
-        return list(
-            dict.fromkeys(arguments.instance("a channel", c, Channel, "a Channel") for c in given)
-        )
-    freqs, offsets = settings.get("freq"), settings.get("offset")
-    if freqs is not None and offsets is not None:
-        raise SettingError("--freq and --offset both name the channels; give only one of them")
-    spots: list[tuple[float | None, float]]
-    if freqs is not None:
-        spots = [(freq, 0.0) for freq in _hertz("the frequency", freqs)]
-    else:
-        spots = [(None, hz) for hz in _hertz("the offset", 0.0 if offsets is None else offsets)]
-    if spots:
-        check_channel_count(len(spots))
-    is_sx128x = limits.check_chip(settings.get("chip")) == sx128x.NAME
-    usual_bw = sx128x.USUAL_BANDWIDTH if is_sx128x else 125e3
-    bw = arguments.number_or_numeral("the bandwidth", settings.get("bw", usual_bw))
-    sfs = tuple(sorted(_sfs(settings.get("sf", DEFAULT_SFS))))
-    polarities = _polarities(settings.get("invert_iq"))
-    if is_sx128x:
-        bw, polarities = sx128x.bandwidth(bw), tuple(map(sx128x.sweeps_down, polarities))
+def make_channels(settings: Listening) -> list[Channel]:
+    """Without regard to any preset."""
+    if settings.channels is not None:
+        given = values.Several[Channel](values.instance(Channel))
+        return list(values.checked("channels", settings.channels, given))
+    if settings.freq is not None and settings.offset is not None:
+        raise SettingError("`freq` and `offset` both name the channels; give only one of them")
+    freqs = [None] if settings.freq is None else settings.freq
+    spots = list(product(freqs, [0.0] if settings.offset is None else settings.offset))
+    check_channel_count(len(spots))
+    polarities = [False, True] if settings.invert_iq == "both" else [bool(settings.invert_iq)]
+    bandwidths = settings.bw
+    if settings.chip == sx128x.NAME:
+        bandwidths = tuple(map(sx128x.bandwidth, bandwidths or [sx128x.USUAL_BANDWIDTH]))
+        polarities = list(map(sx128x.sweeps_down, polarities))
     return [
         Channel(
             freq_hz=freq,
             offset_hz=offset,
             bw=bw,
-            sfs=sfs,
+            sfs=DEFAULT_SFS if settings.sf is None else tuple(sorted(settings.sf)),
             inverted=inverted,
-            sync_word=settings.get("sync_word"),
-            ldro=limits.check_ldro(settings.get("ldro")),
+            sync_word=settings.sync_word,
+            ldro=limits.ldro(settings.ldro),
             implicit=_implicit_header(settings),
         )
-        for freq, offset in spots
-        for inverted in polarities
+        for (freq, offset), bw, inverted in product(spots, bandwidths or [125e3], polarities)
     ]
+
+
+def _implicit_header(settings: Listening) -> Header | None:
+    if not settings.implicit:
+        if settings.length is not None:
+            raise SettingError("`length` is for frames with no header; add `implicit`, or drop it")
+        return None
+    if settings.length is None:
+        raise SettingError("frames with no header do not state their size; give `length`")
+    cr, crc = settings.cr or "4/5", settings.crc is not False
+    return make_header(settings.length, cr, crc, bool(settings.long_interleaver))
 
 
 def check_channel_count(count: int) -> None:
@@ -155,34 +130,3 @@ def places(channels: Iterable[Channel]) -> list[str]:
         return ("" if channel.freq_hz else "offset ") + where + wide
 
     return list(dict.fromkeys(map(place, channels)))
-
-
-def _hertz(name: str, values: object) -> list[float]:
-    numbers = (arguments.number_or_numeral(name, each) for each in arguments.several(values))
-    return list(dict.fromkeys(numbers))
-
-
-def _sfs(values: object) -> tuple[int, ...]:
-    if not (sfs := tuple(dict.fromkeys(map(limits.check_sf, arguments.several(values))))):
-        raise SettingError("no spreading factor to listen for; give --sf, from 5 to 12")
-    return sfs
-
-
-def _polarities(invert_iq: object) -> tuple[bool, ...]:
-    if isinstance(invert_iq, str) and invert_iq == "both":
-        return False, True
-    return (arguments.flag("invert_iq", invert_iq, 'True, False or "both"'),)
-
-
-def _implicit_header(settings: Settings) -> Header | None:
-    length, cr, crc = settings.get("length"), settings.get("cr"), settings.get("crc")
-    limits.parse_code_rate(cr := "4/5" if cr is None else cr)
-    has_crc = crc is None or arguments.switch("crc", crc)
-    long = arguments.flag("long_interleaver", settings.get("long_interleaver"))
-    if not arguments.flag("implicit", settings.get("implicit")):
-        if length is not None:
-            raise SettingError("--length is for frames with no header; add --implicit, or drop it")
-        return None
-    if length is None:
-        raise SettingError("frames with no header do not state their size; give --length")
-    return make_header(limits.check_length(length), cr, has_crc, long)

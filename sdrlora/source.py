@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol, runtime_checkable
 
-from sdrlora.arrays import Samples
+import numpy as np
+
+from sdrlora.arrays import Complexes, Samples
+from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 
 
@@ -18,6 +21,20 @@ class Gap:
 
 def sample_count(block: Samples | Gap) -> int:
     return block.samples if isinstance(block, Gap) else len(block)
+
+
+def complex_row(samples: object) -> Complexes:
+    """A caller's samples as an array, in the precision that they have."""
+    try:
+        row = np.asarray(samples)
+    except ValueError:  # rows of unequal length
+        row = np.asarray(samples, object)
+    if row.ndim != 1 or (row.dtype.kind != "c" and len(row)):
+        raise SettingError(
+            f"samples must be one row of complex numbers, not {row.dtype} of shape "
+            f"{row.shape}; combine I and Q as i + 1j * q"
+        )
+    return row
 
 
 class Source(Protocol):

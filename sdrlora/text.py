@@ -32,10 +32,3 @@ def counted(count: int, noun: str) -> str:
 def abridged(names: list[str], most: int = 10) -> str:
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
-
-
-def warn(message: str) -> None:
-    """Where the library's notes go, unless the caller takes them."""
-    import logging  # a command's start-up is spared it
-
-    logging.getLogger("sdrlora").warning(message)

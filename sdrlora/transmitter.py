@@ -3,15 +3,14 @@
 import math
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import TypedDict, Unpack
+from typing import Any
 
 import numpy as np
 
-from sdrlora import arguments
+from sdrlora import values
 from sdrlora.arrays import Samples, phasors
-from sdrlora.channel import Chip, Ldro
 from sdrlora.errors import SettingError
 from sdrlora.phy import limits, sx128x
 from sdrlora.phy.bandwidths import sent_bandwidth
@@ -23,26 +22,26 @@ from sdrlora.units import format_hz
 _SYNC_SYMBOLS = 2
 _BLOCK_SAMPLES = 1 << 16
 _AT_ONCE = 1 << 13  # samples, whose working arrays stay in the cache
+_KINDS: dict[str, values.Kind[object]] = {
+    "sf": limits.sf,
+    "bw": limits.bandwidth,
+    "cr": limits.code_rate,
+    "crc": values.truth,
+    "ldro": limits.ldro,
+    "sync_word": limits.sync_word,
+    "preamble": values.optional(limits.preamble),
+    "chip": values.optional(limits.chip),
+} | dict.fromkeys(("implicit", "invert_iq", "long_interleaver", "exact_bw"), values.off_unless_true)
 
 
 class _UsualBandwidth(float):
     """Tells the default from the same figure given by a caller."""
 
 
-class SendSettings(TypedDict, total=False):
-    """The fields of `Transmission`, as keywords."""
-
-    sf: int
-    bw: float
-    cr: str
-    crc: bool
-    implicit: bool
-    ldro: Ldro
-    sync_word: int
-    preamble: int | None
-    invert_iq: bool
-    chip: Chip | None
-    long_interleaver: bool
+def as_payload(payload: object) -> bytes:
+    if not isinstance(payload, bytes | bytearray | memoryview):
+        raise SettingError("the payload must be bytes; encode text first, with str.encode()")
+    return bytes(payload)
 
 
 @dataclass(frozen=True)
@@ -50,64 +49,46 @@ class Transmission:
     """One frame to send. A rounded `bw` becomes the chips' true one; see `within`."""
 
     payload: bytes
+    _: KW_ONLY
     sf: int = 7
     bw: float = _UsualBandwidth(125e3)  # an SX128x's is 812.5 kHz
     cr: str = "4/5"
     crc: bool = True
     implicit: bool = False
-    ldro: Ldro = None  # None: on where a symbol lasts over 16 ms
+    ldro: bool | None = None  # None: on where a symbol lasts over 16 ms
     sync_word: int = 0x12
     preamble: int | None = None  # None: 8, or 12 at SF5 and SF6, and for an SX128x
     invert_iq: bool = False
-    chip: Chip | None = None  # None: the SX127x, for every frame that it can send
-    long_interleaver: bool = field(default=False, kw_only=True)
-    exact_bw: bool = field(default=False, kw_only=True)  # take even a rounded `bw` literally
-    _typed_bw: float = field(default=0.0, kw_only=True, repr=False, compare=False)
+    chip: str | None = None  # None: the SX127x, for every frame that it can send
+    long_interleaver: bool = False
+    exact_bw: bool = False  # take even a rounded `bw` literally
+    _typed_bw: float = field(default=0.0, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.payload, bytes | bytearray | memoryview):
-            raise SettingError("the payload must be bytes; encode text first, with str.encode()")
-        arguments.settle(self, payload=bytes(self.payload))
+        usual = isinstance(self.bw, _UsualBandwidth)
+        values.settle(self, payload=as_payload, **_KINDS)
         if len(self.payload) > limits.MAX_PAYLOAD:
             raise SettingError(
                 f"the payload has {len(self.payload)} bytes and a frame holds "
                 f"{limits.MAX_PAYLOAD}; split it over several frames"
             )
-        typed, exact = limits.check_bandwidth(self.bw), arguments.flag("exact_bw", self.exact_bw)
-        bw = typed if exact else sent_bandwidth(typed)
-        if limits.check_chip(self.chip) == sx128x.NAME:
-            usual = isinstance(self.bw, _UsualBandwidth)
+        typed = self.bw
+        bw = typed if self.exact_bw else sent_bandwidth(typed)
+        if self.chip == sx128x.NAME:
             bw = typed = sx128x.USUAL_BANDWIDTH if usual else sx128x.bandwidth(typed)
-        limits.parse_code_rate(self.cr)
-        if (preamble := self.preamble) is not None:
-            preamble = arguments.whole(
-                "the preamble", preamble, limits.MIN_PREAMBLE, limits.MAX_PREAMBLE
-            )
-        arguments.settle(
-            self,
-            sf=limits.check_sf(self.sf),
-            bw=bw,
-            crc=arguments.switch("crc", self.crc),
-            implicit=arguments.flag("implicit", self.implicit),
-            ldro=limits.check_ldro(self.ldro),
-            sync_word=limits.check_sync_word(self.sync_word),
-            preamble=preamble,
-            invert_iq=arguments.flag("invert_iq", self.invert_iq),
-            long_interleaver=arguments.flag("long_interleaver", self.long_interleaver),
-            exact_bw=exact,
-            # A copy by `replace` has the true bandwidth, and still knows the figure behind it.
-            _typed_bw=self._typed_bw if sent_bandwidth(self._typed_bw) == bw == typed else typed,
-        )
+        # A copy by `replace` has the true bandwidth, and still knows the figure behind it.
+        if not sent_bandwidth(self._typed_bw) == bw == typed:
+            vars(self).update(bw=bw, _typed_bw=typed)
         if self.long_interleaver:
             if self.chip == "sx127x":
                 raise SettingError(
-                    "an SX127x has no long interleaver; drop --chip, or name another"
+                    "an SX127x has no long interleaver; drop `chip`, or name another"
                 )
             limits.check_long_length(len(self.payload), self.layout.header.crc)
         if self.chip == "sx127x" and self._needs_sx126x:
             raise SettingError(
-                "an SX127x has no SF5, and no header at SF6; use --chip sx126x, "
-                "or --sf 6 with --implicit"
+                "an SX127x has no SF5, and no header at SF6; use `chip` sx126x, "
+                "or `sf` 6 with `implicit`"
             )
 
     @property
@@ -157,15 +138,15 @@ class Transmission:
         return self
 
     def sample_count(self, rate: float) -> int:
-        rate = arguments.number("the sample rate", rate)
+        rate = values.checked("rate", rate, values.hertz)
         return math.ceil(self.waveform.length_chips * rate / self.within(rate).bw)
 
     def blocks(
         self, rate: float, offset_hz: float = 0.0, *, size: int = _BLOCK_SAMPLES
     ) -> Iterator[Samples]:
         """Unit-amplitude samples, in blocks, since a long preamble can outgrow memory."""
-        rate = arguments.number("the sample rate", rate)
-        offset_hz = arguments.number("the offset", offset_hz)
+        rate = values.checked("rate", rate, values.hertz)
+        offset_hz = values.checked("offset", offset_hz, values.hertz)
         return self.within(rate, offset_hz)._blocks(rate, offset_hz, size)
 
     def _blocks(self, rate: float, offset_hz: float, size: int) -> Iterator[Samples]:
@@ -173,7 +154,7 @@ class Transmission:
         if not abs(offset_hz) + self.bw / 2 <= rate / 2 * 1.001:
             raise SettingError(
                 f"a channel {format_hz(offset_hz)} from the centre does not fit in "
-                f"{format_hz(rate, 'S/s')}; raise --rate or move the channel"
+                f"{format_hz(rate, 'S/s')}; raise `rate` or move the channel"
             )
         count = self.sample_count(rate)
         return (
@@ -194,16 +175,14 @@ class Transmission:
         return samples
 
 
-def modulate(
-    payload: bytes, *, rate: float = 1e6, offset: float = 0.0, **settings: Unpack[SendSettings]
-) -> Samples:
+def modulate(payload: bytes, *, rate: float = 1e6, offset: float = 0.0, **settings: Any) -> Samples:
     """One frame at unit amplitude, `offset` Hz from the centre, with no silence around it."""
     (samples,) = Transmission(payload, **settings).blocks(rate, offset, size=sys.maxsize)
     return samples
 
 
-def air_time(payload: bytes | int, **settings: Unpack[SendSettings]) -> float:
+def air_time(payload: bytes | int, **settings: Any) -> float:
     """Seconds on the air for a payload, or for a payload of that many bytes."""
     if not isinstance(payload, bytes | bytearray | memoryview | str):
-        payload = bytes(limits.check_length(payload))
+        payload = bytes(values.checked("payload", payload, limits.length))
     return Transmission(payload, **settings).duration_s

@@ -92,15 +92,15 @@ def test_payloads_are_read_by_sync_word_unless_that_is_declined(samples):
     ("keywords", "advice"),
     [
         ({"preset": "eu686"}, "no preset"),
-        ({"preset": 868}, "a name"),
+        ({"preset": 868}, "give text"),
         ({"preset": "us915"}, "none of the preset's channels"),
-        ({"preset": "eu868", "channels": [sdrlora.Channel()]}, "leave out preset="),
-        ({"region": "US"}, "goes with --preset"),
-        ({"preset": "meshtastic", "region": 1}, "its name"),
-        ({"preset": "meshtastic", "region": "US", "slot": "1"}, "whole number"),
-        ({"protocol": "sigfox"}, "one of auto"),
+        ({"preset": "eu868", "channels": [sdrlora.Channel()]}, "`channels` and `preset`"),
+        ({"region": "US"}, "goes with `preset`"),
+        ({"preset": "meshtastic", "region": 1}, "give text"),
+        ({"preset": "meshtastic", "region": "US", "slot": 1.5}, "whole number"),
+        ({"protocol": "sigfox"}, "give auto"),
         ({"keys": b"secret"}, "type bytes"),
-        ({"keys": "k", "protocol": "none"}, "drop --keys"),
+        ({"keys": "k", "protocol": "none"}, "drop `keys`"),
     ],
 )
 def test_wrong_keywords_are_refused_at_once(keywords, advice, samples):

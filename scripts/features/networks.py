@@ -7,7 +7,8 @@ from itertools import cycle
 from pathlib import Path
 
 from features.cases import Work, case, heard
-from sdrlora.selection import Selection
+from sdrlora.protocols.selection import Selection
+from sdrlora.settings.signal import Receiving
 
 SIZES = 10, 10_000
 # A key file's first line, and each of the others.
@@ -44,12 +45,12 @@ def key_file(count: int, entries: str) -> Path:
 
 
 def loading(count: int, entries: str) -> Iterator[Work]:
-    yield Selection(keys=key_file(count, entries)).reader
+    yield Selection(Receiving(keys=key_file(count, entries))).reader
 
 
 def reading(count: int, entries: str, sync_word: int, form: str) -> Iterator[Work]:
     """Each packet is new to the reader, as on the air."""
-    reader, rng = Selection(keys=key_file(count, entries)).reader(), random.Random(1)
+    reader, rng = Selection(Receiving(keys=key_file(count, entries))).reader(), random.Random(1)
     frame = heard(b"", sync_word)
     packets = ("".join(rng.randbytes(1).hex() if c == "." else c for c in form) for _ in range(999))
     frames = cycle([replace(frame, payload=bytes.fromhex(packet)) for packet in packets])
@@ -65,5 +66,5 @@ for name, (entries, sync_word, form) in PACKETS.items():
 @case("APRS position", "packet", 1)
 def aprs(_: int) -> Iterator[Work]:
     frame = heard(b"<\xff\x01N0CALL>APRS,WIDE1-1:!4903.50N/07201.75W>088/036/A=001234", 0x12)
-    reader = Selection().reader()
+    reader = Selection(Receiving()).reader()
     yield lambda: reader.read(frame)

@@ -1,6 +1,5 @@
 """The entry point: picks the command, and turns every expected failure into one line."""
 
-import argparse
 import gc
 import os
 import re
@@ -12,12 +11,12 @@ from pathlib import Path
 
 from sdrlora import __version__
 from sdrlora.cli.flags.parser import Parser
-from sdrlora.cli.terminal.console import discard_if_closed, never_wait, say
+from sdrlora.cli.terminal.console import discard_if_closed, never_wait, notes_said, say
 from sdrlora.cli.terminal.stalls import stalls
 from sdrlora.cli.terminal.stopping import INTERRUPTED
 from sdrlora.errors import SdrLoraError, SettingError
 
-# Each is a module of commands/ with add_arguments(parser) and run(args) -> exit status.
+# Each is a module of commands/ with `Settings` and run(settings) -> exit status.
 COMMANDS = {
     "decode": "frames from recordings",
     "info": "what a recording is, and where each setting came from",
@@ -47,49 +46,42 @@ def _exists(name: str) -> bool:
 
 
 def _run(argv: Sequence[str]) -> int:
-    parser = Parser(
-        prog="sdrlora",
-        description="LoRa for software-defined radio.",
-        epilog="sdrlora FILE is short for sdrlora decode FILE.",
-    )
-    parser.add_argument("--version", action="version", version=f"sdrlora {__version__}")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     if argv and argv[0] == "help":
         argv = [*argv[1:], "--help"]
     if argv and argv[0] not in COMMANDS and _names_a_file(argv):
         argv = ["decode", *argv]
-    chosen = COMMANDS.keys() & argv[:1]
-    parsers = {
-        name: commands.add_parser(
-            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
-        )
-        for name, summary in COMMANDS.items()
-        if name in chosen or not chosen
-    }
-    if not chosen:
+    return _dispatch(["sdrlora"], "LoRa for software-defined radio", COMMANDS, argv)
+
+
+def _dispatch(path: list[str], summary: str, commands: dict[str, str], argv: Sequence[str]) -> int:
+    if not (argv and argv[0] in commands):
+        parser = _parser(path, summary)
+        if commands is COMMANDS:
+            parser.add_argument("--version", action="version", version=f"sdrlora {__version__}")
+            parser.epilog = "sdrlora FILE is short for sdrlora decode FILE."
+        choices = parser.add_subparsers(metavar="COMMAND")
+        for name, help in commands.items():
+            choices.add_parser(name, help=help)
         parser.parse_args(argv)
         parser.print_help(sys.stderr)
         return SettingError.exit_status
+    path, summary = [*path, argv[0]], commands[argv[0]]
     gc.disable()  # imports make only long-lived objects, so collecting would waste time
-    command = import_module(f"sdrlora.cli.commands.{argv[0]}")
+    command = import_module(".".join(["sdrlora.cli.commands", *path[1:]]))
     gc.freeze()
     gc.set_threshold(20_000)  # the receiver makes many objects, and next to no cycles
     gc.enable()
-    command.add_arguments(parsers[argv[0]])
-    args = parsers[argv[0]].parse_args(argv[1:])
-    if _receives_live(args):
+    if hasattr(command, "COMMANDS"):
+        return _dispatch(path, summary, command.COMMANDS, argv[1:])
+    settings = _parser(path, summary).settings(command.Settings, argv[1:])
+    if getattr(settings, "receives_live", False):
         import_module("sdrlora.jit").load()  # before a radio is opened
         never_wait()
-    return int(command.run(args))
+    return int(command.run(settings))
 
 
-def _receives_live(args: argparse.Namespace) -> bool:
-    """Whether the flags name a radio to listen to, or a recording that is paced like one."""
-    if "realtime" not in args or args.device is None:
-        return False
-    from sdrlora.cli.flags.radio import is_replay
-
-    return args.realtime or not is_replay(args)
+def _parser(path: list[str], summary: str) -> Parser:
+    return Parser(prog=" ".join(path), description=f"{summary[0].upper()}{summary[1:]}.")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -99,7 +91,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if getattr(sys, name) is None:  # started with it closed
             setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
     try:
-        with stalls.guarded():
+        with stalls.guarded(), notes_said():
             return _status_of(sys.argv[1:] if argv is None else argv)
     except KeyboardInterrupt:
         return INTERRUPTED

@@ -15,7 +15,7 @@ from sdrlora.pipeline.pipeline import Blocks, Pipeline, Tap
 from sdrlora.pipeline.receivers import ChannelReceiver
 from sdrlora.radios import Radio
 from sdrlora.radios.driver import Gain, RadioError
-from sdrlora.radios.stream import Stream, left_out
+from sdrlora.radios.stream import Stream
 from sdrlora.source import Gap, sample_count
 
 TapsFor = Callable[[Stream, ChannelReceiver], Sequence[Tap]]  # asked again at each retuning
@@ -68,8 +68,6 @@ class RetuningListener:
 
     def _frames_of(self, stream: Stream, profile: Profile) -> Iterator[Frame]:
         activity = self.station.activity
-        if profile.trim and (note := left_out(profile.channels, stream)):
-            self.station.note(note)
         receiver = stream.receiver()
         sensing: Tap = partial(self._sensing, stream, receiver, profile)
         taps = [sensing, *self.taps_for(stream, receiver)]

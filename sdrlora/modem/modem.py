@@ -6,12 +6,10 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import replace
 from ipaddress import ip_address
-from os import PathLike
-from typing import Any, Unpack, cast
+from typing import Any
 
-from sdrlora import arguments
+from sdrlora import notes
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.frame import Frame
 from sdrlora.modem.clients.pty import Pty
@@ -19,16 +17,16 @@ from sdrlora.modem.clients.server import Server
 from sdrlora.modem.dialect import Dialect
 from sdrlora.modem.dialects import find_dialect
 from sdrlora.modem.listening import RetuningListener, TapsFor
-from sdrlora.modem.profile import ModemSettings, selection_of
-from sdrlora.modem.station import Rules, Station
+from sdrlora.modem.station import Station
 from sdrlora.modem.transmit_queue import Refusal
 from sdrlora.outputs.addresses import Address
 from sdrlora.outputs.ports import open_port, parse_port
-from sdrlora.protocols.meshtastic.blurring import PositionBits
+from sdrlora.protocols.selection import Selection, find_presets
 from sdrlora.radios import Radio
-from sdrlora.radios.driver import MAX_S, Gain, as_gain
-from sdrlora.text import warn
-from sdrlora.transmit.bands import Ranges
+from sdrlora.radios.driver import Gain
+from sdrlora.settings.sending import ModemSettings
+from sdrlora.settings.sources import Gained, Stopping
+from sdrlora.transmitter import as_payload
 from sdrlora.units import format_hz
 
 
@@ -56,17 +54,13 @@ class Modem:
         until: Callable[[], bool] = lambda: False,
     ) -> Iterator[Frame]:
         """Serve the clients, and yield each frame of another station as they are given it."""
-        duration = arguments.number_or_none("the duration", duration)
-        if duration is not None and not 0 < duration <= MAX_S:
-            raise arguments.refusal("the duration", duration, "seconds, like 60")
+        gain, duration = Gained(gain=gain).gain, Stopping(duration=duration).duration
         stopped = self.station.queue.stopped = lambda: self._stopping or until()
-        listening = RetuningListener(
-            self._radio, self.station, as_gain(gain), duration, taps_for, stopped
-        )
-        settings = self.station.rules.settings
-        if settings.get("protocol") == "none":  # any keys are then the dialect's alone
-            settings = settings | ModemSettings(keys=None)
-        read = selection_of(settings).reader().with_message
+        listening = RetuningListener(self._radio, self.station, gain, duration, taps_for, stopped)
+        settings = self.station.settings
+        if settings.protocol.lower() == "none":  # any keys are then the dialect's alone
+            settings = settings.but(keys=None)
+        read = Selection(settings).reader().with_message
         for frame in listening.frames():
             self._soon(self._hear, frame)
             yield read(frame)
@@ -79,15 +73,14 @@ class Modem:
 
     def send(self, payload: bytes) -> Future[None]:
         """Queue one frame beside the clients'. The future ends once it is sent, or raises."""
-        if not isinstance(payload, bytes | bytearray | memoryview):
-            raise SettingError("the payload must be bytes; encode text first, with str.encode()")
+        payload = as_payload(payload)
         future: Future[None] = Future()
         future.set_running_or_notify_cancel()
 
         def done(refusal: Refusal | None) -> None:
             future.set_exception(refusal) if refusal else future.set_result(None)
 
-        if not self._soon(self.station.send, [bytes(payload)], self.dialect.back_off, done):
+        if not self._soon(self.station.send, [payload], self.dialect.back_off, done):
             raise SdrLoraError("the modem is closed; use it inside its with block")
         return future
 
@@ -140,91 +133,70 @@ def open_modem(
     dialect: str | type[Dialect],
     radio: Radio,
     *,
-    listen: int | str | None = None,
-    pty: str | PathLike[str] | None = None,
-    transmit: bool = False,
-    tx_gain: float | None = None,
-    duty_cycle: float | None = None,
-    allow: Ranges | None = None,
-    name: str | None = None,
-    node_file: str | PathLike[str] | None = None,
-    position_bits: PositionBits | None = None,
-    notify: Callable[[str], None] = warn,
-    **settings: Unpack[ModemSettings],
+    notify: notes.Notify = notes.notify,
+    **keywords: Any,
 ) -> Iterator[Modem]:
-    """Serve a dialect's clients from an open radio. The keywords are the flags of `modem`.
+    """Serve a dialect's clients from an open radio. The keywords are those of `ModemSettings`.
 
     `listen` is PORT or "HOST:PORT", and port 0 takes any that is free. With `pty` alone, no port
     is opened.
     """
     kind = find_dialect(dialect)
-    given = _with_preset(kind, settings)
-    policy = replace(radio.policy, presets=selection_of(given).presets)
-    rules = Rules(
-        settings=given,
-        center=radio.center,
-        transmit=arguments.flag("transmit", transmit),
-        tx_gain=arguments.number_or_none("the transmit gain", tx_gain),
-        policy=policy.overridden(allow, duty_cycle),
-        name=arguments.instance_or_none("the name", name, str, "text"),
-        node_file=node_file,
-        position_bits=position_bits,
-    )
-    station = Station(radio, rules, notify)
+    settings = with_preset(kind, ModemSettings(**keywords))
+    station, listen, pty = Station(radio, settings, notify), settings.listen, settings.pty
     radio.check_reach([])  # a client's wishes can now be judged without asking the radio
-    if not kind.set_by_client or given.keys() & {"freq", "offset", "region"}:
-        station.tune(given)
-    if rules.transmit:
+    if not kind.set_by_client or settings.is_placed or settings.region:
+        station.tune(settings)
+    if settings.transmit:
         _check_sending(radio, station)
     speaker = kind(station)
     with ExitStack() as stack:
         listener = None
         if listen is not None or pty is None:
-            address = parse_port(kind.port if listen is None else listen, "--listen", kind.port)
+            address = parse_port(kind.port if listen is None else listen, "listen", kind.port)
             listener = stack.enter_context(open_port(address))
             if not ip_address(listener.getsockname()[0]).is_loopback:
-                notify(exposure(kind, rules, Address(*listener.getsockname()[:2])))
+                notify(exposure(kind, station, Address(*listener.getsockname()[:2])))
         terminal = None if pty is None else stack.enter_context(closing(Pty(pty)))
         yield stack.enter_context(closing(Modem(radio, speaker, listener, terminal)))
 
 
-def _with_preset(kind: type[Dialect], settings: ModemSettings) -> ModemSettings:
-    present: dict[str, Any] = {key: value for key, value in settings.items() if value is not None}
-    given = cast(ModemSettings, {"preset": kind.preset} | present if kind.preset else present)
-    networks = [preset.protocol for preset in selection_of(given).presets]
+def with_preset(kind: type[Dialect], settings: ModemSettings) -> ModemSettings:
+    settings = settings.but(preset=settings.preset or kind.preset)
+    networks = [preset.protocol for preset in find_presets(settings)]
     if kind.preset and networks != [kind.preset]:
-        raise SettingError(f"this dialect takes one --preset, of {kind.preset}; drop the other")
-    return given
+        raise SettingError(f"this dialect takes one `preset`, of {kind.preset}; drop the other")
+    return settings
 
 
 def _check_sending(radio: Radio, station: Station) -> None:
     profile = station.profile
     freq = profile.freq_hz if profile else None
     try:
-        radio.check_sending(freq, station.rules.tx_gain)
+        radio.check_sending(freq, station.settings.tx_gain)
     except SettingError as error:
-        raise SettingError(str(error).replace("--gain", "--tx-gain")) from None
+        raise SettingError(str(error).replace("`gain`", "`tx_gain`")) from None
     if profile and freq is None:
         raise SettingError(
-            "--transmit needs exactly one frequency; give --freq, one that you may use"
+            "`transmit` needs exactly one frequency; give `freq`, one that you may use"
         )
     if profile and freq and radio.center:  # which decides those of a preset's channels it hears
         try:
             radio.check_reach(list(filter(profile.shares_air_with, profile.channels)))
         except SettingError:
             raise SettingError(
-                f"it would send on {format_hz(freq)} without hearing it; drop --center, or move it"
+                f"it would send on {format_hz(freq)} without hearing it; drop `center`, or move it"
             ) from None
 
 
-def exposure(kind: type[Dialect], rules: Rules, address: Address) -> str:
+def exposure(kind: type[Dialect], station: Station, address: Address) -> str:
     """What a stranger could do."""
     deeds = [kind.reveals]
     if kind.set_by_client:
-        deeds.append("tune the radio" + " within --allow" * (rules.policy.allowed is not None))
-    if rules.transmit:
+        deeds.append("tune the radio" + " within `allow`" * (station.policy.allowed is not None))
+    if station.settings.transmit:
         deeds.append("transmit whatever they like as you")
     return (
         f"warning: this protocol has no password, so anyone who can reach {address} can "
-        f"{', and '.join(deeds)}; give --listen only a port to keep it to this machine"
+        f"{', and '.join(deeds)}; give `listen` only a port to keep it to this machine"
     )

@@ -1,21 +1,15 @@
 """Settings in; the channels to hear, and how to send on one of them, out."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 from sdrlora.channel import Channel
 from sdrlora.phy.limits import MIN_LONG_PAYLOAD
 from sdrlora.protocols.preset import Band
-from sdrlora.protocols.resolve import send_settings
-from sdrlora.radios.radio import DEFAULT_FREQ
-from sdrlora.recordings import Recording
-from sdrlora.selection import ReceiveKeywords, Selection
-from sdrlora.transmitter import SendSettings, Transmission
-
-
-class ModemSettings(ReceiveKeywords, total=False):
-    preamble: int | None
+from sdrlora.protocols.selection import Selection, frame_settings
+from sdrlora.radios import Radio
+from sdrlora.settings.sending import ModemSettings
+from sdrlora.transmitter import Transmission
 
 
 @dataclass(frozen=True)
@@ -23,7 +17,7 @@ class Profile:
     channels: tuple[Channel, ...]
     trim: bool  # whether those beyond the radio's reach may be left out
     freq_hz: float | None  # to send on, if the settings name just one
-    sending: SendSettings
+    sending: dict[str, Any]  # the keywords of a `Transmission`
 
     def frame(self, payload: bytes = bytes(MIN_LONG_PAYLOAD)) -> Transmission:
         """By default, of a length that any settings can send."""
@@ -46,37 +40,22 @@ class Profile:
         return Band.around(self.freq_hz, self.frame().bw)
 
 
-def selection_of(settings: ModemSettings) -> Selection:
-    return Selection(
-        **cast(ReceiveKeywords, {k: v for k, v in settings.items() if k != "preamble"})
-    )
-
-
-def make_profile(
-    settings: ModemSettings,
-    center: float | None,
-    file: Recording | None,
-    notify: Callable[[str], None],
-) -> Profile:
-    """`settings` holds no None. Frames go out at the lowest SF named, or else the usual one."""
-    selection = selection_of(settings)
-    if file:
-        channels = selection.channels_within(file.name, file.rate, file.center, notify)
-    else:
-        channels = selection.channels(center or DEFAULT_FREQ)
-    given: dict[str, Any] = {k: v for k, v in settings.items() if k in SendSettings.__annotations__}
-    if "sf" in given:
-        given["sf"] = min(channels[0].sfs)
-    if given.get("invert_iq") == "both":
-        given["invert_iq"] = False
+def make_profile(settings: ModemSettings, radio: Radio) -> Profile:
+    """Frames go out at the first bandwidth and lowest SF named, or the usual ones."""
+    selection, center = Selection(settings), radio.center
+    channels = radio.channels_of(selection)
     freqs: set[float | None] = set()
-    if "freq" in settings or (center and "offset" in settings):
-        freqs = {each.freq_hz or (center or 0) + each.offset_hz for each in channels}
+    if settings.freq or (center and settings.offset):
+        freqs = {channel.freq_hz or (center or 0) + channel.offset_hz for channel in channels}
     elif selection.placed_by_presets:
-        freqs = {c.freq_hz for each in selection.presets for c in each.for_sending().channels}
+        freqs = {c.freq_hz for preset in selection.presets for c in preset.for_sending().channels}
     freq = freqs.pop() if len(freqs) == 1 else None
-    if selection.presets:
-        given = {**send_settings(selection.presets[0], [freq or 0], given.get("sf")), **given}
-    profile = Profile(tuple(channels), selection.placed_by_presets, freq, cast(SendSettings, given))
+    single = settings.but(
+        sf=settings.sf and min(settings.sf),
+        bw=settings.bw and settings.bw[0],
+        invert_iq=False if settings.invert_iq == "both" else settings.invert_iq,
+    )
+    sending = frame_settings(single, next(iter(selection.presets), None), [freq or 0])
+    profile = Profile(tuple(channels), selection.placed_by_presets, freq, sending)
     profile.frame()  # refuses what cannot be sent
     return profile

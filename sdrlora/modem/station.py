@@ -3,23 +3,23 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from os import PathLike
+from dataclasses import replace
+from typing import Any
 
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.modem.activity import Activity
 from sdrlora.modem.clients.client import Client
 from sdrlora.modem.notes import Notes
-from sdrlora.modem.profile import ModemSettings, Profile, make_profile
+from sdrlora.modem.profile import Profile, make_profile
 from sdrlora.modem.transmit_queue import Outgoing, Refusal, TransmitQueue, Why
+from sdrlora.notes import Notify
 from sdrlora.phy.limits import MAX_PAYLOAD
-from sdrlora.protocols.meshtastic.blurring import PositionBits
 from sdrlora.protocols.preset import Band
+from sdrlora.protocols.selection import find_presets
 from sdrlora.radios import Radio
-from sdrlora.radios.driver import Gain
+from sdrlora.settings.sending import ModemSettings
 from sdrlora.transmit.airtime import Airtime
-from sdrlora.transmit.policy import Policy
 from sdrlora.units import format_hz
 
 PATIENCE_S = 120.0
@@ -28,28 +28,17 @@ _CHIP_BANDWIDTHS = 7.8e3, 1625e3
 _CHIP_NOISE_DBM_HZ = -174 + 6  # thermal noise, and the noise figure in Semtech's sensitivities
 
 
-@dataclass(frozen=True, kw_only=True)
-class Rules:
-    """What the user has said, and no client can change."""
-
-    settings: ModemSettings
-    center: float | None
-    transmit: bool
-    tx_gain: Gain
-    policy: Policy
-    name: str | None
-    node_file: str | PathLike[str] | None
-    position_bits: PositionBits | None
-
-
 class Station:
-    def __init__(self, radio: Radio, rules: Rules, notify: Callable[[str], None]) -> None:
-        self.rules, self.note = rules, Notes(notify)
+    """`settings` are the user's, and no client can change them."""
+
+    def __init__(self, radio: Radio, settings: ModemSettings, notify: Notify) -> None:
+        self.settings, self.note = settings, Notes(notify)
+        self.policy = replace(radio.policy, presets=find_presets(settings)).overridden(settings)
         self.profile: Profile | None = None  # until it is tuned; the receiving thread follows it
         self.clients: list[Client] = []
         self.activity = Activity()
         self.queue = TransmitQueue(
-            radio, rules.tx_gain, rules.policy, self.activity, lambda: self.profile, notify
+            radio, settings.tx_gain, self.policy, self.activity, lambda: self.profile, notify
         )
         self._radio = radio
         self._heard = Airtime(_USE_SPAN_S)
@@ -58,18 +47,18 @@ class Station:
     def is_amateur(self) -> bool:
         """Whether it works under an amateur's rules. One that only listens follows its preset."""
         profile = self.profile
-        sending = self.rules.transmit and profile and profile.freq_hz
-        return self.rules.policy.is_amateur(profile.channel if profile and sending else None)
+        sending = self.settings.transmit and profile and profile.freq_hz
+        return self.policy.is_amateur(profile.channel if profile and sending else None)
 
     def tune(self, settings: ModemSettings) -> None:
         """Raises SettingError, and then stays as it was."""
-        profile = make_profile(settings, self.rules.center, self._radio.recording, self.note)
-        policy = self.rules.policy
+        profile = make_profile(settings, self._radio)
+        policy = self.policy
         if policy.allowed is not None:  # which also confines what a client can listen to
             for channel in profile.channels:
                 if channel.freq_hz:
                     policy.check_band(Band.around(channel.freq_hz, channel.bw))
-        if self.rules.transmit and profile.freq_hz is not None:
+        if self.settings.transmit and profile.freq_hz is not None:
             policy.check_band(profile.channel)
         if not profile.trim:
             self._radio.check_reach(profile.channels)
@@ -77,17 +66,14 @@ class Station:
             self.profile = profile
             self.activity.note_break()
 
-    def tune_for(
-        self, client: Client, freq: int, bw: int, sf: int, cr: int, usual: ModemSettings
-    ) -> bool:
+    def tune_for(self, client: Client, freq: int, bw: int, sf: int, cr: int, **usual: Any) -> bool:
         """Whether a client's wish is granted. `usual` is what its network fixes, unless the user
         has."""
-        settings = usual | self.rules.settings
-        settings.pop("offset", None)
+        wish = {"freq": freq, "offset": None, "bw": bw, "sf": sf, "cr": f"4/{cr}"}
         try:
             if not _CHIP_BANDWIDTHS[0] <= bw <= _CHIP_BANDWIDTHS[1]:
                 raise SettingError(f"no LoRa chip has a bandwidth of {format_hz(bw)}")
-            self.tune(settings | ModemSettings(freq=freq, bw=bw, sf=sf, cr=f"4/{cr}"))
+            self.tune(ModemSettings(**usual | self.settings.given() | wish))
         except SettingError as error:
             self.note(f"refused the settings of {client}: {error}")
             return False
@@ -112,8 +98,8 @@ class Station:
             done(refusal)
 
         try:
-            if not self.rules.transmit:
-                raise Refusal(Why.LISTENING_ONLY, "the modem only listens; add --transmit")
+            if not self.settings.transmit:
+                raise Refusal(Why.LISTENING_ONLY, "the modem only listens; add `transmit`")
             if (profile := self.profile) is None:
                 raise Refusal(Why.NOT_TUNED, "no client has set the frequency yet")
             if max(map(len, payloads)) > MAX_PAYLOAD:

@@ -71,12 +71,12 @@ def parse_broker(url: str, username: str | None = None, password: str | None = N
     port = _MQTT_PORTS.get(scheme.lower())
     if port is None or (address := parse_address(place, port)) is None:
         raise SettingError(
-            "--mqtt takes mqtt://[USER:PASSWORD@]HOST[:PORT][/TOPIC], or mqtts:// for TLS; "
+            "`mqtt` takes mqtt://[USER:PASSWORD@]HOST[:PORT][/TOPIC], or mqtts:// for TLS; "
             "write %2F for a / in the password"
         )
     topic = unquote(topic) or DEFAULT_TOPIC
     if re.search(r"[+#?]|^\$", topic) or not topic.isprintable():
-        raise SettingError("the topic in --mqtt cannot hold +, # or ?, nor start with $; rename it")
+        raise SettingError("the topic in `mqtt` cannot hold +, # or ?, nor start with $; rename it")
     user, _, secret = map(unquote, credentials.partition(":"))
     username, password = user or username, secret or password
     if password and not username:

@@ -4,15 +4,16 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import Protocol, Unpack
+from typing import Any, Protocol
 
-from sdrlora import arguments
+from sdrlora import notes, values
 from sdrlora.errors import SdrLoraError
 from sdrlora.frame import Frame
 from sdrlora.outputs.files import Descriptor
 from sdrlora.outputs.outbox import Dropped, Outbox, Parcel, reason
-from sdrlora.outputs.routes import Outputs, Route, routes_to
-from sdrlora.text import counted, warn
+from sdrlora.outputs.routes import Route, routes_to
+from sdrlora.settings.outputs import Outputs
+from sdrlora.text import counted
 
 _LAST_WAIT_S = 5.0  # for a radio's last frames; service managers allow about 10 s to stop
 _IN_STEP_S = 0.02  # standard output gets this long, so that it keeps its order with standard error
@@ -24,20 +25,21 @@ class Send(Protocol):
 
 
 def open_outputs(
-    *, live: bool = False, notify: Callable[[str], None] = warn, **outputs: Unpack[Outputs]
+    *, live: bool = False, notify: notes.Notify = notes.notify, **outputs: Any
 ) -> AbstractContextManager[Send]:
     """A context that gives a function to call with each frame. The keywords are the output flags.
 
     `live` says that the source is a radio, which cannot wait for a slow output. `notify` is told
     of any trouble.
     """
-    live = arguments.flag("live", live)
-    return delivering(routes_to(outputs, "radio" if live else "file", notify), live, notify)
+    live = values.checked("live", live, values.off_unless_true)
+    routes = routes_to(Outputs(**outputs), "radio" if live else "file", notify)
+    return delivering(routes, live, notify)
 
 
 @contextmanager
 def delivering(
-    routes: Iterable[Route], live: bool, notify: Callable[[str], None]
+    routes: Iterable[Route], live: bool, notify: notes.Notify = notes.notify
 ) -> Iterator[Send]:
     """A recording's frames can all be delivered, so there a loss is an error."""
     deliveries: list[_Delivery] = []

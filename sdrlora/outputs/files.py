@@ -9,8 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from sdrlora.errors import SdrLoraError
+from sdrlora.notes import Notify
 from sdrlora.outputs import pcap
-from sdrlora.outputs.outbox import Destination, LastingError, Parcel, Warn
+from sdrlora.outputs.outbox import Destination, LastingError, Parcel
 
 
 def _write_all(descriptor: int, data: bytes) -> None:
@@ -99,14 +100,14 @@ class CaptureFile(Destination):
     A file that is to be replaced is kept until there is a frame for it or the run has gone well.
     """
 
-    def __init__(self, name: str, path: Path, warn: Warn, *, force: bool, afresh: bool) -> None:
+    def __init__(self, name: str, path: Path, notify: Notify, *, force: bool, afresh: bool) -> None:
         self.name, self._path = name, path
         self._created = not path.exists()
         whole = pcap.whole_bytes(path) if path.is_file() else 0
         if whole is None and not force:
             raise SdrLoraError(
                 f"{path} is damaged or not a capture of sdrlora's, so frames cannot be added; "
-                "give another name, or --force to replace it"
+                "give another name, or `force` to replace it"
             )
         self._file = io.FileIO(path, "a")
         self._stale = path.is_file() and (whole is None or afresh) and not self._created
@@ -114,7 +115,7 @@ class CaptureFile(Destination):
         self._used = self._abandoned = False
         if not self._stale and path.is_file() and path.stat().st_size > (whole or 0):
             self._file.truncate(whole)  # Wireshark reads nothing past part of a record
-            warn(f"{name}: its last record was cut short; new frames follow the whole ones")
+            notify(f"{name}: its last record was cut short; new frames follow the whole ones")
 
     def tend(self) -> None:
         if not self._stale:
@@ -146,10 +147,10 @@ class CaptureFile(Destination):
 class LogFile(Destination):
     """Each line is one write to a file opened for it, so a kill or a rotation loses nothing."""
 
-    def __init__(self, name: str, path: Path, warn: Warn) -> None:
-        self.name, self._path, self._warn = name, path, warn
+    def __init__(self, name: str, path: Path, notify: Notify) -> None:
+        self.name, self._path, self._notify = name, path, notify
         if path.is_file() and not _holds_lines(path):
-            raise SdrLoraError(f"{path} is not a log; give --log a new file or one of JSON lines")
+            raise SdrLoraError(f"{path} is not a log; give `log` a new file or one of JSON lines")
         io.FileIO(path, "a", opener=_for_owner).close()
 
     def deliver(self, parcel: Parcel) -> None:
@@ -157,7 +158,7 @@ class LogFile(Destination):
             cut = file.seekable() and _ends_within_a_line(file)
             _append(file, b"\n" * cut + parcel.data)
         if cut:
-            self._warn(f"{self.name}: its last line was cut short; new frames start on the next")
+            self._notify(f"{self.name}: its last line was cut short; new frames start on the next")
 
 
 def _for_owner(path: str, flags: int) -> int:

@@ -8,9 +8,10 @@ from datetime import UTC, datetime
 
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
+from sdrlora.notes import Notify
 from sdrlora.outputs import semtech
 from sdrlora.outputs.addresses import Address
-from sdrlora.outputs.outbox import Destination, Dropped, Origin, Parcel, Warn, reason
+from sdrlora.outputs.outbox import Destination, Dropped, Origin, Parcel, reason
 from sdrlora.outputs.semtech import PULL_ACK, PULL_DATA, PULL_RESP, PUSH_ACK, PUSH_DATA, TX_ACK
 
 # The intervals of Semtech's own forwarder, which servers expect.
@@ -35,9 +36,9 @@ class Gateway(Destination):
     """
 
     def __init__(
-        self, server: Address, gateway_id: bytes, warn: Warn, origin: Origin, *, at_once: bool
+        self, server: Address, gateway_id: bytes, notify: Notify, origin: Origin, *, at_once: bool
     ) -> None:
-        self.name, self._warn = f"--forward {server}", warn
+        self.name, self._notify = f"`forward` {server}", notify
         self.hold_s = 0.0 if at_once else HOLD_S
         self._recorded = origin in ("file", "replay")
         self._why_private = {"radio": None, "pipe": _PIPE}.get(origin, _REPLAY)
@@ -47,7 +48,7 @@ class Gateway(Destination):
             if self._why_private and not self._up.is_private:
                 self._up.reset()
                 fix = (
-                    "use your own server" if self._recorded else "for a radio's, add --forward-pipe"
+                    "use your own server" if self._recorded else "for a radio's, add `forward_pipe`"
                 )
                 raise SettingError(f"{self.name} is public: {self._why_private}; {fix}")
         self._awaited: set[bytes] = set()
@@ -109,7 +110,7 @@ class Gateway(Destination):
         self._up.reset()
         sent, acks = self._counts["rxfw"], self._counts["acks"]
         if acks < sent:
-            self._warn(f"{self.name}: the server acknowledged {acks:,} of {sent:,} uplinks")
+            self._notify(f"{self.name}: the server acknowledged {acks:,} of {sent:,} uplinks")
         self._closing.set()
         self._keeper.join()
 
@@ -141,7 +142,7 @@ class Gateway(Destination):
             if kind == PULL_RESP:
                 self._down.send(TX_ACK, _REFUSAL, token)
                 if not self._counts["dwnb"]:
-                    self._warn(f"{self.name}: refusing downlinks, as this gateway only receives")
+                    self._notify(f"{self.name}: refusing downlinks, as this gateway only receives")
                 self._counts["dwnb"] += 1
         return answered
 
@@ -149,11 +150,11 @@ class Gateway(Destination):
         """Returns the keep-alives missed in a row."""
         if fault is None:
             if missed >= _MISSED_KEEPALIVES:
-                self._warn(f"{self.name}: the server answers now")
+                self._notify(f"{self.name}: the server answers now")
             return 0
         missed += 1
         if missed == _MISSED_KEEPALIVES:
-            self._warn(f"{self.name}: {fault}; check the address and the gateway's registration")
+            self._notify(f"{self.name}: {fault}; check the address and the gateway's registration")
         if missed % _MISSED_KEEPALIVES == 0:
             self._down.reset()
             self._stale.set()

@@ -7,8 +7,9 @@ import threading
 from typing import Any
 
 from sdrlora.errors import SdrLoraError, import_extra
+from sdrlora.notes import Notify
 from sdrlora.outputs.addresses import Broker, peer_is_private
-from sdrlora.outputs.outbox import Destination, LastingError, LeftOut, Parcel, Warn, reason
+from sdrlora.outputs.outbox import Destination, LastingError, LeftOut, Parcel, reason
 
 _WINDOW = 20  # messages on their way at once, which is Mosquitto's default limit
 _KEEPALIVE_S = 30
@@ -16,7 +17,7 @@ _MAX_BACKOFF_S = 4
 _ANSWER_S = 5.0
 _PUBLIC = (
     "the broker's address is public, so it gets nothing that your keys opened, and no packet "
-    "whose sender has not allowed it; --mqtt-all sends everything"
+    "whose sender has not allowed it; `mqtt_all` sends everything"
 )
 
 
@@ -26,14 +27,14 @@ def tls_context(ca_file: str | None, cert_file: str | None) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=ca_file)
     except OSError as error:
         raise SdrLoraError(
-            f"{ca_file}: {_file_fault(error)}; give --mqtt-ca a certificate in PEM form"
+            f"{ca_file}: {_file_fault(error)}; give `mqtt_ca` a certificate in PEM form"
         ) from None
     try:
         if cert_file is not None:
             context.load_cert_chain(cert_file, password="")  # or OpenSSL would prompt
     except OSError as error:
         raise SdrLoraError(
-            f"{cert_file}: {_file_fault(error)}; give --mqtt-cert one PEM file with the "
+            f"{cert_file}: {_file_fault(error)}; give `mqtt_cert` one PEM file with the "
             "certificate and its unencrypted key"
         ) from None
     return context
@@ -46,16 +47,16 @@ def _file_fault(error: OSError) -> str:
 class Publisher(Destination):
     """paho's own thread keeps the connection, and repeats what the broker has not confirmed."""
 
-    def __init__(self, broker: Broker, tls: ssl.SSLContext | None, warn: Warn) -> None:
+    def __init__(self, broker: Broker, tls: ssl.SSLContext | None, notify: Notify) -> None:
         paho = import_extra("paho.mqtt.client", "mqtt")
-        self.name, self._topic = f"--mqtt {broker.address}", broker.topic
+        self.name, self._topic = f"`mqtt` {broker.address}", broker.topic
         self._changed = threading.Condition()
         self._connected = False
         self._trouble: OSError | None = None
         self._published = self._confirmed = 0
         self._private = False  # whether the connected broker has a private address
         self._last_private = 0  # the publish count at the latest private message
-        self._warn, self._warned = warn, False
+        self._notify, self._warned = notify, False
         self._client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         if broker.username:
             client.username_pw_set(broker.username, broker.password)
@@ -89,7 +90,7 @@ class Publisher(Destination):
                 self._last_private = self._published
         if data != parcel.data and not self._warned:
             self._warned = True
-            self._warn(f"{self.name}: {_PUBLIC}")
+            self._notify(f"{self.name}: {_PUBLIC}")
         if data is None:
             raise LeftOut("that may not go to a public broker")
         self._client.publish(self._topic, data, qos=1)
@@ -128,7 +129,7 @@ class Publisher(Destination):
     def _on_connect_fail(self, *_: Any) -> None:
         error = sys.exception()  # paho calls this from its except clause, and passes nothing
         if isinstance(error, ssl.SSLCertVerificationError):
-            advice = f"{error.verify_message.rstrip('.')}; check the host's name and --mqtt-ca"
+            advice = f"{error.verify_message.rstrip('.')}; check the host's name and `mqtt_ca`"
             self._set_state(LastingError(f"the certificate is not trusted: {advice}"))
         else:
             cause = reason(error) if isinstance(error, OSError) else "no answer"

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-Warn = Callable[[str], None]
+from sdrlora.notes import Notify
+
 # Where the samples come from. A replay is a recording in the place of a radio.
 Origin = Literal["radio", "pipe", "replay", "file"]
 CAPACITY = 10_000  # frames: hours of a busy gateway, in about 10 MB
@@ -65,13 +66,13 @@ class Destination:
 
 
 class Outbox:
-    def __init__(self, destination: Destination, warn: Warn) -> None:
+    def __init__(self, destination: Destination, notify: Notify) -> None:
         self.destination = destination
         self.dropped = 0  # frames dropped because the queue was full or time ran out
         self.lost: Counter[str] = Counter()  # by the destination, for each cause
         self.left_out: Counter[str] = Counter()
         self.trouble: OSError | None = None  # why the latest attempt failed
-        self._warn = warn
+        self._notify = notify
         # A frame stays here, with the time when it is due, until it is delivered.
         self._queue: deque[tuple[float, Parcel]] = deque()
         self._changed = threading.Condition()
@@ -90,7 +91,7 @@ class Outbox:
                 self._changed.notify_all()
                 return
         if not self.dropped:
-            self._warn(f"{self.destination.name}: its queue is full, so frames are being dropped")
+            self._notify(f"{self.destination.name}: its queue is full, so frames are being dropped")
         self.dropped += 1
 
     def settle(self, patience_s: float, limit_s: float = math.inf) -> None:
@@ -150,7 +151,7 @@ class Outbox:
             self.left_out[str(objection)] += 1
         except Dropped as cause:
             if str(cause) not in self.lost:
-                self._warn(f"{self.destination.name}: dropping frames: {cause}")
+                self._notify(f"{self.destination.name}: dropping frames: {cause}")
             self.lost[str(cause)] += 1
         self._note(None)
         if parcel is not None:
@@ -163,7 +164,7 @@ class Outbox:
         """Say when trouble starts, changes and ends. A reader may leave without remark."""
         before, self.trouble = self.trouble, trouble
         if reason(trouble) != reason(before) and not isinstance(trouble, BrokenPipeError):
-            self._warn(f"{self.destination.name}: {reason(trouble) or 'working now'}")
+            self._notify(f"{self.destination.name}: {reason(trouble) or 'working now'}")
 
 
 def _lasting(trouble: OSError | None) -> bool:

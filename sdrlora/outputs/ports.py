@@ -13,11 +13,11 @@ _FIXES = {
 }
 
 
-def parse_port(address: int | str, flag: str, example: int) -> Address:
+def parse_port(address: int | str, name: str, example: int) -> Address:
     text = str(address)
     parsed = parse_address(text if ":" in text else f"127.0.0.1:{text}", -1, lowest_port=0)
     if parsed is None:
-        raise SettingError(f"{flag} takes PORT or HOST:PORT, like {example} or 0.0.0.0:{example}")
+        raise SettingError(f"`{name}` takes PORT or HOST:PORT, like {example} or 0.0.0.0:{example}")
     return parsed
 
 

@@ -33,7 +33,7 @@ _SPACING_S = 0.002  # The Things Stack drops a gateway's 11th datagram within 10
 def parse_gateway_id(text: str) -> bytes:
     digits = re.sub(r"^eui-|^0x|[\s:-]", "", text.lower())
     if not re.fullmatch(r"[0-9a-f]{16}", digits):
-        raise SettingError(f"{text!r} is no gateway EUI; give --gateway-id 16 hex digits")
+        raise SettingError(f"{text!r} is no gateway EUI; give `gateway_id` 16 hex digits")
     return bytes.fromhex(digits)
 
 

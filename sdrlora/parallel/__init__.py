@@ -2,5 +2,3 @@
 
 Start at decoding.py. spans.py cuts a recording up and decodes one piece; workers.py has the pools.
 """
-
-MAX_JOBS = 1024

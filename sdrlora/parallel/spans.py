@@ -12,7 +12,7 @@ from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from sdrlora.channel import Channel
 from sdrlora.errors import SdrLoraError
@@ -40,15 +40,12 @@ class Span:
     """All that a worker needs. Positions are in samples; `stop` is None for the last span."""
 
     path: str
-    rate: float | None
-    center: float | None
-    format: str | None
+    settings: dict[str, Any]  # for `open_recording`
     channels: tuple[Channel, ...]
     lead: int = 0
     first: int = 0
     stop: int | None = None
-    variable: str | None = None
-    header_bytes: int = 0
+    end: int | None = None  # where the last span ends, if not with the recording
 
 
 @dataclass
@@ -76,8 +73,11 @@ def decode_recordings(
         for label, recording, whole in recordings:
             path = str(Path(whole.path).absolute())  # a worker may run in another folder
             for lead, first, stop in span_bounds(recording, whole.channels, spans_each):
+                stop = stop if stop and stop < (whole.end or math.inf) else None
                 span = replace(whole, path=path, lead=lead, first=first, stop=stop)
                 yield (label, stop is None), span
+                if stop is None:
+                    break
 
     return decode_spans(workers.executor, spans(), ahead=2 * workers.width)
 
@@ -116,21 +116,14 @@ def decode_span(span: Span) -> SpanResult:
     """A worker's task. A file that fails is a result too, with the frames before the fault."""
     result = SpanResult()
     try:
-        recording = open_recording(
-            span.path,
-            rate=span.rate,
-            center=span.center,
-            format=span.format,
-            variable=span.variable,
-            header_bytes=span.header_bytes,
-        )
+        recording = open_recording(span.path, **span.settings)
         receiver = receiver_for(recording, span.channels)
         receiver.skip(span.lead)
         blocks = partial(recording.blocks, room=receiver.room)
         deque(frames_so_far(blocks(span.lead, span.first - span.lead), receiver), 0)
         receiver.tally.clear()
         result.tally = receiver.tally
-        result.samples = (span.stop or recording.sample_count or 0) - span.first
+        result.samples = (span.stop or span.end or recording.sample_count or 0) - span.first
         frames = frames_from if span.stop is None else frames_so_far
         for frame in frames(blocks(span.first, result.samples), receiver):
             result.frames.append(recording.placed(frame))

@@ -40,7 +40,7 @@ def sending_note(bw: float) -> str | None:
         return None
     return (
         f"sending {format_hz(bw)} as typed; an SX128x's bandwidth of that name is "
-        f"{format_hz(true)}, so give --bw {flag_hz(true)} to reach one"
+        f"{format_hz(true)}, so give `bw` {flag_hz(true)} to reach one"
     )
 
 

@@ -6,11 +6,12 @@ length high | length low | 2 CR + CRC flag | checksum bit 4 | checksum bits 3-0
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sdrlora.arguments import whole
+from sdrlora import values
 from sdrlora.errors import SettingError
-from sdrlora.phy.limits import check_length, parse_code_rate
+from sdrlora.phy import limits
 
 HEADER_NIBBLES = 5
+_RATE_FIELD = values.whole(1, 7)
 _LONG_RATES = {1: 5, 2: 6, 4: 7}  # the CR field for so many parity bits, with the long interleaver
 _LONG_PARITY = {field: bits for bits, field in _LONG_RATES.items()}
 _CHECKS = (0xF00, 0x8E1, 0x49A, 0x257, 0x12F)  # checksum bits 4 to 0: parities of the first 12 bits
@@ -25,8 +26,7 @@ class Header:
     crc: bool = True
 
     def __post_init__(self) -> None:
-        check_length(self.length)
-        whole("the header's code rate field", self.cr, 1, 7)
+        values.settle(self, length=limits.length, cr=_RATE_FIELD, crc=values.truth)
 
     @property
     def long_interleaver(self) -> bool:
@@ -52,12 +52,12 @@ class Header:
 
 
 def make_header(length: int, code_rate: str, crc: bool, long_interleaver: bool = False) -> Header:
-    parity_bits = parse_code_rate(code_rate)
+    parity_bits = limits.CODE_RATES.index(code_rate) + 1
     if not long_interleaver:
         return Header(length, parity_bits, crc)
     if parity_bits not in _LONG_RATES:
         raise SettingError(
-            f"the long interleaver has no rate {code_rate}; give --cr 4/5, 4/6 or 4/8"
+            f"the long interleaver has no rate {code_rate}; give `cr` 4/5, 4/6 or 4/8"
         )
     return Header(length, _LONG_RATES[parity_bits], crc)
 

@@ -1,29 +1,69 @@
-"""The values that each setting may take. A check returns its setting as a built-in type."""
+"""The values that each of LoRa's settings may take, as kinds: see `values`."""
 
-from sdrlora import arguments
+import re
+
+from sdrlora import values
 from sdrlora.errors import SettingError
 from sdrlora.units import format_hz
 
 MAX_PAYLOAD = 255
 MIN_LONG_PAYLOAD = 8
-MIN_PREAMBLE, MAX_PREAMBLE = 6, 65535
+MIN_PREAMBLE = 6
 MIN_BANDWIDTH, MAX_BANDWIDTH = 100.0, 20e6  # chips offer 7.8 kHz to 1.625 MHz
 MAX_RATE = 250e6
 MAX_SAMPLES_PER_CHIP = 16384  # 7.8 kHz out of 128 MS/s
-CHIPS = ("sx126x", "sx127x", "sx128x")
 LDRO_WORDS = {"auto": None, "on": True, "off": False}
+CODE_RATES = ("4/5", "4/6", "4/7", "4/8")
+
+sf = values.whole(5, 12)
+length = values.whole(0, MAX_PAYLOAD)
+preamble = values.whole(MIN_PREAMBLE, 65535)
+chip = values.one_of("sx126x", "sx127x", "sx128x")
 
 
-def check_sf(sf: object) -> int:
-    return arguments.whole("the spreading factor", sf, 5, 12)
+def sf_range(value: object) -> range:
+    """7, or 7-12."""
+    try:
+        ends = re.sub("(?i)sf", "", value).split("-", 1) if isinstance(value, str) else [value]
+        if found := range(sf(ends[0]), sf(ends[-1]) + 1):
+            return found
+    except values.Unfit:
+        pass
+    raise values.Unfit("a choice of SF5 to SF12, like 7, 7-12 or 7,9")
 
 
-def check_sync_word(sync_word: object) -> int:
-    return arguments.whole("the sync word", sync_word, 0, 255)
+def bandwidth(value: object) -> float:
+    if MIN_BANDWIDTH <= (bw := values.hertz(value)) <= MAX_BANDWIDTH and bw not in (125, 250, 500):
+        return bw
+    span = f"{format_hz(MIN_BANDWIDTH)} to {format_hz(MAX_BANDWIDTH)}"
+    raise values.Unfit(f"the bandwidth in Hz, like 125k, from {span}")
 
 
-def check_length(length: object) -> int:
-    return arguments.whole("the payload's length in bytes", length, 0, MAX_PAYLOAD)
+def sync_word(value: object) -> int:
+    """0x12, 18, or the SX126x's register form 0x1424."""
+    try:
+        word = values.whole(0, 0xFFFF)(int(value, 0) if isinstance(value, str) else value)
+        if word & 0x0F0F == 0x0404:
+            return word >> 8 & 0xF0 | word >> 4 & 0x0F
+        return values.whole(0, 0xFF)(word)
+    except ValueError:
+        raise values.Unfit("a sync word, like 0x34 or 0x3444") from None
+
+
+def code_rate(value: object) -> str:
+    """4/5, or as text just 5."""
+    typed = value.strip() if isinstance(value, str) else ""
+    return values.one_of(*CODE_RATES)(f"4/{typed.removeprefix('4/')}")
+
+
+def ldro_word(value: object) -> str:
+    if isinstance(value, int) and value in (0, 1):
+        return "on" if value else "off"
+    return values.one_of(*LDRO_WORDS)(value)
+
+
+def ldro(value: object) -> bool | None:
+    return None if value is None else LDRO_WORDS[ldro_word(value)]
 
 
 def check_long_length(length: int, crc: bool) -> None:
@@ -32,30 +72,8 @@ def check_long_length(length: int, crc: bool) -> None:
     if not MIN_LONG_PAYLOAD <= length <= most:
         raise SettingError(
             f"with the long interleaver a payload has {MIN_LONG_PAYLOAD} to {most} bytes, "
-            f"not {length}; change its length, or drop --long-interleaver"
+            f"not {length}; change its length, or drop `long_interleaver`"
         )
-
-
-def check_chip(chip: object) -> str | None:
-    if chip is not None and (not isinstance(chip, str) or chip not in CHIPS):
-        raise arguments.refusal("the chip", chip, "sx126x, sx127x or sx128x")
-    return chip
-
-
-def check_ldro(ldro: object) -> bool | None:
-    if isinstance(ldro, str) and ldro.lower() in LDRO_WORDS:
-        return LDRO_WORDS[ldro.lower()]
-    return None if ldro is None else arguments.switch("ldro", ldro, '"auto", "on" or "off"')
-
-
-def check_bandwidth(bandwidth: object) -> float:
-    bw = arguments.number("the bandwidth", bandwidth)
-    if not MIN_BANDWIDTH <= bw <= MAX_BANDWIDTH or bw in (125, 250, 500):
-        raise SettingError(
-            f"the bandwidth cannot be {bw:g} Hz; give it in Hz, like 125k, from "
-            f"{format_hz(MIN_BANDWIDTH)} to {format_hz(MAX_BANDWIDTH)}"
-        )
-    return bw
 
 
 def suits_rate(rate: float, bw: float) -> bool:
@@ -71,13 +89,5 @@ def check_rate(rate: float, bw: float) -> None:
         highest = _highest_rate(bw)
         raise SettingError(
             f"a sample rate of {format_hz(rate, 'S/s')} does not suit a bandwidth of "
-            f"{format_hz(bw)}; --rate must be from the bandwidth to {format_hz(highest, 'S/s')}"
+            f"{format_hz(bw)}; `rate` must be from the bandwidth to {format_hz(highest, 'S/s')}"
         )
-
-
-def parse_code_rate(text: object) -> int:
-    """'4/5' to '4/8', as the number of parity bits, 1 to 4."""
-    rates = ("4/5", "4/6", "4/7", "4/8")
-    if not isinstance(text, str) or text not in rates:
-        raise arguments.refusal("the code rate", text, "4/5, 4/6, 4/7 or 4/8")
-    return rates.index(text) + 1

@@ -12,7 +12,7 @@ def bandwidth(typed: float) -> float:
     """The true one, which its drivers round to 200k, 400k, 800k and 1600k."""
     if (true := chip_bandwidth(typed)) not in AT_2_4_GHZ:
         raise SettingError(
-            f"an SX128x has no bandwidth of {format_hz(typed)}; give --bw 203k, 406k, 812k or 1625k"
+            f"an SX128x has no bandwidth of {format_hz(typed)}; give `bw` 203k, 406k, 812k or 1625k"
         )
     return true
 

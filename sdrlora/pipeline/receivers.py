@@ -1,19 +1,21 @@
 """The receiver that suits a source, and the one that is made from the library's keywords."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from dataclasses import replace
 from datetime import datetime
-from typing import Protocol, Unpack
+from typing import Any, Protocol
 
+from sdrlora import notes
 from sdrlora.arrays import Samples
 from sdrlora.channel import Channel
 from sdrlora.pipeline.pipeline import FrameFinder
 from sdrlora.pipeline.retuning import Retuning, channels_held
+from sdrlora.protocols.selection import Selection
 from sdrlora.receiver import BandReceiver, Tally
-from sdrlora.receiver.ticking import checked_tuning
 from sdrlora.recordings import Recording
-from sdrlora.selection import ReceiveKeywords, Selection
+from sdrlora.settings.signal import Receiving
+from sdrlora.settings.sources import stream_of
 from sdrlora.source import Source
-from sdrlora.text import warn
 
 
 class Receiver(BandReceiver):
@@ -21,7 +23,7 @@ class Receiver(BandReceiver):
 
     `center` is the radio frequency at the middle of the samples and `start` the time of the first,
     where known. `trace` keeps each frame's anatomy for plotting. The other keywords are the
-    command line's flags: see `ReceiveKeywords`.
+    command line's flags: see `Receiving`.
     """
 
     def __init__(
@@ -31,10 +33,10 @@ class Receiver(BandReceiver):
         center: float | None = None,
         start: datetime | None = None,
         trace: bool = False,
-        **settings: Unpack[ReceiveKeywords],
+        **settings: Any,
     ) -> None:
-        rate, center = checked_tuning(rate, center)
-        selection = Selection(**settings)
+        rate, center, start = stream_of(rate, center, start)
+        selection = Selection(Receiving(**settings))
         channels = selection.channels_within("the stream", rate, center)
         super().__init__(rate, channels, center, start, trace, selection.reader().with_message)
 
@@ -54,12 +56,16 @@ class ChannelReceiver(FrameFinder, Protocol):
 
 
 def channels_in(
-    recording: Recording, selection: Selection, notify: Callable[[str], None] = warn
+    recording: Recording, selection: Selection, notify: notes.Notify = notes.notify
 ) -> list[Channel]:
     """The channels to look for in a recording: of a preset's, those that it holds."""
     if recording.layout.tunings:
         return channels_held(recording, selection)
-    return selection.channels_within(recording.name, recording.rate, recording.center, notify)
+    channels = selection.channels_within(recording.name, recording.rate, recording.center, notify)
+    if not (recording.ppm and recording.center):
+        return channels
+    tuned = round(recording.center / (1 + recording.ppm * 1e-6), 3)  # what an offset counts from
+    return [replace(c, freq_hz=c.freq_hz or tuned + c.offset_hz, offset_hz=0.0) for c in channels]
 
 
 def receiver_for(

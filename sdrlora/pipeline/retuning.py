@@ -7,10 +7,10 @@ from sdrlora.arrays import Complexes, Samples
 from sdrlora.channel import Channel
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
+from sdrlora.protocols.selection import Selection
 from sdrlora.receiver import BandReceiver, Tally
 from sdrlora.recordings import Recording
 from sdrlora.recordings.recording import fresh_block
-from sdrlora.selection import Selection
 from sdrlora.units import format_hz
 
 
@@ -27,7 +27,7 @@ def channels_held(recording: Recording, selection: Selection) -> list[Channel]:
         missing = next(channel.freq_hz for channel in wanted if channel not in held)
         raise SettingError(
             f"no capture of {recording.name} holds {format_hz(missing or 0)}: it is tuned from "
-            f"{format_hz(centers[0])} to {format_hz(centers[-1])}; check --freq or --preset"
+            f"{format_hz(centers[0])} to {format_hz(centers[-1])}; check `freq` or `preset`"
         )
     return held
 

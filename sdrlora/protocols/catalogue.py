@@ -11,7 +11,8 @@ from sdrlora.protocols.lorawan import presets as lorawan
 from sdrlora.protocols.meshcore import presets as meshcore
 from sdrlora.protocols.meshtastic import presets as meshtastic
 from sdrlora.protocols.meshtastic.bands import MODEMS
-from sdrlora.protocols.preset import Mesh, Preset, plain
+from sdrlora.protocols.preset import Preset, plain
+from sdrlora.settings.signal import Mesh
 
 _ALIASES = {
     "as9231": "as923",
@@ -43,7 +44,7 @@ def find_preset(typed: str, mesh: Mesh) -> Preset:
     if name := names.get(spelt) or names.get("meshtastic" + spelt):
         return catalogue()[name](mesh)
     if spelt.startswith("mesh") and "-" in typed.strip("-"):
-        advice = "a mesh is named like --preset meshtastic-mediumfast --region US"
+        advice = "a mesh is named like `preset` meshtastic-mediumfast `region` US"
     elif spelt.startswith("expresslrs"):
         advice = f"give its packet rate, one of expresslrs-{', -'.join(expresslrs.RATES)}"
     elif close := get_close_matches(spelt, names, n=1):

@@ -59,11 +59,11 @@ def read_key_file(path: str, keys: Keys) -> None:
         with Path(path).expanduser().open("rb") as file:
             data = file.read(_MAX_FILE_BYTES + 1)
     except OSError as error:
-        raise SdrLoraError(f"--keys: {error.strerror}; give the path of a key file") from None
+        raise SdrLoraError(f"`keys`: {error.strerror}; give the path of a key file") from None
     if len(data) > _MAX_FILE_BYTES:
-        raise SettingError(f"{path} is over {_MAX_FILE_BYTES >> 20} MB; give --keys a key file")
+        raise SettingError(f"{path} is over {_MAX_FILE_BYTES >> 20} MB; give `keys` a key file")
     if not read_keys(_decoded(data), path, keys):
-        raise SettingError(f"{path} holds no keys; add a line for each, or drop --keys")
+        raise SettingError(f"{path} holds no keys; add a line for each, or drop `keys`")
 
 
 def _decoded(data: bytes) -> str:

@@ -3,14 +3,9 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Any, Self
 
 from sdrlora.channel import Channel
-
-if TYPE_CHECKING:
-    from sdrlora.transmitter import SendSettings
-
-FIRMWARES = ("2.8", "2.7")  # Meshtastic's, newest first; they place some slots differently
 
 
 @dataclass(frozen=True)
@@ -48,10 +43,10 @@ class Preset:
     protocol: str
     summary: str
     channels: tuple[Channel, ...]  # each with a radio frequency and a sync word
-    sending: "SendSettings"  # what a channel does not say
+    sending: Mapping[str, Any]  # those keywords of a `Transmission` that a channel does not say
     regions: tuple[str, ...] = ()  # if none was chosen: all those whose channels are listed
     sent_on: tuple[Channel, ...] = ()  # where sending has fewer choices than listening
-    sending_by_sf: Mapping[int, "SendSettings"] = field(default_factory=dict)  # over `sending`
+    sending_by_sf: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)  # over `sending`
     bands: tuple[Band, ...] = ()  # where its region's rules stand in for the frequency's
     amateur: bool = False  # whether its stations need an amateur licence
 
@@ -62,16 +57,6 @@ class Preset:
 
     def for_sending(self) -> "Preset":
         return replace(self, channels=self.sent_on or self.channels)
-
-
-@dataclass(frozen=True)
-class Mesh:
-    """What places a mesh in the band."""
-
-    region: str | None = None
-    channel_name: str | None = None
-    slot: int | Literal["all"] | None = None  # from 1, as Meshtastic's apps count
-    firmware: str | None = None  # one of FIRMWARES; None listens for all, and sends as the newest
 
 
 def plain(name: str) -> str:

@@ -28,7 +28,7 @@ class Text:
 
 def _aprs(text: Text, times: int) -> Iterator[bytes]:
     if text.name is None:
-        raise SettingError("APRS needs your call sign; add it, like --name N0CALL-7")
+        raise SettingError("APRS needs your call sign; add it, like `name` N0CALL-7")
     for _ in range(times):
         yield text_packet(text.name, text.words, text.to)
 
@@ -37,7 +37,7 @@ def _meshcore(text: Text, times: int) -> Iterator[bytes]:
     if text.amateur:
         raise SettingError(
             "an amateur band allows no encryption, and MeshCore encrypts every text; give another "
-            "--freq"
+            "`freq`"
         )
     channels = [PUBLIC_CHANNEL, *text.keys.meshcore]
     key = channels[_chosen(channels, text.to, first_is_public=True)].key
@@ -71,9 +71,9 @@ def _chosen(channels: Sequence[ChannelKey], to: str | None, first_is_public: boo
     names = [channel.name for channel in channels]
     choices = ", ".join(filter(None, names))
     if to is None and first_is_public and len(channels) > 1:
-        raise SettingError(f"there are several channels to send on; give --to, one of {choices}")
+        raise SettingError(f"there are several channels to send on; give `to`, one of {choices}")
     if to is not None and to not in names:
-        raise SettingError(f"no channel is named {to!r}; give its key in --keys, or --to {choices}")
+        raise SettingError(f"no channel is named {to!r}; give its key in `keys`, or `to` {choices}")
     return 0 if to is None else names.index(to)
 
 

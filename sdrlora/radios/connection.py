@@ -3,16 +3,11 @@
 import threading
 from collections.abc import Callable
 
-from sdrlora.errors import SettingError
 from sdrlora.radios.driver import Driver, FrontEnd, Tuning
-
-MAX_PPM = 1000.0  # the worst dongles are about 150 ppm off
 
 
 class Connection:
     def __init__(self, connect: Callable[[], Driver], ppm: float = 0.0) -> None:
-        if not abs(ppm) <= MAX_PPM:
-            raise SettingError(f"no oscillator is {ppm:g} ppm off; give --ppm within {MAX_PPM:g}")
         self._connect = connect
         self.held = threading.RLock()  # while one thread has it, no other drops or opens the radio
         self._driver: Driver | None = connect()

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from sdrlora import arguments
 from sdrlora.arrays import Samples
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.recordings import Recording
@@ -15,7 +14,6 @@ from sdrlora.source import Gap
 BLOCK_S = 0.01  # short beside the receiver's tick, so that a frame is not kept waiting
 POLL_S = 0.1  # a read's timeout, so that its caller can check for a stop
 STALL_S = 3.0  # the slowest honest source, rtl_tcp at 250 kS/s, delivers every 0.52 s
-MAX_S = 1e9  # of any duration: 32 years, which every timer can hold
 SEND_BACKOFF_DB = 30.0  # the default transmit gain, below the radio's highest: tens of microwatts
 
 Gain: TypeAlias = float | Literal["auto"] | None  # in dB; None is the default
@@ -121,25 +119,17 @@ def within(value: float, ranges: Ranges) -> bool:
     return any(low <= value <= high for low, high in ranges)
 
 
-def as_gain(gain: object) -> Gain:
-    if isinstance(gain, str):
-        if gain != "auto":
-            raise arguments.refusal("the gain", gain, 'a number of dB, or "auto"')
-        return "auto"
-    return arguments.number_or_none("the gain", gain)
-
-
 def checked_gain(name: str, gain_db: float, low: float, high: float) -> float:
     if not low <= gain_db <= high:
         raise SettingError(
-            f"{name} has no gain of {gain_db:g} dB; give --gain from {low:g} to {high:g}"
+            f"{name} has no gain of {gain_db:g} dB; give `gain` from {low:g} to {high:g}"
         )
     return float(gain_db)
 
 
 def send_gain(name: str, gain: Gain, low: float, high: float) -> float:
     if gain == "auto":
-        raise SettingError(f"a transmitter has no automatic gain; give --gain {low:g} to {high:g}")
+        raise SettingError(f"a transmitter has no automatic gain; give `gain` {low:g} to {high:g}")
     return max(low, high - SEND_BACKOFF_DB) if gain is None else checked_gain(name, gain, low, high)
 
 
@@ -150,5 +140,5 @@ def checked_antenna(name: str, antenna: str, choices: Sequence[str], *, sending:
         if choice.lower() == wanted.lower():
             return choice
     where = " to send on (a port for each direction is written RX,TX)" if sending else ""
-    fix = f"give one of {', '.join(choices)}" if choices else "leave --antenna out"
+    fix = f"give one of {', '.join(choices)}" if choices else "leave `antenna` out"
     raise SettingError(f"{name} has no antenna {wanted!r}{where}; {fix}")

@@ -6,60 +6,62 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
-from itertools import takewhile
-from typing import Self, Unpack, cast
+from itertools import islice, takewhile
+from typing import Any, Self, cast
 
-from sdrlora import arguments
-from sdrlora.channel import Channel
+from sdrlora import notes, values
+from sdrlora.channel import Channel, places
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.frame import Frame
 from sdrlora.phy.bandwidths import sending_note
 from sdrlora.pipeline.pipeline import Pipeline
 from sdrlora.protocols.preset import Band
-from sdrlora.protocols.reader import PayloadReader
+from sdrlora.protocols.selection import Selection
 from sdrlora.radios import tuning
 from sdrlora.radios.backends import check_sends, parse_device
 from sdrlora.radios.connection import Connection
 from sdrlora.radios.driver import (
-    MAX_S,
     FrontEnd,
     Gain,
     Limits,
     RadioError,
     Sender,
     Tuning,
-    as_gain,
     send_gain,
 )
 from sdrlora.radios.sending import back_to_back, send_burst
-from sdrlora.radios.stream import Stream, left_out
-from sdrlora.selection import ReceiveKeywords, Selection
-from sdrlora.text import warn
-from sdrlora.transmit.bands import Ranges
-from sdrlora.transmit.pacing import Pacing
+from sdrlora.radios.stream import Stream
+from sdrlora.settings.sending import RadioSettings
+from sdrlora.settings.signal import Receiving
+from sdrlora.settings.sources import Gained, Stopping
+from sdrlora.text import abridged, counted
+from sdrlora.transmit.pacing import rest_s
 from sdrlora.transmit.policy import BudgetSpent, Policy
-from sdrlora.transmitter import SendSettings, Transmission
+from sdrlora.transmitter import Transmission
 
 DEFAULT_FREQ = 868.1e6
 _RECHECK_S = 1.0  # while a frame waits: the radio may be closed meanwhile, or the computer sleep
 
 
+class _Frames(Receiving, Gained, Stopping):
+    pass
+
+
 class Radio:
     """Made by `open_radio`. Leaving its `with` block releases the hardware."""
 
-    def __init__(
-        self,
-        connection: Connection,
-        rate: float | None,
-        center: float | None,
-        front_end: FrontEnd,
-        pacing: Pacing,
-        policy: Policy,
-        notify: Callable[[str], None],
-    ) -> None:
-        self._connection, self._rate, self.center = connection, rate, center
-        self._front_end, self._pacing, self._notify = front_end, pacing, notify
-        self.policy = policy
+    def __init__(self, settings: RadioSettings, notify: notes.Notify = notes.notify) -> None:
+        if settings.device is None:
+            raise SettingError("no radio is named; give `device`, like rtlsdr or pluto")
+        backend, address = parse_device(settings.device)
+        connect = partial(backend.module.connect, address)
+        if settings.is_replay:
+            connect = partial(connect, settings=settings)
+        self._connection = connection = Connection(connect, settings.ppm)
+        self._settings, self._notify = settings, notify
+        self._rate, self.center = settings.rate, settings.center
+        self._front_end = FrontEnd(antenna=settings.antenna, bias_tee=settings.bias_tee)
+        self.policy = Policy().overridden(settings)
         self.recording = connection.recording  # of a replay
         self.name = connection.driver.name
         driver = connection.driver
@@ -77,37 +79,27 @@ class Radio:
         """How many the latest `frames` has missed so far."""
         return self._stream.lost_samples if self._stream else 0
 
-    def frames(
-        self,
-        *,
-        gain: Gain = None,
-        duration: float | None = None,
-        **settings: Unpack[ReceiveKeywords],
-    ) -> Iterator[Frame]:
+    def frames(self, **settings: Any) -> Iterator[Frame]:
         """Each frame as it ends, for `duration` seconds or for ever. `gain` is in dB, or "auto"."""
+        given = _Frames(**settings)
+        selection = Selection(given)
+        channels, read = self.channels_of(selection), selection.reader().with_message
+
+        def frames() -> Iterator[Frame]:
+            trim = selection.placed_by_presets
+            with closing(self.listen(channels, given.gain, given.duration, trim=trim)) as stream:
+                pipeline = Pipeline(stream, stream.receiver(), read=read)
+                yield from islice(pipeline.frames(), given.count)
+
+        return frames()
+
+    def channels_of(self, selection: Selection) -> list[Channel]:
+        """Of a preset's, a recording gives only those that it holds."""
+        if self.recording is None:
+            return selection.channels(self.center or DEFAULT_FREQ)
         from sdrlora.pipeline.receivers import channels_in  # slow, and sending does without it
 
-        selection = Selection(**settings)
-        duration = arguments.number_or_none("the duration", duration)
-        if file := self.recording:
-            channels = channels_in(file, selection, self._notify)
-        else:
-            channels = selection.channels(self.center or DEFAULT_FREQ)
-        trim, reader = selection.placed_by_presets, selection.reader()
-        return self._frames(channels, as_gain(gain), duration, trim, reader)
-
-    def _frames(
-        self,
-        channels: list[Channel],
-        gain: Gain,
-        duration: float | None,
-        trim: bool,
-        reader: PayloadReader,
-    ) -> Iterator[Frame]:
-        with closing(self.listen(channels, gain, duration, trim=trim)) as stream:
-            if trim and (note := left_out(channels, stream)):
-                self._notify(note)
-            yield from Pipeline(stream, stream.receiver(), read=reader.with_message).frames()
+        return channels_in(self.recording, selection, self._notify)
 
     def listen(
         self,
@@ -122,8 +114,6 @@ class Radio:
 
         `trim` leaves out those that do not fit, and `wide` takes more of the band than they need.
         """
-        if duration is not None and not 0 < duration <= MAX_S:
-            raise SettingError(f"the duration cannot be {duration:g}; give seconds, like 60")
         with self._in_use(), self._dropped_on_failure():
             if self._stream:
                 self._stream.close()
@@ -133,11 +123,17 @@ class Radio:
                 limits = self._limits = self._connection.driver.limits(sending=False)
                 rate = tuning.wideband_rate(limits) if wide and self._rate is None else self._rate
                 if trim:
-                    channels = tuning.best_group(self.name, limits, channels, rate, self.center)
+                    held = tuning.best_group(self.name, limits, channels, rate, self.center)
+                    if names := places(channel for channel in channels if channel not in held):
+                        self._notify(
+                            f"the preset is wider than {self.name}: left out "
+                            f"{counted(len(names), 'channel')}: {abridged(names)}"
+                        )
+                    channels = held
                 planned = tuning.plan(self.name, limits, channels, rate, self.center)
                 # The radio may land beside the centre that an offset refers to.
                 channels = [tuning.pinned(channel, planned.center) for channel in channels]
-            front_end = replace(self._front_end, gain=gain)
+            front_end = replace(self._front_end, gain=self._settings.gain if gain is None else gain)
             self._stream = Stream(
                 self._connection, planned, front_end, list(channels), duration, self._notify
             )
@@ -165,9 +161,7 @@ class Radio:
         if freq is not None:
             tuning.check_freq(self.name, limits, freq)
 
-    def send(
-        self, payload: bytes, *, freq: float, gain: Gain = None, **settings: Unpack[SendSettings]
-    ) -> None:
+    def send(self, payload: bytes, *, freq: float, gain: Gain = None, **settings: Any) -> None:
         """Send one frame, and return once it is all on the air. Receiving pauses meanwhile.
 
         It first waits for room in the duty cycle. `gain` is in the radio's own dB; by default, 30
@@ -175,7 +169,8 @@ class Radio:
         """
         check_sends(self.name)
         frame = Transmission(payload, **settings)
-        freq, gain = arguments.number("the frequency", freq), as_gain(gain)
+        freq = values.checked("freq", freq, values.radio_hertz)
+        gain = Gained(gain=gain).gain
         with self._turn():
             announced = False
             while True:
@@ -194,7 +189,7 @@ class Radio:
             began_s = time.monotonic()
             self._transmit_alone([frame], freq, gain, self.policy)
             now_s = time.monotonic()
-            self._free_at_s = now_s + self._pacing.rest_s(now_s - began_s)
+            self._free_at_s = now_s + rest_s(self._settings.interval, now_s - began_s)
 
     def burst(
         self,
@@ -259,7 +254,7 @@ class Radio:
             sender.stop_sending()
         if not kept_fed:
             self._notify(
-                f"{self.name} ran out of samples, so the frame may be damaged; lower --rate"
+                f"{self.name} ran out of samples, so the frame may be damaged; lower `rate`"
             )
 
     @contextmanager
@@ -298,41 +293,11 @@ class Radio:
         self.close()
 
 
-def open_radio(
-    device: str,
-    *,
-    rate: float | None = None,
-    center: float | None = None,
-    ppm: float = 0.0,
-    antenna: str | None = None,
-    bias_tee: bool = False,
-    interval: float | None = None,
-    duty_cycle: float | None = None,
-    allow: Ranges | None = None,
-    format: str | None = None,
-    realtime: bool = False,
-    notify: Callable[[str], None] = warn,
-) -> Radio:
-    """Open a radio, named as for --device. The keywords are the flags of `rx` and `tx`.
+def open_radio(device: str, *, notify: notes.Notify = notes.notify, **settings: Any) -> Radio:
+    """Open a radio. The keywords are the flags of `rx` and `tx`: see `RadioSettings`.
 
-    `duty_cycle` is in percent. `notify` is told of lost samples, of a radio that disappears and of
-    a frame that waits.
+    `notify` is told of lost samples, of a radio that disappears and of a frame that waits.
     """
-    backend, address = parse_device(arguments.instance("the device", device, str, "its name"))
-    rate = arguments.number_or_none("the sample rate", rate)
-    center = arguments.number_or_none("the centre frequency", center)
-    ppm = arguments.number("ppm", ppm)
-    format = arguments.instance_or_none("the format", format, str, 'a name, like "cs16"')
-    realtime = arguments.flag("realtime", realtime)
     if not callable(notify):
-        raise arguments.refusal("notify", notify, "a function that takes a line of text")
-    pacing = Pacing(arguments.number_or_none("the interval", interval))
-    policy = Policy().overridden(allow, duty_cycle)
-    front_end = FrontEnd(
-        antenna=arguments.instance_or_none("the antenna", antenna, str, "its name"),
-        bias_tee=arguments.flag("bias_tee", bias_tee),
-    )
-    connect = partial(backend.module.connect, address)
-    if backend.name == "replay":
-        connect = partial(connect, rate=rate, center=center, format=format, realtime=realtime)
-    return Radio(Connection(connect, ppm), rate, center, front_end, pacing, policy, notify)
+        raise values.refusal("notify", notify, "a function that takes a line of text")
+    return Radio(RadioSettings(device=device, **settings), notify)

@@ -97,7 +97,7 @@ class Reader:
     def _back_off(self, error: SdrLoraError) -> None:
         self._miss(f"{error} (trying again until it is back)")
         self._connection.drop()
-        # Time goes on passing in the stream, so the last frames come out and --duration ends.
+        # Time goes on passing in the stream, so the last frames come out and `duration` ends.
         for _ in range(round(self._retry_s / FIRST_RETRY_S)):
             self._put(self.clock.note_absence(time.monotonic()))
             if self._stopping.wait(FIRST_RETRY_S):

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from sdrlora import jit
 from sdrlora.arrays import Samples
-from sdrlora.channel import Channel, places
+from sdrlora.channel import Channel
 from sdrlora.frame import Frame
 from sdrlora.radios.backlog import Overrun
 from sdrlora.radios.clock import Absence
@@ -20,7 +20,6 @@ from sdrlora.radios.connection import Connection
 from sdrlora.radios.driver import POLL_S, Displaced, FrontEnd, Overflow, Tuning
 from sdrlora.radios.reader import Reader
 from sdrlora.source import Gap
-from sdrlora.text import abridged, counted
 
 if TYPE_CHECKING:
     from sdrlora.pipeline.receivers import ChannelReceiver
@@ -156,15 +155,7 @@ class Stream:
         elif isinstance(gap, Absence) or self._connection.recording:
             return  # not news
         else:
-            fix = "if it goes on, lower --rate, or try another cable or port"
+            fix = "if it goes on, lower `rate`, or try another cable or port"
         if time.monotonic() >= self._next_note_s:
             self._next_note_s = time.monotonic() + NOTE_EVERY_S
             self._notify(f"{self.name}: lost {gap.samples / self.rate:.3f} s of samples; {fix}")
-
-
-def left_out(wanted: Iterable[Channel], stream: Stream) -> str | None:
-    """A note on the preset's channels that the radio does not span, if there are any."""
-    if not (names := places(channel for channel in wanted if channel not in stream.channels)):
-        return None
-    count = counted(len(names), "channel")
-    return f"the preset is wider than {stream.name}: left out {count}: {abridged(names)}"

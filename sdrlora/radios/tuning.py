@@ -55,7 +55,7 @@ def plan(
     span = high - low if center is None else 2 * max(high - center, center - low)
     covered = _width(limits, rates[-1], 1.0, rate)
     raising_helps = covered == rates[-1] and max(top for _, top in limits.rates) >= span
-    faster = "raise --rate, or " if raising_helps else ""
+    faster = "raise `rate`, or " if raising_helps else ""
     raise SettingError(
         f"the channels need {format_hz(span)}, and {name} covers {format_hz(covered)}; "
         f"{faster}name channels that lie closer together"
@@ -113,7 +113,7 @@ def _rates(name: str, limits: Limits, rate: float | None) -> Sequence[float]:
         return limits.usual_rates
     if not within(rate, limits.rates):
         raise SettingError(
-            f"{name} cannot run at {format_hz(rate, 'S/s')}; leave --rate out, or give "
+            f"{name} cannot run at {format_hz(rate, 'S/s')}; leave `rate` out, or give "
             f"{_listed(limits.rates)}"
         )
     return [rate]
@@ -132,7 +132,7 @@ def _freq(channel: Channel, center: float | None) -> float:
     if channel.freq_hz is not None:
         return channel.freq_hz
     if center is None:
-        raise SettingError("a radio needs a frequency; give --freq, or --center with --offset")
+        raise SettingError("a radio needs a frequency; give `freq`, or `center` with `offset`")
     return center + channel.offset_hz
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from datetime import datetime
 from operator import attrgetter
 
-from sdrlora import arguments
+from sdrlora import values
 from sdrlora.channel import Channel, check_channel_count
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
@@ -41,7 +41,7 @@ class BandReceiver(Ticking):
     ) -> None:
         super().__init__(rate, center, start)
         self.channels, self._finish_frame = list(channels), finish
-        self._trace = arguments.flag("trace", trace)
+        self._trace = values.checked("trace", trace, values.off_unless_true)
         check_channel_count(len(self.channels))
         heard = (
             channel for given in self.channels for channel in _heard(given, self.rate, self.center)
@@ -89,5 +89,5 @@ def _heard(channel: Channel, rate: float, center: float | None) -> list[Channel]
         f"the {format_hz(channel.bw)} channel at "
         f"{format_hz(middle + channel.offset_from(center))} lies outside the samples, "
         f"which span {format_hz(middle - rate / 2)} to {format_hz(middle + rate / 2)}; "
-        f"check --{'offset' if channel.freq_hz is None else 'freq, --center'} and --rate"
+        f"check {'`offset`' if channel.freq_hz is None else '`freq`, `center`'} and `rate`"
     )

@@ -1,14 +1,12 @@
 """What the receiver and the scanner share: a stream of blocks and gaps, worked on tick by tick."""
 
-import math
 from abc import ABC, abstractmethod
 from datetime import datetime
 
 import numpy as np
 
-from sdrlora import arguments
+from sdrlora import values
 from sdrlora.arrays import Complexes, Samples
-from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.receiver.bank import Bank, Feed
 from sdrlora.receiver.frontend.intake import Intake
@@ -18,14 +16,6 @@ from sdrlora.receiver.thread_pool import ThreadPool
 _BRIDGED_TICKS = 4  # a gap this short is filled with silence, and a frame may survive it
 
 
-def checked_tuning(rate: object, center: object) -> tuple[float, float | None]:
-    rate_hz = arguments.number_or_numeral("the sample rate", rate)
-    center_hz = arguments.number_or_none("the centre frequency", center)
-    if center_hz is not None and not math.isfinite(center_hz):
-        raise SettingError(f"the centre frequency is {center}; give it in Hz, like 868.1M")
-    return rate_hz, center_hz
-
-
 class Ticking(ABC):
     """A subclass checks its own settings, and then calls `_resume`."""
 
@@ -33,8 +23,7 @@ class Ticking(ABC):
     _hurried = False
 
     def __init__(self, rate: float, center: float | None, start: datetime | None) -> None:
-        self.rate, self.center = checked_tuning(rate, center)
-        self.start = arguments.instance_or_none("start", start, datetime, "a datetime, or None")
+        self.rate, self.center, self.start = rate, center, start
         self.tally, self._pool = Tally(), ThreadPool()
         self._resumes_at: int | None = 0  # the stream's next sample, while it is broken off
 
@@ -60,11 +49,11 @@ class Ticking(ABC):
         It is the receiver's own, and is not to be used after that.
         """
         self._resume()
-        return self._intake.room(arguments.whole("the count of samples", most, 1, 1 << 63))
+        return self._intake.room(values.checked("most", most, values.whole(1)))
 
     def skip(self, samples: int) -> list[Frame]:
         """Pass over samples that were lost, so that later frames keep their true times."""
-        samples = arguments.whole("the count of lost samples", samples, 0, 1 << 62)
+        samples = values.checked("samples", samples, values.whole(0, 1 << 62))
         self._resume()
         if self._intake.samples.end and samples <= _BRIDGED_TICKS * self._intake.tick:
             return self.feed(np.zeros(samples, np.complex64))

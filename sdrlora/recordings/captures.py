@@ -32,7 +32,7 @@ def describe_captures(
         if capture.center is not None and (not tunings or capture.center != tunings[-1][1]):
             tunings.append((first, capture.center))
     if impossible := [tuning for tuning in tunings if StreamInfo(center=tuning[1]).fault()]:
-        tunings = impossible[:1]  # to be refused, unless --center replaces it
+        tunings = impossible[:1]  # to be refused, unless `center` replaces it
     center = tunings[0][1] if len(tunings) == 1 else None
     info = StreamInfo(rate, center, _start(captures, runs, rate))
     return SampleLayout(

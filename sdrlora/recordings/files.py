@@ -14,7 +14,7 @@ from sdrlora.errors import SdrLoraError, SettingError
 def refuse_to_replace(path: Path) -> None:
     """Writing to a FIFO or to a device like /dev/null replaces nothing."""
     if os.path.lexists(path) and not (path.is_fifo() or path.is_char_device()):
-        raise SdrLoraError(f"{path} exists; choose another name, or give --force to replace it")
+        raise SdrLoraError(f"{path} exists; choose another name, or give `force` to replace it")
 
 
 def refuse_if_being_written(path: Path) -> None:

@@ -53,10 +53,10 @@ class StreamInfo:
             limit = format_hz(MAX_RATE, "S/s")
             return (
                 f"the sample rate is {_shown(self.rate)}, but must be from 1 to {limit}",
-                "--rate",
+                "`rate`",
             )
         if self.center is not None and not abs(self.center) <= MAX_CENTER:
-            return f"the centre frequency is {_shown(self.center)}, which cannot be", "--center"
+            return f"the centre frequency is {_shown(self.center)}, which cannot be", "`center`"
         return None
 
     def check(self) -> None:

@@ -4,44 +4,30 @@ import os
 import stat
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from sdrlora import arguments
-from sdrlora.errors import SdrLoraError
+from sdrlora import values
+from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.recordings import formats, names, sidecars
 from sdrlora.recordings.errors import NotARecording, UnknownRate, failing_to
 from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo
 from sdrlora.recordings.recording import GIVEN, NAME, Recording
-from sdrlora.recordings.sample_types import SampleType
+from sdrlora.recordings.sample_types import COMMON_TYPES, SampleType
 from sdrlora.recordings.signatures import HEAD_BYTES
+from sdrlora.settings.sources import Recorded
 
 MAX_YEARS = 100  # of samples and gaps together
 
 
-def open_recording(
-    path: str | os.PathLike[str],
-    *,
-    rate: float | None = None,
-    center: float | None = None,
-    format: str | None = None,
-    variable: str | None = None,
-    header_bytes: int = 0,
-) -> Recording:
-    """Open a file, or standard input as "-".
+def open_recording(path: str | os.PathLike[str], **settings: Any) -> Recording:
+    """Open a file, or standard input as "-". The keywords are those of `Recorded`.
 
-    `format` is a sample type, or a container such as "wav". `variable` chooses among the arrays of
-    a .mat or .npz file. With `header_bytes`, what follows so many bytes is read as raw samples.
     Raises `UnknownFormat` or `UnknownRate` if that setting is neither given nor found.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise arguments.refusal("the recording", path, "its path")
-    arguments.instance_or_none("the format", format, str, 'a name, like "cs16"')
-    arguments.instance_or_none("the variable", variable, str, "its name")
-    rate = None if rate is None else arguments.number_or_numeral("the sample rate", rate)
-    flags = StreamInfo(rate, arguments.number_or_none("the centre frequency", center))
-    flags.check()
-    container, kind = formats.parse_format(format)
-    header_bytes = formats.check_header_bytes(header_bytes, container)
-    name = os.fspath(path)
+    given = Recorded(**settings)
+    center, variable, header_bytes = given.center, given.variable, given.header_bytes
+    flags, container, kind = stated(given)
+    name = values.checked("path", path, values.path)
     with failing_to(f"read {name or repr(name)}"):
         file = None if name == "-" else _locate(name)
         if file is None or not stat.S_ISREG(file.stat().st_mode):
@@ -66,7 +52,7 @@ def open_recording(
         raise SdrLoraError(f"{name}: {fault[0]}; give the right one with {fault[1]}")
     if info.rate is None:
         raise UnknownRate(
-            f"{name} does not say its sample rate; give it, like --rate 2.4M"
+            f"{name} does not say its sample rate; give it, like `rate` 2.4M"
             + ", or let `sdrlora scan` find it" * bool(layout.path)
         )
     if layout.runs[-1].first / info.rate > MAX_YEARS * 365 * 86400:
@@ -78,9 +64,29 @@ def open_recording(
         if layout.container == "raw"
         else layout.stated_in
     }
-    for origin, stated in reversed(sources.items()):
-        origins |= {setting: origin for setting, value in vars(stated).items() if value is not None}
-    return Recording(name, float(info.rate), info.center, info.start, layout, pipe, origins)
+    for origin, said in reversed(sources.items()):
+        origins |= {setting: origin for setting, value in vars(said).items() if value is not None}
+    if given.ppm and (info.center is None or layout.tunings):
+        raise SettingError(f"`ppm` needs the frequency that {name} was tuned to; give `center`")
+    speed = 1 + given.ppm * 1e-6  # one oscillator drove both the tuner and the converter
+    rate, center, clock = info.rate * speed, info.center and info.center * speed, None
+    if pipe and not (info.start or pipe.is_file()):
+        from sdrlora.recordings.pipe_clock import PipeClock
+
+        clock = PipeClock(rate)
+    return Recording(name, rate, center, info.start, layout, pipe, origins, given.ppm, clock)
+
+
+def stated(given: Recorded) -> tuple[StreamInfo, str | None, SampleType | None]:
+    """The stream, container and sample type that were given. Refuses what suits no file."""
+    flags = StreamInfo(given.rate, given.center, given.start)
+    flags.check()
+    container, kind = formats.parse_format(given.format)
+    if given.header_bytes and container not in (None, "compressed"):
+        raise SettingError(
+            f"`header_bytes` is for raw samples; drop it, or give `format` {COMMON_TYPES}"
+        )
+    return flags, container, kind
 
 
 def _locate(name: str) -> Path:
@@ -114,7 +120,7 @@ def _describe_file(
     contents = Contents(path, path, head, size, container, kind, variable, None, header_bytes)
     layout = formats.describe(contents)
     if layout.info.rate is None and not layout.metadata and (meta := sidecars.find_sidecar(path)):
-        from sdrlora.recordings.sigmf.dataset import describe_pair  # as --annotate left it
+        from sdrlora.recordings.sigmf.dataset import describe_pair  # as `annotate` left it
 
         return replace(layout, info=describe_pair(meta, kind).info, stated_in=meta.name)
     return layout

@@ -60,7 +60,7 @@ class Pipe:
         kind, run = layout.kind, layout.runs[0]
         while self._taken < run.byte:
             if not self.read(min(run.byte - self._taken, _PIPE_BYTES)):
-                raise SettingError(f"{self.name} ended in its header; correct --header-bytes")
+                raise SettingError(f"{self.name} ended in its header; correct `header_bytes`")
         count = min(count, run.count - (self._taken - run.byte) // kind.size)
         while count > 0:
             wanted = min(count, block_samples) * kind.size

@@ -1,5 +1,6 @@
 """An open recording: its settings, and its samples in blocks."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -19,6 +20,7 @@ from sdrlora.source import Gap
 
 if TYPE_CHECKING:
     from sdrlora.recordings.pipe import Pipe
+    from sdrlora.recordings.pipe_clock import PipeClock
 
 GIVEN, NAME = "given", "name"  # the origins of a setting, besides a layout's `stated_in`
 BLOCK_SAMPLES = 1 << 19
@@ -45,6 +47,8 @@ class Recording:
     pipe: "Pipe | None" = field(default=None, repr=False)
     # Where each of "format", "rate", "center" and "start" came from, if it is known.
     origins: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
+    ppm: float = 0.0  # the error that `rate` and `center` have been corrected for
+    clock: "PipeClock | None" = field(default=None, repr=False)  # for a pipe with no `start`
 
     @property
     def format(self) -> str:
@@ -67,6 +71,11 @@ class Recording:
         in_order = self.pipe or layout.unpack or (layout.convert and not layout.converts_anywhere)
         return not in_order
 
+    def samples_in(self, duration_s: float | None) -> int | None:
+        """How many make up so long from its start, if that is less than all."""
+        count = math.ceil(duration_s * self.rate) if duration_s else None
+        return count if count and count < (self.sample_count or math.inf) else None
+
     def center_at(self, sample: int) -> float | None:
         """The centre frequency there, also in a recording that retunes."""
         if not (tunings := self.layout.tunings):
@@ -74,7 +83,9 @@ class Recording:
         return tunings[max(0, bisect_right(tunings, sample, key=lambda tuning: tuning[0]) - 1)][1]
 
     def placed(self, frame: Frame) -> Frame:
-        """A frame with the frequency that it had, if the recording retunes."""
+        """A frame with the frequency that it had, if the recording retunes, or a pipe's date."""
+        if self.clock:
+            return replace(frame, timestamp=self.clock.date_of(frame.time_s))
         if not self.layout.tunings:
             return frame
         center = self.center_at(frame.sample + round(frame.duration_s * self.rate / 2))
@@ -96,7 +107,8 @@ class Recording:
         total = self.layout.runs[-1].end
         end = total if count is None else min(total, first + count)
         if self.pipe:
-            return self.pipe.blocks(self.layout, end, BLOCK_SAMPLES)
+            blocks = self.pipe.blocks(self.layout, end, BLOCK_SAMPLES)
+            return self.clock.watch(blocks) if self.clock else blocks
         return self._file_blocks(first, end, room)
 
     def read(self, first: int, count: int) -> Samples:

@@ -49,11 +49,11 @@ class Reading(NamedTuple):
 
     def advice(self, believed: str) -> str:
         if not self.header_bytes:
-            return f"the bytes look like {self.format}, not {believed}: try --format {self.format}"
-        format = f"--format {self.format} and " * (self.format != believed)
+            return f"the bytes look like {self.format}, not {believed}: try `format` {self.format}"
+        format = f"`format` {self.format} and " * (self.format != believed)
         return (
             f"the bytes look like {self.format} out of step, as behind a header: give {format}its "
-            f"length, or try --header-bytes {' or '.join(map(str, self.header_bytes))}"
+            f"length, or try `header_bytes` {' or '.join(map(str, self.header_bytes))}"
         )
 
 

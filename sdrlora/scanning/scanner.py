@@ -12,12 +12,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
 
-from sdrlora import arguments
 from sdrlora.channel import Channel
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.phy.bandwidths import AT_2_4_GHZ, NARROW, USUAL, heard_bandwidths
-from sdrlora.phy.limits import check_bandwidth, check_rate, check_sf, suits_rate
+from sdrlora.phy.limits import check_rate, suits_rate
 from sdrlora.receiver.bank import Bank, Feed
 from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.interference.survey import Survey
@@ -29,6 +28,8 @@ from sdrlora.scanning.gating import band_detectors
 from sdrlora.scanning.holding import release
 from sdrlora.scanning.links import FoundLinks
 from sdrlora.scanning.whiten import Whitener
+from sdrlora.settings.signal import Band
+from sdrlora.settings.sources import stream_of
 from sdrlora.units import format_hz
 
 MAX_RATE = 32e6  # the detectors take about 40 MB for each MS/s
@@ -65,12 +66,12 @@ class Scanner(Ticking):
         bw: float | Iterable[float] | None = None,
         sf: int | Iterable[int] | None = None,
     ) -> None:
-        super().__init__(rate, center, start)
+        super().__init__(*stream_of(rate, center, start))
+        band = Band(bw=bw, sf=sf)
         self.links = FoundLinks(self.center)
         usual = default_bandwidths(self.rate, self.center)
-        bandwidths = usual if bw is None else _as_heard(arguments.several(bw), self.rate)
-        sfs = sorted(set(map(check_sf, [] if sf is None else arguments.several(sf))))
-        self._sfs = tuple(sfs or range(5, 13))
+        bandwidths = usual if band.bw is None else _as_heard(band.bw, self.rate)
+        self._sfs = tuple(sorted(band.sf or range(5, 13)))
         self._pairs = [(bandwidth, sf) for sf in self._sfs for bandwidth in bandwidths]
         _check(self.rate, self._pairs)
         self._look_back = round(_LOOK_BACK_SYMBOLS * max(self._symbol(*p) for p in self._pairs))
@@ -210,10 +211,10 @@ def default_bandwidths(rate: float, center: float | None) -> list[float]:
     return [bw for bw in (*narrow, *USUAL, *special) if bw <= rate * 1.001]
 
 
-def _as_heard(figures: list[object], rate: float) -> list[float]:
+def _as_heard(figures: Iterable[float], rate: float) -> list[float]:
     """The bandwidths that these may mean. A figure that cannot fit stays, to be refused."""
     heard: set[float] = set()
-    for typed in map(check_bandwidth, figures):
+    for typed in figures:
         heard.update([bw for bw in heard_bandwidths(typed) if suits_rate(rate, bw)] or [typed])
     return sorted(heard)
 
@@ -221,7 +222,7 @@ def _as_heard(figures: list[object], rate: float) -> list[float]:
 def _check(rate: float, pairs: list[tuple[float, int]]) -> None:
     if not pairs or not rate <= MAX_RATE:
         raise SettingError(
-            f"cannot scan {format_hz(rate, 'S/s')}; --rate must be from "
+            f"cannot scan {format_hz(rate, 'S/s')}; `rate` must be from "
             f"{format_hz(round(NARROW[0]), 'S/s')} to {format_hz(MAX_RATE, 'S/s')}"
         )
     for bw, sf in pairs:
@@ -229,5 +230,5 @@ def _check(rate: float, pairs: list[tuple[float, int]]) -> None:
         if (1 << sf) * rate / bw > _MOST_WINDOW_SAMPLES:
             raise SettingError(
                 f"{format_hz(bw)} at SF{sf} is too slow a chirp to scan for in "
-                f"{format_hz(rate, 'S/s')}; lower --rate or --sf"
+                f"{format_hz(rate, 'S/s')}; lower `rate` or `sf`"
             )

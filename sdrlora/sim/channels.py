@@ -53,7 +53,7 @@ class ChannelModel:
                 f"the Doppler spread cannot be {self.doppler_hz:g} Hz; give 0 or more"
             )
         if self.doppler_hz and not self.fades:
-            raise SettingError("Doppler spread needs fading; add --channel rayleigh or rice")
+            raise SettingError("Doppler spread needs fading; add `channel` rayleigh or rice")
 
     @property
     def delays(self) -> Floats:
@@ -80,7 +80,7 @@ class ChannelModel:
         if self.doppler_hz > (most_hz := _TRUE_CYCLES * bw / (1 << sf)):
             raise SettingError(
                 f"fading at {self.doppler_hz:g} Hz is too fast to model at SF{sf}; "
-                f"give --doppler up to {math.floor(most_hz)}"
+                f"give `doppler` up to {math.floor(most_hz)}"
             )
 
     def draw(self, rng: np.random.Generator, draws: int = 1) -> Callable[[Floats], Samples]:

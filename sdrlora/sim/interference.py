@@ -64,7 +64,7 @@ def checked_interference(interference: Iterable[Interference], rate: float) -> l
         if source.offset_hz is not None and not abs(source.offset_hz) <= rate / 2:
             raise SettingError(
                 f"{source.kind} at {format_hz(source.offset_hz)} would alias; keep within "
-                f"{format_hz(rate / 2)} of the centre, or raise --rate"
+                f"{format_hz(rate / 2)} of the centre, or raise `rate`"
             )
     return listed
 

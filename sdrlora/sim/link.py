@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from sdrlora.arguments import settle
-from sdrlora.errors import SettingError
+from sdrlora.phy import limits
 from sdrlora.phy.bandwidths import sent_bandwidth
-from sdrlora.phy.limits import check_bandwidth, check_sf
 from sdrlora.sim.channels import AWGN, ChannelModel, check_db
 from sdrlora.sim.modems import ChirpModulation, Modulation, PaperChirps, Qpsk, Tones
+from sdrlora.values import one_of, settle
 
 MODULATIONS = ("lora", "fsk", "psk")
 MAPPINGS = ("random", "binary", "gray")
@@ -24,7 +23,7 @@ class Interferer:
     power_db: float = 0.0  # over the wanted signal's mean
 
     def __post_init__(self) -> None:
-        settle(self, sf=check_sf(self.sf))
+        settle(self, sf=limits.sf)
         check_db("the interferer's power", self.power_db)
 
 
@@ -45,15 +44,8 @@ class Link:
     bw: float = 125e3  # matters only beside a Doppler spread
 
     def __post_init__(self) -> None:
-        if self.modulation not in MODULATIONS:
-            raise SettingError(
-                f"the modulation cannot be {self.modulation!r}; give lora, fsk or psk"
-            )
-        if self.mapping not in MAPPINGS:
-            raise SettingError(
-                f"the mapping cannot be {self.mapping!r}; give random, binary or gray"
-            )
-        settle(self, sf=check_sf(self.sf), bw=sent_bandwidth(check_bandwidth(self.bw)))
+        settle(self, modulation=one_of(*MODULATIONS), mapping=one_of(*MAPPINGS), sf=limits.sf)
+        settle(self, bw=lambda typed: sent_bandwidth(limits.bandwidth(typed)))
         self.channel.check_symbol(self.sf, self.bw)
 
     @cached_property

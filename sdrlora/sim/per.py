@@ -66,7 +66,7 @@ def usable_rate(burst: Burst, rate: float | None) -> float:
         rate = _SAMPLES_PER_CHIP * sent.bw + 2 * abs(burst.offset_hz)
     check_rate(rate, burst.within(rate).transmission.bw)
     if abs(burst.cfo_hz) > rate / 2:
-        raise SettingError("the carrier error would alias; lower --cfo or raise --rate")
+        raise SettingError("the carrier error would alias; lower `cfo` or raise `rate`")
     _check_size(sent.duration_s, rate)
     return rate
 
@@ -74,7 +74,7 @@ def usable_rate(burst: Burst, rate: float | None) -> float:
 def _check_size(seconds: float, rate: float) -> None:
     if seconds * rate > _MAX_SAMPLES:
         raise SettingError(
-            f"a frame takes over {_MAX_SAMPLES:,} samples; lower --rate, --preamble or --length"
+            f"a frame takes over {_MAX_SAMPLES:,} samples; lower `rate`, `preamble` or `length`"
         )
 
 

@@ -1,14 +1,10 @@
 """Where a station may send, and for what share of the time."""
 
-import re
 from collections.abc import Iterable
 from functools import cache
 
-from sdrlora import arguments
-from sdrlora.protocols.preset import Band, Mesh, Preset
-from sdrlora.units import parse_hz
-
-Ranges = str | Iterable[str | tuple[float, float]]
+from sdrlora.protocols.preset import Band, Preset
+from sdrlora.settings.signal import Mesh
 
 
 def _bands(*rows_mhz: tuple[float, ...]) -> tuple[Band, ...]:
@@ -68,21 +64,3 @@ def every_presets_channels() -> list[Band]:
     from sdrlora.protocols.catalogue import catalogue
 
     return channels_of(make(Mesh()) for make in catalogue().values())
-
-
-def parse_bands(ranges: Ranges) -> tuple[Band, ...]:
-    """From "902M-928M", several of those with commas between, or pairs of numbers."""
-    refusal = arguments.refusal("--allow", ranges, "LOW-HIGH, like 902M-928M")
-    pairs: list[Iterable[float]] = []
-    try:
-        for given in arguments.several(ranges):
-            if isinstance(given, str):
-                pairs += (map(parse_hz, re.split(r"(?<![eE])-", part)) for part in given.split(","))
-            else:
-                pairs.append(given)
-        bands = tuple(Band(float(low), float(high)) for low, high in pairs)
-    except (ValueError, TypeError):
-        raise refusal from None
-    if not bands or not all(1e6 <= band.low_hz < band.high_hz for band in bands):
-        raise refusal
-    return bands

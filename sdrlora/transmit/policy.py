@@ -6,15 +6,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-from sdrlora import arguments
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.protocols.preset import Band, Preset
+from sdrlora.settings.sending import Rules
 from sdrlora.transmit import bands
 from sdrlora.transmit.airtime import HOUR_S
 from sdrlora.transmit.ledger import Ledger, open_ledger
 from sdrlora.units import flag_hz, format_hz
-
-MIN_DUTY_PERCENT = 0.001  # a hundredth of Europe's strictest limit
 
 
 class BudgetSpent(SdrLoraError):
@@ -29,7 +27,7 @@ class BudgetSpent(SdrLoraError):
 
     @property
     def waiting_note(self) -> str:
-        return f"waiting {self.delay}: {self.reason} (see --duty-cycle)"
+        return f"waiting {self.delay}: {self.reason} (see `duty_cycle`)"
 
 
 @dataclass(frozen=True)
@@ -52,26 +50,17 @@ class Policy:
     allowed: Sequence[Band] | None = None  # in place of the usual bands
     duty_percent: float | None = None  # in place of the frequency's
 
-    def overridden(self, allow: bands.Ranges | None, duty_cycle: float | None) -> Self:
+    def overridden(self, rules: Rules) -> Self:
         """By what the user has given, if anything."""
-        percent = arguments.number_or_none("the duty cycle", duty_cycle)
-        if percent is not None and not MIN_DUTY_PERCENT <= percent <= 100:
-            raise SettingError(
-                f"the duty cycle cannot be {percent:g}%; give a percentage from "
-                f"{MIN_DUTY_PERCENT:g} to 100"
-            )
-        return replace(
-            self,
-            allowed=self.allowed if allow is None else bands.parse_bands(allow),
-            duty_percent=percent or self.duty_percent,
-        )
+        allowed = self.allowed if rules.allow is None else [Band(*span) for span in rules.allow]
+        return replace(self, allowed=allowed, duty_percent=rules.duty_cycle or self.duty_percent)
 
     def check_band(self, channel: Band) -> None:
         """Raises SettingError where nothing may be sent."""
         what = f"the {format_hz(channel.width_hz)} channel at {format_hz(channel.center_hz)}"
         if self.allowed is not None:
             if not _holding(self.allowed, channel):
-                raise SettingError(f"{what} is not within --allow; choose another, or widen that")
+                raise SettingError(f"{what} is not within `allow`; choose another, or widen that")
         elif not (
             _holding(self._open_bands, channel)
             or _holding(bands.channels_of(self.presets), channel)
@@ -80,7 +69,7 @@ class Policy:
             span = f"{flag_hz(channel.low_hz)}-{flag_hz(channel.high_hz)}"
             raise SettingError(
                 f"{what} is outside the licence-free and amateur bands; check the frequency, or "
-                f"add --allow {span} if you may send there"
+                f"add `allow` {span} if you may send there"
             )
 
     def is_amateur(self, channel: Band | None) -> bool:
@@ -125,7 +114,7 @@ class Policy:
             if air_s > _budget_s(limit):
                 raise SettingError(
                     f"{_allowance(limit)}, and this takes {air_s:.4g} s; send a shorter one, or "
-                    "see --duty-cycle"
+                    "see `duty_cycle`"
                 )
         return limits
 

@@ -15,7 +15,7 @@ _LOOPBACK_NAMES = {"localhost", "127.0.0.1", "::1"}
 
 class Access:
     def __init__(self, address: int | str, token: str | None) -> None:
-        self._address = parse_port(address, "--web", 8080)
+        self._address = parse_port(address, "web", 8080)
         if token is not None and not (isinstance(token, str) and _TOKEN.fullmatch(token)):
             raise SettingError("the page's token must be 16 to 128 letters, digits, - or _")
         self._token = token

@@ -106,8 +106,8 @@ def test_help_opens_with_examples_that_the_command_takes(command, capsys):
     examples = [line.split()[1:] for line in opening.splitlines() if line.startswith("  sdrlora")]
     assert 2 <= len(examples) <= 3
     for name, *words in examples:
-        import_module(f"sdrlora.cli.commands.{name}").add_arguments(parser := Parser())
-        assert vars(parser.parse_args(words))
+        name += f".{words.pop(0)}" if name == "sim" else ""
+        assert Parser().settings(import_module(f"sdrlora.cli.commands.{name}").Settings, words)
 
 
 def test_rare_flags_come_last(capsys):

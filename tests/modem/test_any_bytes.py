@@ -13,11 +13,12 @@ from hypothesis import strategies as st
 import sdrlora
 from sdrlora.modem.clients.framing import KissFraming, LengthFraming, kiss_frame
 from sdrlora.modem.dialects import DIALECTS
-from sdrlora.modem.station import Rules, Station
+from sdrlora.modem.station import Station
 from sdrlora.modem.transmit_queue import MOST_QUEUED
 from sdrlora.protocols.aprs import ax25
 from sdrlora.protocols.message import Malformed
 from sdrlora.radios import tuning
+from sdrlora.settings.sending import ModemSettings, Rules
 from sdrlora.transmit.policy import Policy
 from tests.modem import meshtastic_node as node
 from tests.modem.running import kiss
@@ -115,9 +116,8 @@ DATA = st.builds(
 
 
 def station_on(radio, tmp_path, **given):
-    rules = dict.fromkeys(["center", "tx_gain", "name", "position_bits"])
-    rules |= {"transmit": True, "policy": Policy(), "node_file": tmp_path / "node"}
-    return Station(radio, Rules(settings=given, **rules), lambda _: None)
+    settings = ModemSettings(**given, transmit=True, node_file=tmp_path / "node")
+    return Station(radio, settings, lambda _: None)
 
 
 @pytest.mark.parametrize("name", DIALECTS)
@@ -127,7 +127,7 @@ def test_no_message_or_frame_breaks_a_dialect(name, pluto, tmp_path):
 
     async def play(events):
         station = station_on(radio, tmp_path, **{"preset": kind.preset} if kind.preset else {})
-        station.tune(station.rules.settings | {"freq": 915e6})
+        station.tune(station.settings.but(freq=915e6))
         dialect, client = kind(station), Mock()
         station.clients.append(client)
         opening = {"rnode": RNODE_ON, "meshtastic": REQUESTS[name][:1]}.get(name, [])
@@ -165,8 +165,8 @@ def test_any_settings_that_a_client_is_granted_can_be_received_and_sent(pluto, t
     )
     def check(freq, bw, sf, cr):
         station = station_on(radio, tmp_path)
-        station.rules = replace(station.rules, policy=Policy().overridden("1M-9G", None))
-        if not station.tune_for("a client", freq, bw, sf, cr, {}):
+        station.policy = Policy().overridden(Rules(allow="1M-9G"))
+        if not station.tune_for("a client", freq, bw, sf, cr):
             assert station.profile is None
             return
         plan = tuning.plan("pluto", radio._limits, channels := station.profile.channels)

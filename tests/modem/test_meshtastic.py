@@ -61,7 +61,7 @@ def test_a_listening_node_learns_its_neighbours_keeps_texts_and_refuses_to_send(
                 sent.id,
                 "NO_INTERFACE",
             )
-    assert modem.notes.matching("add --transmit") and not pluto.sent
+    assert modem.notes.matching("add `transmit`") and not pluto.sent
 
 
 def test_direct_messages_go_both_ways_under_public_keys_and_are_acknowledged(ether, pluto):

@@ -25,7 +25,7 @@ HELLO_S = 0.030976  # five bytes, by Semtech's formula
 def test_without_transmit_it_hears_but_refuses_to_send(ether, pluto):
     with running("kiss", pluto, **SIGNAL) as modem, connected(modem) as client:
         client.sendall(kiss(0, b"hello"))
-        modem.notes.wait_for("did not send a packet of 5 B: .* add --transmit")
+        modem.notes.wait_for("did not send a packet of 5 B: .* add `transmit`")
         with pytest.raises(Refusal, match="only listens"):
             modem.send(b"hello").result(PATIENCE_S)
         ether.put(b"\xc0\xdb\xdc", FREQ)
@@ -108,19 +108,19 @@ def test_a_modem_keeps_its_radios_duty_cycle_unless_given_its_own(pluto):
         ):
             modem.send(bytes(255)).result(PATIENCE_S)  # 400 ms, where an hour allows 360
         with sdrlora.open_modem("kiss", radio, listen=0, duty_cycle=5, **SIGNAL) as modem:
-            assert modem.station.rules.policy.duty_percent == 5
+            assert modem.station.policy.duty_percent == 5
 
 
 def test_a_frequency_that_a_client_chooses_has_its_own_rules(pluto):
     spend(868.9e6, 3.59)
     with running("meshcore", pluto, transmit=True) as modem:
-        assert not modem.station.tune_for("a client", 686_100_000, 125_000, 7, 5, {})
-        modem.notes.wait_for("refused the settings .* add --allow")
-        assert modem.station.tune_for("a client", 868_900_000, 125_000, 7, 5, {})
+        assert not modem.station.tune_for("a client", 686_100_000, 125_000, 7, 5)
+        modem.notes.wait_for("refused the settings .* add `allow`")
+        assert modem.station.tune_for("a client", 868_900_000, 125_000, 7, 5)
         with pytest.raises(Refusal, match=r"0\.1% in 868\.7 MHz to 869\.2 MHz"):
             modem.send(b"hello").result(PATIENCE_S)
     with running("meshcore", pluto) as modem:  # listening is free
-        assert modem.station.tune_for("a client", 686_100_000, 125_000, 7, 5, {})
+        assert modem.station.tune_for("a client", 686_100_000, 125_000, 7, 5)
     assert not pluto.sent
 
 
@@ -205,7 +205,7 @@ def test_aprs_leaves_three_seconds_after_any_frame():
     [
         ("meshtastic", {"region": "US"}, "read every message and position; give"),
         ("rnode", {"transmit": True}, "tune the radio, and transmit whatever they like as you"),
-        ("meshcore", {"allow": "902M-928M"}, "tune the radio within --allow; give"),
+        ("meshcore", {"allow": "902M-928M"}, "tune the radio within `allow`; give"),
     ],
 )
 def test_an_address_beyond_loopback_gets_a_warning(pluto, monkeypatch, dialect, keywords, words):

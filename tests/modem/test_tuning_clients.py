@@ -31,7 +31,7 @@ def test_an_rnode_client_retunes_within_allow_and_cannot_raise_the_gain(ether, p
         switch_on(client, 927_950_000, granted=False)  # its edge is outside
         client.sendall(kiss(0, b"refused"))
         receive(client, READY)
-        assert modem.notes.matching("not within --allow") and not pluto.reads
+        assert modem.notes.matching("not within `allow`") and not pluto.reads
         for index, freq in enumerate([915_000_000, 433_500_000]):
             switch_on(client, freq)
             client.sendall(kiss(0, b"hello"))

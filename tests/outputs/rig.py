@@ -13,9 +13,10 @@ from datetime import UTC, datetime
 
 import pytest
 
-from sdrlora.cli.flags import options
-from sdrlora.cli.flags.outputs import add_output_flags, open_outputs
+from sdrlora.cli.commands.decode import Settings
 from sdrlora.cli.main import Parser
+from sdrlora.cli.terminal.console import notes_said
+from sdrlora.cli.wiring.outputs import open_sinks, payload_reader
 from sdrlora.frame import Frame
 
 NOON = datetime(2026, 3, 1, 12, 0, 0, 250000, tzinfo=UTC)
@@ -51,11 +52,10 @@ def frame(payload=b"hello", **changes):
 @contextmanager
 def outputs(*flags, live=False):
     """Gives a function that takes a frame as the end of a pipeline does."""
-    parser = Parser()
-    options.add_signal_flags(parser)
-    add_output_flags(parser)
-    with open_outputs(parser.parse_args(map(str, flags)), live=live) as opened:
-        yield lambda frame, file: opened.send(opened.read(frame), file)
+    settings = Parser().settings(Settings, ["-", *map(str, flags)])
+    read = payload_reader(settings)
+    with notes_said(), open_sinks(settings, live=live) as sinks:
+        yield lambda frame, file: sinks.send(read(frame), file)
 
 
 def send(frames, *flags, live=False):

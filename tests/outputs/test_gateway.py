@@ -126,7 +126,7 @@ def test_a_silent_server_gets_each_uplink_once_and_is_reported(capsys, monkeypat
 
 
 def test_a_frame_of_unknown_frequency_cannot_be_forwarded():
-    with NetworkServer() as server, pytest.raises(SdrLoraError, match=r"1 frame: .* --center"):
+    with NetworkServer() as server, pytest.raises(SdrLoraError, match=r"1 frame: .* `center`"):
         send([frame(freq_hz=None)], *server.flags)
     assert server.uplinks == []
 

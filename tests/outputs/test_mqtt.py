@@ -101,7 +101,7 @@ def test_a_wrong_password_is_named_as_the_cause_and_not_shown(guarded, capsys):
 @needs_mosquitto
 def test_a_broker_whose_certificate_is_not_trusted_gets_nothing(guarded):
     broker, flags = guarded
-    with pytest.raises(SdrLoraError, match=r"not trusted.*--mqtt-ca"):
+    with pytest.raises(SdrLoraError, match=r"not trusted.*`mqtt_ca`"):
         send([frame()], "--mqtt", f"mqtts://ann:{IN_URL}@127.0.0.1:{broker.port}", *flags[:2])
 
 

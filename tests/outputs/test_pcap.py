@@ -67,7 +67,7 @@ def test_tshark_agrees_on_mic_and_plaintext(tmp_path, capsys, monkeypatch):
 
 def test_an_old_file_is_replaced_only_with_force(tmp_path):
     (path := tmp_path / "a.pcap").write_text("precious" * 20)
-    with pytest.raises(SdrLoraError, match="--force"):
+    with pytest.raises(SdrLoraError, match="`force`"):
         send([frame()], "--pcap", path)
     assert path.read_text() == "precious" * 20
     send([frame()], "--pcap", path, "--force")

@@ -32,7 +32,7 @@ def cuts_s(name, spans=3):
 
 def in_spans(name, spans=3):
     bounds = span_bounds(open_recording(name), CHANNELS, spans)
-    results = [decode_span(Span(str(name), None, None, None, CHANNELS, *each)) for each in bounds]
+    results = [decode_span(Span(str(name), {}, CHANNELS, *each)) for each in bounds]
     assert len(results) > 1
     return [frame.to_dict() for result in results for frame in result.frames]
 
@@ -96,7 +96,7 @@ def test_results_keep_their_order_and_work_is_submitted_only_a_little_ahead(busy
     def spans():
         for number in range(6):
             submitted.append(number)
-            yield number, Span(str(busy), None, None, None, CHANNELS, 0, 0, 50_000 * (6 - number))
+            yield number, Span(str(busy), {}, CHANNELS, 0, 0, 50_000 * (6 - number))
 
     with ThreadPoolExecutor(2) as pool:
         seen = [(n, len(submitted)) for n, _ in decode_spans(pool, spans(), ahead=2)]

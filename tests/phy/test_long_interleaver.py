@@ -41,7 +41,7 @@ def test_frames_are_as_long_as_the_driver_says(sf, implicit):
     for length, size, crc in [(8, 5, True), (9, 6, False), (40, 8, True), (253, 5, True)]:
         sent = Transmission(
             bytes(range(length)),
-            sf,
+            sf=sf,
             cr=f"4/{size}",
             crc=crc,
             implicit=implicit,

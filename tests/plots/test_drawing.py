@@ -96,6 +96,6 @@ def test_text_that_the_font_lacks_is_escaped():
 
 
 def test_a_file_that_appears_meanwhile_is_kept(picture):
-    with pytest.raises(SdrLoraError, match="--force"), picture.drawing(50, 50):
+    with pytest.raises(SdrLoraError, match="`force`"), picture.drawing(50, 50):
         picture.path.write_text("mine")
     assert picture.path.read_text() == "mine"

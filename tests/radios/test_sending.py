@@ -67,7 +67,7 @@ def test_a_slip_into_the_television_band_is_refused_until_it_is_allowed(sending,
     slip = "tx", "--device", sending.device, "--freq", "686.1M", "--payload", "x"
     refused = sdrlora(*slip)
     assert refused.refused(2, "686.1 MHz", "--allow")
-    with open_radio(sending.device) as radio, pytest.raises(library.SettingError, match="--allow"):
+    with open_radio(sending.device) as radio, pytest.raises(library.SettingError, match="`allow`"):
         radio.send(b"x", freq=686.1e6)
     assert not any(air.history("carrier"))
     assert sdrlora(*slip, *re.search(r"--allow \S+", refused.err)[0].split()).status == 0
@@ -190,7 +190,7 @@ def test_a_burst_that_could_not_be_kept_up_is_noticed(delay_s, kept_fed):
 def test_a_rounded_bandwidth_goes_out_as_the_true_one_and_a_round_one_with_a_note(sending, air):
     notes = []
     with open_radio(sending.device, notify=notes.append) as radio:
-        for wrong in ({"freq": "868.1M"}, {"freq": FREQ, "gain": "low"}):
+        for wrong in ({"freq": "868.1"}, {"freq": FREQ, "gain": "low"}):
             with pytest.raises(library.SettingError):
                 radio.send(b"never", **wrong)
         for bw in (203e3, 200e3, 200e3):

@@ -46,7 +46,7 @@ def test_a_channel_at_the_tuners_limit_is_heard_from_within_its_range():
 def test_a_given_rate_and_centre_are_kept_even_at_a_pinch():
     tuning = plan("dongle", DONGLE, [Channel(offset_hz=60e3)], rate=250e3, center=868e6)
     assert (tuning.rate, tuning.center) == (250e3, 868e6)
-    with pytest.raises(SettingError, match="raise --rate"):
+    with pytest.raises(SettingError, match="raise `rate`"):
         plan("dongle", DONGLE, EU868, rate=1.024e6)
 
 

@@ -181,12 +181,12 @@ def test_many_channels_give_the_same_frames_on_one_thread_and_on_several(monkeyp
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"rate": 100e3}, "--rate"),
-        ({"rate": float("nan")}, "--rate"),
+        ({"rate": 100e3}, "`rate`"),
+        ({"rate": float("nan")}, "`rate`"),
         ({"rate": RATE, "offset": 70e3}, "outside"),
-        ({"rate": RATE, "freq": 868.1e6}, "--center"),
-        ({"rate": RATE, "sf": 13}, "5 to 12"),
-        ({"rate": RATE, "implicit": True}, "--length"),
+        ({"rate": RATE, "freq": 868.1e6}, "`center`"),
+        ({"rate": RATE, "sf": 13}, "5 to SF12"),
+        ({"rate": RATE, "implicit": True}, "`length`"),
         ({"rate": 1e8, "offset": range(513)}, "512"),
     ],
 )

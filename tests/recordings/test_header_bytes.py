@@ -141,4 +141,4 @@ def test_a_mistake_gets_one_line(words, named):
 
 def test_the_library_refuses_what_is_no_count():
     with pytest.raises(SettingError, match="whole number"):
-        open_recording(behind(41), rate=RATE, header_bytes="41")
+        open_recording(behind(41), rate=RATE, header_bytes=41.5)

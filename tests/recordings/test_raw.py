@@ -93,7 +93,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path):
 def test_names_give_settings_only_where_they_are_unambiguous(tmp_path, name, rate, center, start):
     path = saved(tmp_path / name, bytes(64))
     if rate is None:
-        with pytest.raises(UnknownRate, match="--rate"):
+        with pytest.raises(UnknownRate, match="`rate`"):
             open_recording(path)
     recording = open_recording(path, rate=None if rate else 1e6)
     assert (recording.rate, recording.center, recording.start) == (rate or 1e6, center, start)
@@ -128,12 +128,12 @@ def test_sdriq_in_both_sizes_and_both_units_of_time(tmp_path, name, bits, time):
         ("x.cfile", b"", {}, SdrLoraError, "is empty"),
         ("x.cfile", b"1234", {}, SdrLoraError, "no samples"),
         ("x.sdriq", bytes(64), {}, SdrLoraError, "header"),
-        ("x.bin", bytes(64), {"rate": 1e6}, UnknownFormat, "--format"),
+        ("x.bin", bytes(64), {"rate": 1e6}, UnknownFormat, "`format`"),
         ("x.sigmf-data", bytes(64), {}, UnknownFormat, "x.sigmf-meta"),
         ("x.cfile", bytes(64), {"format": "mp3"}, SettingError, "'mp3'"),
-        ("x.cfile", bytes(64), {"rate": 0}, SettingError, "--rate"),
+        ("x.cfile", bytes(64), {"rate": 0}, SettingError, "`rate`"),
         ("x.cfile", bytes(64), {"rate": 1e12}, SettingError, "250 MS/s"),
-        ("x.cfile", bytes(64), {"rate": 1e6, "center": np.nan}, SettingError, "--center"),
+        ("x.cfile", bytes(64), {"rate": 1e6, "center": np.nan}, SettingError, "`center`"),
     ],
 )
 def test_each_fault_has_its_own_error(tmp_path, name, content, settings, error, words):

@@ -21,7 +21,7 @@ def test_the_papers_chirp_is_the_papers_formula():
 @pytest.mark.parametrize("sf", [7, 12])
 @pytest.mark.parametrize("late", [0, 1])
 def test_the_air_chirp_is_what_the_transmitter_sends(sf, late):
-    symbols = Transmission(b"abc", sf).waveform.after
+    symbols = Transmission(b"abc", sf=sf).waveform.after
     sent = modulate(b"abc", sf=sf, rate=250e3)[-2 * len(symbols) * 2**sf :][late::2]
     ratio = ChirpModulation(sf).modulate(symbols, late / 2).ravel() / sent
     assert np.abs(ratio - ratio[0]).max() < 1e-4

@@ -13,7 +13,9 @@ from sdrlora import SdrLoraError, SettingError
 from sdrlora.folders import state_folder
 from sdrlora.protocols.catalogue import catalogue, find_preset
 from sdrlora.protocols.meshtastic.bands import REGIONS
-from sdrlora.protocols.preset import Band, Mesh
+from sdrlora.protocols.preset import Band
+from sdrlora.settings.sending import Rules
+from sdrlora.settings.signal import Mesh
 from sdrlora.transmit.bands import channels_of
 from sdrlora.transmit.policy import BudgetSpent, Policy
 from tests.commands import sdrlora
@@ -25,7 +27,7 @@ def at(mhz, bw=125e3):
 
 
 def under(names, region=None):
-    return Policy([find_preset(name, Mesh(region)) for name in names.split()])
+    return Policy([find_preset(name, Mesh(region=region)) for name in names.split()])
 
 
 def percent(policy, channel):
@@ -38,7 +40,7 @@ def percent(policy, channel):
     [686.1, 500, 121.5, 221, 406.05, 816, 886.1, 951, 1575.42, 1420, 902, 870, -868.1, math.nan],
 )
 def test_other_services_bands_are_refused(mhz):
-    with pytest.raises(SettingError, match="--allow"):
+    with pytest.raises(SettingError, match="`allow`"):
         Policy().book(at(mhz), 0.1)
 
 
@@ -64,18 +66,18 @@ def test_every_channel_of_every_preset_is_open_under_its_regions_duty_cycle():
     firmware |= {"UA_433": 10, "UA_868": 1}
     for name, region in REGIONS.items():
         for modem in region.modems:
-            policy = Policy([find_preset(modem, Mesh(name, slot="all"))])
+            policy = Policy([find_preset(modem, Mesh(region=name, slot="all"))])
             for channel in channels_of(policy.presets):
                 policy.check_band(channel)
                 assert percent(policy, channel) == firmware.get(name, 100), (name, modem)
 
 
 def test_allow_replaces_the_bands_and_leaves_the_duty_cycle():
-    policy = Policy().overridden(["686M-687M,868e6-869e6", "1G-1.1G"], None)
+    policy = Policy().overridden(Rules(allow=["686M-687M,868e6-869e6", "1G-1.1G"]))
     policy.check(at(686.1), 1)
     policy.check(at(1050), 1)
     assert percent(policy, at(868.1)) == 1
-    with pytest.raises(SettingError, match="not within --allow"):
+    with pytest.raises(SettingError, match="not within `allow`"):
         policy.check(at(915), 1)
 
 
@@ -128,7 +130,7 @@ def test_a_region_or_preset_can_say_otherwise(names, region, mhz, expected):
 @pytest.mark.parametrize("mhz", [868.9, 915, 486.3])
 @pytest.mark.parametrize("given", [0.01, 50, 100])
 def test_the_users_duty_cycle_holds_anywhere(mhz, given):
-    assert percent(Policy().overridden(None, given), at(mhz)) == given
+    assert percent(Policy().overridden(Rules(duty_cycle=given)), at(mhz)) == given
 
 
 def test_a_sub_bands_channels_share_one_budget_and_others_keep_theirs():

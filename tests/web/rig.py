@@ -12,7 +12,8 @@ from urllib.parse import urlsplit
 import pytest
 
 from sdrlora.protocols import SYNC_WORDS
-from sdrlora.selection import Selection
+from sdrlora.protocols.selection import Selection
+from sdrlora.settings.signal import Receiving
 from tests.commands import child
 from tests.outputs.rig import frame
 
@@ -25,7 +26,7 @@ PATIENCE_S = 60
 
 
 def heard(protocol, payload, **changes):
-    read = Selection(protocol=protocol).reader().with_message
+    read = Selection(Receiving(protocol=protocol)).reader().with_message
     return read(frame(payload, sync_word=SYNC_WORDS[protocol], **changes))
 
 

@@ -1,25 +1,28 @@
 """`sdrlora devices`: which radios and drivers are usable, and how to get the rest."""
 
-import argparse
 import shlex
 
 from sdrlora.errors import SdrLoraError
 from sdrlora.radios.backends import BACKENDS, Backend, usb
+from sdrlora.settings.model import Model, switch
 from sdrlora.text import counted, printable
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    quiet = "check only what is installed; look for no radio on USB or the network"
-    parser.add_argument("--no-search", dest="search", action="store_false", help=quiet)
+class Settings(Model):
+    search: bool = switch(
+        "check only what is installed; look for no radio on USB or the network",
+        True,
+        flags={"--no-search": False},
+    )
 
 
-def run(args: argparse.Namespace) -> int:
+def run(settings: Settings) -> int:
     for backend in BACKENDS:
         verbs = "receives and sends" if backend.sends else "receives"
         print(f"{backend.usage:<23}{backend.summary}; {verbs}")
-        for line in _report(backend, args.search):
+        for line in _report(backend, settings.search):
             print(f"    {printable(line)}", flush=True)
-    if args.search:
+    if settings.search:
         for line in usb.out_of_reach():
             print(line)
     return 0

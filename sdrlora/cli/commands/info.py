@@ -1,21 +1,22 @@
 """`sdrlora info`: what a recording is, and where each of its settings came from."""
 
-import argparse
 import json
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-from sdrlora.cli.flags import options
-from sdrlora.cli.terminal.console import print_line, say
+from sdrlora.cli.terminal.console import print_line, say, spelt
 from sdrlora.cli.terminal.summary import Failures, with_progress
 from sdrlora.errors import SdrLoraError
 from sdrlora.recordings import Recording, UnknownRate
 from sdrlora.recordings.formats import FORMATS
 from sdrlora.recordings.gathering import gather
 from sdrlora.recordings.inspecting import Levels, read_annotations
+from sdrlora.recordings.opening import open_recording, stated
 from sdrlora.recordings.recording import GIVEN, NAME
 from sdrlora.scanning.sample_type import Reading, likelier_reading
+from sdrlora.settings.model import operand, switch
+from sdrlora.settings.sources import Recorded
 from sdrlora.source import Gap
 from sdrlora.text import counted, printable
 from sdrlora.units import format_hz
@@ -27,37 +28,36 @@ _VALUE_COLUMNS = 36
 Facts = dict[str, Any]
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="recordings, or folders of them")
-    parser.add_argument("--json", action="store_true", help="one JSON object a recording")
-    options.add_recording_flags(parser)
+class Settings(Recorded):
+    files: tuple[str, ...] = operand("FILE", "recordings, or folders of them", "+")
+    json: bool = switch("one JSON object a recording")
 
 
-def run(args: argparse.Namespace) -> int:
-    options.check_recording_flags(args)
-    paths, shown = gather(args.files), 0
-    failures = Failures(several=len(args.files) > 1 or paths != args.files)
+def run(settings: Settings) -> int:
+    stated(settings)
+    paths, shown = gather(list(settings.files)), 0
+    failures = Failures(several=len(settings.files) > 1 or tuple(paths) != settings.files)
     for path in paths:
         with failures.noted():
-            facts = _facts(args, path)
-            lines = [json.dumps(facts)] if args.json else [*[""][:shown], *_lines(facts)]
+            facts = _facts(settings, path)
+            lines = [json.dumps(facts)] if settings.json else [*[""][:shown], *_lines(facts)]
             for line in lines:
-                print_line(line)
+                print_line(spelt(line))
             shown += 1
             if facts["fault"]:
                 raise SdrLoraError(facts["fault"])
     return failures.final_status(opened=shown > 0)
 
 
-def _facts(args: argparse.Namespace, path: str) -> Facts:
+def _facts(settings: Settings, path: str) -> Facts:
     rate: float | None = None
     try:
-        recording = options.recording_from(args, path)
+        recording = open_recording(path, **settings.given(Recorded))
         rate = recording.rate
     except UnknownRate:
         if path == "-":  # its header has been read
             raise
-        recording = options.recording_from(args, path, rate=_ANY_RATE)
+        recording = open_recording(path, **settings.given(Recorded), rate=_ANY_RATE)
     layout, (levels, fault) = recording.layout, _measure(recording)
     count = recording.sample_count or levels.samples
     start = recording.start and recording.start.strftime("%Y-%m-%dT%H:%M:%S.%fZ")

@@ -1,6 +1,5 @@
 """`sdrlora plot`: a recording's spectrogram with its frames, or one frame's anatomy."""
 
-import argparse
 import math
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
@@ -8,16 +7,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from sdrlora import values
 from sdrlora.arrays import Samples
-from sdrlora.cli.flags import options, values
 from sdrlora.cli.terminal.console import progress, say
 from sdrlora.cli.terminal.stopping import stop_on_signals
 from sdrlora.cli.terminal.summary import Summary
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.frame import Frame
 from sdrlora.pipeline.pipeline import Pipeline
-from sdrlora.pipeline.receivers import ChannelReceiver, receiver_for
-from sdrlora.recordings import Recording
+from sdrlora.pipeline.receivers import ChannelReceiver, channels_in, receiver_for
+from sdrlora.protocols.selection import Selection
+from sdrlora.recordings import Recording, open_recording
+from sdrlora.settings.model import file, operand, setting, switch
+from sdrlora.settings.signal import Listening, Receiving
+from sdrlora.settings.sources import Recorded
 from sdrlora.source import Gap, sample_count
 from sdrlora.text import counted
 from sdrlora.units import format_hz
@@ -43,33 +46,35 @@ class _Stretch:
         return Path(self.recording.name).name
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a recording; - is standard input")
-    add = parser.add_argument_group("the picture").add_argument
-    add("-o", "--out", type=Path, metavar="FILE", help=".png, .svg or .pdf (the recording's name)")
-    add("--force", action="store_true", help="replace that file if it exists")
-    add("--frame", type=values.positive_int, metavar="N", help="draw the Nth frame's anatomy")
-    add("--start", type=float, default=0.0, metavar="S", help="seconds to skip (0)")
-    add("--duration", type=values.positive_float, metavar="S", help="seconds to read (all)")
-    add("--span", type=values.hertz, metavar="HZ", help="width to draw around the channels (all)")
-    options.add_recording_flags(parser)
-    options.add_signal_flags(parser)
+class Settings(Recorded, Listening, title="the picture"):
+    out: str | None = file(
+        ".png, .svg or .pdf (the recording's name)", flags={"-o": True, "--out": True}
+    )
+    force: bool = switch("replace that file if it exists")
+    frame: int | None = setting(values.whole(1), "N", "draw the Nth frame's anatomy")
+    skip: float = setting(values.number(), "S", "seconds to skip (0)", 0.0, flags={"--start": True})
+    start: None = setting(values.moment, None, None)  # its flag is `skip`'s here
+    duration: float | None = setting(values.seconds, "S", "seconds to read (all)")
+    span: float | None = setting(values.hertz, "HZ", "width to draw around the channels (all)")
+    file: str = operand("FILE", "a recording; - is standard input")
 
 
-def run(args: argparse.Namespace) -> int:
+def run(settings: Settings) -> int:
     from sdrlora.plots.picture import Picture
 
-    if args.span is not None and args.span <= 0:
-        raise SettingError(f"the span cannot be {args.span:g} Hz; write it like 300k")
-    recording = options.recording_from(args, args.file)
-    stretch = _stretch(recording, args.start, args.duration)
-    channels = options.channels_for(args, recording)
-    receiver = receiver_for(recording, channels, trace=args.frame is not None)
-    picture = Picture(args.out or _usual_path(args.file, args.frame), args.force)
-    if args.frame is None:
-        _overview(stretch, receiver, args.span, picture)
+    if settings.span is not None and settings.span <= 0:
+        raise SettingError(f"the span cannot be {settings.span:g} Hz; write it like 300k")
+    recording = open_recording(settings.file, **settings.given(Recorded))
+    stretch = _stretch(recording, settings.skip, settings.duration)
+    channels = channels_in(recording, Selection(Receiving.of(settings)))
+    receiver = receiver_for(recording, channels, trace=settings.frame is not None)
+    picture = Picture(
+        Path(settings.out or _usual_path(settings.file, settings.frame)), settings.force
+    )
+    if settings.frame is None:
+        _overview(stretch, receiver, settings.span, picture)
     else:
-        _anatomy(stretch, receiver, args.frame, args.span, picture)
+        _anatomy(stretch, receiver, settings.frame, settings.span, picture)
     say(f"wrote {picture.path}")
     return 0
 

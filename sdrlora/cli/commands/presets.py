@@ -1,19 +1,21 @@
 """`sdrlora presets`: the networks that --preset knows."""
 
-import argparse
 import json
 import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
+from sdrlora import values
 from sdrlora.channel import Channel
-from sdrlora.cli.flags import networks
 from sdrlora.errors import SettingError
 from sdrlora.protocols.catalogue import catalogue
 from sdrlora.protocols.expresslrs.presets import DOMAINS
 from sdrlora.protocols.meshcore.presets import REGIONS as MESHCORE_REGIONS
 from sdrlora.protocols.meshtastic.bands import REGIONS as MESHTASTIC_REGIONS
-from sdrlora.protocols.preset import Mesh, Preset
+from sdrlora.protocols.preset import Preset
+from sdrlora.protocols.selection import find_presets
+from sdrlora.settings.model import setting, switch
+from sdrlora.settings.signal import Mesh, Network
 from sdrlora.units import format_hz
 
 _PAGE_WIDTH = 100
@@ -24,20 +26,23 @@ _REGIONS: dict[str, Iterable[str]] = {
 }
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("preset", nargs="?", metavar="NAME", help="list this preset's channels")
-    networks.add_mesh_flags(parser)
-    parser.add_argument("--json", action="store_true", help="one JSON object a preset")
+class Settings(Network):
+    preset: tuple[str, ...] = setting(
+        values.Several(values.text), "NAME", "list this preset's channels", (), operand="?"
+    )
+    json: bool = switch("one JSON object a preset")
 
 
-def run(args: argparse.Namespace) -> int:
-    if args.preset is None:
-        presets = _all_presets(networks.mesh_from(args))
-    else:
-        presets = dict(zip(args.preset.split(","), networks.presets_from(args), strict=True))
-    if args.json:
+def run(settings: Settings) -> int:
+    named = (
+        dict(zip(settings.preset, find_presets(settings), strict=False))
+        if settings.preset
+        else None
+    )
+    presets = named or _all_presets(settings)
+    if settings.json:
         print(*(json.dumps(_record(*item)) for item in presets.items()), sep="\n")
-    elif args.preset is None:
+    elif not named:
         _print_table(presets)
     else:
         for name, preset in presets.items():

@@ -1,4 +1,4 @@
-"""What each command's --help opens with, and which flags it leaves to the end."""
+"""What each command's --help opens with."""
 
 # By command: what each example does, and its arguments.
 EXAMPLES = {
@@ -55,11 +55,4 @@ EXAMPLES = {
         "the drivers, and the radios that they find": "",
         "the drivers alone": "--no-search",
     },
-}
-
-RARE_FLAGS = {
-    *("--variable", "--header-bytes", "--firmware", "--node-file"),
-    *("--ldro", "--long-interleaver", "--chip"),
-    *("--forward-at-once", "--forward-pipe", "--mqtt-all", "--mqtt-ca", "--mqtt-cert"),
-    *("--scheduler", "--antenna"),
 }

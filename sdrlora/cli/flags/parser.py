@@ -1,12 +1,18 @@
-"""The parser of every command. No flag silently replaces an earlier one."""
+"""A model's settings as flags. No flag silently replaces an earlier one."""
 
 import argparse
 import re
-from collections.abc import Callable
-from typing import Any, NoReturn
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
-from sdrlora.cli.flags.examples import EXAMPLES, RARE_FLAGS
+from sdrlora.cli.flags.examples import EXAMPLES
+from sdrlora.cli.terminal.console import spellings
 from sdrlora.errors import SettingError
+
+if TYPE_CHECKING:
+    from sdrlora.settings.model import About, Model
+
+_Settings = TypeVar("_Settings", bound="Model")
 
 
 class Parser(argparse.ArgumentParser):
@@ -15,33 +21,51 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, **keywords: Any) -> None:
         super().__init__(allow_abbrev=False, **keywords)
         self._negative_number_matcher = re.compile(r"-\.?\d")
-        self.register("action", None, _Single)
-        self.register("action", "store", _Single)
-        self.register("action", "store_const", _Constant)
-        self.given: dict[str, Any] = {}  # what the actions have seen, by destination
+        self.seen: dict[str, str | None] = {}  # the first flag that gave each setting
 
-    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
-        self.given = {}
-        return super().parse_known_args(args, namespace)
+    def settings(self, model: type[_Settings], words: Sequence[str]) -> _Settings:
+        """From here on, messages spell each setting as it was given."""
+        self._add_flags(model)
+        given = {k: v for k, v in vars(self.parse_args(words)).items() if v is not None}
+        if path := given.get("config"):
+            from sdrlora.settings.config import keywords_in, read_config
+
+            filed = keywords_in(read_config(path), model, path)
+            spellings.update({name: f"{path}'s {name}" for name in filed.keys() - given.keys()})
+            given = filed | given
+        return model(**given)
+
+    def _add_flags(self, model: "type[Model]") -> None:
+        groups: dict[str, Any] = {"": self}
+        spellings.clear()
+        for name, about in sorted(model.declared.items(), key=lambda item: item[1].rare):
+            if about.help is None:
+                continue
+            title = "" if about.operand else "rarely needed" if about.rare else about.title
+            group = groups[title] = groups.get(title) or self.add_argument_group(title)
+            shown: dict[str, Any] = {"metavar": about.metavar, "help": about.help}
+            if about.operand:
+                group.add_argument(
+                    name, nargs=about.operand if about.operand != 1 else None, **shown
+                )
+            else:
+                flags = about.flags_of(name)
+                group.add_argument(*flags, dest=name, action=_Flag, about=about, **shown)
+                spellings[name] = next(flag for flag in flags if flag.startswith("--"))
 
     def format_help(self) -> str:
-        """A short usage, the examples, and then the flags, with the rare ones last."""
+        """A short usage and the examples, and then the flags."""
         if not (examples := EXAMPLES.get(self.prog.removeprefix("sdrlora "))):
             return super().format_help()
         text = self._get_formatter()
-        needed = [a for a in self._actions if a.required or not a.option_strings]
-        text.add_usage(None, [*needed, argparse.Action([], "flag", "*", metavar="FLAG")], [])
+        operands = self._get_positional_actions()
+        text.add_usage(None, [*operands, argparse.Action([], "flag", "*", metavar="FLAG")], [])
         text.add_text(self.description)
         lines = [f"  # {what}\n  {self.prog} {words}".rstrip() for what, words in examples.items()]
         opening, text = text.format_help(), self._get_formatter()
-        rare = [a for a in self._actions if RARE_FLAGS.intersection(a.option_strings)]
-        groups = [
-            (group.title, [a for a in group._group_actions if a not in rare])
-            for group in self._action_groups
-        ]
-        for title, actions in [*groups, ("rarely needed", rare)]:
-            text.start_section(title)
-            text.add_arguments(actions)
+        for group in self._action_groups:
+            text.start_section(group.title)
+            text.add_arguments(group._group_actions)
             text.end_section()
         return "\n".join([opening, "examples:", *lines, "", text.format_help()])
 
@@ -50,40 +74,21 @@ class Parser(argparse.ArgumentParser):
         raise SettingError(f"{message} (see {self.prog} --help)")
 
 
-class CommaList(argparse.Action):
-    """`--sf 7 --sf 9` is `--sf 7,9`: `type` reads all the parts as one text."""
+class _Flag(argparse.Action):
+    """Lists add up. A switch may be repeated, but not beside another that sets the same thing."""
 
-    def __init__(self, *, type: Callable[[str], Any] = str, **keywords: Any) -> None:
-        super().__init__(**keywords)
-        self._parse = type
-        if self.default is not None:
-            self.default = type(self.default)
+    def __init__(self, about: "About", **keywords: Any) -> None:
+        super().__init__(nargs=None if about.metavar else 0, **keywords)
+        self._about = about
 
-    def __call__(self, parser: Any, namespace: Any, text: Any, flag: str | None = None) -> None:
-        parts = parser.given.setdefault(self.dest, [])
-        parts.append(text)
-        try:
-            setattr(namespace, self.dest, self._parse(",".join(parts)))
-        except argparse.ArgumentTypeError as error:
-            raise argparse.ArgumentError(self, str(error)) from None
-
-
-class _Single(argparse.Action):
     def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
-        if self.dest in parser.given:
+        earlier, first = getattr(namespace, self.dest), parser.seen.setdefault(self.dest, flag)
+        if not self._about.metavar:
+            value = self._about.flags_of(self.dest)[flag or ""]
+            if earlier not in (None, value):
+                parser.error(f"{first} and {flag} set the same thing; keep the one that is meant")
+        elif self._about.is_list:
+            value = [*(earlier or ()), value]
+        elif earlier is not None:
             parser.error(f"{flag} takes one value, but is given twice; keep the one that is meant")
-        parser.given[self.dest] = flag
         setattr(namespace, self.dest, value)
-
-
-class _Constant(argparse.Action):
-    """A switch may be repeated, but not beside another that sets the same thing."""
-
-    def __init__(self, **keywords: Any) -> None:
-        super().__init__(nargs=0, **keywords)
-
-    def __call__(self, parser: Any, namespace: Any, _: Any, flag: str | None = None) -> None:
-        earlier = parser.given.setdefault(self.dest, flag)
-        if earlier not in self.option_strings:
-            parser.error(f"{earlier} and {flag} set the same thing; keep the one that is meant")
-        setattr(namespace, self.dest, self.const)

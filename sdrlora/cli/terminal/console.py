@@ -1,29 +1,53 @@
 """Lines on standard output, messages on standard error, and one live line below them."""
 
+import logging
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import Any
+from typing import Any, TextIO
 
+from sdrlora import notes
 from sdrlora.cli.terminal.stalls import discard, stalls
 from sdrlora.text import printable
 
 _QUIET_SECONDS = 1.0  # work that ends sooner needs no bar
 _BAR = "{l_bar}{bar:20}{r_bar}"  # one that filled the line would wrap at the echo of Ctrl-C
 _live: list[Any] = []
+spellings: dict[str, str] = {}  # of the running command's settings, by name
+
+
+def spelt(message: str) -> str:
+    """With settings as the user would type them: `sync_word` becomes --sync-word."""
+    return re.sub(r"`(\w+)`", lambda name: spellings.get(name[1], name[0]), message)
 
 
 def say(message: str) -> None:
-    with above_live_line():
-        sys.stderr.write(f"{printable(message)}\n")
-        sys.stderr.flush()
+    print_line(printable(spelt(message)), sys.stderr)
 
 
-def print_line(line: str) -> None:
-    encoding = sys.stdout.encoding or "utf-8"  # a Windows pipe has no code for an emoji
+class _Saying(logging.Handler):
+    def handle(self, record: logging.LogRecord) -> bool:
+        """Not under the handler's lock, which a stalled terminal would hold through the exit."""
+        say(record.getMessage())
+        return True
+
+
+@contextmanager
+def notes_said() -> Iterator[None]:
+    notes.logger.addHandler(handler := _Saying())
+    try:
+        yield
+    finally:
+        notes.logger.removeHandler(handler)
+
+
+def print_line(line: str, stream: TextIO | None = None) -> None:
+    stream = stream or sys.stdout
+    encoding = stream.encoding or "utf-8"  # a Windows pipe has no code for an emoji
     with above_live_line():
-        sys.stdout.write(f"{line}\n".encode(encoding, "backslashreplace").decode(encoding))
-        sys.stdout.flush()
+        stream.write(f"{line}\n".encode(encoding, "backslashreplace").decode(encoding))
+        stream.flush()
 
 
 def never_wait() -> None:

@@ -16,7 +16,7 @@ class Pty:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         if not hasattr(os, "openpty"):
-            raise SettingError("this system has no pseudo-terminals; use --listen for --pty")
+            raise SettingError("this system has no pseudo-terminals; use `listen` for `pty`")
         self.path = Path(path)
         # A run that was killed leaves a link to a terminal that has gone. Look before making ours,
         # which may get the same number.
@@ -33,7 +33,7 @@ class Pty:
         except OSError as error:
             os.close(self.descriptor)
             raise SdrLoraError(
-                f"cannot make {path}: {error.strerror}; give --pty a new name in a folder of yours"
+                f"cannot make {path}: {error.strerror}; give `pty` a new name in a folder of yours"
             ) from None
         self.reset()
 

@@ -98,7 +98,7 @@ class Server:
         try:
             data = await reader.read(_READ_BYTES)
             if _HTTP.match(data):
-                self._note(f"dropped {client}, which speaks HTTP; a browser wants --web's port")
+                self._note(f"dropped {client}, which speaks HTTP; a browser wants `web`'s port")
                 return
             while data:
                 for message in framing.feed(data):

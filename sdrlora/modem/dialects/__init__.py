@@ -1,6 +1,6 @@
 """What each kind of client expects of a modem. A new one is a file here, and a row of DIALECTS."""
 
-from sdrlora import arguments
+from sdrlora import values
 from sdrlora.modem.dialect import Dialect
 from sdrlora.modem.dialects.aprs import Aprs
 from sdrlora.modem.dialects.kiss import Kiss
@@ -22,4 +22,4 @@ def find_dialect(dialect: str | type[Dialect]) -> type[Dialect]:
         return dialect
     if isinstance(dialect, str) and dialect.lower() in DIALECTS:
         return DIALECTS[dialect.lower()]
-    raise arguments.refusal("the dialect", dialect, f"one of {', '.join(DIALECTS)}")
+    raise values.refusal("dialect", dialect, f"one of {', '.join(DIALECTS)}")

@@ -14,7 +14,6 @@ from sdrlora.modem.clients.client import Client
 from sdrlora.modem.clients.framing import kiss_frame
 from sdrlora.modem.dialect import quarter_db
 from sdrlora.modem.dialects.kiss import DATA, HARDWARE, KEY_UP, UNIT_S, Kiss
-from sdrlora.modem.profile import ModemSettings
 from sdrlora.modem.station import Station, noise_dbm, strength_dbm
 from sdrlora.modem.transmit_queue import Refusal
 from sdrlora.protocols.meshcore.packets import is_encrypted
@@ -59,7 +58,7 @@ class MeshCore(Kiss):
     def _answer(self, client: Client, code: int, body: Cursor) -> bytes:
         if code == SET_RADIO:
             freq, bw, sf, cr = _RADIO.unpack(body.take(_RADIO.size))
-            granted = self.station.tune_for(client, freq, bw, sf, cr, ModemSettings())
+            granted = self.station.tune_for(client, freq, bw, sf, cr)
             return bytes([_DONE] if granted else [_ERROR, _WRONG_VALUE])
         if code == SET_POWER:
             self._power = body.number()  # only to be read back: the gain is the user's

@@ -13,7 +13,6 @@ from sdrlora.frame import Frame
 from sdrlora.modem.clients.client import Client
 from sdrlora.modem.clients.framing import kiss_frame
 from sdrlora.modem.dialect import Dialect, quarter_db
-from sdrlora.modem.profile import ModemSettings
 from sdrlora.modem.station import Station, strength_dbm
 from sdrlora.protocols.message import Cursor
 from sdrlora.transmit.airtime import HOUR_S
@@ -45,12 +44,12 @@ def _shortest_s(bw: float, sf: int, cr: int) -> float:
     return 0.006 if sf * 4 / cr * bw / (1 << sf) > _FAST_BITS_A_SECOND else 0.024
 
 
-def firmware_settings(bw: int, sf: int, cr: int) -> ModemSettings:
-    return ModemSettings(
-        sync_word=_SYNC_WORD,
-        preamble=max(18, math.ceil(_shortest_s(bw, sf, cr) * bw / (1 << sf))),
-        ldro=(1 << sf) // (bw // 1000) > 16,  # rounded down, so off at SF11 and 125 kHz
-    )
+def firmware_settings(bw: int, sf: int, cr: int) -> dict[str, int]:
+    return {
+        "sync_word": _SYNC_WORD,
+        "preamble": max(18, math.ceil(_shortest_s(bw, sf, cr) * bw / (1 << sf))),
+        "ldro": (1 << sf) // (bw // 1000) > 16,  # rounded down, so off at SF11 and 125 kHz
+    }
 
 
 class RNode(Dialect):
@@ -90,8 +89,8 @@ class RNode(Dialect):
 
     def _tune(self, client: Client) -> bool:
         freq, bw, sf, cr = (self._requested[setting] for setting in (FREQUENCY, BANDWIDTH, SF, CR))
-        usual = firmware_settings(bw, sf, cr) if bw >= 1000 and cr else ModemSettings()
-        return self.station.tune_for(client, freq, bw, sf, cr, usual)
+        usual = firmware_settings(bw, sf, cr) if bw >= 1000 and cr else {}
+        return self.station.tune_for(client, freq, bw, sf, cr, **usual)
 
     def _send(self, client: Client, packet: bytes) -> None:
         """A refusal is only a "ready": any error would take Reticulum off the air."""

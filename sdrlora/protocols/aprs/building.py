@@ -16,9 +16,9 @@ def text_packet(call_sign: str, text: str, to: str | None = None) -> bytes:
     """A status report, or a message `to` a station that asks for no acknowledgement."""
     source = call_sign.upper().removesuffix("-0")
     if not _CALL_SIGN.fullmatch(source):
-        raise SettingError(f"{call_sign!r} is no call sign; give yours, like --name N0CALL-7")
+        raise SettingError(f"{call_sign!r} is no call sign; give yours, like `name` N0CALL-7")
     if to is not None and not _ADDRESSEE.fullmatch(to.upper()):
-        raise SettingError(f"{to!r} names no APRS station; give a call sign, like --to N0CALL-7")
+        raise SettingError(f"{to!r} names no APRS station; give a call sign, like `to` N0CALL-7")
     most, reserved = (_STATUS_CHARACTERS, "|~") if to is None else (_MESSAGE_CHARACTERS, "|~{")
     if len(text) > most:
         raise SettingError(f"the text has {len(text)} characters and APRS takes {most}; shorten it")

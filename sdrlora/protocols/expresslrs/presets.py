@@ -9,12 +9,13 @@ from sdrlora.channel import Channel
 from sdrlora.errors import SettingError
 from sdrlora.phy import sx128x
 from sdrlora.phy.header import make_header
-from sdrlora.protocols.preset import Band, Mesh, Preset, plain
+from sdrlora.protocols.preset import Band, Preset, plain
+from sdrlora.settings.signal import Mesh
 
 _SYNC_WORD = 0x12
 _LENGTH, _FULL_LENGTH = 8, 13
 _AT_2_4_GHZ = "ISM2G4"
-_ALIASES = {"lora24": "ism2g4", "us": "fcc915"}  # Meshtastic's names, so one --region serves both
+_ALIASES = {"lora24": "ism2g4", "us": "fcc915"}  # Meshtastic's names, so one `region` serves both
 DOMAINS = {  # the first and the last channel in kHz, and their number
     _AT_2_4_GHZ: (2_400_400, 2_479_400, 80),
     "FCC915": (903_500, 926_900, 40),
@@ -61,7 +62,7 @@ def preset(rate: str, mesh: Mesh) -> Preset:
         if not (chosen := {name: modes[name] for name in modes if plain(name) == typed}):
             raise SettingError(
                 f"ExpressLRS has no rate {rate} in {mesh.region!r}; "
-                f"give --region {' or '.join(modes)}"
+                f"give `region` {' or '.join(modes)}"
             )
         modes = chosen
     length = _FULL_LENGTH if rate.endswith("f") else _LENGTH

@@ -6,7 +6,7 @@ Network's, which most networks share.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Any
 
 from sdrlora.channel import DEFAULT_SFS, Channel
 from sdrlora.phy import sx128x
@@ -14,9 +14,6 @@ from sdrlora.phy.header import Header
 from sdrlora.protocols import LORAWAN_AT_2_4_GHZ, SYNC_WORDS
 from sdrlora.protocols.lorawan import beacons
 from sdrlora.protocols.preset import Band, Preset
-
-if TYPE_CHECKING:
-    from sdrlora.transmitter import SendSettings
 
 _USUAL_SUB_BAND = 2
 _AS923_SHIFTS_KHZ = {"as923-2": -1800, "as923-3": -6600, "as923-4": -5900}
@@ -52,7 +49,7 @@ def _eight(first_khz: int, step_khz: int = 200) -> range:
     return range(first_khz, first_khz + 8 * step_khz, step_khz)
 
 
-def _preset(summary: str, channels: tuple[Channel, ...], sending: "SendSettings") -> Preset:
+def _preset(summary: str, channels: tuple[Channel, ...], sending: dict[str, Any]) -> Preset:
     return Preset(protocol="lorawan", summary=summary, channels=channels, sending=sending)
 
 
@@ -106,7 +103,7 @@ def _at_2_4_ghz(freqs_mhz: Iterable[int], downlinks: bool) -> Preset:
     channels = _channels((1e3 * f for f in freqs_mhz), tuple(range(5, 13)), sx128x.USUAL_BANDWIDTH)
     inverted = sx128x.sweeps_down(invert_iq=downlinks)
     channels = tuple(replace(c, inverted=inverted, sync_word=LORAWAN_AT_2_4_GHZ) for c in channels)
-    sending: SendSettings = {"cr": "4/8", "long_interleaver": True, "crc": not downlinks}
+    sending = {"cr": "4/8", "long_interleaver": True, "crc": not downlinks}
     return replace(
         _preset("downlinks" if downlinks else "uplinks", channels, sending | {"preamble": 8}),
         sending_by_sf={sf: {"preamble": 12} for sf in (5, 6)},

@@ -13,7 +13,7 @@ _TEXT_BYTES = 160  # with the name
 def group_text(key: bytes, name: str, text: str, unix_time: int) -> bytes:
     """Nodes drop a packet that they have seen, so the same text needs another time."""
     if not name or ": " in name:
-        raise SettingError("a MeshCore name cannot be empty or hold ': '; give another --name")
+        raise SettingError("a MeshCore name cannot be empty or hold ': '; give another `name`")
     line = f"{name}: {text}".encode()
     if len(line) > _TEXT_BYTES:
         raise SettingError(

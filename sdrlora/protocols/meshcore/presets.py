@@ -5,7 +5,8 @@ from dataclasses import replace
 from sdrlora.channel import Channel
 from sdrlora.errors import SettingError
 from sdrlora.protocols import SYNC_WORDS
-from sdrlora.protocols.preset import Band, Mesh, Preset, is_region
+from sdrlora.protocols.preset import Band, Preset, is_region
+from sdrlora.settings.signal import Mesh
 
 _SYNC_WORD = SYNC_WORDS["meshcore"]
 # Frames are sent at the highest of a region's spreading factors. Parts of Europe use SF7.
@@ -20,8 +21,8 @@ def preset(mesh: Mesh) -> Preset:
     names = [name for name in REGIONS if mesh.region is None or is_region(mesh.region, name)]
     if not names:
         raise SettingError(
-            f"no MeshCore settings are known for {mesh.region!r}; give --region EU_868 or US, "
-            "or give --freq, --bw and --sf in place of --region"
+            f"no MeshCore settings are known for {mesh.region!r}; give `region` EU_868 or US, "
+            "or give `freq`, `bw` and `sf` in place of `region`"
         )
     channels = tuple(REGIONS[name] for name in names)
     return Preset(

@@ -19,12 +19,12 @@ def check_station(name: str | None, channels: Sequence[ChannelKey]) -> None:
     """A private channel is refused, since its users would not expect it to go in the clear."""
     if not _CALL_SIGN.search(name or ""):
         raise SettingError(
-            "an amateur band needs your call sign as the node's name; give it, like --name N0CALL"
+            "an amateur band needs your call sign as the node's name; give it, like `name` N0CALL"
         )
     if private := [channel.name for channel in channels if not building.is_public(channel)]:
         raise SettingError(
             f"an amateur band allows no encryption, so {private[0]} would not be private; "
-            "give --keys without that channel"
+            "give `keys` without that channel"
         )
 
 

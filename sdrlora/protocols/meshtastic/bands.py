@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from math import isclose
 
 from sdrlora.phy.bandwidths import AT_2_4_GHZ, chip_bandwidth
-from sdrlora.protocols.preset import FIRMWARES, Band
+from sdrlora.protocols.preset import Band
+from sdrlora.settings.signal import FIRMWARES
 
 _SINCE_2_8 = FIRMWARES[: FIRMWARES.index("2.7")]
 

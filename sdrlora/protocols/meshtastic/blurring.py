@@ -3,12 +3,11 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from sdrlora import arguments
+from sdrlora import values
 from sdrlora.errors import SettingError
 from sdrlora.protocols.keys import ChannelKey
 from sdrlora.protocols.meshtastic import protobuf, schemas
 
-PositionBits = int | str | Iterable[int | str]
 USUAL_BITS, ALL_BITS = 13, 32  # 13 is the firmware's default: a cell 5.8 km from south to north
 
 
@@ -26,20 +25,20 @@ def blurred(position: bytes, bits: int) -> bytes:
     return protobuf.write("Position", **fields)
 
 
-def bits_by_channel(values: PositionBits | None, channels: Sequence[ChannelKey]) -> list[int]:
+def bits_by_channel(given: Iterable[str], channels: Sequence[ChannelKey]) -> list[int]:
     """From BITS for all channels, and NAME=BITS for one."""
     chosen: dict[str | None, int] = {}
     names = [channel.name for channel in channels]
-    for value in [] if values is None else arguments.several(values):
-        match = re.fullmatch(r"(?:(.+)=)?([0-9]{1,2})", str(value).strip())
+    for value in given:
+        match = re.fullmatch(r"(?:(.+)=)?([0-9]{1,2})", value.strip())
         if not match or int(match[2]) > ALL_BITS:
-            raise arguments.refusal("--position-bits", value, f"0 to {ALL_BITS}, or CHANNEL=BITS")
+            raise values.refusal("position_bits", value, f"0 to {ALL_BITS}, or CHANNEL=BITS")
         if match[1] and match[1] not in names:
             choices = ", ".join(filter(None, names))
             raise SettingError(
-                f"--position-bits names no channel with {match[1]!r}; give one of {choices}"
+                f"`position_bits` names no channel with {match[1]!r}; give one of {choices}"
             )
         if match[1] in chosen:
-            raise SettingError(f"--position-bits is set twice for {match[1] or 'all'}; drop one")
+            raise SettingError(f"`position_bits` is set twice for {match[1] or 'all'}; drop one")
         chosen[match[1]] = int(match[2])
     return [chosen.get(name, chosen.get(None, USUAL_BITS)) for name in names]

@@ -29,7 +29,7 @@ class Identity:
             name.strip() and name.isprintable() and len(name.encode()) <= _LONG_NAME_BYTES
         ):
             raise SettingError(
-                f"a Meshtastic name is 1 to {_LONG_NAME_BYTES} bytes of text; give another --name"
+                f"a Meshtastic name is 1 to {_LONG_NAME_BYTES} bytes of text; give another `name`"
             )
         self.name = name or f"sdrlora {tail}"
         self._short_name = (name or "").encode()[:_SHORT_NAME_BYTES].decode(errors="ignore") or tail
@@ -58,10 +58,10 @@ def stored_key(file: str | os.PathLike[str] | None = None) -> bytes:
             digits = stored.read(100).strip()
     except OSError as error:
         raise SdrLoraError(
-            f"cannot keep the node's key in {path}: {error.strerror}; give another --node-file"
+            f"cannot keep the node's key in {path}: {error.strerror}; give another `node_file`"
         ) from None
     if not re.fullmatch(rb"[0-9a-fA-F]{64}", digits):
-        raise SettingError(f"{path} holds no node's key; give a --node-file that is one, or is new")
+        raise SettingError(f"{path} holds no node's key; give a `node_file` that is one, or is new")
     return bytes.fromhex(digits.decode())
 
 

@@ -5,7 +5,8 @@ from sdrlora.errors import SettingError
 from sdrlora.phy import sx128x
 from sdrlora.protocols import SYNC_WORDS
 from sdrlora.protocols.meshtastic.bands import MODEMS, REGIONS, ModemPreset, Region
-from sdrlora.protocols.preset import Mesh, Preset, is_region
+from sdrlora.protocols.preset import Preset, is_region
+from sdrlora.settings.signal import Mesh
 
 
 def preset(modem_name: str | None, mesh: Mesh) -> Preset:
@@ -24,13 +25,13 @@ def preset(modem_name: str | None, mesh: Mesh) -> Preset:
     if not (names := [name for name in names if _firmwares(REGIONS[name], modem, mesh)]):
         raise SettingError(
             f"firmware {mesh.firmware} has no {modem.name} in {mesh.region or 'any region'}; "
-            "drop --firmware"
+            "drop `firmware`"
         )
     regions = [REGIONS[name] for name in names]
     if isinstance(mesh.slot, int):
         most = max(r.slot_count(modem, _firmwares(r, modem, mesh)[0]) for r in regions)
         if mesh.slot > most:
-            raise SettingError(f"there is no slot {mesh.slot} here; give --slot from 1 to {most}")
+            raise SettingError(f"there is no slot {mesh.slot} here; give `slot` from 1 to {most}")
     heard: list[Channel] = []
     sent_on: list[Channel] = []
     for region in regions:

@@ -1,4 +1,4 @@
-"""The kinds of radio: a --device name in, an open `Driver` out.
+"""The kinds of radio: a `device` name in, an open `Driver` out.
 
     pluto/   rtl/   soapy/   replay.py     the backends
     libraries.py                           where each system keeps their drivers
@@ -21,7 +21,7 @@ from sdrlora.radios.driver import Driver
 
 @dataclass(frozen=True)
 class Attached:
-    device: str  # what to give --device
+    device: str  # what to give `device`
     description: str
 
 

@@ -9,6 +9,8 @@ from sdrlora.arrays import Samples
 from sdrlora.errors import SettingError
 from sdrlora.radios.driver import BLOCK_S, Driver, FrontEnd, Limits, Tuning
 from sdrlora.recordings import Recording, open_recording
+from sdrlora.settings.sending import RadioSettings
+from sdrlora.settings.sources import Recorded
 from sdrlora.source import Gap
 
 
@@ -52,11 +54,10 @@ class Replay(Driver):
                 yield Gap(stop - first) if isinstance(block, Gap) else block[first:stop]
 
 
-def connect(
-    address: str, *, rate: float | None, center: float | None, format: str | None, realtime: bool
-) -> Replay:
+def connect(address: str, *, settings: RadioSettings) -> Replay:
     if not address:
-        raise SettingError("replay needs a recording; give --device replay:FILE")
+        raise SettingError("replay needs a recording; give `device` replay:FILE")
     # No shell expands the ~ in replay:~/capture.wav.
     path = Path(address).expanduser() if address.startswith("~/") else address
-    return Replay(open_recording(path, rate=rate, center=center, format=format), realtime)
+    recorded = Recorded.of(settings, ppm=None)  # a radio's recording has had its correction
+    return Replay(open_recording(path, **recorded.given()), settings.realtime)

@@ -10,11 +10,11 @@ from functools import cache
 
 import numpy as np
 
-from sdrlora.arguments import complex_row
 from sdrlora.arrays import Complexes, Samples
 from sdrlora.receiver.frontend.clipping import Clipping
 from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.frontend.levels import AHEAD, GainControl
+from sdrlora.source import complex_row
 
 TICK_S = 0.064  # most of the 0.1 s by which a frame may be late; shorter ticks cost more overhead
 _MAX_TICK_SAMPLES = 1 << 22  # bounds the memory, whatever rate is claimed

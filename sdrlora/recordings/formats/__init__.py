@@ -11,7 +11,6 @@ from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
-from sdrlora import arguments
 from sdrlora.errors import SettingError
 from sdrlora.recordings import names, sidecars
 from sdrlora.recordings import signatures as by
@@ -19,11 +18,9 @@ from sdrlora.recordings.errors import UnknownFormat
 from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo, one_run
 from sdrlora.recordings.sample_types import COMMON_TYPES, SampleType, sample_type
 
-MAX_HEADER_BYTES = 1 << 30
-
 
 class Format(NamedTuple):
-    name: str  # for --format
+    name: str  # for `format`
     title: str  # for people
     reader: str  # the module here that describes it
     extensions: tuple[str, ...] = ()  # they count only if nothing else says what a file is
@@ -48,7 +45,7 @@ FORMATS = (
 
 
 def parse_format(format: str | None) -> tuple[str | None, SampleType | None]:
-    """--format names either a container or a sample type."""
+    """`format` names either a container or a sample type."""
     if format is None:
         return None, None
     name = format.strip().lower().removeprefix(".")
@@ -57,15 +54,6 @@ def parse_format(format: str | None) -> tuple[str | None, SampleType | None]:
     if kind := sample_type(name):
         return None, kind
     raise SettingError(f"the format cannot be {format!r}; give {COMMON_TYPES}, or wav or sigmf")
-
-
-def check_header_bytes(header_bytes: object, container: str | None) -> int:
-    count = arguments.whole("--header-bytes", header_bytes, 0, MAX_HEADER_BYTES)
-    if count and container not in (None, "compressed"):
-        raise SettingError(
-            f"--header-bytes is for raw samples; drop it, or give --format {COMMON_TYPES}"
-        )
-    return count
 
 
 def describe(contents: Contents) -> SampleLayout:
@@ -81,13 +69,13 @@ def describe_raw(contents: Contents) -> SampleLayout:
     if kind := contents.kind or names.type_in_name(contents.named.name):
         first, size = contents.header_bytes, contents.size
         if first >= size > 0:
-            raise SettingError(f"{contents.path} holds only {size:,} bytes; correct --header-bytes")
+            raise SettingError(f"{contents.path} holds only {size:,} bytes; correct `header_bytes`")
         runs, spare = one_run(kind, first, size), (size - first) % kind.size
         return SampleLayout("raw", kind, StreamInfo(), runs, spare_bytes=spare)
     if contents.named.suffix.lower() == names.DATA:
         missing = names.base_of(contents.named).name + names.META
         raise UnknownFormat(
-            f"{contents.path} lacks its {missing}; put it back, or give --format and --rate"
+            f"{contents.path} lacks its {missing}; put it back, or give `format` and `rate`"
         )
     raise unknown_format(str(contents.path))
 
@@ -99,16 +87,16 @@ def signed_format(name: str, head: bytes) -> Format | None:
 
 
 def unknown_format(name: str) -> UnknownFormat:
-    return UnknownFormat(f"{name} does not say its sample type; give --format {COMMON_TYPES}")
+    return UnknownFormat(f"{name} does not say its sample type; give `format` {COMMON_TYPES}")
 
 
 def _format_of(contents: Contents) -> Format | None:
-    """By --format, then by content, by a file beside it, and by the extension. None is raw."""
+    """By `format`, then by content, by a file beside it, and by the extension. None is raw."""
     by_name = {format.name: format for format in FORMATS}
     if contents.header_bytes:  # whatever that header may look like
         if names.pair_metadata(contents.named):
             raise SettingError(
-                f"{contents.path} is SigMF, which says where its samples begin; drop --header-bytes"
+                f"{contents.path} is SigMF, which says where its samples begin; drop `header_bytes`"
             )
         return by_name["compressed"] if by.is_compressed(contents.head) else None
     if contents.container in (None, "sigmf") and names.pair_metadata(contents.named):

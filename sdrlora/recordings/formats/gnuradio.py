@@ -103,7 +103,7 @@ def _sample_type(contents: Contents, header: _Header) -> SampleType:
     if not header["cplx"]:
         raise SdrLoraError(
             f"{contents.path} holds one real channel; record complex samples, "
-            "or if I and Q alternate in it, give their --format"
+            "or if I and Q alternate in it, give their `format`"
         )
     if header["type"] not in _TYPES:
         raise SdrLoraError(f"{contents.path} holds long integers; record it as complex floats")

@@ -28,8 +28,8 @@ def describe(contents: Contents) -> SampleLayout:
 def describe_sdriq(name: str, head: bytes, size: int, kind: SampleType | None) -> SampleLayout:
     if not is_sdriq(head):
         raise SdrLoraError(
-            f"{name} has no valid .sdriq header; to read it as raw samples, give --rate "
-            "and --format cs16 (cs32 for 24 bits)"
+            f"{name} has no valid .sdriq header; to read it as raw samples, give `rate` "
+            "and `format` cs16 (cs32 for 24 bits)"
         )
     rate, center, time, bits, _, _ = _HEADER.unpack_from(head)
     start = from_unix_time(time / 1000 if time >= _FIRST_MILLISECONDS else time)

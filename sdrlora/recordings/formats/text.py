@@ -37,7 +37,7 @@ def describe(contents: Contents) -> SampleLayout:
     if contents.named.suffix.lower() == ".sigmf-collection":
         raise NotARecording(name, "only a list of recordings", "name their .sigmf-meta files")
     if not contents.container and b"\0" in contents.head and not is_text(contents.head):
-        raise SdrLoraError(f"{name} is not text; if it holds raw samples, give their --format")
+        raise SdrLoraError(f"{name} is not text; if it holds raw samples, give their `format`")
     check_size(contents.path, contents.size)
     lines = next(_pages(contents), "").split("\n")
     table = tables.find_table(name, lines)

@@ -44,7 +44,7 @@ def describe_wav(
     """Reads from the start of `file`. A pipe is left at its first sample."""
     head = file.read(12)
     if not is_wav(head):
-        raise SdrLoraError(f"{name} has no WAV header; if it is raw, give --format and --rate")
+        raise SdrLoraError(f"{name} has no WAV header; if it is raw, give `format` and `rate`")
     chunks, first_byte, data_bytes = _read_header(name, file)
     file_bytes = CHUNK.unpack_from(head)[1]
     if head[:4] != b"RIFF" and len(chunks.get(b"ds64", b"")) >= 16:

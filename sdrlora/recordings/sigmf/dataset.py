@@ -128,4 +128,4 @@ def _sample_type(name: str, datatype: object) -> SampleType:
     if kind := sample_type(text):
         return kind
     found = "no core:datatype" if datatype is None else f"the unknown datatype {datatype!r:.40}"
-    raise SdrLoraError(f"{name} has {found}; give --format {COMMON_TYPES}")
+    raise SdrLoraError(f"{name} has {found}; give `format` {COMMON_TYPES}")

@@ -79,7 +79,7 @@ def _choose(contents: Contents, variables: Sequence[Variable]) -> Variable:
     if wanted is not None:
         if named := next((variable for variable in variables if variable.name == wanted), None):
             return named.checked(f"{wanted} in {path}")
-        fix = f"give --variable {_listed(usable, 'or')}" if usable else "none holds samples"
+        fix = f"give `variable` {_listed(usable, 'or')}" if usable else "none holds samples"
         raise SettingError(f"{path} has no numeric variable {wanted}; {fix}")
     largest = max(variables, key=lambda variable: variable.array.size, default=None)
     if largest is None or (not usable and largest.array.size == 1):
@@ -94,7 +94,7 @@ def _choose(contents: Contents, variables: Sequence[Variable]) -> Variable:
     if len(usable) > 1:
         raise SettingError(
             f"{path} holds several signals, {_listed(usable, 'and')}; "
-            f"choose one, like --variable {usable[0].name}"
+            f"choose one, like `variable` {usable[0].name}"
         )
     return usable[0] if usable else largest.checked(f"{largest.name} in {path}")
 

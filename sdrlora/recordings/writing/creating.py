@@ -48,7 +48,7 @@ def create_recording(
             if not container and not kind:
                 kind = type_in_name(file.name)
                 if not kind and file.suffix:
-                    raise SettingError(f"{name} has no known extension; give --format {_CHOICES}")
+                    raise SettingError(f"{name} has no known extension; give `format` {_CHOICES}")
                 if not kind and not (file.is_fifo() or file.is_char_device()):
                     container = "sigmf"
         kind = kind or (CS16 if container == "wav" else CF32)

@@ -22,7 +22,7 @@ class WavWriter(RecordingWriter):
         assert info.rate is not None
         rate = round(info.rate)
         if kind not in ENCODINGS:
-            raise SettingError(f"WAV cannot hold {kind.name}; give --format cs16, cu8 or cf32")
+            raise SettingError(f"WAV cannot hold {kind.name}; give `format` cs16, cu8 or cf32")
         if abs(rate / info.rate - 1) > _RATE_TOLERANCE:
             raise SettingError(f"WAV cannot hold a rate of {info.rate}; round it, or use SigMF")
         byte_rate = min(rate * kind.size, UNKNOWN_SIZE)

@@ -142,7 +142,7 @@ def test_bad_input_gets_one_line_and_leaves_no_output_behind(words, status, name
         ("--bw 125", "like 125k"),
         ("--bw 21M", "20 MHz"),
         ("--rate 0", "--rate"),
-        ("--rate nan", "not a number"),
+        ("--rate nan", "give a number"),
         ("--rate 100k", "--rate"),
         ("--rate 251M", "250 MS/s"),
         ("--rate 100M --bw 1k", "16.384 MS/s"),
@@ -157,7 +157,7 @@ def test_bad_input_gets_one_line_and_leaves_no_output_behind(words, status, name
         ("--preset eu886", "eu868"),
         ("--jobs 0", "from 1"),
         ("--jobs 1025", "1024"),
-        ("--jobs 2 --scheduler tcp://127.0.0.1:1", "not allowed with"),
+        ("--jobs 2 --scheduler tcp://127.0.0.1:1", "do not go together"),
         pytest.param(f"--offset {','.join(map(str, range(513)))}", "512", id="513 channels"),
     ],
 )

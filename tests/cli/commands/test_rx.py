@@ -147,7 +147,7 @@ def test_a_terminal_gets_a_status_line():
         ("--device rtl_tcp:127.0.0.1:port", 2, "HOST:PORT"),
         (f"--device {BEACON} --freq 869M", 2, "outside"),
         (f"--device {BEACON} --preset eu868 --freq 867.1M", 2, "--freq"),
-        (f"--device {BEACON} --gain loud", 2, "number"),
+        (f"--device {BEACON} --gain loud", 2, "decibels"),
         (f"--device {BEACON} --duration 1e308", 2, "duration"),
         (f"--device {BEACON} --ppm 5000", 2, "--ppm"),
         (f"--device {BEACON} --record beacon --force", 2, "being replayed"),

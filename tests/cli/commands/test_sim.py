@@ -134,7 +134,7 @@ def test_each_interference_flag_gives_a_named_curve(sim, points, tmp_path):
 @pytest.mark.parametrize(
     ("line", "named"),
     [
-        ("", "ber,per"),
+        ("bir", "ber"),
         ("ber --ebn0 8:0", "--ebn0"),
         ("ber --ebn0 0:8:0", "--ebn0"),
         ("ber --ebn0 0:8:1e-12", "--ebn0"),
@@ -142,7 +142,7 @@ def test_each_interference_flag_gives_a_named_curve(sim, points, tmp_path):
         ("ber --ebn0 1e9", "--ebn0"),
         ("ber --symbols 0", "--symbols"),
         ("ber --seed -1", "--seed"),
-        ("ber --modulation qam", "lora, fsk, psk"),
+        ("ber --modulation qam", "lora, fsk or psk"),
         ("ber --taps 0,0", "zero"),
         ("ber --taps 1,x", "--taps"),
         ("ber --taps 1,1@1e9", "delay"),
@@ -150,7 +150,7 @@ def test_each_interference_flag_gives_a_named_curve(sim, points, tmp_path):
         ("ber --doppler 10", "rayleigh"),
         ("ber --rice-k 3", "--channel rice"),
         ("ber --interferer-db 3", "--interferer-sf"),
-        ("ber --interferer-sf 13", "spreading factor"),
+        ("ber --interferer-sf 13", "5 to 12"),
         ("ber --plot ber.txt", ".png"),
         ("ber --json --csv", "--json"),
         ("ber --channel rice --sf 7,12 --doppler 300", "up to 213"),

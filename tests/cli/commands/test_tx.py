@@ -106,7 +106,7 @@ def test_a_file_is_replaced_only_by_force():
     [
         ("", "nothing to send"),
         ("--payload-hex abc", "two digits"),
-        ("--payload x --payload-hex 00", "not allowed"),
+        ("--payload x --payload-hex 00", "do not go together"),
         ("--payload " + "x" * 256, "255"),
         ("--payload x --sf 7,8", "one --sf"),
         ("--payload x --rate 250k --offset 200k", "does not fit"),

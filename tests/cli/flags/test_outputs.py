@@ -66,13 +66,12 @@ def test_text_that_the_outputs_encoding_lacks_is_escaped(live):
 def test_plain_lines_load_no_cipher_network_or_queue_code():
     code = (
         "import sys\n"
-        "from sdrlora.cli.flags import outputs\n"
-        "from sdrlora.cli.main import Parser\n"
+        "from sdrlora.cli.wiring import outputs\n"
         "from sdrlora.frame import Frame\n"
         "import datetime\n"
-        "outputs.add_output_flags(parser := Parser())\n"
-        "with outputs.open_outputs(parser.parse_args([]), live=False) as out:\n"
-        "    emit = lambda frame, file: out.send(out.read(frame), file)\n"
+        "read = outputs.payload_reader(settings := outputs.Reporting())\n"
+        "with outputs.open_sinks(settings, live=False) as out:\n"
+        "    emit = lambda frame, file: out.send(read(frame), file)\n"
         f"    emit({frame(UPLINK)!r}, None); emit({frame(ACK, sync_word=0x12)!r}, None)\n"
         "print(*sys.modules)"
     )
@@ -85,15 +84,15 @@ def test_plain_lines_load_no_cipher_network_or_queue_code():
 @pytest.mark.parametrize(
     ("flags", "advice"),
     [
-        ("--forward 127.0.0.1:9", "needs --gateway-id"),
+        ("--forward 127.0.0.1:9", "needs `gateway_id`"),
         ("--forward 127.0.0.1:9 --gateway-id b827eb", "16 hex digits"),
         (f"--forward 127.0.0.1:x --gateway-id {GATEWAY_ID}", "HOST:PORT"),
-        (f"--gateway-id {GATEWAY_ID}", "goes with --forward"),
+        (f"--gateway-id {GATEWAY_ID}", "goes with `forward`"),
         ("--mqtt mqtt://127.0.0.1:9 --mqtt-ca ca.pem", "write mqtts://"),
         ("--pcap - --json", "both need standard output"),
-        ("--log -", "use --json"),
+        ("--log -", "use `json`"),
         ("--log a --pcap ./a", "used twice"),
-        ("--protocol none --keys k", "drop --keys"),
+        ("--protocol none --keys k", "drop `keys`"),
     ],
 )
 def test_wrong_flags_get_advice_and_create_nothing(flags, advice, tmp_path, monkeypatch):

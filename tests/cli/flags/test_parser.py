@@ -1,55 +1,31 @@
 """Repeated flags: lists add up, and nothing is silently replaced."""
 
-import argparse
 from importlib import import_module
 
 import pytest
 
-from sdrlora.cli.flags.parser import CommaList, Parser
-from sdrlora.cli.main import COMMANDS
+from sdrlora.cli.flags.parser import Parser
 from tests.commands import sdrlora
 from tests.generated import RATE, burst, write
-
-
-def parser_of(command):
-    parser = Parser(prog=command)
-    import_module(f"sdrlora.cli.commands.{command}").add_arguments(parser)
-    return parser
-
-
-def actions(parser):
-    for action in parser._actions:
-        if isinstance(action, argparse._SubParsersAction):
-            for each in action.choices.values():
-                yield from actions(each)
-        elif action.option_strings:
-            yield action
-
-
-@pytest.mark.parametrize("command", COMMANDS)
-def test_no_flag_of_any_command_keeps_only_its_last_value(command):
-    for action in actions(parser_of(command)):
-        assert not isinstance(action, argparse._StoreAction), action.option_strings
-        if "..." in str(action.metavar):
-            assert isinstance(action, CommaList | argparse._AppendAction), action.option_strings
 
 
 @pytest.mark.parametrize(
     ("words", "flag", "parts", "value"),
     [
-        ("decode x", "preset", ["meshtastic", "meshcore,aprs"], "meshtastic,meshcore,aprs"),
-        ("decode x", "sf", ["9-10", "7", "9"], [7, 9, 10]),
+        ("decode x", "preset", ["meshtastic", "meshcore,aprs"], ["meshtastic", "meshcore", "aprs"]),
+        ("decode x", "sf", ["9-10", "7", "9"], [9, 10, 7]),
         ("rx --device rtlsdr", "freq", ["868.1M", "868.3M"], [868.1e6, 868.3e6]),
         ("plot x", "offset", ["-200k", "0"], [-200e3, 0]),
-        ("scan x", "bw", ["125k", "500k"], [125e3, 500e3]),
-        ("sim per", "cr", ["6", "4/8"], ["4/6", "4/8"]),
-        ("sim ber", "ebn0", ["1", "4:5"], [1, 4, 5]),
+        ("decode x", "bw", ["125k", "500k"], [125e3, 500e3]),
+        ("sim.per", "cr", ["6", "4/8"], ["4/6", "4/8"]),
+        ("sim.ber", "ebn0", ["1", "4:5"], [1, 4, 5]),
     ],
 )
 def test_lists_add_up_and_replace_their_default(words, flag, parts, value):
     command, *given = words.split()
     given += [word for part in parts for word in (f"--{flag}", part)]
-    assert getattr(parser_of(command).parse_args(given), flag) == value
+    model = import_module(f"sdrlora.cli.commands.{command}").Settings
+    assert list(getattr(Parser().settings(model, given), flag)) == value
 
 
 def test_each_of_two_flags_is_heard_and_the_same_one_counts_once(tmp_path):

@@ -8,28 +8,31 @@ import numpy as np
 import pytest
 
 from sdrlora import Receiver, modulate
-from sdrlora.cli.flags import options
+from sdrlora.cli.commands import tx
 from sdrlora.cli.main import Parser, main
+from sdrlora.cli.terminal.console import say
 from sdrlora.errors import SettingError
 from sdrlora.phy.header import Header
+from sdrlora.pipeline.receivers import channels_in
 from sdrlora.protocols.meshtastic.bands import MODEMS, REGIONS
+from sdrlora.protocols.selection import Selection
 from sdrlora.radios import tuning
 from sdrlora.radios.driver import Limits
 from sdrlora.recordings import Recording
+from sdrlora.settings.signal import Receiving
 
 
 def parse(flags, sending=False):
-    options.add_signal_flags(parser := Parser(), sending=sending)
-    return parser.parse_args(flags.split())
+    return Parser().settings(tx.Settings if sending else Receiving, flags.split())
 
 
 def channels(flags):
-    return options.selection_from(parse(flags)).channels(868.1e6)
+    return Selection(parse(flags)).channels(868.1e6)
 
 
 def in_recording(flags, rate, center):
-    layout = SimpleNamespace(tunings=())
-    return options.channels_for(parse(flags), Recording("a", rate, center, None, layout))
+    recording = Recording("a", rate, center, None, SimpleNamespace(tunings=()))
+    return channels_in(recording, Selection(parse(flags)), say)
 
 
 def megahertz(found):
@@ -139,7 +142,7 @@ def test_with_no_centre_the_preset_listens_at_offset_zero_and_says_so(capsys):
     ],
 )
 def test_a_preset_names_the_frequency_to_send_on_only_if_it_has_just_one(flags, expected):
-    assert options.send_freq_from(parse(f"--preset {flags}", sending=True)) == expected
+    assert parse(f"--preset {flags}", sending=True).freq_hz == expected
 
 
 @pytest.mark.parametrize(
@@ -164,7 +167,7 @@ def test_a_preset_names_the_frequency_to_send_on_only_if_it_has_just_one(flags, 
     ],
 )
 def test_a_preset_sends_as_its_network_does(flags, expected):
-    settings = options.send_settings_from(parse(f"--preset {flags}", sending=True))
+    settings = parse(f"--preset {flags}", sending=True).of_frame
     assert settings.items() >= expected.items()
 
 
@@ -172,20 +175,20 @@ def test_a_preset_sends_as_its_network_does(flags, expected):
     ("flags", "advice"),
     [
         ("--preset eu886", "did you mean eu868"),
-        ("--preset meshtastic-us", "--region US"),
-        ("--preset meshtastic", "add --region"),
+        ("--preset meshtastic-us", "`region` US"),
+        ("--preset meshtastic", "add `region`"),
         ("--preset expresslrs", "one of expresslrs-500, -333f"),
-        ("--preset expresslrs-500 --region EU868", "give --region ISM2G4"),
-        ("--preset expresslrs-50", "add --region"),
+        ("--preset expresslrs-500 --region EU868", "give `region` ISM2G4"),
+        ("--preset expresslrs-50", "add `region`"),
         ("--preset meshtastic --region Mars", "no region 'Mars'"),
         ("--preset shortturbo --region EU_868", "no ShortTurbo in EU_868"),
         ("--preset meshtastic --region US --slot 105", "from 1 to 104"),
         ("--preset longfast --region ANZ_433 --slot 7 --firmware 2.7", "from 1 to 6"),
-        ("--preset longfast --region UA_868 --firmware 2.8", "drop --firmware"),
-        ("--preset mediumturbo --region US --firmware 2.7", "drop --firmware"),
-        ("--preset aprs --firmware 2.7", "goes with --preset meshtastic"),
-        ("--preset meshcore --region JP", "give --freq"),
-        ("--preset eu868 --region US", "goes with --preset meshtastic or meshcore"),
+        ("--preset longfast --region UA_868 --firmware 2.8", "drop `firmware`"),
+        ("--preset mediumturbo --region US --firmware 2.7", "drop `firmware`"),
+        ("--preset aprs --firmware 2.7", "goes with `preset` meshtastic"),
+        ("--preset meshcore --region JP", "give `freq`"),
+        ("--preset eu868 --region US", "goes with `preset` meshtastic or meshcore"),
     ],
 )
 def test_a_wrong_preset_gets_advice(flags, advice):

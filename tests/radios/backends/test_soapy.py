@@ -3,13 +3,14 @@
 import pytest
 
 from sdrlora import Channel, SettingError, modulate, open_radio
+from sdrlora.protocols.selection import Selection
 from sdrlora.radios.backends.soapy.losses import Losses
-from sdrlora.selection import Selection
+from sdrlora.settings.signal import Receiving
 from tests.commands import sdrlora
 from tests.radios.beacon import FREQ
 from tests.radios.standins.air import PATIENCE_S
 
-US_SLOTS = Selection(preset="meshtastic", region="US", slot="all").channels(FREQ)
+US_SLOTS = Selection(Receiving(preset="meshtastic", region="US", slot="all")).channels(FREQ)
 
 
 def run(command, like, *flags):

@@ -54,7 +54,7 @@ def test_the_iteration_finds_what_trying_every_reading_finds():
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_each_variant_is_tried_and_named(variant, monkeypatch):
-    frame = Transmission(PAYLOAD, 9, **LONG)
+    frame = Transmission(PAYLOAD, sf=9, **LONG)
     with monkeypatch.context() as patch:
         patch.setattr(Transmission, "layout", replace(frame.layout, reading=variant))
         samples = sim.record([burst(PAYLOAD, sf=9, snr_db=-10, **LONG)], RATE)

@@ -131,7 +131,7 @@ def test_annotations_may_exceed_the_limit_only_if_they_come_last(tmp_path):
         ({"datatype": "cf16"}, "unknown datatype 'cf16'"),
         ({"datatype": None}, "no core:datatype"),
         ({"num_channels": 2}, "2 channels"),
-        ({"sample_rate": [1]}, "--rate"),
+        ({"sample_rate": [1]}, "`rate`"),
         ({"dataset": "../x.cfile"}, "same folder"),
         ({"trailing_bytes": -1}, "core:trailing_bytes must be a whole number"),
         ({"captures": [3]}, "list of objects"),

@@ -120,7 +120,7 @@ def test_the_sigmf_package_reads_our_sigmf(tmp_path, name, format, files):
 def test_only_force_with_good_settings_and_samples_replaces_a_file(tmp_path, name, existing):
     old = b"precious" * 9999
     saved(tmp_path / existing, old)
-    with pytest.raises(SdrLoraError, match="--force"):
+    with pytest.raises(SdrLoraError, match="`force`"):
         record(tmp_path / name)
     for bad in ({"rate": -1}, {"format": "mp3"}, {"center": np.inf}):
         with pytest.raises(SettingError):

@@ -1,17 +1,19 @@
 """One recording on its way through `decode`: its receiver, its summary and its annotations."""
 
-import argparse
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVarTuple
 
 from sdrlora import recordings
-from sdrlora.cli.flags import options
-from sdrlora.cli.flags.outputs import Outputs
+from sdrlora.cli.commands.decode.settings import Settings
 from sdrlora.cli.terminal.console import discard_if_closed, say
-from sdrlora.cli.terminal.summary import Summary
+from sdrlora.cli.terminal.stopping import Stop
+from sdrlora.cli.terminal.summary import Failures, Summary
+from sdrlora.cli.wiring.outputs import Sinks
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
-from sdrlora.pipeline.receivers import receiver_for
+from sdrlora.pipeline.receivers import channels_in, receiver_for
+from sdrlora.protocols.selection import Selection
 
 if TYPE_CHECKING:
     from sdrlora.cli.terminal.looking import Looking
@@ -19,29 +21,41 @@ if TYPE_CHECKING:
 _Given = TypeVarTuple("_Given")
 
 
+@dataclass
+class Run:
+    """What all the files of one command share."""
+
+    read: Callable[[Frame], Frame]
+    sinks: Sinks
+    stop: Stop
+    failures: Failures
+    frames_left: int | None  # of --count
+
+
 class File:
     def __init__(
         self,
-        args: argparse.Namespace,
+        settings: Settings,
         path: str,
         recording: recordings.Recording,
         labelled: bool,
         looking: "Callable[[], Looking]",
     ) -> None:
         self.path, self.label, self._looking = path, path if labelled else None, looking
-        self.recording = recording
-        channels = options.channels_for(args, recording)
+        self.recording, self.end = recording, recording.samples_in(settings.duration)
+        channels = channels_in(recording, Selection(settings))
         try:
             self.receiver = receiver_for(recording, channels)
         except SettingError as error:  # the receiver knows no file to name
             raise SettingError(f"{path}: {error}" if self.label else str(error)) from None
-        self.summary = Summary(recording, self.receiver, self.label)
-        self._to_annotate: list[Frame] | None = [] if args.annotate else None
-        if args.annotate:
+        self.summary = Summary(recording, self.receiver, self.label, settings.ppm or None)
+        self._to_annotate: list[Frame] | None = [] if settings.annotate else None
+        if settings.annotate:
             recordings.check_annotatable(recording)
 
-    def report(self, outputs: Outputs, frame: Frame) -> None:
-        self._despite_closed_pipe(outputs.send, frame, self.label)
+    def report(self, run: Run, frame: Frame) -> None:
+        self._despite_closed_pipe(run.sinks.send, frame, self.label)
+        run.frames_left = run.frames_left and run.frames_left - 1
         self.summary.count(frame)
         if self._to_annotate is not None:
             self._to_annotate.append(frame)

@@ -1,55 +1,42 @@
 """`decode --jobs` and `--scheduler`: the files in spans on workers, reported in order."""
 
-import argparse
 from collections.abc import Iterable
 
-from sdrlora.cli.commands.decode.file import File
-from sdrlora.cli.flags.outputs import Outputs
+from sdrlora.cli.commands.decode.file import File, Run
+from sdrlora.cli.commands.decode.settings import Settings
 from sdrlora.cli.terminal.console import progress
 from sdrlora.cli.terminal.loudest import STRETCH_SAMPLES
-from sdrlora.cli.terminal.stopping import Stop
-from sdrlora.cli.terminal.summary import Failures
 from sdrlora.parallel.spans import Span, SpanResult, decode_recordings
 from sdrlora.parallel.workers import Workers
+from sdrlora.settings.sources import Recorded
 
 
 def decode_on_workers(
-    args: argparse.Namespace,
-    workers: Workers,
-    files: Iterable[File],
-    outputs: Outputs,
-    stop: Stop,
-    failures: Failures,
+    settings: Settings, workers: Workers, files: Iterable[File], run: Run
 ) -> None:
-    recordings = ((file, file.recording, _whole_span(args, file)) for file in files)
+    given, count = settings.given(Recorded), len(settings.files)
+    recordings = (
+        (file, file.recording, Span(file.path, given, tuple(file.receiver.channels), end=file.end))
+        for file in files
+    )
     file = ended = None
-    with progress("decoding", len(args.files), "file", at_once=True) as bar:
-        results = decode_recordings(workers, recordings, len(args.files))
-        for (file, last), result in stop.until_requested(results):
-            bar.advance(result.samples / (file.recording.sample_count or 1))
+    with progress("decoding", count, "file", at_once=True) as bar:
+        results = decode_recordings(workers, recordings, count)
+        for (file, last), result in run.stop.until_requested(results):
+            bar.advance(result.samples / (file.end or file.recording.sample_count or 1))
             if file is not ended:
                 ended = file if last or result.error else None
-                with failures.noted():
-                    _report(file, result, outputs, last)
+                with run.failures.noted():
+                    _report(file, result, run, last)
+            if run.frames_left == 0:
+                break
     if file and file is not ended:
         file.finish(whole=False)
 
 
-def _whole_span(args: argparse.Namespace, file: File) -> Span:
-    return Span(
-        file.path,
-        args.rate,
-        args.center,
-        args.format,
-        tuple(file.receiver.channels),
-        variable=args.variable,
-        header_bytes=args.header_bytes,
-    )
-
-
-def _report(file: File, result: SpanResult, outputs: Outputs, last: bool) -> None:
-    for frame in result.frames:
-        file.report(outputs, outputs.read(frame))
+def _report(file: File, result: SpanResult, run: Run, last: bool) -> None:
+    for frame in result.frames[: run.frames_left]:
+        file.report(run, run.read(frame))
     file.receiver.tally.add(result.tally)
     file.summary.samples += result.samples
     result.raise_error()

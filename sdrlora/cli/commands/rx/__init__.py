@@ -1,4 +1,4 @@
 """`sdrlora rx`: frames from a radio. Start at command.py."""
 
-from sdrlora.cli.commands.rx.command import add_arguments as add_arguments
+from sdrlora.cli.commands.rx.command import Settings as Settings
 from sdrlora.cli.commands.rx.command import run as run

@@ -1,56 +1,40 @@
 """`sdrlora rx`: frames from a radio."""
 
-import argparse
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sdrlora.cli.commands.rx.record import Recorder, add_record_flags
-from sdrlora.cli.flags import options, values
-from sdrlora.cli.flags.outputs import Page, add_output_flags, open_outputs, page_from
-from sdrlora.cli.flags.radio import (
-    add_radio_flags,
-    is_replay,
-    radio_from,
-    say_left_out,
-    say_losses,
-)
+from sdrlora.cli.commands.rx.record import Recordable, Recorder
 from sdrlora.cli.terminal.console import say, status_line
 from sdrlora.cli.terminal.status import Status, describe, until_stopped
 from sdrlora.cli.terminal.stopping import stop_on_signals
 from sdrlora.cli.terminal.summary import Summary
+from sdrlora.cli.wiring.outputs import Page, Reporting, open_sinks, page_from, payload_reader
+from sdrlora.cli.wiring.radio import radio_from, say_losses
 from sdrlora.pipeline.pipeline import Pipeline
+from sdrlora.protocols.selection import Selection
 from sdrlora.radios.radio import DEFAULT_FREQ
 from sdrlora.radios.stream import Stream
+from sdrlora.settings.signal import Receiving
+from sdrlora.settings.sources import Configured, Recorded, Stopping, Tuner
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_radio_flags(parser, required=True)
-    add = parser.add_argument_group(
-        "the samples (default: to suit the channels or file)"
-    ).add_argument
-    add("--rate", type=values.hertz, metavar="R", help="samples a second, like 2.4M")
-    add("--center", type=values.radio_hertz, metavar="F", help="centre frequency, like 868.3M")
-    add("--format", metavar="TYPE", help="sample type of replay:FILE, or else of --record")
-    options.add_signal_flags(parser)
-    add_output_flags(parser)
-    add_record_flags(parser)
-    parser.add_argument(
-        "--count", type=values.positive_int, metavar="N", help="stop after N frames"
-    )
+class Settings(Configured, Tuner, Recorded, Receiving, Reporting, Recordable, Stopping):
+    pass
 
 
-def run(args: argparse.Namespace) -> int:
-    with page_from(args) as page:
-        return _receive(args, page)
+def run(settings: Settings) -> int:
+    with page_from(settings) as page:
+        return _receive(settings, page)
 
 
-def _receive(args: argparse.Namespace, page: Page) -> int:
-    with stop_on_signals() as stop, _listening(args) as stream:
+def _receive(settings: Settings, page: Page) -> int:
+    with stop_on_signals() as stop, _listening(settings) as stream:
         receiver, replayed = stream.receiver(), stream.recording
-        summary = Summary(replayed or stream, receiver, ppm=None if replayed else args.ppm or 0.0)
+        summary = Summary(replayed or stream, receiver, ppm=None if replayed else settings.ppm)
+        read = payload_reader(settings)
         with (
-            Recorder(args, stream, replayed) as recorder,
-            open_outputs(args, live=stream.live, page=page) as outputs,
+            Recorder(settings, stream, replayed) as recorder,
+            open_sinks(settings, live=stream.live, page=page) as outputs,
             status_line() as line,
         ):
             if stream.live:
@@ -59,7 +43,7 @@ def _receive(args: argparse.Namespace, page: Page) -> int:
             taps = [until_stopped(stream, stop), summary.watch, recorder.watch, status.watch]
             taps.append(page.tap(receiver, replayed))
             sinks = outputs.send, recorder.annotate, summary.count, status.count
-            Pipeline(stream, receiver, taps, outputs.read, sinks).run(count=args.count)
+            Pipeline(stream, receiver, taps, read, sinks).run(count=settings.count)
     say_losses(stream)
     summary.close()
     if replayed:
@@ -68,15 +52,11 @@ def _receive(args: argparse.Namespace, page: Page) -> int:
 
 
 @contextmanager
-def _listening(args: argparse.Namespace) -> Iterator[Stream]:
+def _listening(settings: Settings) -> Iterator[Stream]:
     # A mistake in the flags is refused before any radio is touched.
-    selection = options.selection_from(args)
-    wanted = [] if is_replay(args) else selection.channels(args.center or DEFAULT_FREQ)
-    from_preset = selection.placed_by_presets
-    with radio_from(args) as radio:
-        if radio.recording:
-            wanted = options.channels_for(args, radio.recording)
-        stream = radio.listen(wanted, args.gain, args.duration, trim=from_preset)
-        if from_preset:
-            say_left_out(wanted, stream)
-        yield stream
+    selection = Selection(settings)
+    if not settings.is_replay:
+        selection.channels(settings.center or DEFAULT_FREQ)
+    with radio_from(settings) as radio:
+        channels, trim = radio.channels_of(selection), selection.placed_by_presets
+        yield radio.listen(channels, duration=settings.duration, trim=trim)

@@ -1,6 +1,5 @@
 """rx --record: the samples saved as they pass, with each frame marked."""
 
-import argparse
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,22 +10,22 @@ from sdrlora.cli.terminal.console import say
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.frame import Frame
 from sdrlora.recordings import Recording, RecordingWriter, create_recording
+from sdrlora.settings.model import file
+from sdrlora.settings.outputs import OUTPUTS, Outputs
+from sdrlora.settings.sources import Sampling
 from sdrlora.source import Gap, Source
 
 
-def add_record_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("recording").add_argument
-    add("--record", metavar="FILE", help="save the samples as SigMF, with each frame annotated")
+class Recordable(Sampling, Outputs, title=OUTPUTS):
+    record: str | None = file("save the samples as SigMF, with each frame annotated")
 
 
 class Recorder:
     """Does nothing without --record. A full disk ends the recording, but not the reception."""
 
-    def __init__(
-        self, args: argparse.Namespace, source: Source, replayed: Recording | None
-    ) -> None:
+    def __init__(self, settings: Recordable, source: Source, replayed: Recording | None) -> None:
         self.failed = False
-        self._writer = None if args.record is None else _create(args, source, replayed)
+        self._writer = None if settings.record is None else _create(settings, source, replayed)
 
     def watch(self, blocks: Iterable[Samples | Gap]) -> Iterator[Samples | Gap]:
         for block in blocks:
@@ -61,17 +60,15 @@ class Recorder:
                 self._writer.__exit__(*failure)
 
 
-def _create(
-    args: argparse.Namespace, source: Source, replayed: Recording | None
-) -> RecordingWriter:
-    if args.record in ("", "-"):
-        raise SettingError("--record needs a file's name, like capture.sigmf-meta")
-    name = args.record if Path(args.record).suffix else f"{args.record}.sigmf-meta"
+def _create(settings: Recordable, source: Source, replayed: Recording | None) -> RecordingWriter:
+    if not settings.record or settings.record == "-":
+        raise SettingError("`record` needs a file's name, like capture.sigmf-meta")
+    name = settings.record if Path(settings.record).suffix else f"{settings.record}.sigmf-meta"
     if replayed is None:
         # 16 bits hold all that a radio's converter gives, in half the room of floats.
-        format = args.format or ("cs16" if ".sigmf" in name.lower() else None)
+        format = settings.format or ("cs16" if ".sigmf" in name.lower() else None)
     elif _replaces(Path(name), replayed):
-        raise SettingError(f"{name} is the recording being replayed; give --record another name")
+        raise SettingError(f"{name} is the recording being replayed; give `record` another name")
     else:
         format = None
     return create_recording(
@@ -80,7 +77,7 @@ def _create(
         center=source.center,
         start=source.start,
         format=format,
-        force=args.force,
+        force=settings.force,
     )
 
 

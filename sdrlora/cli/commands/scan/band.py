@@ -1,9 +1,7 @@
 """What `scan` listens to: a radio, or a recording that may not say what it is."""
 
-import argparse
-import math
 import shlex
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -11,21 +9,24 @@ from pathlib import Path
 from typing import Any
 
 from sdrlora.arrays import Samples
-from sdrlora.cli.flags import options
-from sdrlora.cli.flags.radio import is_replay, radio_from, say_left_out, say_losses, say_no_tuner
+from sdrlora.cli.commands.scan.settings import Settings
 from sdrlora.cli.terminal.console import LiveLine, never_wait, say, status_line
 from sdrlora.cli.terminal.looking import header_flags
 from sdrlora.cli.terminal.status import Status, until_stopped
 from sdrlora.cli.terminal.stopping import Stop
 from sdrlora.cli.terminal.summary import with_progress
+from sdrlora.cli.wiring.radio import HARDWARE, radio_from, say_losses, say_no_tuner
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.frame import Frame
 from sdrlora.phy.bandwidths import sent_bandwidth
+from sdrlora.protocols.selection import Selection
 from sdrlora.radios.radio import DEFAULT_FREQ
 from sdrlora.radios.stream import Stream
-from sdrlora.recordings import Recording, UnknownFormat, UnknownRate
+from sdrlora.recordings import Recording, UnknownFormat, UnknownRate, open_recording
 from sdrlora.scanning.sample_rate import guess_rate
 from sdrlora.scanning.sample_type import guess_reading, likelier_reading
+from sdrlora.settings.signal import Receiving
+from sdrlora.settings.sources import Recorded
 from sdrlora.source import Gap
 from sdrlora.units import flag_hz, format_hz
 
@@ -33,12 +34,14 @@ _ANY_RATE = 1e6  # to open a file with, while its rate is being found
 
 
 class RecordedBand:
-    def __init__(self, args: argparse.Namespace, recording: Recording) -> None:
+    def __init__(self, settings: Settings, recording: Recording) -> None:
         self.source = self.recording = recording
         self.live = self.endless = recording.live
-        self.command = shlex.join(["sdrlora", "decode", args.file, *_file_flags(args, recording)])
-        wanted = args.duration and min(args.duration * recording.rate, 2.0**62)
-        self._count = math.ceil(wanted) if wanted else None
+        flags = _file_flags(settings, recording) + ["--ppm", f"{settings.ppm:g}"] * bool(
+            settings.ppm
+        )
+        self.command = shlex.join(["sdrlora", "decode", str(settings.file), *flags])
+        self._count = recording.samples_in(settings.duration)
 
     def blocks(self, stop: Stop) -> Iterator[Samples | Gap]:
         return stop.until_requested(with_progress(self.recording, self._count))
@@ -48,11 +51,11 @@ class RecordedBand:
 
 
 class RadioBand:
-    def __init__(self, args: argparse.Namespace, stream: Stream) -> None:
+    def __init__(self, settings: Settings, stream: Stream) -> None:
         self.source, self.recording = stream, (replayed := stream.recording)
         self.live, self.endless = stream.live, True
-        flags = _file_flags(args, replayed) if replayed else _radio_flags(args)
-        self.command = shlex.join(["sdrlora", "rx", "--device", args.device, *flags])
+        flags = _file_flags(settings, replayed) if replayed else _radio_flags(settings)
+        self.command = shlex.join(["sdrlora", "rx", "--device", str(settings.device), *flags])
         self._status = Status(stream, LiveLine())
 
     def blocks(self, stop: Stop) -> Iterator[Samples | Gap]:
@@ -69,78 +72,73 @@ class RadioBand:
 
 
 @contextmanager
-def open_band(args: argparse.Namespace) -> Iterator[RecordedBand | RadioBand]:
+def open_band(settings: Settings) -> Iterator[RecordedBand | RadioBand]:
     """Its `command` is the start of one that would receive from the same source."""
-    recorded = args.file is not None or is_replay(args)
-    if recorded and args.freq:
-        raise SettingError("all of a recording is scanned; to name its centre, give --center")
-    if args.file is not None:
-        say_no_tuner(args)
-        band = RecordedBand(args, _open_guessing(args))
+    if settings.freq and (settings.file is not None or settings.is_replay):
+        raise SettingError("all of a recording is scanned; to name its centre, give `center`")
+    if settings.file is not None:
+        say_no_tuner(settings, *HARDWARE)
+        band = RecordedBand(*_open_guessing(settings, settings.file))
         if band.live:
             never_wait()
         yield band
         return
-    if args.header_bytes:
-        raise SettingError("--header-bytes is for a file; give FILE in place of --device")
-    places = argparse.Namespace(**vars(args) | {"bw": None, "sf": None})
-    wanted = (
-        [] if recorded else options.selection_from(places).channels(args.center or DEFAULT_FREQ)
-    )
-    from_preset = args.preset is not None and not args.freq
-    with radio_from(args) as radio:
-        stream = radio.listen(wanted, args.gain, args.duration, trim=from_preset, wide=True)
-        if from_preset:
-            say_left_out(wanted, stream)
-        yield RadioBand(args, stream)
+    places = Selection(Receiving.of(settings, bw=None, sf=None))
+    wanted = [] if settings.is_replay else places.channels(settings.center or DEFAULT_FREQ)
+    with radio_from(settings) as radio:
+        trim = places.placed_by_presets
+        stream = radio.listen(wanted, duration=settings.duration, trim=trim, wide=True)
+        yield RadioBand(settings, stream)
     say_losses(stream)
 
 
-def _file_flags(args: argparse.Namespace, recording: Recording) -> list[str]:
+def _file_flags(settings: Settings, recording: Recording) -> list[str]:
     """Those that were given, and those that may have been guessed."""
     raw = recording.layout.container == "raw"
-    flags = ["--center", flag_hz(args.center)] if args.center is not None else []
-    if args.variable:
-        flags += ["--variable", args.variable]
-    if raw or args.format:
-        flags += ["--format", recording.format if raw else args.format]
+    flags = ["--center", flag_hz(settings.center)] if settings.center is not None else []
+    if settings.variable:
+        flags += ["--variable", settings.variable]
+    if raw or settings.format:
+        flags += ["--format", recording.format if raw else str(settings.format)]
     flags += header_flags(recording)
-    if raw or args.rate:
-        flags += ["--rate", flag_hz(recording.rate)]
+    if raw or settings.rate:
+        flags += ["--rate", flag_hz(settings.rate or recording.rate)]
     return flags
 
 
-def _radio_flags(args: argparse.Namespace) -> list[str]:
-    flags = ["--bias-tee"] if args.bias_tee else []
-    for name in ("gain", "ppm", "antenna"):
-        if (value := getattr(args, name)) is not None:
-            flags += [f"--{name}", value if isinstance(value, str) else f"{value:g}"]
+def _radio_flags(settings: Settings) -> list[str]:
+    flags, given = ["--bias-tee"] if settings.bias_tee else [], settings.given()
+    for name in filter(given.__contains__, ("gain", "ppm", "antenna")):
+        value = given[name]
+        flags += [f"--{name}", value if isinstance(value, str) else f"{value:g}"]
     return flags
 
 
-def _open_guessing(args: argparse.Namespace) -> Recording:
-    """Open a file, finding from its contents whatever neither it nor the flags say."""
-    if not Path(args.file).is_file():  # a pipe cannot be read twice
-        return options.recording_from(args, args.file)
-    opened = partial(options.recording_from, args, args.file, **_guessed_reading(args))
+def _open_guessing(settings: Settings, path: str) -> tuple[Settings, Recording]:
+    """Open a file, finding from its contents whatever neither it nor the flags say.
+
+    A rate that was found joins the settings, so that the suggested commands repeat it.
+    """
+    opened = partial(open_recording, path, **settings.given(Recorded))
+    if not Path(path).is_file():  # a pipe cannot be read twice
+        return settings, opened()
+    opened = partial(opened, **_guessed_reading(settings, partial(opened, rate=_ANY_RATE, ppm=0)))
     try:
-        return opened()
+        return settings, opened()
     except UnknownRate:
-        unrated = opened(rate=_ANY_RATE)
-    args.rate = _guessed_rate(unrated, args.bw)  # as if given, so that the commands repeat it
-    return opened()
+        rate = _guessed_rate(opened(rate=_ANY_RATE, ppm=0), settings.bw)
+    return settings.but(rate=rate), opened(rate=rate)
 
 
-def _guessed_reading(args: argparse.Namespace) -> dict[str, Any]:
+def _guessed_reading(settings: Settings, opened: Callable[..., Recording]) -> dict[str, Any]:
     """The settings in which the bytes contradict the file's own word. Flags are believed."""
-    opened = partial(options.recording_from, args, args.file, rate=_ANY_RATE)
     try:
         reading = likelier_reading(opened())
     except UnknownFormat:
         reading = guess_reading(opened(format="cu8"))
-    if reading is None or (args.header_bytes and reading.header_bytes):
+    if reading is None or (settings.header_bytes and reading.header_bytes):
         return {}
-    if args.format and not (reading.header_bytes and reading.format == opened().format):
+    if settings.format and not (reading.header_bytes and reading.format == opened().format):
         return {}
     if not reading.header_bytes:
         say(f"assuming {reading.format} samples, which is what the bytes look like")
@@ -155,9 +153,9 @@ def _guessed_reading(args: argparse.Namespace) -> dict[str, Any]:
     return {"format": reading.format, "header_bytes": first}
 
 
-def _guessed_rate(recording: Recording, bandwidths: list[float] | None) -> float:
+def _guessed_rate(recording: Recording, bandwidths: Sequence[float] | None) -> float:
     if (guess := guess_rate(recording)) is None:
-        raise SdrLoraError(f"found no frame in {recording.name} to tell its rate from; give --rate")
+        raise SdrLoraError(f"found no frame in {recording.name} to tell its rate from; give `rate`")
     if bandwidths and guess.bw not in bandwidths:
         guess = replace(guess, bw=sent_bandwidth(bandwidths[0]))
     say(

@@ -1,23 +1,21 @@
 """`sdrlora scan`: find LoRa with nothing known about it, and say how to receive it."""
 
-import argparse
 from collections import Counter
-from itertools import chain
+from itertools import chain, islice
 
 from sdrlora.cli.commands.scan.band import open_band
-from sdrlora.cli.flags import networks, options, values
-from sdrlora.cli.flags.outputs import Page, add_output_flags, open_outputs, page_from
-from sdrlora.cli.flags.parser import CommaList
-from sdrlora.cli.flags.radio import add_radio_flags
+from sdrlora.cli.commands.scan.settings import Settings
 from sdrlora.cli.terminal.console import say
 from sdrlora.cli.terminal.hints import sample_fault
 from sdrlora.cli.terminal.links import link_flags
 from sdrlora.cli.terminal.loudest import Loudest
 from sdrlora.cli.terminal.remarks import clipping, interference, variants
 from sdrlora.cli.terminal.stopping import INTERRUPTED, stop_on_signals
+from sdrlora.cli.wiring.outputs import Page, open_sinks, page_from, payload_reader
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.pipeline.pipeline import Pipeline
+from sdrlora.protocols.selection import find_presets
 from sdrlora.receiver.interference.survey import Disturbance
 from sdrlora.scanning.links import FoundLink
 from sdrlora.scanning.scanner import Scanner, default_bandwidths
@@ -25,56 +23,33 @@ from sdrlora.source import Source
 from sdrlora.text import counted
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", nargs="?", metavar="FILE", help="a recording; - is standard input")
-    options.add_recording_flags(parser)
-    add_radio_flags(parser)
-    add = parser.add_argument_group("the search").add_argument
-    add(
-        "--freq",
-        action=CommaList,
-        type=values.radio_hertz_list,
-        metavar="F[,F...]",
-        help="a radio must cover (868.1M)",
-    )
-    add(
-        "--bw",
-        action=CommaList,
-        type=values.hertz_list,
-        metavar="HZ[,HZ...]",
-        help="bandwidths (the usual ones)",
-    )
-    add("--sf", action=CommaList, type=values.spreading_factors, help="spreading factors (5-12)")
-    networks.add_preset_flags(parser)
-    add_output_flags(parser)
+def run(settings: Settings) -> int:
+    with page_from(settings) as page:
+        return _scan(settings, page)
 
 
-def run(args: argparse.Namespace) -> int:
-    with page_from(args) as page:
-        return _scan(args, page)
-
-
-def _scan(args: argparse.Namespace, page: Page) -> int:
-    if (args.file is None) == (args.device is None):
-        raise SettingError("scan needs one thing to listen to; give a FILE or --device")
-    with open_band(args) as band:
+def _scan(settings: Settings, page: Page) -> int:
+    if (settings.file is None) == (settings.device is None):
+        raise SettingError("scan needs one thing to listen to; give a FILE or `device`")
+    with open_band(settings) as band:
         source, loudest, damaged = band.source, Loudest(), 0
         passed: Counter[str | None] = Counter()
-        bandwidths = args.bw or _usual_bandwidths(args, source)
+        bandwidths = settings.bw or _usual_bandwidths(settings, source)
         scanner = Scanner(
-            source.rate, center=source.center, start=source.start, bw=bandwidths, sf=args.sf
+            source.rate, center=source.center, start=source.start, bw=bandwidths, sf=settings.sf
         )
-        with open_outputs(args, live=band.live, page=page) as outputs, stop_on_signals() as stop:
+        with_message = payload_reader(settings)
+        with open_sinks(settings, live=band.live, page=page) as outputs, stop_on_signals() as stop:
 
             def read(heard: Frame) -> Frame:
-                frame = outputs.read(heard)
+                frame = with_message(heard)
                 if frame.crc != heard.crc and not heard.guessed:  # the payload confirmed the frame
                     scanner.links.place(frame)
                 return frame
 
             taps = loudest.watch, page.tap(scanner, band.recording)
             pipeline = Pipeline(source, scanner, taps, read, (band.count, outputs.send))
-            for frame in pipeline.frames(band.blocks(stop)):
+            for frame in islice(pipeline.frames(band.blocks(stop)), settings.count):
                 damaged += frame.crc == "bad" and not frame.guessed
                 passed[frame.variant] += 1
     links = list(scanner.links)
@@ -109,8 +84,8 @@ def _is_a_link(found: Disturbance, links: list[FoundLink]) -> bool:
     return there and found.kind in ("narrow", "hopping")
 
 
-def _usual_bandwidths(args: argparse.Namespace, source: Source) -> list[float]:
-    named = {channel.bw for preset in networks.presets_from(args) for channel in preset.channels}
+def _usual_bandwidths(settings: Settings, source: Source) -> list[float]:
+    named = {channel.bw for preset in find_presets(settings) for channel in preset.channels}
     usual = default_bandwidths(source.rate, source.center)
     return [*usual, *(bw for bw in named if bw <= source.rate)]
 

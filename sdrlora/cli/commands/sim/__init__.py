@@ -1,4 +1,6 @@
-"""`sdrlora sim`: error-rate curves. Start at command.py."""
+"""`sdrlora sim`: error-rate curves. Each list of values gives a curve for each."""
 
-from sdrlora.cli.commands.sim.command import add_arguments as add_arguments
-from sdrlora.cli.commands.sim.command import run as run
+COMMANDS = {
+    "ber": "uncoded bit and symbol error rates against Eb/N0, beside theory",
+    "per": "frame loss against SNR, through the real transmitter and receiver",
+}

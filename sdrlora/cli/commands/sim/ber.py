@@ -1,25 +1,25 @@
 """`sdrlora sim ber`: uncoded error rates. With no flags, the comparison in Vangelista's paper."""
 
-import argparse
 from collections.abc import Callable, Iterator
 from itertools import product
+from typing import Any
 
 from sdrlora.cli.commands.sim import flags
 from sdrlora.cli.commands.sim.report import (
     RATE_HEADS,
+    Reported,
     ResultTable,
-    add_report_flags,
     rate_cells,
     rate_fields,
     rate_text,
 )
-from sdrlora.cli.flags import values
-from sdrlora.cli.flags.parser import CommaList
 from sdrlora.cli.terminal.console import progress
+from sdrlora.settings.model import setting, switch
 from sdrlora.sim import Link, error_rates, exact_error_rates
 from sdrlora.sim.ber import ErrorRates
 from sdrlora.sim.link import MAPPINGS, MODULATIONS
 from sdrlora.text import counted
+from sdrlora.values import Several, one_of, whole
 
 _DETECTIONS = ("non-coherent", "coherent")
 _HEADS = (
@@ -28,81 +28,66 @@ _HEADS = (
 )
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the link").add_argument
-    some_of = flags.some_of
-    add(
-        "--modulation",
-        action=CommaList,
-        type=some_of(MODULATIONS),
-        default="lora,fsk",
-        metavar="NAME[,...]",
-        help="lora, fsk, psk (lora,fsk)",
+class Settings(flags.Simulated, Reported, title="the link"):
+    modulation: tuple[Any, ...] = setting(
+        Several(one_of(*MODULATIONS)), "NAME[,...]", "lora, fsk, psk (lora,fsk)", ("lora", "fsk")
     )
-    flags.add_sf_flag(add)
-    add(
-        "--ebn0",
-        action=CommaList,
-        type=flags.levels,
-        default="0:8",
-        metavar="DB",
-        help="like 4 or 0:8:2 (0:8)",
+    ebn0: tuple[float, ...] = setting(
+        flags.LEVELS, "DB", "like 4 or 0:8:2 (0:8)", flags.LEVELS("0:8")
     )
-    add("--symbols", type=values.positive_int, default=20_000, metavar="N", help="a point (20000)")
-    add(
-        "--detection",
-        action=CommaList,
-        type=some_of(_DETECTIONS),
-        default="non-coherent",
-        metavar="KIND[,...]",
-        help="non-coherent, coherent (non-coherent; psk is always coherent)",
+    symbols: int = setting(whole(1), "N", "a point (20000)", 20_000)
+    detection: tuple[str, ...] = setting(
+        Several(one_of(*_DETECTIONS)),
+        "KIND[,...]",
+        "non-coherent, coherent (non-coherent; psk is always coherent)",
+        ("non-coherent",),
     )
-    add(
-        "--equalise",
-        "--equalize",
-        action="store_true",
-        help="use the paths: a rake for lora, tone weights for fsk, MMSE for psk",
+    equalise: bool = switch(
+        "use the paths: a rake for lora, tone weights for fsk, MMSE for psk",
+        flags={"--equalise": True, "--equalize": True},
     )
-    add("--chirp", choices=("air", "paper"), default="air", help="radios' or Vangelista's (air)")
-    add("--mapping", choices=MAPPINGS, default="random", help="of bits to symbols (random)")
-    add("--bw", type=values.hertz, default=125e3, metavar="HZ", help="for --doppler (125k)")
-    flags.add_channel_flags(parser, "awgn,two-tap")
-    add_report_flags(parser)
+    chirp: str = setting(
+        one_of("air", "paper"), "air|paper", "radios' or Vangelista's (air)", "air"
+    )
+    mapping: Any = setting(
+        one_of(*MAPPINGS), "|".join(MAPPINGS), "of bits to symbols (random)", "random"
+    )
 
 
-def run(args: argparse.Namespace) -> None:
-    links = list(_links(args))
-    report = ResultTable(args, _HEADS)
-    with progress("sim ber", len(links) * len(args.ebn0) * args.symbols, " symbols") as bar:
+def run(settings: Settings) -> int:
+    links = list(_links(settings))
+    report = ResultTable(settings, _HEADS)
+    with progress("sim ber", len(links) * len(settings.ebn0) * settings.symbols, " symbols") as bar:
         for channel, link in links:
             report.begin(_words(channel, link), _theory(link))
-            for ebn0_db in args.ebn0:
+            for ebn0_db in settings.ebn0:
                 rates = error_rates(
-                    link, ebn0_db, args.symbols, seed=args.seed, progress=bar.advance
+                    link, ebn0_db, settings.symbols, seed=settings.seed, progress=bar.advance
                 )
-                record = _record(channel, link, ebn0_db, rates) | {"seed": args.seed}
+                record = _record(channel, link, ebn0_db, rates) | {"seed": settings.seed}
                 report.add(ebn0_db, rates.ber, _row(link, ebn0_db, rates), record)
     report.plot(
-        "Eb/N0 (dB)", "uncoded bit error rate", f"{counted(args.symbols, 'symbol')} a point"
+        "Eb/N0 (dB)", "uncoded bit error rate", f"{counted(settings.symbols, 'symbol')} a point"
     )
+    return 0
 
 
-def _links(args: argparse.Namespace) -> Iterator[tuple[str, Link]]:
+def _links(settings: Settings) -> Iterator[tuple[str, Link]]:
     """Each link, after its channel's name."""
-    models, interferer = flags.channel_models_from(args), flags.interferer_from(args)
-    for (name, model), modulation in product(models.items(), args.modulation):
-        kinds = product(args.sf, args.detection)
-        for sf, detection in [(args.sf[0], "coherent")] if modulation == "psk" else kinds:
+    models, interferer = flags.channel_models_from(settings, "awgn", "two-tap"), settings.interferer
+    for (name, model), modulation in product(models.items(), settings.modulation):
+        kinds = product(sorted(settings.sf), settings.detection)
+        for sf, detection in [(settings.sf[0], "coherent")] if modulation == "psk" else kinds:
             link = Link(
                 modulation,
                 sf,
                 model,
                 coherent=detection == "coherent",
-                equalise=args.equalise,
-                paper_chirp=args.chirp == "paper" and modulation == "lora",
-                mapping="gray" if modulation == "psk" else args.mapping,
+                equalise=settings.equalise,
+                paper_chirp=settings.chirp == "paper" and modulation == "lora",
+                mapping="gray" if modulation == "psk" else settings.mapping,
                 interferer=interferer,
-                bw=args.bw,
+                bw=settings.bw,
             )
             yield name, link
 

@@ -1,126 +1,98 @@
-"""The flags that `sim ber` and `sim per` share: levels, channels and the interferer."""
+"""The settings that `sim ber` and `sim per` share: levels, channels and the interferer."""
 
-import argparse
 import math
-from collections.abc import Callable, Collection
 from dataclasses import replace
+from typing import Any
 
-from sdrlora.cli.flags import values
-from sdrlora.cli.flags.parser import CommaList
+from sdrlora import values
 from sdrlora.errors import SettingError
+from sdrlora.phy import limits
+from sdrlora.settings.model import Model, setting
 from sdrlora.sim import AWGN, TWO_TAP, ChannelModel, Interferer, rayleigh, rice
 from sdrlora.sim.channels import MAX_DB
+from sdrlora.values import Several
 
 MAX_LEVELS = 1000
 _CHANNELS = {"awgn": AWGN, "two-tap": TWO_TAP, "rayleigh": rayleigh(), "rice": rice()}
 
 
-def add_sf_flag(add: Callable[..., object]) -> None:
-    """`add` is the `add_argument` of the group that it goes in."""
-    add(
-        "--sf",
-        action=CommaList,
-        type=values.spreading_factors,
-        default="7",
-        help="like 7, 7,9 or 5-12 (7)",
-    )
+def _levels(value: Any) -> list[float]:
+    """Decibels: 4, or FIRST:LAST[:STEP] with both ends included."""
+    first, *rest = map(values.number(), str(value).split(":"))
+    last, step = (rest[0] if rest else first), (rest[1] if len(rest) > 1 else 1.0)
+    if len(rest) > 2 or not step or not 0 <= (last - first) / step < MAX_LEVELS:
+        raise values.Unfit(f"1 to {MAX_LEVELS} levels, like 4, 0,3,6 or 0:8:2")
+    if max(abs(first), abs(last)) > MAX_DB:
+        raise values.Unfit(f"levels from -{MAX_DB} to {MAX_DB} dB")
+    count = int((last - first) / step + 1e-9) + 1  # 0.3 / 0.1 falls just short of 3
+    return [round(first + index * step, 9) for index in range(count)]
 
 
-def levels(text: str) -> list[float]:
-    """Decibels: 4, 0,3,6 or FIRST:LAST[:STEP] with both ends included."""
-    found: list[float] = []
-    for part in text.split(","):
-        first, *rest = map(values.number, part.split(":"))
-        last, step = (rest[0] if rest else first), (rest[1] if len(rest) > 1 else 1.0)
-        if len(rest) > 2 or not step or not 0 <= (last - first) / step < MAX_LEVELS - len(found):
-            raise argparse.ArgumentTypeError(
-                f"{text!r} is not 1 to {MAX_LEVELS} levels; write it like 4, 0,3,6 or 0:8:2"
-            )
-        count = int((last - first) / step + 1e-9) + 1  # 0.3 / 0.1 falls just short of 3
-        found += [round(first + index * step, 9) for index in range(count)]
-    if max(map(abs, found)) > MAX_DB:
-        raise argparse.ArgumentTypeError(f"{text!r} is out of range; give -{MAX_DB} to {MAX_DB} dB")
-    return list(dict.fromkeys(found))
+LEVELS = values.Several[float](_levels)
 
 
-def some_of(choices: Collection[str]) -> Callable[[str], list[str]]:
-    def parse(text: str) -> list[str]:
-        names = [name.strip() for name in text.lower().split(",")]
-        if unknown := [name for name in names if name not in choices]:
-            raise argparse.ArgumentTypeError(
-                f"{unknown[0]!r} is unknown; choose from {', '.join(choices)}"
-            )
-        return list(dict.fromkeys(names))
-
-    return parse
-
-
-def _taps(text: str) -> ChannelModel:
+def _taps(given: tuple[str, ...]) -> ChannelModel:
     """GAIN[@DELAY],... where a tap with no delay comes one chip after the last."""
     gains, delays = [], [-1.0]
-    try:
-        for part in text.split(","):
-            gain, at, delay = part.partition("@")
+    for part in ",".join(given).split(","):
+        gain, at, delay = part.partition("@")
+        try:
             gains.append(complex(gain))
             delays.append(float(delay) if at else delays[-1] + 1)
-        return ChannelModel(tuple(gains), tuple(delays[1:]))
-    except SettingError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not a list of taps; write it like 1,0.5 or 1,0.3+0.2j@2.5"
-        ) from None
+        except ValueError:
+            raise values.refusal("taps", part, "a list like 1,0.5 or 1,0.3+0.2j@2.5") from None
+    return ChannelModel(tuple(gains), tuple(delays[1:]))
 
 
-def add_channel_flags(parser: argparse.ArgumentParser, default: str) -> None:
-    parser.set_defaults(usual_channels=default.split(","))
-    add = parser.add_argument_group("the channel").add_argument
-    names = f"{', '.join(_CHANNELS)} ({default})"
-    add("--channel", action=CommaList, type=some_of(_CHANNELS), metavar="NAME[,...]", help=names)
-    add(
-        "--taps",
-        action=CommaList,
-        type=_taps,
-        metavar="GAIN[@CHIPS],...",
-        help="your own paths, like 1,0.5j@2.5",
+class Simulated(Model, title="the channel"):
+    sf: tuple[int, ...] = setting(Several(limits.sf_range), "SF", "like 7, 7,9 or 5-12 (7)", (7,))
+    bw: float = setting(limits.bandwidth, "HZ", "bandwidth (125k)", 125e3)
+    channel: tuple[str, ...] = setting(
+        Several(values.one_of(*_CHANNELS)),
+        "NAME[,...]",
+        f"{', '.join(_CHANNELS)} (awgn, and for ber two-tap too)",
+        (),
     )
-    add("--doppler", type=values.hertz, metavar="HZ", help="rayleigh, rice: the largest shift (0)")
-    add("--rice-k", type=values.number, metavar="DB", help="rice: steady over scattered power (6)")
-    add("--interferer-sf", type=int, metavar="SF", help="add a LoRa interferer at this SF")
-    add("--interferer-db", type=values.number, metavar="DB", help="its power over the signal's (0)")
-    add("--seed", type=values.whole, default=0, metavar="N", help="of all that is random (0)")
+    taps: tuple[str, ...] = setting(
+        Several(values.text, commas=False), "GAIN[@CHIPS],...", "your own, like 1,0.5j@2.5", ()
+    )
+    doppler: float = setting(values.hertz, "HZ", "rayleigh, rice: the largest shift (0)", 0.0)
+    rice_k: float | None = setting(values.decibels, "DB", "rice: steady over scattered power (6)")
+    interferer_sf: int | None = setting(limits.sf, "SF", "add a LoRa interferer at this SF")
+    interferer_db: float | None = setting(
+        values.decibels, "DB", "its power over the signal's (0)", needs="interferer_sf"
+    )
+    seed: int = setting(values.whole(0), "N", "of all that is random (0)", 0)
+
+    @property
+    def interferer(self) -> Interferer | None:
+        sf = self.interferer_sf
+        return None if sf is None else Interferer(sf, self.interferer_db or 0.0)
 
 
-def channel_models_from(args: argparse.Namespace) -> dict[str, ChannelModel]:
+def channel_models_from(settings: Simulated, *usual: str) -> dict[str, ChannelModel]:
     """Each model, under the name that the output gives it."""
-    names = args.channel or (["awgn"] if args.taps else args.usual_channels)
+    names = settings.channel or (("awgn",) if settings.taps else usual)
     models = {name: _CHANNELS[name] for name in names}
-    if args.rice_k is not None:
+    if settings.rice_k is not None:
         if "rice" not in models:
             raise SettingError("--rice-k describes Rice fading; add --channel rice")
-        models["rice"] = rice(args.rice_k)
-    if args.doppler:
+        models["rice"] = rice(settings.rice_k)
+    if settings.doppler:
         # If none fades, all are given the Doppler shift, so that they refuse it.
         fading = [name for name, model in models.items() if model.fades] or names
-        models |= {name: replace(models[name], doppler_hz=args.doppler) for name in fading}
-    if not args.taps:
+        models |= {name: replace(models[name], doppler_hz=settings.doppler) for name in fading}
+    if not settings.taps:
         return models
     if "two-tap" in models:
         raise SettingError("--taps and --channel two-tap both name the paths; give only one")
+    own = _taps(settings.taps)
     return {
         "taps" if name == "awgn" else f"{name}-taps": replace(
-            model, taps=args.taps.taps, delays_chips=args.taps.delays_chips
+            model, taps=own.taps, delays_chips=own.delays_chips
         )
         for name, model in models.items()
     }
-
-
-def interferer_from(args: argparse.Namespace) -> Interferer | None:
-    if args.interferer_sf is not None:
-        return Interferer(args.interferer_sf, args.interferer_db or 0.0)
-    if args.interferer_db is not None:
-        raise SettingError("--interferer-db needs an interferer; add --interferer-sf")
-    return None
 
 
 def channel_fields(

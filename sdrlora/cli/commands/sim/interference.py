@@ -1,10 +1,10 @@
 """`sim per --interference`: signals that are not LoRa, at levels over the frame's."""
 
-import argparse
 from dataclasses import dataclass
 
-from sdrlora.cli.flags import values
+from sdrlora import values
 from sdrlora.errors import SettingError
+from sdrlora.settings.model import Model, setting
 from sdrlora.sim import Interference
 from sdrlora.sim.channels import MAX_DB
 from sdrlora.sim.emitters import EMITTERS
@@ -34,16 +34,21 @@ class InterfererFlag:
 Mix = tuple[InterfererFlag, ...]  # all on the air at once
 
 
-def add_interference_flag(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument_group("interference that is not LoRa (default: none)").add_argument(
-        "--interference",
-        type=_mix,
-        action="append",
-        metavar="KIND[:DB][@HZ],...",
-        help=f"all at once, like carrier:40@12k,impulses:60; the kinds are {', '.join(EMITTERS)}. "
+class Interfered(Model, title="interference that is not LoRa (default: none)"):
+    interference: tuple[str, ...] = setting(
+        values.Several(values.text, commas=False),
+        "KIND[:DB][@HZ],...",
+        f"all at once, like carrier:40@12k,impulses:60; the kinds are {', '.join(EMITTERS)}. "
         "DB is over the signal's power (0), HZ from the channel's middle (random). "
         f"Repeat the flag for more curves, with {NONE} for a clean one",
+        (),
     )
+
+    @property
+    def mixes(self) -> list[Mix]:
+        """One for each curve."""
+        typed = self.interference or [NONE]
+        return list(dict.fromkeys(values.checked("interference", text, _mix) for text in typed))
 
 
 def _mix(text: str) -> Mix:
@@ -54,18 +59,11 @@ def _mix(text: str) -> Mix:
 def _source(text: str) -> InterfererFlag:
     rest, at, offset = text.partition("@")
     kind, colon, level = rest.partition(":")
-    if kind not in EMITTERS:
-        raise argparse.ArgumentTypeError(
-            f"{kind!r} is no kind of interference; choose from {', '.join(EMITTERS)}"
-        )
     return InterfererFlag(
-        kind, values.number(level) if colon else 0.0, values.hertz(offset) if at else None
+        values.one_of(*EMITTERS)(kind),
+        values.decibels(level) if colon else 0.0,
+        values.hertz(offset) if at else None,
     )
-
-
-def mixes_from(args: argparse.Namespace) -> list[Mix]:
-    """One for each curve."""
-    return list(dict.fromkeys(args.interference or [()]))
 
 
 def mix_field(mix: Mix) -> str | None:

@@ -1,30 +1,27 @@
 """`sdrlora sim per`: frame loss through the real transmitter and receiver."""
 
-import argparse
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
 
-from sdrlora.arguments import whole
+from sdrlora import values
 from sdrlora.cli.commands.sim import flags
 from sdrlora.cli.commands.sim.interference import (
-    add_interference_flag,
+    Interfered,
     mix_field,
     mix_words,
-    mixes_from,
 )
 from sdrlora.cli.commands.sim.report import (
     RATE_HEADS,
+    Reported,
     ResultTable,
-    add_report_flags,
     rate_cells,
     rate_fields,
 )
-from sdrlora.cli.flags import values
-from sdrlora.cli.flags.parser import CommaList
 from sdrlora.cli.terminal.console import progress, say
+from sdrlora.phy import limits
 from sdrlora.phy.bandwidths import sending_note
-from sdrlora.phy.limits import MAX_PAYLOAD
+from sdrlora.settings.model import Model, setting, switch
 from sdrlora.sim import Burst, Interferer, frame_loss
 from sdrlora.sim.interference import checked_interference
 from sdrlora.sim.per import FrameLoss, usable_rate
@@ -39,98 +36,94 @@ _AROUND_KNEE_DB = range(-3, 5)
 _AROUND_KNEE_FADING_DB = range(0, 24, 3)
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the frames").add_argument
-    add(
-        "--snr",
-        action=CommaList,
-        type=flags.levels,
-        metavar="DB",
-        help="inside the bandwidth, like -10 or -14:-8:0.5 (around the threshold)",
+class _Faults(Model, title="the transmitter's faults (default: none)"):
+    cfo: float = setting(values.hertz, "HZ", "carrier error", 0.0)
+    ppm: float = setting(values.number(), "PPM", "chip clock error", 0.0)
+    drift: float = setting(values.number(), "HZ/S", "carrier drift", 0.0)
+    linewidth: float = setting(values.hertz, "HZ", "phase noise", 0.0)
+
+
+class Settings(_Faults, flags.Simulated, Interfered, Reported, title="the frames"):
+    snr: tuple[float, ...] = setting(
+        flags.LEVELS, "DB", "inside the bandwidth, like -10 or -14:-8:0.5 (near the threshold)", ()
     )
-    add("--frames", type=values.positive_int, default=100, metavar="N", help="a point (100)")
-    flags.add_sf_flag(add)
-    add("--cr", action=CommaList, type=_code_rates, default="4/5", help="like 4/5 or 4/5,4/8 (4/5)")
-    add("--length", type=int, default=32, metavar="N", help="bytes in the payload (32)")
-    add("--preamble", type=int, metavar="N", help="upchirps (8)")
-    add("--implicit", action="store_true", help="frames have no header")
-    add("--long-interleaver", action="store_true", help="that of SX128x and LR11xx radios")
-    add("--bw", type=values.hertz, default=125e3, metavar="HZ", help="bandwidth (125k)")
-    add("--rate", type=values.hertz, metavar="R", help="samples a second (twice the bandwidth)")
-    add = parser.add_argument_group("the transmitter's faults (default: none)").add_argument
-    add("--cfo", type=values.hertz, default=0.0, metavar="HZ", help="carrier error")
-    add("--ppm", type=values.number, default=0.0, help="chip clock error")
-    add("--drift", type=values.number, default=0.0, metavar="HZ/S", help="carrier drift")
-    add("--linewidth", type=values.hertz, default=0.0, metavar="HZ", help="phase noise")
-    flags.add_channel_flags(parser, "awgn")
-    add_interference_flag(parser)
-    add_report_flags(parser)
+    frames: int = setting(values.whole(1), "N", "a point (100)", 100)
+    cr: tuple[str, ...] = setting(
+        values.Several(limits.code_rate), "4/N", "like 4/5 or 4/5,4/8 (4/5)", ("4/5",)
+    )
+    length: int = setting(limits.length, "N", "bytes in the payload (32)", 32)
+    preamble: int | None = setting(limits.preamble, "N", "upchirps (8)")
+    implicit: bool = switch("frames have no header")
+    long_interleaver: bool = switch("that of SX128x and LR11xx radios")
+    rate: float | None = setting(values.hertz, "R", "samples a second (twice the bandwidth)")
 
 
-def _code_rates(text: str) -> list[str]:
-    return list(dict.fromkeys(values.code_rate(part.strip()) for part in text.split(",")))
-
-
-def run(args: argparse.Namespace) -> None:
-    interferer = flags.interferer_from(args)
+def run(settings: Settings) -> int:
+    interferer = settings.interferer
     curves = [
-        (channel, burst, mix, usable_rate(burst, args.rate), args.snr or _usual_levels(burst))
-        for (channel, burst), mix in product(_bursts(args), mixes_from(args))
+        (
+            channel,
+            burst,
+            mix,
+            usable_rate(burst, settings.rate),
+            settings.snr or _usual_levels(burst),
+        )
+        for (channel, burst), mix in product(_bursts(settings), settings.mixes)
     ]
     for *_, mix, rate, levels in curves:  # a bad point is refused before any is printed
         checked_interference(
             (interferer.at(snr_db) for interferer, snr_db in product(mix, levels)), rate
         )
-    if note := sending_note(args.bw):
+    if note := sending_note(settings.bw):
         say(note)
-    report = ResultTable(args, _HEADS)
-    total = args.frames * sum(len(levels) for *_, levels in curves)
+    report = ResultTable(settings, _HEADS)
+    total = settings.frames * sum(len(levels) for *_, levels in curves)
     with progress("sim per", total, " frames") as bar:
         for channel, burst, mix, rate, levels in curves:
             words = _words(channel, burst, interferer)
-            report.begin([*words, mix_words(mix)] if args.interference else words)
+            report.begin([*words, mix_words(mix)] if settings.interference else words)
             for snr_db in levels:
                 point = replace(burst, snr_db=snr_db)
                 loss = frame_loss(
                     point,
-                    args.frames,
+                    settings.frames,
                     rate=rate,
                     interferer=interferer,
                     interference=[interferer.at(snr_db) for interferer in mix],
-                    seed=args.seed,
+                    seed=settings.seed,
                     progress=bar.advance,
                 )
                 row = f"{snr_db:6g}  {rate_cells(loss.per)}  {loss.per.errors:7,}  {loss.wrong:7,}"
                 record = _record(channel, point, interferer, loss)
-                record |= {"rate": rate, "seed": args.seed, "interference": mix_field(mix)}
+                record |= {"rate": rate, "seed": settings.seed, "interference": mix_field(mix)}
                 report.add(snr_db, loss.per, row, record)
-    note = f"{counted(args.frames, 'frame')} a point"
+    note = f"{counted(settings.frames, 'frame')} a point"
     report.plot("SNR inside the bandwidth (dB)", "frame loss", note)
+    return 0
 
 
-def _bursts(args: argparse.Namespace) -> Iterator[tuple[str, Burst]]:
+def _bursts(settings: Settings) -> Iterator[tuple[str, Burst]]:
     """Each curve's frame, after its channel's name."""
-    whole("the length", args.length, 0, MAX_PAYLOAD)
-    models = flags.channel_models_from(args)
-    for (name, model), sf, cr in product(models.items(), args.sf, args.cr):
+    models = flags.channel_models_from(settings, "awgn")
+    for (name, model), sf, cr in product(models.items(), sorted(settings.sf), settings.cr):
         sent = Transmission(
-            bytes(args.length),
-            sf,
-            args.bw,
-            cr,
-            implicit=args.implicit,
-            preamble=args.preamble,
-            long_interleaver=args.long_interleaver,
+            bytes(settings.length),
+            sf=sf,
+            bw=settings.bw,
+            cr=cr,
+            implicit=settings.implicit,
+            preamble=settings.preamble,
+            long_interleaver=settings.long_interleaver,
         )
         burst = Burst(
             sent,
-            cfo_hz=args.cfo,
-            clock_ppm=args.ppm,
-            drift_hz_s=args.drift,
-            linewidth_hz=args.linewidth,
+            cfo_hz=settings.cfo,
+            clock_ppm=settings.ppm,
+            drift_hz_s=settings.drift,
+            linewidth_hz=settings.linewidth,
             channel=model,
         )
-        yield name, burst.within(usable_rate(burst, args.rate))
+        yield name, burst.within(usable_rate(burst, settings.rate))
 
 
 def _usual_levels(burst: Burst) -> list[float]:

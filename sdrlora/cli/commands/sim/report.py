@@ -1,6 +1,5 @@
 """A simulation's points, printed as they come and plotted at the end."""
 
-import argparse
 import csv
 import json
 import sys
@@ -9,18 +8,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sdrlora.cli.terminal.console import above_live_line, say
+from sdrlora.settings.model import Model, file, switch
 from sdrlora.sim import Rate
 
 RATE_HEADS = "{:>10}  {:^20}"
 
 
-def add_report_flags(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("outputs (default: a table)")
-    form = group.add_mutually_exclusive_group().add_argument
-    form("--json", action="store_true", help="one JSON object a point")
-    form("--csv", action="store_true", help="the same fields as CSV")
-    group.add_argument("--plot", type=Path, metavar="FILE", help="also draw to .png, .svg or .pdf")
-    group.add_argument("--force", action="store_true", help="replace that file if it exists")
+class Reported(Model, title="outputs (default: a table)"):
+    json: bool = switch("one JSON object a point")
+    csv: bool = switch("the same fields as CSV", excludes=("json",))
+    plot: str | None = file("also draw to .png, .svg or .pdf")
+    force: bool = switch("replace that file if it exists")
 
 
 def rate_text(rate: Rate) -> str:
@@ -46,19 +44,19 @@ class _Series:
 
 
 class ResultTable:
-    def __init__(self, args: argparse.Namespace, heads: str) -> None:
-        self._args, self._heads = args, heads
+    def __init__(self, settings: Reported, heads: str) -> None:
+        self._settings, self._heads = settings, heads
         self._series: list[_Series] = []
         self._csv: csv.DictWriter[str] | None = None
         self._picture = None
-        if args.plot:
+        if settings.plot:
             from sdrlora.plots.picture import Picture
 
-            self._picture = Picture(args.plot, args.force)
+            self._picture = Picture(Path(settings.plot), settings.force)
 
     def begin(self, words: list[str], theory: Callable[[float], float] | None = None) -> None:
         """Start a curve. The words that all curves share become the plot's title."""
-        if not (self._args.json or self._args.csv):
+        if not (self._settings.json or self._settings.csv):
             with above_live_line():
                 print("\n" * bool(self._series) + ", ".join(words), self._heads, sep="\n")
         self._series.append(_Series(words, theory))
@@ -66,8 +64,8 @@ class ResultTable:
     def add(self, level_db: float, rate: Rate, row: str, record: dict[str, object]) -> None:
         self._series[-1].points[level_db] = rate
         with above_live_line():
-            if not self._args.csv:
-                print(json.dumps(record) if self._args.json else row)
+            if not self._settings.csv:
+                print(json.dumps(record) if self._settings.json else row)
             else:
                 if self._csv is None:
                     self._csv = csv.DictWriter(sys.stdout, list(record), lineterminator="\n")

@@ -1,6 +1,5 @@
 """tx without a radio: frames to a recording."""
 
-import argparse
 import math
 from itertools import count
 from pathlib import Path
@@ -8,15 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from sdrlora.cli.commands.tx.payloads import repeated
-from sdrlora.cli.flags import options
-from sdrlora.cli.flags.networks import sending_preset
+from sdrlora.cli.commands.tx.settings import Settings
 from sdrlora.cli.terminal.console import say
 from sdrlora.errors import SettingError
 from sdrlora.phy.bandwidths import sending_note
+from sdrlora.protocols.selection import only
 from sdrlora.radios.sending import AMPLITUDE
 from sdrlora.recordings import RecordingWriter, create_recording
 from sdrlora.text import counted
-from sdrlora.transmit.pacing import Pacing
+from sdrlora.transmit.pacing import rest_s
 from sdrlora.transmitter import Transmission
 from sdrlora.units import format_hz
 
@@ -27,11 +26,9 @@ MAX_SAMPLES = 10**11  # 800 GB as floats: more must be a typing mistake
 _SILENCE = np.zeros(1 << 16, np.complex64)
 
 
-def write_file(
-    args: argparse.Namespace, frames: list[Transmission], times: int, pacing: Pacing
-) -> None:
-    center, offset_hz = _placing(args)
-    rate = args.rate
+def write_file(settings: Settings, frames: list[Transmission], times: int) -> None:
+    center, offset_hz = _placing(settings)
+    rate = settings.rate
     if rate is None:
         rate = RATE_STEP * math.ceil(2 * (abs(offset_hz) + frames[0].bw) / RATE_STEP)
     frames = [frame.within(rate, offset_hz) for frame in frames]
@@ -40,20 +37,21 @@ def write_file(
     if note := sending_note(first.bw):
         say(note)
     margin_s = MARGIN_SYMBOLS * 2**first.sf / first.bw
-    share = _duty_percent(args) / 100
+    share = _duty_percent(settings) / 100
     spans_s = [
-        max(f.duration_s + pacing.rest_s(f.duration_s), f.duration_s / share) for f in frames
+        max(f.duration_s + rest_s(settings.interval, f.duration_s), f.duration_s / share)
+        for f in frames
     ]
     last_rest_s = spans_s[-1] - frames[-1].duration_s
     total_s = min(times, MAX_SAMPLES) * sum(spans_s) - last_rest_s  # min: to fit a float
     if total_s * rate > MAX_SAMPLES:
         raise SettingError(
-            f"the file would hold over {MAX_SAMPLES:,} samples; lower --repeat or --interval"
+            f"the file would hold over {MAX_SAMPLES:,} samples; lower `repeat` or `interval`"
         )
 
-    name = _new_name(args.format) if args.out is None else args.out
+    name = _new_name(settings.format) if settings.out is None else settings.out
     with create_recording(
-        name, rate=rate, center=center, format=args.format, force=args.force
+        name, rate=rate, center=center, format=settings.format, force=settings.force
     ) as out:
         written, start_s = 0, margin_s
         for frame, span_s in repeated(zip(frames, spans_s, strict=True), times):
@@ -68,29 +66,29 @@ def write_file(
         f"wrote {counted(len(frames) * times, 'frame')} to {out.path or 'standard output'}: "
         f"{written / rate:.3f} s at {format_hz(rate, 'S/s')}"
     )
-    if args.out is None:
-        flags = "--device pluto" + (" --freq 868.1M" if args.freq is None else "")
+    if settings.out is None:
+        flags = "--device pluto" + (" --freq 868.1M" if settings.freq is None else "")
         say(f"nothing went on the air; to send it, add a radio and frequency: {flags}")
 
 
-def _duty_percent(args: argparse.Namespace) -> float:
+def _duty_percent(settings: Settings) -> float:
     """A file has no hour to budget, so each frame is followed by its share of silence."""
-    preset = sending_preset(args) if args.text else None
+    preset = settings.network if settings.text else None
     usual = preset.bands[0].duty_percent if preset and preset.bands else 100.0
-    return float(args.duty_cycle or usual)
+    return float(settings.duty_cycle or usual)
 
 
-def _placing(args: argparse.Namespace) -> tuple[float | None, float]:
+def _placing(settings: Settings) -> tuple[float | None, float]:
     """The recording's centre, if known, and the frame's offset from it."""
-    freq = options.send_freq_from(args)
-    offset_hz = 0.0 if args.offset is None else options.only(args.offset, "--offset")
+    freq = settings.freq_hz
+    offset_hz = 0.0 if settings.offset is None else only("offset", settings.offset)
     if freq is None:
-        return args.center, offset_hz
-    if args.center is None:
+        return settings.center, offset_hz
+    if settings.center is None:
         return freq - offset_hz, offset_hz
-    if args.offset is not None:
-        raise SettingError("--freq, --center and --offset overlap; give only two of them")
-    return args.center, freq - args.center
+    if settings.offset is not None:
+        raise SettingError("`freq`, `center` and `offset` overlap; give only two of them")
+    return settings.center, freq - settings.center
 
 
 def _new_name(format: str | None) -> str:

@@ -1,47 +1,38 @@
 """What tx sends: a flag's value, or a frame a line from standard input."""
 
-import argparse
 import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
-from sdrlora.cli.commands.tx.text import add_text_flags, check_without_text, text_packets
+from sdrlora.cli.commands.tx.settings import Settings
+from sdrlora.cli.commands.tx.text import text_packets
 from sdrlora.cli.terminal.console import say
 from sdrlora.errors import SettingError
+from sdrlora.settings.sending import Sender
+from sdrlora.settings.signal import Keyed
 from sdrlora.transmitter import Transmission
 
 _Item = TypeVar("_Item")
 _MAX_LINE_BYTES = 4096  # holds any frame as spaced hex, and bounds what a binary file costs
 
 
-def add_payload_flags(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("the payload (default: a frame a line from standard input)")
-    add = group.add_mutually_exclusive_group().add_argument
-    add("--payload", metavar="TEXT", help="up to 255 bytes of text")
-    add("--payload-hex", metavar="HEX", help="or of hex; - reads a line of hex for each frame")
-    add(
-        "--text",
-        help="or a message that the stations of --preset meshtastic, meshcore or aprs read",
-    )
-    add_text_flags(parser)
-
-
-def payloads_from(args: argparse.Namespace, amateur: bool) -> tuple[Iterable[bytes], int]:
+def payloads_from(settings: Settings, amateur: bool) -> tuple[Iterable[bytes], int]:
     """And how often to send each. A flag's value is checked at once; lines, as they are needed."""
-    if args.text is not None:
-        return text_packets(args, amateur), 1
-    check_without_text(args)
-    return _bare_payloads(args), args.repeat
+    if settings.text is not None:
+        return text_packets(settings, amateur), 1
+    if stray := settings.given(Sender) | settings.given(Keyed):
+        raise SettingError(f"`{min(stray)}` goes with `text`; add that, or drop it")
+    return _bare_payloads(settings), settings.repeat
 
 
-def _bare_payloads(args: argparse.Namespace) -> Iterable[bytes]:
-    if args.payload is not None:
-        return [Transmission(os.fsencode(args.payload)).payload]
-    if args.payload_hex not in (None, "-"):
-        return [Transmission(_from_hex(os.fsencode(args.payload_hex))).payload]
-    return _lines(bytes if args.payload_hex is None else _from_hex)
+def _bare_payloads(settings: Settings) -> Iterable[bytes]:
+    if settings.payload is not None:
+        return [Transmission(os.fsencode(settings.payload)).payload]
+    if settings.payload_hex is not None and settings.payload_hex != "-":
+        return [Transmission(_from_hex(os.fsencode(settings.payload_hex))).payload]
+    return _lines(bytes if settings.payload_hex is None else _from_hex)
 
 
 def repeated(items: Iterable[_Item], times: int) -> Iterator[_Item]:
@@ -72,4 +63,4 @@ def _lines(parse: Callable[[bytes], bytes]) -> Iterator[bytes]:
         found = True
         yield payload
     if not found:
-        raise SettingError("there is nothing to send; give --payload, or lines on standard input")
+        raise SettingError("there is nothing to send; give `payload`, or lines on standard input")

@@ -153,7 +153,7 @@ class Meshtastic(Dialect):
             line = "such a packet goes only under a channel's key; ask for no PKI to allow that"
             return self._refuse(packet, "PKI_FAILED", line)
         elif channel >= len(self._setup.channels):
-            return self._refuse(packet, "NO_CHANNEL", "there is no such channel; add it to --keys")
+            return self._refuse(packet, "NO_CHANNEL", "there is no such channel; add it to `keys`")
         elif contents["portnum"] != NODEINFO and self._may_be_meant_privately(packet):
             line = (
                 "that node may be a private channel's, and this would go under the public key; "
@@ -166,7 +166,7 @@ class Meshtastic(Dialect):
             except Malformed:
                 return self._refuse(packet, "BAD_REQUEST", "its position is malformed")
             packet = replace(packet, data=api.rewritten_data(packet.data, payload=position))
-        if self.station.rules.transmit and self._nodeinfo_sent_s == -math.inf and not licensed:
+        if self.station.settings.transmit and self._nodeinfo_sent_s == -math.inf and not licensed:
             self._send_nodeinfo(channel)
         if want_ack and packet.id not in self._unconfirmed:
             self._unconfirmed[packet.id] = _Unconfirmed(packet)
@@ -205,7 +205,7 @@ class Meshtastic(Dialect):
         )
 
     def _send(self, packet: Packet) -> None:
-        if self._setup.identity.licensed and self.station.rules.transmit:
+        if self._setup.identity.licensed and self.station.settings.transmit:
             if not self._call_sign_timer:
                 self._send_call_sign()
             self._sent_since_call_sign = True
@@ -324,7 +324,7 @@ class Meshtastic(Dialect):
 
     def _hear_own(self, packet: Packet) -> None:
         if (packet.sender, packet.id, True) not in self._seen:
-            self.station.note("heard another sender with our number; give each its own --node-file")
+            self.station.note("heard another sender with our number; give each its own `node_file`")
         elif (waiting := self._unconfirmed.get(packet.id)) and not waiting.relayed:
             waiting.relayed = True
             self._report_result(packet, _ACK)
@@ -358,7 +358,7 @@ class Meshtastic(Dialect):
 
     def _answer(self, packet: Packet) -> None:
         """All that goes out unasked by a client: an acknowledgement, or our name."""
-        if packet.to != self._own.number or not self.station.rules.transmit:
+        if packet.to != self._own.number or not self.station.settings.transmit:
             return
         contents = {} if packet.channel is None else packet.contents
         if contents.get("portnum") == NODEINFO and contents.get("want_response"):

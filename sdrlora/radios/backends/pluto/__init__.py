@@ -80,7 +80,7 @@ def _as_uri(address: str) -> str:
 def _context(iio: ModuleType, uri: str) -> Any:
     with failing_as(
         f"no Pluto answers at {uri} ({{reason}}); plug it in and let it start, or give its "
-        "address as --device pluto:URI"
+        "address as `device` pluto:URI"
     ):
         context = iio.Context(uri)
         context.set_timeout(round(1000 * STALL_S))

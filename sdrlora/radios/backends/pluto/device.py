@@ -182,7 +182,7 @@ class Pluto(Sender):
 
     def _prepare(self, front_end: FrontEnd, *, sending: bool) -> None:
         if front_end.bias_tee:
-            raise SettingError(f"{self.name} has no bias tee; leave --bias-tee out")
+            raise SettingError(f"{self.name} has no bias tee; leave `bias_tee` out")
         if front_end.antenna is not None:
             ports = self._chip.ports(sending=sending)
             port = checked_antenna(self.name, front_end.antenna, ports, sending=sending)
@@ -201,7 +201,7 @@ class Pluto(Sender):
             if not isinstance(error, OSError):
                 raise
             if error.errno == errno.EINVAL:
-                fault = "refused a setting; check --freq, --rate, --gain and --antenna"
+                fault = "refused a setting; check `freq`, `rate`, `gain` and `antenna`"
             elif error.errno == errno.EBUSY:
                 fault = "is in use; close the other program that streams from it"
             else:

@@ -192,6 +192,6 @@ def connect(address: str) -> RtlTcp:
         host = ""
     if not host:
         raise SettingError(
-            f"{address!r} is no server's address; give --device rtl_tcp:HOST or rtl_tcp:HOST:PORT"
+            f"{address!r} is no server's address; give `device` rtl_tcp:HOST or rtl_tcp:HOST:PORT"
         )
     return RtlTcp(f"rtl_tcp:{address}", host, DEFAULT_PORT if port is None else port)

@@ -36,7 +36,7 @@ class DeviceSettings:
     def limits(self, direction: int) -> Limits:
         if not self._library.call("getNumChannels", self._device, direction):
             verb = "send" if direction == TX else "receive"
-            raise SettingError(f"{self._name} cannot {verb}; give another --device")
+            raise SettingError(f"{self._name} cannot {verb}; give another `device`")
         channel, quirks = (self._device, direction, 0), self._quirks
         freqs = self._library.ranges("getFrequencyRange", *channel) or _UNLIMITED
         rates = quirks.rates or self._library.ranges("getSampleRateRange", *channel)
@@ -134,7 +134,7 @@ class DeviceSettings:
             if not self._quirks.lists_absent_bias_tee:
                 raise
         if on and not self._bias_keys:
-            raise SettingError(f"{self._name} has no bias tee; leave --bias-tee out")
+            raise SettingError(f"{self._name} has no bias tee; leave `bias_tee` out")
 
     def _write(self, key: str, on: bool) -> None:
         self._library.call("writeSetting", self._device, key.encode(), b"true" if on else b"false")

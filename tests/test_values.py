@@ -16,22 +16,22 @@ HELLO = Path(__file__).parents[1] / "captures" / "hello.sigmf-meta"
 SAMPLES = np.pad(sdrlora.modulate(b"hello", sf=8, ldro=True, rate=250e3), 999)
 
 NO_NUMBER = ["fast", b"7", object(), 1j, True, np.ones((2, 2)), [None]]
-NO_WHOLE = [*NO_NUMBER, "7", 7.5]
+NO_WHOLE = [*NO_NUMBER, "7.5", 7.5]
 NO_SWITCH = ["no", "off", "", 2, [False], np.ones(2), object()]
 NO_TEXT = [5, b"4/5", ["4/5"], np.ones(2)]
 SIGNAL = {
-    "sf": [*NO_WHOLE, None],
-    "bw": [*NO_NUMBER, None, "125k"],
+    "sf": NO_WHOLE,
+    "bw": [*NO_NUMBER, "125"],
     "sync_word": NO_WHOLE,
     "ldro": ["no", 2, ["on"], np.ones(2)],
     "cr": NO_TEXT,
     **dict.fromkeys(("invert_iq", "implicit", "crc"), NO_SWITCH),
 }
-HEARING = SIGNAL | {"freq": [*NO_NUMBER, "868.1M"], "offset": NO_NUMBER, "length": NO_WHOLE}
+HEARING = SIGNAL | {"freq": [*NO_NUMBER, "868.1"], "offset": NO_NUMBER, "length": NO_WHOLE}
 HEARING |= {"channels": [7, "868.1M", [868.1e6]]}
 SENDING = SIGNAL | {"preamble": NO_WHOLE, "chip": NO_TEXT, "payload": ["text", None, 1.5, [1]]}
-STREAM = {"rate": [*NO_NUMBER, "1M"], "center": NO_NUMBER}
-TIMED = STREAM | {"start": [0, "2024-01-31"]}
+STREAM = {"rate": [*NO_NUMBER, "1 M S"], "center": NO_NUMBER}
+TIMED = STREAM | {"start": [0, "31 January"]}
 DECODING = HEARING | STREAM | {"trace": NO_SWITCH, "format": NO_TEXT}
 
 
@@ -108,7 +108,7 @@ def test_ldro_takes_the_command_lines_words(word, heard):
 
 
 def test_loose_spellings_that_can_mean_only_one_thing_are_taken():
-    loose = {"rate": "250e3", "bw": "125000", "invert_iq": None, "implicit": 0, "ldro": 1}
+    loose = {"rate": "250k", "bw": "125000", "invert_iq": None, "implicit": 0, "ldro": 1}
     frames = sdrlora.decode(list(SAMPLES), sf=np.arange(7, 9, dtype=np.uint8), **loose)
     assert [frame.payload for frame in frames] == [b"hello"]
 

@@ -1,0 +1,127 @@
+"""The way of each frame to the terminal, the page and the outputs."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+from sdrlora import values
+from sdrlora.cli.terminal.console import print_line
+from sdrlora.errors import SettingError
+from sdrlora.frame import Frame
+from sdrlora.outputs.lines import TerminalLines, json_line, text_line
+from sdrlora.pipeline.pipeline import Tap
+from sdrlora.protocols.selection import Selection
+from sdrlora.settings.model import setting, switch
+from sdrlora.settings.outputs import OUTPUTS, Outputs
+from sdrlora.settings.signal import KEYS_VARIABLE, Keyed, Payloads, Receiving
+from sdrlora.settings.sources import Tuner
+
+if TYPE_CHECKING:
+    from sdrlora.cli.wiring.page import ServedPage
+    from sdrlora.outputs.outbox import Origin
+
+_Route = Callable[[Frame, str | None], None]
+
+
+class Reporting(Payloads, Outputs, title=OUTPUTS):
+    """What every command that receives can do with its frames."""
+
+    json: bool = switch("one JSON object a line")
+    web: str | None = setting(
+        values.port, "[HOST:]PORT", "serve a live page: the band, frames, nodes and map"
+    )
+    forward_pipe: bool = switch(
+        "a radio feeds the pipe, so any server will do", needs="forward", rare=True
+    )
+
+
+class NoPage:
+    """Stands in for `ServedPage` without --web."""
+
+    def announce(self) -> None: ...
+    def add(self, frame: Frame, file: str | None) -> None: ...
+    def outlast(self, stop: object) -> None: ...
+    def tap(self, *_: object) -> Tap:
+        return lambda blocks: blocks
+
+
+Page: TypeAlias = "ServedPage | NoPage"
+_NO_PAGE = NoPage()
+
+
+def page_from(settings: Reporting) -> AbstractContextManager[Page]:
+    """Enter this first, and give the page to `open_sinks`, and its `tap` to the pipeline."""
+    if settings.web is None:
+        return nullcontext(_NO_PAGE)
+    from sdrlora.cli.wiring.page import served_page
+
+    return served_page(settings.web)
+
+
+def key_files(settings: Keyed) -> tuple[str, ...]:
+    """With the environment's keys, which only the command line reads unasked."""
+    return settings.keys + (f"${KEYS_VARIABLE}",) * bool(os.environ.get(KEYS_VARIABLE))
+
+
+def payload_reader(settings: Reporting) -> Callable[[Frame], Frame]:
+    """One serves all of a command's files, so that a join in one unlocks the next."""
+    keys = settings.keys if settings.protocol.lower() == "none" else key_files(settings)
+    return Selection(Receiving.of(settings, keys=keys)).reader().with_message
+
+
+class Sinks(NamedTuple):
+    page: Page
+    route: _Route
+
+    def send(self, frame: Frame, file: str | None = None) -> None:
+        """A frame's file is named where there are several."""
+        self.page.add(frame, file)
+        self.route(frame, file)
+
+
+@contextmanager
+def open_sinks(settings: Reporting, *, live: bool, page: Page = _NO_PAGE) -> Iterator[Sinks]:
+    """`live` says that the source cannot wait for a slow output."""
+    with _open_routes(settings, live) as route:
+        page.announce()
+        yield Sinks(page, route)
+
+
+@contextmanager
+def _open_routes(settings: Reporting, live: bool) -> Iterator[_Route]:
+    binary = "-" in settings.pcap
+    if binary and settings.json:
+        raise SettingError("`pcap` - and `json` both need standard output; use `log` for JSON")
+    line: Callable[[Frame, str | None], str] = json_line if settings.json else text_line
+    if sys.stdout.isatty() and not (settings.json or binary):
+        line = TerminalLines(live)
+
+    def show(frame: Frame, file: str | None) -> None:
+        print_line(line(frame, file), sys.stderr if binary else sys.stdout)
+
+    if not settings.given(Outputs).keys() - {"sync_word"}:  # start-up is spared the rest
+        yield show
+        return
+
+    from sdrlora.outputs.deliveries import delivering
+    from sdrlora.outputs.routes import routes_to
+
+    with delivering(routes_to(settings, _origin(settings, live)), live) as send:
+
+        def send_and_show(frame: Frame, file: str | None) -> None:
+            send(frame, file)
+            show(frame, file)
+
+        yield send_and_show
+
+
+def _origin(settings: Reporting, live: bool) -> "Origin":
+    """A recording can be live too: replayed in real time, or piped in."""
+    origin: Origin = "pipe" if live else "file"
+    if isinstance(settings, Tuner) and settings.device:
+        origin = "replay" if settings.is_replay else "radio"
+    if settings.forward_pipe and origin != "pipe":
+        raise SettingError("`forward_pipe` goes with samples from a pipe; drop it")
+    return "radio" if settings.forward_pipe else origin

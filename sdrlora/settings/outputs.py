@@ -1,0 +1,30 @@
+"""Where frames go. An output's setting has a row in outputs/routes.py."""
+
+from sdrlora import values
+from sdrlora.phy import limits
+from sdrlora.settings.model import Model, file, files, setting, switch
+
+OUTPUTS = "outputs (any number at once)"
+_ADDRESSES = values.Several[str](values.text, commas=False)
+
+
+class Outputs(Model, title=OUTPUTS):
+    """The keywords of `open_outputs`, and flags of every command that receives."""
+
+    log: tuple[str, ...] = files("append JSON lines")
+    pcap: tuple[str, ...] = files("for Wireshark: append to a file, pipe or -")
+    force: bool = switch("replace an output file that exists")
+
+    forward: tuple[str, ...] = setting(_ADDRESSES, "HOST:PORT", "to a LoRaWAN server, over UDP", ())
+    gateway_id: str | None = setting(
+        values.text, "EUI", "with --forward: 16 hex digits", needs="forward"
+    )
+    forward_at_once: bool = switch(
+        "do not let gateways that can answer report first", needs="forward", rare=True
+    )
+    sync_word: int | None = setting(limits.sync_word, None, None)  # to forward, besides LoRaWAN's
+
+    mqtt: tuple[str, ...] = setting(_ADDRESSES, "URL", "mqtt[s]://[USER@]HOST[:PORT][/TOPIC]", ())
+    mqtt_all: bool = switch("send private content to a public broker too", needs="mqtt", rare=True)
+    mqtt_ca: str | None = file("trust this authority, not the system's", needs="mqtt", rare=True)
+    mqtt_cert: str | None = file("log in with this certificate and key", needs="mqtt", rare=True)
