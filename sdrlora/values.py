@@ -10,7 +10,6 @@ import os
 import reprlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from numbers import Integral
 from typing import Any, Generic, TypeAlias, TypeVar
@@ -63,15 +62,14 @@ def optional(kind: Kind[_Value]) -> Kind[_Value | None]:
     return lambda value: None if value is None else kind(value)
 
 
-@dataclass(frozen=True)
 class Several(Generic[_Value]):
     """One value or many. With `commas`, text may list them, and each counts once.
 
     `kind` gives one value, or a `range` or list of them.
     """
 
-    kind: Kind[Any]
-    commas: bool = True
+    def __init__(self, kind: Kind[Any], commas: bool = True) -> None:
+        self.kind, self.commas = kind, commas
 
     def __call__(self, given: Any) -> tuple[_Value, ...]:
         many = isinstance(given, Iterable) and not isinstance(given, str | bytes | bytearray)

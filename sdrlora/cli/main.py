@@ -9,9 +9,9 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
-from sdrlora import __version__
+from sdrlora import __version__, notes
 from sdrlora.cli.flags.parser import Parser
-from sdrlora.cli.terminal.console import discard_if_closed, never_wait, notes_said, say
+from sdrlora.cli.terminal.console import discard_if_closed, never_wait, say
 from sdrlora.cli.terminal.stalls import stalls
 from sdrlora.cli.terminal.stopping import INTERRUPTED
 from sdrlora.errors import SdrLoraError, SettingError
@@ -91,7 +91,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if getattr(sys, name) is None:  # started with it closed
             setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
     try:
-        with stalls.guarded(), notes_said():
+        with stalls.guarded(), notes.diverted(say):
             return _status_of(sys.argv[1:] if argv is None else argv)
     except KeyboardInterrupt:
         return INTERRUPTED

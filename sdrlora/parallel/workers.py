@@ -7,7 +7,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,7 +57,7 @@ def _serve_parent() -> None:
 def open_workers(
     jobs: int, scheduler: str | None, quiet: bool = True
 ) -> AbstractContextManager[Workers]:
-    """`quiet` silences Dask, which logs tracebacks where a command says one line."""
+    """`quiet` turns off all of the process's logging while Dask is in use, as a command may."""
     return local_workers(jobs) if scheduler is None else dask_workers(scheduler, quiet)
 
 
@@ -75,10 +75,15 @@ def local_workers(jobs: int) -> Iterator[Workers]:
 
 @contextmanager
 def dask_workers(address: str, quiet: bool) -> Iterator[Workers]:
+    with ExitStack() as undo:
+        if quiet:  # Dask logs tracebacks, and sets its own loggers' levels as it connects
+            logging.disable()
+            undo.callback(logging.disable, logging.NOTSET)
+        yield from _dask_workers(address)
+
+
+def _dask_workers(address: str) -> Iterator[Workers]:
     distributed = import_extra("distributed", "dask")
-    for name in ("distributed", "distributed.client", "tornado", "tornado.application") * quiet:
-        logger = logging.getLogger(name)  # not by its level, which Dask sets as it connects
-        logger.handlers, logger.propagate = [logging.NullHandler()], False
     try:
         client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError):

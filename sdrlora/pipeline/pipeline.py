@@ -27,7 +27,7 @@ class FrameFinder(Protocol):
     def hurry(self, hurried: bool) -> None: ...
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Pipeline:
     """Taps and sinks are called in their order, on the caller's thread."""
 

@@ -23,7 +23,7 @@ class ChannelKey:
     key: bytes
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Keys:
     """All that the key files hold."""
 

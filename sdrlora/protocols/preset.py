@@ -36,7 +36,7 @@ class Band:
         return self.low_hz < other.high_hz and other.low_hz < self.high_hz
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Preset:
     """A network's channels, and how to send on them."""
 

@@ -1,6 +1,7 @@
 """How a setting is declared: once, with its kind of value, its default and its help."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import attrs
@@ -15,6 +16,7 @@ class About(NamedTuple):
     kind: values.Kind[Any]
     metavar: str | None  # None for a switch
     help: str | None  # None for a keyword that is no flag
+    default: Any
     flags: Mapping[str, object] = {}  # each with the value that it sets, if it is a switch
     operand: str | int | None = None  # for a word with no flag: how many, as argparse counts
     rare: bool = False  # --help leaves it to the end
@@ -27,6 +29,10 @@ class About(NamedTuple):
     def is_list(self) -> bool:
         return isinstance(self.kind, values.Several)
 
+    def checked(self, name: str, value: object) -> object:
+        given = value is not None and value is not self.default
+        return values.checked(name, value, self.kind) if given else self.default
+
     def flags_of(self, name: str) -> Mapping[str, object]:
         return self.flags or {f"--{name.replace('_', '-')}": True}
 
@@ -35,16 +41,7 @@ def setting(
     kind: values.Kind[Any], metavar: str | None, help: str | None, default: Any = None, **about: Any
 ) -> Any:
     """A field of a `Model`. Giving it None is the same as leaving it out."""
-
-    def convert(value: object, field: Any) -> object:
-        given = value is not None and value is not default
-        return values.checked(field.name, value, kind) if given else default
-
-    return attrs.field(
-        default=default,
-        converter=attrs.Converter(convert, takes_field=True),
-        metadata={"about": About(kind, metavar, help, **about)},
-    )
+    return About(kind, metavar, help, default, **about)
 
 
 def switch(help: str, default: bool | None = False, **about: Any) -> Any:
@@ -73,18 +70,26 @@ class Model:
     _own: ClassVar[dict[str, About]]
 
     if TYPE_CHECKING:
-        __attrs_attrs__: ClassVar[Any]
 
         def __init__(self, **given: Any) -> None: ...
 
     def __init_subclass__(cls, title: str = "") -> None:
-        attrs.frozen(cls, slots=False, kw_only=True, eq=False, repr=False, match_args=False)
-        own = (field for field in attrs.fields(cls) if not field.inherited)
-        cls._own = {field.name: field.metadata["about"]._replace(title=title) for field in own}
+        own = {name: about for name, about in vars(cls).items() if isinstance(about, About)}
+        cls._own = {name: about._replace(title=title) for name, about in own.items()}
         tables = [vars(base).get("_own", {}) for base in cls.__mro__]
         titles = [about.title for table in tables for about in table.values()]
         declared = {name: about for table in reversed(tables) for name, about in table.items()}
         cls.declared = dict(sorted(declared.items(), key=lambda item: titles.index(item[1].title)))
+
+    def __new__(cls, **_: Any) -> Self:
+        """attrs writes `__init__` on first use, since start-up cannot afford one for each group."""
+        if "__init__" not in vars(cls):
+            fields = {
+                name: attrs.field(default=about.default, converter=partial(about.checked, name))
+                for name, about in cls.declared.items()
+            }
+            attrs.frozen(cls, these=fields, slots=False, kw_only=True, eq=False, repr=False)
+        return super().__new__(cls)
 
     def __attrs_post_init__(self) -> None:
         given = self.given()
@@ -98,10 +103,9 @@ class Model:
     def given(self, group: "type[Model] | None" = None) -> dict[str, Any]:
         """The settings that are not at their defaults: all of them, or those of a `group`."""
         return {
-            field.name: value
-            for field in attrs.fields(type(self))
-            if (value := getattr(self, field.name)) != field.default
-            and (group is None or field.name in group.declared)
+            name: value
+            for name, about in self.declared.items()
+            if (value := getattr(self, name)) != about.default and name in (group or self).declared
         }
 
     @classmethod

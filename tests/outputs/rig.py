@@ -15,9 +15,10 @@ import pytest
 
 from sdrlora.cli.commands.decode import Settings
 from sdrlora.cli.main import Parser
-from sdrlora.cli.terminal.console import notes_said
+from sdrlora.cli.terminal.console import say
 from sdrlora.cli.wiring.outputs import open_sinks, payload_reader
 from sdrlora.frame import Frame
+from sdrlora.notes import diverted
 
 NOON = datetime(2026, 3, 1, 12, 0, 0, 250000, tzinfo=UTC)
 GATEWAY_ID = "b827ebfffe010203"
@@ -54,7 +55,7 @@ def outputs(*flags, live=False):
     """Gives a function that takes a frame as the end of a pipeline does."""
     settings = Parser().settings(Settings, ["-", *map(str, flags)])
     read = payload_reader(settings)
-    with notes_said(), open_sinks(settings, live=live) as sinks:
+    with diverted(say), open_sinks(settings, live=live) as sinks:
         yield lambda frame, file: sinks.send(read(frame), file)
 
 

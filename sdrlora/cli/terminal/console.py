@@ -1,13 +1,11 @@
 """Lines on standard output, messages on standard error, and one live line below them."""
 
-import logging
 import re
 import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TextIO
 
-from sdrlora import notes
 from sdrlora.cli.terminal.stalls import discard, stalls
 from sdrlora.text import printable
 
@@ -24,22 +22,6 @@ def spelt(message: str) -> str:
 
 def say(message: str) -> None:
     print_line(printable(spelt(message)), sys.stderr)
-
-
-class _Saying(logging.Handler):
-    def handle(self, record: logging.LogRecord) -> bool:
-        """Not under the handler's lock, which a stalled terminal would hold through the exit."""
-        say(record.getMessage())
-        return True
-
-
-@contextmanager
-def notes_said() -> Iterator[None]:
-    notes.logger.addHandler(handler := _Saying())
-    try:
-        yield
-    finally:
-        notes.logger.removeHandler(handler)
 
 
 def print_line(line: str, stream: TextIO | None = None) -> None:

@@ -68,7 +68,8 @@ def key_files(settings: Keyed) -> tuple[str, ...]:
 def payload_reader(settings: Reporting) -> Callable[[Frame], Frame]:
     """One serves all of a command's files, so that a join in one unlocks the next."""
     keys = settings.keys if settings.protocol.lower() == "none" else key_files(settings)
-    return Selection(Receiving.of(settings, keys=keys)).reader().with_message
+    receiving = settings if isinstance(settings, Receiving) else Receiving.of(settings)
+    return Selection(receiving.but(keys=keys)).reader().with_message
 
 
 class Sinks(NamedTuple):

@@ -1,4 +1,4 @@
-"""One frame's anatomy, the panels of `plot --frame`, as numbers for the page to draw."""
+"""One frame's anatomy, the panels of `plot `frame``, as numbers for the page to draw."""
 
 import math
 from base64 import b64encode

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _Given = TypeVarTuple("_Given")
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Run:
     """What all the files of one command share."""
 
