@@ -30,6 +30,15 @@ class Message:
     summary: str  # one line, safe for a terminal
 
 
+def reception_id(start: datetime | None, payload: bytes, *measured: float) -> str:
+    """The same whenever one recording is decoded, and otherwise different.
+
+    Only numbers are hashed, since Python salts the hash of text anew in each process.
+    """
+    facts = start.timestamp() if start else 0.0, int.from_bytes(payload), *measured
+    return f"{hash(facts) % 2**64:016x}"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Frame:
     """One transmission as it was heard: its payload, its place and its settings."""
@@ -59,6 +68,9 @@ class Frame:
     guessed: bool = False  # no header: length and code rate were found by trying the CRC
     long_interleaver: bool = False
     variant: str | None = None  # of that interleaver's inferred layout: the one that passed the CRC
+    id: str = ""  # of this reception: a later frame with the same one replaces it
+    station: str | None = None
+    radio: str | None = None  # its name within the station
     overloaded: bool = field(default=False, repr=False, compare=False)  # the radio may have been
     # A strong signal that left the channel after its header, as when a sender hops.
     vanished: bool = field(default=False, repr=False, compare=False)
@@ -112,4 +124,7 @@ class Frame:
             "guessed": self.guessed,
             "long_interleaver": self.long_interleaver,
             "variant": self.variant,
+            "id": self.id,
+            "station": self.station,
+            "radio": self.radio,
         }

@@ -5,9 +5,9 @@ import math
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from sdrlora.notes import Notify
 
@@ -45,6 +45,7 @@ class Destination:
     name: str  # for messages, so with no credentials
     patience_s = 10.0  # how long the frames of a recording wait for it to take one
     hold_s = 0.0  # how long each frame stays in the queue, at least
+    health: Mapping[str, Any] | None = None  # the station's latest, replaced every few seconds
 
     def deliver(self, parcel: Parcel) -> None:
         """May block, or raise Dropped or LeftOut. After an OSError, it is offered again."""

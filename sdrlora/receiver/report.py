@@ -8,7 +8,7 @@ import numpy as np
 
 from sdrlora.arrays import TINY
 from sdrlora.channel import Channel
-from sdrlora.frame import Frame, Trace
+from sdrlora.frame import Frame, Trace, reception_id
 from sdrlora.phy.bandwidths import has_twin
 from sdrlora.phy.layout import FIRST_BLOCK_SYMBOLS, SX126X_PADDING
 from sdrlora.receiver.demod.observe import observe
@@ -42,7 +42,10 @@ class Reporter(NamedTuple):
         guessed, verdict = layout.implicit and channel.implicit is None, reception.verdict
         if guessed and not verdict.has_crc:  # it may end at any byte of its last block
             verdict = verdict.doubted(layout.code.rows / 2 - 1)
+        power_dbfs = self._dbfs(reception.power, reception.track.sfd)
+        measured = round(time_s, 6), offset_hz, layout.sf, round(cfo_hz, 1), round(power_dbfs, 2)
         return Frame(
+            id=reception_id(self.start, reception.payload, *measured),
             payload=reception.payload,
             crc=verdict.status,
             confidence=verdict.confidence,
@@ -61,7 +64,7 @@ class Reporter(NamedTuple):
             sync_word_guessed=not lock.sync_heard,
             inverted=channel.inverted,
             snr_db=10 * math.log10(reception.snr),
-            power_dbfs=self._dbfs(reception.power, reception.track.sfd),
+            power_dbfs=power_dbfs,
             cfo_hz=cfo_hz + self.mixed_hz - offset_hz,
             preamble=lock.preamble,
             implicit=layout.implicit,

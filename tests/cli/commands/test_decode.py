@@ -45,6 +45,7 @@ def test_the_record_describes_the_frame_that_was_sent():
     assert frame.pop("timestamp").startswith(
         ("2024-01-31T12:00:00.0200", "2024-01-31T12:00:00.0199")
     )
+    assert len(bytes.fromhex(frame.pop("id"))) == 8
     assert frame == {
         "time_s": pytest.approx(0.02, abs=1e-5),
         "sample": pytest.approx(5000, abs=2),
@@ -70,6 +71,8 @@ def test_the_record_describes_the_frame_that_was_sent():
         "guessed": False,
         "long_interleaver": False,
         "variant": None,
+        "station": None,
+        "radio": None,
     }
 
 
