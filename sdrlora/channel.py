@@ -9,6 +9,7 @@ from sdrlora.errors import SettingError
 from sdrlora.phy import limits, sx128x
 from sdrlora.phy.bandwidths import heard_bandwidths
 from sdrlora.phy.header import Header, make_header
+from sdrlora.phy.layout import Layout
 from sdrlora.settings.signal import Listening
 from sdrlora.units import format_hz
 
@@ -54,6 +55,13 @@ class Channel:
             raise SettingError("`freq_hz` and `offset_hz` do not go together; give only one")
         if self.freq_hz is not None and self.freq_hz <= 0:
             raise SettingError(f"{self.freq_hz:g} Hz is no radio frequency; write it like 868.1M")
+
+    @property
+    def longest_frame_s(self) -> float:
+        """After its preamble."""
+        sf = max(self.sfs)
+        symbols = Layout(sf, Header(limits.MAX_PAYLOAD, cr=4), ldro=True).symbol_count
+        return symbols * (1 << sf) / self.bw
 
     def offset_from(self, center: float | None) -> float:
         if self.freq_hz is None:

@@ -25,6 +25,11 @@ def _shown(match: re.Match[str]) -> str:
     return text if match[1] or text.isprintable() else text.encode("unicode_escape").decode()
 
 
+def without_passwords(message: str) -> str:
+    """A URL that was typed in the wrong place is quoted in the error. Our own examples stay."""
+    return re.sub(r"://(?!\[USER|@)\S*@", "://***@", message)
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

@@ -121,6 +121,11 @@ def number(
 hertz = number("a number, like 868.1e6, 868.1M or 125k", read=parse_hz)
 decibels = number("decibels, like 20", read=lambda text: float(text.lower().removesuffix("db")))
 seconds = number("seconds above 0, like 60", math.ulp(0), MAX_S)
+size = number(
+    "a size of 1 MB or more, like 500M or 2G",
+    low=1e6,
+    read=lambda text: parse_hz(text.lower().removesuffix("b")),
+)
 
 
 def radio_hertz(value: object) -> float:
@@ -184,7 +189,7 @@ def moment(value: object) -> datetime:
     with suppress(ValueError, OverflowError):
         if isinstance(value, str):
             value = datetime.now(UTC) if value == "now" else datetime.fromisoformat(value)
-        if isinstance(value, datetime):
+        if isinstance(value, datetime) and value.year < 9000:  # room for any stream's length
             return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
     raise Unfit("a date and time, like 2024-01-31T12:00:00Z, or now")
 

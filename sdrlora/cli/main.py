@@ -15,6 +15,7 @@ from sdrlora.cli.terminal.console import discard_if_closed, never_wait, say
 from sdrlora.cli.terminal.stalls import stalls
 from sdrlora.cli.terminal.stopping import INTERRUPTED
 from sdrlora.errors import SdrLoraError, SettingError
+from sdrlora.text import without_passwords
 
 # Each is a module of commands/ with `Settings` and run(settings) -> exit status.
 COMMANDS = {
@@ -103,7 +104,7 @@ def _status_of(argv: Sequence[str]) -> int:
         sys.stdout.flush()
         return status
     except SdrLoraError as error:
-        say(f"sdrlora: {error}")
+        say(f"sdrlora: {without_passwords(str(error))}")
         return error.exit_status
     except MemoryError:
         say("sdrlora: out of memory; lower --rate, or ask for fewer channels or spreading factors")

@@ -39,7 +39,10 @@ def open_outputs(
 
 @contextmanager
 def delivering(
-    routes: Iterable[Route], live: bool, notify: notes.Notify = notes.notify
+    routes: Iterable[Route],
+    live: bool,
+    notify: notes.Notify = notes.notify,
+    opened: Callable[[Outbox], None] = lambda _: None,
 ) -> Iterator[Send]:
     """A recording's frames can all be delivered, so there a loss is an error."""
     deliveries: list[_Delivery] = []
@@ -52,6 +55,7 @@ def delivering(
     try:
         for route in routes:
             deliveries.append(_Delivery(route, live, notify))
+            opened(deliveries[-1].outbox)
         yield send
         failed = False
     finally:
@@ -66,12 +70,12 @@ def delivering(
 class _Delivery:
     def __init__(self, route: Route, live: bool, notify: Callable[[str], None]) -> None:
         self._route, self._live, self._notify = route, live, notify
-        self._outbox = Outbox(route.destination, notify)
+        self.outbox = Outbox(route.destination, notify)
         self._left_out: Counter[str] = Counter()
         self._unfit: Counter[str] = Counter()
 
     def send(self, frame: Frame, file: str | None) -> None:
-        route, outbox = self._route, self._outbox
+        route, outbox = self._route, self.outbox
         if objection := route.screen(frame):
             self._left_out[objection] += 1
             return
@@ -89,7 +93,7 @@ class _Delivery:
 
     def close(self, failed: bool) -> list[str]:
         """Returns a line for each kind of loss."""
-        outbox, destination = self._outbox, self._route.destination
+        outbox, destination = self.outbox, self._route.destination
         if failed:
             destination.abandon()
         if self._live or failed:

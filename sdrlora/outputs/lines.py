@@ -29,7 +29,7 @@ def text_line(frame: Frame, file: str | None = None) -> str:
         channel = f"{frame.offset_hz / 1e3:+.1f} kHz"
     else:
         channel = f"{frame.freq_hz / 1e6:.4f} MHz"
-    origin = "" if file is None else f"{printable(file)}:"
+    origin = f"{printable(name)}:" if (name := file or frame.radio) else ""
     return (
         f"{origin}{frame.time_s:9.3f} s  {channel}  "
         f"SF{frame.sf:<2} {format_hz(round(frame.bw, -1))} "
@@ -77,7 +77,7 @@ class TerminalLines:
             (f"  {frame.snr_db:+5.1f}dB ", None),
             _VERDICTS[frame.crc],
             (f" {frame.length:3}B", None),
-            (_marks(frame), _DIM),
+            (_marks(frame) + f" {printable(frame.radio or '')}".rstrip(), _DIM),
         ]
         fixed = "".join(self._styled(*part) for part in parts)
         content, used = _content(frame), sum(len(text) for text, _ in parts) + 2

@@ -112,6 +112,16 @@ class Outbox:
             self._thread.join(_RELEASE_S)
             self.dropped += self._undelivered
 
+    def state(self) -> dict[str, Any]:
+        """For the station's health. Any thread may ask."""
+        return {
+            "name": self.destination.name.replace("`", ""),
+            "working": self.trouble is None,
+            "trouble": reason(self.trouble).replace("`", "") or None,
+            "queued": self._undelivered,
+            "dropped": self.dropped + sum(list(self.lost.values())),
+        }
+
     @property
     def _undelivered(self) -> int:
         return len(self._queue) + self.destination.unconfirmed

@@ -8,6 +8,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from sdrlora import notes
@@ -18,6 +19,8 @@ from sdrlora.outputs.files import CaptureFile, Descriptor, LogFile, NamedPipe
 from sdrlora.outputs.lines import json_line
 from sdrlora.outputs.outbox import Destination, Dropped, Origin
 from sdrlora.outputs.privacy import PublicView
+from sdrlora.outputs.rolling import Rolling
+from sdrlora.recordings.sidecars import files_of
 from sdrlora.settings.outputs import Outputs
 
 
@@ -40,22 +43,29 @@ def routes_to(
     settings: Outputs, origin: Origin, notify: notes.Notify = notes.notify
 ) -> Iterator[Route]:
     """Opens each as it is asked for. None may land on another setting's file, even with `force`."""
-    paths = [(name, path) for name, path in settings.paths() if path != "-"]
-    taken = {half for name, path in paths if name not in _ROUTES for half in _halves(path)}
-    for name, path in paths:
-        if name in _ROUTES:
-            if (real := os.path.realpath(path)) in taken:
+    taken = {
+        _identity(file)
+        for name, path in settings.paths()
+        if name not in _ROUTES
+        for file in (["/dev/stdin"] if path == "-" else files_of(os.path.expanduser(path)))  # noqa: PTH111
+    }
+    for name, path in settings.paths():
+        if name in _ROUTES and path != "-":
+            if _identity(path) in taken:
                 raise SettingError(f"{path} is used twice here; give `{name}` a new name")
-            taken.add(real)
+            taken.add(_identity(path))
     context = _Context(settings, origin, notify)
     for name, route in _ROUTES.items():
         yield from (route(target, context) for target in getattr(settings, name))
 
 
-def _halves(path: str) -> Iterator[str]:
-    """A file, and both halves of the SigMF pair that it may stand for."""
-    stem = path.partition(".sigmf")[0]
-    return map(os.path.realpath, (path, f"{stem}.sigmf-meta", f"{stem}.sigmf-data"))
+def _identity(path: str | Path) -> object:
+    """The same by any name or link."""
+    try:
+        facts = Path(path).stat()
+    except OSError:
+        return os.path.realpath(path)
+    return facts.st_dev, facts.st_ino
 
 
 def _pcap_route(path: str, context: _Context) -> Route:
@@ -71,7 +81,8 @@ def _pcap_route(path: str, context: _Context) -> Route:
         # A file can be decoded again. What a radio heard cannot, so `force` does not erase that.
         force = context.settings.force
         afresh = force and context.origin == "file"
-        destination = CaptureFile(name, Path(path), context.notify, force=force, afresh=afresh)
+        opened = partial(CaptureFile, name, notify=context.notify, force=force, afresh=afresh)
+        destination = Rolling(name, path, opened)
     return Route(destination, lambda frame, _: pcap.record(frame), pcap.objection)
 
 
@@ -79,7 +90,8 @@ def _log_route(path: str, context: _Context) -> Route:
     if path == "-":
         raise SettingError("`log` takes a file; for standard output, use `json`")
     name, file = f"`log` {path}", Path(path)
-    destination = NamedPipe(name, file) if file.is_fifo() else LogFile(name, file, context.notify)
+    opened = partial(LogFile, name, notify=context.notify)
+    destination = NamedPipe(name, file) if file.is_fifo() else Rolling(name, path, opened)
     return Route(destination, lambda *report: f"{json_line(*report)}\n".encode())
 
 

@@ -18,9 +18,6 @@ from sdrlora.channel import Channel
 from sdrlora.errors import SdrLoraError
 from sdrlora.frame import Frame
 from sdrlora.parallel.workers import Workers
-from sdrlora.phy.header import Header
-from sdrlora.phy.layout import Layout
-from sdrlora.phy.limits import MAX_PAYLOAD
 from sdrlora.pipeline.pipeline import frames_from, frames_so_far
 from sdrlora.pipeline.receivers import receiver_for
 from sdrlora.receiver import Tally
@@ -89,7 +86,7 @@ def span_bounds(
     if not recording.seekable:
         return [(0, 0, None)]
     tick = tick_samples(recording.rate)
-    lead_s = _LEAD_FRAMES * max(map(_longest_frame_s, channels))
+    lead_s = _LEAD_FRAMES * max(channel.longest_frame_s for channel in channels)
     lead = (math.ceil(lead_s * recording.rate / tick) + _LEAD_TICKS) * tick
     stored = sum(run.count for run in recording.layout.runs)
     length = max(min(stored / spans, max(_LONGEST_SPAN_SAMPLES, 8 * lead)), 2 * lead)
@@ -104,12 +101,6 @@ def _cuts(runs: Iterable[Run], length: int, tick: int) -> Iterator[int]:
     for run in runs:
         while (cut := -(-max(last + length, run.first) // tick) * tick) < run.end:
             yield (last := cut)
-
-
-def _longest_frame_s(channel: Channel) -> float:
-    sf = max(channel.sfs)
-    symbols = Layout(sf, Header(MAX_PAYLOAD, cr=4), ldro=True).symbol_count
-    return symbols * (1 << sf) / channel.bw
 
 
 def decode_span(span: Span) -> SpanResult:

@@ -4,6 +4,8 @@
 
 receivers.py   the receiver that suits a source; and `sdrlora.Receiver`, made from keywords
 retuning.py    the one for a recording whose centre frequency changes
+junction.py    several pipelines, side by side, into the same sinks
+recent.py      the last seconds of a stream, for taps that look back
 decoding.py    `sdrlora.decode`
 
 A sink is any function of a frame. Those that leave the program are in outputs/.

@@ -8,12 +8,13 @@ from typing import Any, Protocol
 from sdrlora import notes
 from sdrlora.arrays import Samples
 from sdrlora.channel import Channel
+from sdrlora.errors import SettingError
 from sdrlora.pipeline.pipeline import FrameFinder
 from sdrlora.pipeline.retuning import Retuning, channels_held
 from sdrlora.protocols.selection import Selection
 from sdrlora.receiver import BandReceiver, Tally
 from sdrlora.recordings import Recording
-from sdrlora.settings.signal import Receiving
+from sdrlora.settings.signal import Listening, Receiving
 from sdrlora.settings.sources import stream_of
 from sdrlora.source import Source
 
@@ -61,11 +62,23 @@ def channels_in(
     """The channels to look for in a recording: of a preset's, those that it holds."""
     if recording.layout.tunings:
         return channels_held(recording, selection)
+    if recording.layout.signal and not (selection.presets or selection.settings.channels):
+        selection = Selection(_as_it_says(recording, selection.settings))
     channels = selection.channels_within(recording.name, recording.rate, recording.center, notify)
     if not (recording.ppm and recording.center):
         return channels
-    tuned = round(recording.center / (1 + recording.ppm * 1e-6), 3)  # what an offset counts from
+    tuned = recording.as_set(recording.center)  # what an offset counts from
     return [replace(c, freq_hz=c.freq_hz or tuned + c.offset_hz, offset_hz=0.0) for c in channels]
+
+
+def _as_it_says(recording: Recording, settings: Receiving) -> Receiving:
+    said = recording.layout.signal
+    try:
+        if not (isinstance(said, dict) and said.keys() <= Listening.declared.keys()):
+            raise SettingError("it holds what is no setting")
+        return Receiving(**said | settings.given(Receiving))
+    except SettingError as error:
+        raise SettingError(f"{recording.name}: its sdrlora:signal is damaged: {error}") from None
 
 
 def receiver_for(

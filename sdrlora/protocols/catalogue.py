@@ -32,6 +32,7 @@ def catalogue() -> dict[str, Callable[[Mesh], Preset]]:
         **{name: _fixed(preset) for name, preset in lorawan.presets()},
         "meshtastic": partial(meshtastic.preset, None),
         **{f"meshtastic-{name.lower()}": partial(meshtastic.preset, name) for name in MODEMS},
+        "meshtastic-all": meshtastic.every_modem,
         "meshcore": meshcore.preset,
         "aprs": _fixed(aprs.PRESET),
         **{f"expresslrs-{rate}": partial(expresslrs.preset, rate) for rate in expresslrs.RATES},

@@ -7,6 +7,8 @@ from typing import Any, Self
 
 from sdrlora.channel import Channel
 
+OWN = "own"  # the protocol of a preset that the user has defined
+
 
 @dataclass(frozen=True)
 class Band:
@@ -42,7 +44,7 @@ class Preset:
 
     protocol: str
     summary: str
-    channels: tuple[Channel, ...]  # each with a radio frequency and a sync word
+    channels: tuple[Channel, ...]  # each with a radio frequency and, in a network, a sync word
     sending: Mapping[str, Any]  # those keywords of a `Transmission` that a channel does not say
     regions: tuple[str, ...] = ()  # if none was chosen: all those whose channels are listed
     sent_on: tuple[Channel, ...] = ()  # where sending has fewer choices than listening
@@ -51,8 +53,7 @@ class Preset:
     amateur: bool = False  # whether its stations need an amateur licence
 
     @property
-    def sync_word(self) -> int:
-        assert self.channels[0].sync_word is not None
+    def sync_word(self) -> int | None:
         return self.channels[0].sync_word
 
     def for_sending(self) -> "Preset":

@@ -15,7 +15,7 @@ from sdrlora.phy import sx128x
 from sdrlora.phy.bandwidths import AT_2_4_GHZ
 from sdrlora.protocols import SYNC_WORDS
 from sdrlora.protocols.keys import Keys
-from sdrlora.protocols.preset import Preset
+from sdrlora.protocols.preset import OWN, Preset, plain
 from sdrlora.protocols.reader import PayloadReader
 from sdrlora.settings.signal import KEYS_VARIABLE, Listening, Network, Receiving, Signal
 from sdrlora.text import abridged, counted
@@ -33,17 +33,23 @@ _MEANS_SOMETHING_TO = {
 
 
 def find_presets(settings: Network) -> list[Preset]:
-    presets = []
-    if settings.preset:
-        from sdrlora.protocols.catalogue import find_preset
-
-        presets = [find_preset(name, settings) for name in settings.preset if name.strip()]
+    presets = [_preset(name, settings) for name in settings.preset if name.strip()]
     for name, protocols in _MEANS_SOMETHING_TO.items():
         if name in settings.given() and not any(p.protocol in protocols for p in presets):
             raise SettingError(
                 f"`{name}` goes with `preset` {' or '.join(protocols)}; add that, or drop it"
             )
     return presets
+
+
+def _preset(name: str, settings: Network) -> Preset:
+    from sdrlora.protocols.catalogue import find_preset
+    from sdrlora.protocols.own_presets import own_preset
+
+    for own, keywords in (settings.presets or {}).items():
+        if plain(own) == plain(name):
+            return own_preset(own, keywords)
+    return find_preset(name, settings)
 
 
 class Selection:
@@ -101,18 +107,21 @@ class Selection:
             notify(f"{name}: left out {count} beyond it: {abridged(outside)}")
         return inside
 
-    def reader(self) -> PayloadReader:
-        """A new one, for one stream of frames."""
+    def reader(self, *others: "Selection") -> PayloadReader:
+        """A new one, for one stream of frames, which may hold those of `others` too."""
         settings = self.settings
         if self._protocol == "none" and settings.keys:
             raise SettingError("`protocol` none reads no payload, so drop `keys`")
         keys = load_keys(settings.keys)
-        if settings.channel_name:
-            keys.channel_names.append(settings.channel_name)
         expected: dict[int, list[str]] = {}
-        for preset in self.presets:
-            word = preset.sync_word if settings.sync_word is None else settings.sync_word
-            expected.setdefault(word, []).append(preset.protocol)
+        for selection in (self, *others):
+            given = selection.settings
+            if given.channel_name and given.channel_name not in keys.channel_names:
+                keys.channel_names.append(given.channel_name)
+            for preset in selection.presets:
+                word = preset.sync_word if given.sync_word is None else given.sync_word
+                if word is not None and preset.protocol != OWN:
+                    expected.setdefault(word, []).append(preset.protocol)
         only = None if self._protocol == "auto" else self._protocol
         return PayloadReader(keys, expected=expected, only=only)
 
@@ -170,7 +179,9 @@ def frame_settings(
     channels = preset.for_sending().channels
     channel = next((c for c in channels if c.freq_hz in freqs), channels[0])
     sf = given.get("sf", channel.sfs[0])
-    own = {"sf": sf, "sync_word": preset.sync_word, **_shape(channel, settings.chip)}
+    own = {"sf": sf, "ldro": channel.ldro, **_shape(channel, settings.chip)}
+    if preset.sync_word is not None:
+        own["sync_word"] = preset.sync_word
     if channel.bw in AT_2_4_GHZ:
         own["ldro"] = sx128x.ldro(sf)
     return {**own, **preset.sending, **preset.sending_by_sf.get(sf, {}), **given}

@@ -2,15 +2,16 @@
 
 import threading
 from collections.abc import Callable
+from functools import partial
 
 from sdrlora.radios.driver import Driver, FrontEnd, Tuning
 
 
 class Connection:
-    def __init__(self, connect: Callable[[], Driver], ppm: float = 0.0) -> None:
-        self._connect = connect
+    def __init__(self, connect: Callable[[str], Driver], address: str, ppm: float = 0.0) -> None:
         self.held = threading.RLock()  # while one thread has it, no other drops or opens the radio
-        self._driver: Driver | None = connect()
+        self._driver: Driver | None = connect(address)
+        self._connect = partial(connect, self._driver.lasting_address or address)
         self.recording = self._driver.recording
         self._speed = 1.0 if self.recording else 1 + ppm * 1e-6
 

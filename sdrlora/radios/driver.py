@@ -59,6 +59,7 @@ class Driver(ABC):
     live = True  # whether samples are lost if nobody reads them
     recording: Recording | None = None  # set for a replay, which cannot be tuned
     slack_s = 0.1  # how late samples can come with nothing wrong
+    lasting_address: str | None = None  # finds this very radio again, wherever it is plugged in
 
     @abstractmethod
     def limits(self, *, sending: bool) -> Limits: ...

@@ -54,10 +54,10 @@ class Radio:
         if settings.device is None:
             raise SettingError("no radio is named; give `device`, like rtlsdr or pluto")
         backend, address = parse_device(settings.device)
-        connect = partial(backend.module.connect, address)
+        connect = backend.module.connect
         if settings.is_replay:
             connect = partial(connect, settings=settings)
-        self._connection = connection = Connection(connect, settings.ppm)
+        self._connection = connection = Connection(connect, address, settings.ppm)
         self._settings, self._notify = settings, notify
         self._rate, self.center = settings.rate, settings.center
         self._front_end = FrontEnd(antenna=settings.antenna, bias_tee=settings.bias_tee)
@@ -145,11 +145,15 @@ class Radio:
             if not all(channel.as_heard(file.rate, file.center) for channel in channels):
                 raise SettingError(f"{file.name} does not hold that channel; choose one within it")
             return
+        limits = self.receiving_limits()
+        if channels:
+            tuning.plan(self.name, limits, channels, self._rate, self.center)
+
+    def receiving_limits(self) -> Limits:
         if self._limits is None:
             with self._in_use():
                 self._limits = self._connection.driver.limits(sending=False)
-        if channels:
-            tuning.plan(self.name, self._limits, channels, self._rate, self.center)
+        return self._limits
 
     def check_sending(self, freq: float | None, gain: Gain) -> None:
         """Refuse what `send` would, without starting the transmitter."""

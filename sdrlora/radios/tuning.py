@@ -18,6 +18,8 @@ CLEAR_HZ = 30e3  # a channel this far from the centre spike is clear of it, even
 AMPLE_HZ = 100e3  # and this far, of the low-frequency noise around the spike as well
 STEP_HZ = 1e3  # an RTL-SDR reports its frequency no finer
 WIDEBAND_RATE = 2.4e6  # what every radio and small computer sustains
+# What is assumed of a radio that cannot be asked yet: that it is like an RTL-SDR.
+ANY_RADIO = Limits(freqs=[(0, math.inf)], rates=[(0, math.inf)], usual_rates=[WIDEBAND_RATE])
 
 
 def plan(

@@ -101,6 +101,7 @@ class SampleLayout:
     named: str | None = None  # the name of what was compressed
     fault: str | None = None  # what to say after the last sample, if the file is cut short
     spare_bytes: int | None = None  # after a raw file's last whole sample
+    signal: object = None  # what its metadata says of how to receive it, unchecked
 
 
 class Contents(NamedTuple):

@@ -53,7 +53,7 @@ def open_recording(path: str | os.PathLike[str], **settings: Any) -> Recording:
     if info.rate is None:
         raise UnknownRate(
             f"{name} does not say its sample rate; give it, like `rate` 2.4M"
-            + ", or let `sdrlora scan` find it" * bool(layout.path)
+            + ", or let sdrlora scan find it" * bool(layout.path)
         )
     if layout.runs[-1].first / info.rate > MAX_YEARS * 365 * 86400:
         raise SdrLoraError(f"{name} has gaps of over {MAX_YEARS} years; mend its captures")

@@ -21,10 +21,11 @@ class PipeClock:
         self._origin_s = math.inf  # the host's time at the first sample
 
     def watch(self, blocks: Iterable[Samples]) -> Iterator[Samples]:
-        began_s = asked_s = time.monotonic()
+        began_s = asked_s = math.inf  # the wait for the first block says nothing of the pace
         signal_s = waited_s = 0.0
         for block in blocks:
             now_s, block_s = time.monotonic(), len(block) / self._rate
+            began_s, asked_s = min(began_s, now_s), min(asked_s, now_s)
             signal_s, waited_s = signal_s + block_s, waited_s + now_s - asked_s
             # A block can be late but never early. One that was waited for is not late.
             origin_s, fresh = now_s - signal_s, now_s - asked_s > block_s / 2

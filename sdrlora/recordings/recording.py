@@ -71,6 +71,10 @@ class Recording:
         in_order = self.pipe or layout.unpack or (layout.convert and not layout.converts_anywhere)
         return not in_order
 
+    def as_set(self, hz: float) -> float:
+        """The rate or the centre that the radio was set to, before `ppm` corrected it."""
+        return round(hz / (1 + self.ppm * 1e-6), 3) if self.ppm else hz
+
     def samples_in(self, duration_s: float | None) -> int | None:
         """How many make up so long from its start, if that is less than all."""
         count = math.ceil(duration_s * self.rate) if duration_s else None

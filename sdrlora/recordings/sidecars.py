@@ -51,6 +51,18 @@ def samples_described_by(path: Path) -> Path | None:
     return next(filter(os.path.isfile, stored), None)
 
 
+def files_of(name: str) -> Iterator[Path]:
+    """All that may be part of the recording of this name, whether or not it exists yet."""
+    stem = name.partition(".sigmf")[0]
+    for path in map(Path, (name, stem + META, stem + DATA)):
+        yield path
+        with suppress(OSError, ValueError):
+            if path.is_file():
+                data = samples_described_by(path) or path
+                beside = find_sidecar(data), detached_header(data), portapack_notes(data)
+                yield from filter(None, (data, *beside))
+
+
 def _described_by(path: Path) -> Iterator[Path]:
     suffix = path.suffix.lower()
     if suffix == META:

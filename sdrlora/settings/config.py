@@ -1,16 +1,18 @@
 """A config file in; the keywords of a `Model` out. Its keys are the names of the flags."""
 
+import os
 import tomllib
 from collections.abc import Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from sdrlora import values
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.settings.model import About, Model
+from sdrlora.settings.signal import OwnPreset
 
 MAX_BYTES = 1 << 20
+_PLACES = {"freq", "offset"}  # two ways to say one thing
 
 
 def read_config(path: str) -> dict[str, Any]:
@@ -25,10 +27,51 @@ def read_config(path: str) -> dict[str, Any]:
     except UnicodeDecodeError:
         raise SettingError(f"{path} is not in UTF-8; save it again in that encoding") from None
     except tomllib.TOMLDecodeError as error:
-        raise SettingError(f"{path}: {error}; in TOML, text goes in plain quotes") from None
+        raise SettingError(f"{path}: {error}; {_advice(str(error))}") from None
 
 
-def keywords_in(table: Mapping[str, Any], model: type[Model], path: str) -> dict[str, Any]:
+def _advice(fault: str) -> str:
+    if "\\" in fault or "hex value" in fault:
+        return "put a path with backslashes in single quotes"
+    if "overwrite" in fault or "twice" in fault:
+        return "give each key once, and several values as a list like [7, 9]"
+    return 'write key = "text" in plain quotes, and true or false in lower case'
+
+
+def config_keywords(path: str, model: type[Model], flags: Mapping[str, Any]) -> dict[str, Any]:
+    """What the file says, less what `flags` override."""
+    document = read_config(path)
+    tables, presets = document.pop("radio", []), document.pop("presets", {})
+    if not (isinstance(tables, list) and all(isinstance(table, dict) for table in tables)):
+        raise SettingError(f"{path}: begin each radio with a line [[radio]], in double brackets")
+    if not (isinstance(presets, dict) and all(isinstance(p, dict) for p in presets.values())):
+        raise SettingError(f"{path}: begin each preset with a line like [presets.NAME]")
+    keywords = _keywords(document, model, path)
+    if presets:
+        keywords["presets"] = {name: _keywords(p, OwnPreset, path) for name, p in presets.items()}
+    if own := getattr(model, "of_a_radio", None):
+        radios = [_keywords(table, model, path) for table in tables]
+        for stray in (name for radio in radios for name in radio if name not in own):
+            raise SettingError(
+                f"{path}: {stray} is the station's; put it above the first [[radio]]"
+            )
+        if len(radios) > 1 and "devices" in flags:
+            raise SettingError(f"{path} names several radios; drop `device`, or change the file")
+        keywords["radio"] = [_overridden(radio, flags) for radio in radios]
+    elif len(tables) > 1:
+        raise SettingError(f"{path} names several radios, and this command takes one")
+    elif tables:
+        tables[0].pop("name", None)
+        keywords |= _keywords(tables[0], model, path)
+    return _overridden(keywords, flags)
+
+
+def _overridden(keywords: dict[str, Any], flags: Mapping[str, Any]) -> dict[str, Any]:
+    replaced = flags.keys() | (_PLACES if flags.keys() & _PLACES else set())
+    return {name: value for name, value in keywords.items() if name not in replaced}
+
+
+def _keywords(table: Mapping[str, Any], model: type[Model], path: str) -> dict[str, Any]:
     """`table` is from the file at `path`. Values are read as if they followed their flags."""
     flags = {
         flag.lstrip("-"): (name, about, constant)
@@ -39,26 +82,29 @@ def keywords_in(table: Mapping[str, Any], model: type[Model], path: str) -> dict
     keywords: dict[str, Any] = {}
     for key, value in table.items():
         if (flag := key.lower().replace("_", "-")) not in flags:
-            nearest = get_close_matches(flag, flags, n=1, cutoff=0.5)
+            nearest = [f"no-{flag}"] * (f"no-{flag}" in flags)
+            nearest += get_close_matches(flag, flags, n=1, cutoff=0.5)
             advice = f"did you mean {nearest[0]}?" if nearest else "see --help for the names"
             raise SettingError(f"{path}: there is no setting {key!r} here; {advice}")
         name, about, constant = flags[flag]
-        if name in keywords:
-            raise SettingError(f"{path}: {key} sets what another key does; keep one of them")
-        if about.metavar or constant is True:
-            keywords[name] = _as_typed(value, about, Path(path).parent)
-        elif values.checked(key, value, values.truth):
-            keywords[name] = constant
+        if not about.metavar and not isinstance(value, bool):
+            raise SettingError(f"{path}: {key} is a switch; give true or false, without quotes")
+        if about.metavar or value:
+            if name in keywords:
+                raise SettingError(f"{path}: {key} sets what another key does; keep one of them")
+            keywords[name] = (
+                _as_typed(value, about, Path(path).parent) if about.metavar else constant
+            )
     return keywords
 
 
 def _as_typed(value: Any, about: About, folder: Path) -> Any:
     if isinstance(value, list):
         return [_as_typed(item, about, folder) for item in value]
-    if about.metavar and isinstance(value, int | float) and not isinstance(value, bool):
+    if isinstance(value, int | float) and not isinstance(value, bool):
         value = str(value)
     prefix = about.path_after
-    if prefix is not None and isinstance(value, str) and value.startswith(prefix):
-        name = value.removeprefix(prefix)
-        return value if name in ("", "-") else f"{prefix}{folder / Path(name).expanduser()}"
+    if prefix is not None and isinstance(value, str) and value.lower().startswith(prefix):
+        name = value[len(prefix) :]
+        return value if name in ("", "-") else f"{prefix}{folder / os.path.expanduser(name)}"  # noqa: PTH111
     return value

@@ -13,6 +13,7 @@ class Outputs(Model, title=OUTPUTS):
 
     log: tuple[str, ...] = files("append JSON lines")
     pcap: tuple[str, ...] = files("for Wireshark: append to a file, pipe or -")
+    station: str | None = setting(values.text, "NAME", "this station's name, in every record")
     force: bool = switch("replace an output file that exists")
 
     forward: tuple[str, ...] = setting(_ADDRESSES, "HOST:PORT", "to a LoRaWAN server, over UDP", ())

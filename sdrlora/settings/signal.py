@@ -32,6 +32,8 @@ class Network(Mesh, title=_NETWORK):
     preset: tuple[str, ...] = setting(
         Several(values.text), "NAME[,...]", "a network's settings; other flags override it", ()
     )
+    # The user's own, by name: each has the keywords of `OwnPreset`.
+    presets: dict[str, Any] | None = setting(values.instance(dict), None, None)
 
 
 class Band(Network, title=_SIGNAL):
@@ -82,12 +84,16 @@ class Listening(Signal, title=_SIGNAL):
         Several(lambda channel: channel, commas=False),
         None,
         None,
-        excludes=(*Signal.declared, "length"),
+        excludes=(*Signal.declared.keys() - {"presets"}, "length"),
     )
 
     @property
     def is_placed(self) -> bool:
         return any(place is not None for place in (self.freq, self.offset, self.channels))
+
+
+class OwnPreset(Listening):
+    preamble: int | None = setting(limits.preamble, "N", "upchirps to send")
 
 
 class Keyed(Model, title="payloads"):

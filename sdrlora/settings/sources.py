@@ -1,7 +1,7 @@
 """Where samples come from: recordings and radios."""
 
 from datetime import datetime
-from typing import Literal
+from typing import ClassVar, Literal
 
 from sdrlora import values
 from sdrlora.errors import SettingError
@@ -9,7 +9,7 @@ from sdrlora.settings.model import Model, file, setting, switch
 
 MAX_PPM = 1000  # the worst dongles are about 150 ppm off
 _SAMPLES = "the samples (default: as a recording says, or to suit the channels)"
-_RADIO = "the radio (see sdrlora devices)"
+RADIO = "the radio (see sdrlora devices)"
 
 
 class Sampling(Model, title=_SAMPLES):
@@ -48,7 +48,12 @@ def stream_of(
     return given.rate, given.center, given.start
 
 
-class Gained(Model, title=_RADIO):
+def device_name(value: object) -> str:
+    kind, colon, address = values.text(value).partition(":")
+    return kind.strip().lower() + colon + address
+
+
+class Gained(Model, title=RADIO):
     gain: float | Literal["auto"] | None = setting(
         values.or_word(values.decibels, "auto"),
         "DB",
@@ -56,9 +61,9 @@ class Gained(Model, title=_RADIO):
     )
 
 
-class Device(Gained, title=_RADIO):
+class Device(Gained, title=RADIO):
     device: str | None = setting(
-        values.text,
+        device_name,
         "D",
         "pluto[:URI], rtlsdr[:SERIAL], rtl_tcp:HOST, soapy:ARGS or replay:FILE",
         path_after="replay:",
@@ -69,10 +74,10 @@ class Device(Gained, title=_RADIO):
 
     @property
     def is_replay(self) -> bool:
-        return (self.device or "").partition(":")[0].strip().lower() == "replay"
+        return (self.device or "").partition(":")[0] == "replay"
 
 
-class Tuner(Device, title=_RADIO):
+class Tuner(Device, title=RADIO):
     """A radio that receives."""
 
     bias_tee: bool = switch("power an amplifier at the antenna")
@@ -86,6 +91,8 @@ class Tuner(Device, title=_RADIO):
 
 class Configured(Model):
     config: str | None = file("settings in TOML, under their flags' names; flags override it")
+    # For a command that takes several radios: the settings that each [[radio]] table may hold.
+    of_a_radio: ClassVar[frozenset[str]] = frozenset()
 
 
 class Sharing(Model, title="archives"):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from functools import cache
 
-from sdrlora.protocols.preset import Band, Preset
+from sdrlora.protocols.preset import OWN, Band, Preset
 from sdrlora.settings.signal import Mesh
 
 
@@ -55,7 +55,8 @@ DUTY_LIMITS = _bands(
 
 
 def channels_of(presets: Iterable[Preset]) -> list[Band]:
-    channels = (channel for preset in presets for channel in preset.channels)
+    """Of the networks. That the user has defined a preset does not make its frequency free."""
+    channels = (c for preset in presets if preset.protocol != OWN for c in preset.channels)
     return [Band.around(channel.freq_hz, channel.bw) for channel in channels if channel.freq_hz]
 
 

@@ -11,6 +11,7 @@ from sdrlora.outputs.lines import json_line
 from sdrlora.pipeline.pipeline import frames_from
 from sdrlora.protocols.message import payload_text
 from sdrlora.source import Gap
+from sdrlora.station.health import Health
 from sdrlora.web.access import Access
 from sdrlora.web.band.clips import Clips
 from sdrlora.web.band.watcher import Finder, Watcher
@@ -24,7 +25,7 @@ class LivePage:
     """Give it frames, and for the waterfall their samples too, from one thread. It never waits."""
 
     def __init__(self) -> None:
-        self.url = ""
+        self.url, self.health = "", Health(None)
         self._board, self._clips = Board(), Clips()
         self._nodes, self._conversation = Nodes(self._board), Conversation(self._board)
         self._watcher: Watcher | None = None
@@ -80,18 +81,25 @@ class LivePage:
 
 
 @contextmanager
-def open_page(address: int | str = 8080, *, token: str | None = None) -> Iterator[LivePage]:
+def open_page(
+    address: int | str = 8080, *, token: str | None = None, url: str | None = None
+) -> Iterator[LivePage]:
     """Serve the page at PORT or "HOST:PORT" until the block ends. Port 0 takes any that is free.
 
-    Beyond loopback a token is required, and one is made up unless `token` gives it.
+    Beyond loopback, or behind a proxy at `url`, a token is required. One is made up unless
+    `token` gives it.
     """
-    access = Access(address, token)
+    access = Access(address, token, url)
     import_extra("aiohttp", "web")
+    import_extra("prometheus_client", "web")
+    from sdrlora.web.health import health_routes
     from sdrlora.web.routes import application
     from sdrlora.web.server import serving
 
     page = LivePage()
     with access.listen() as listener:
         page.url = access.url
-        with serving(application(page._board, page._clips, access), listener):
+        app = application(page._board, page._clips, access)
+        app.add_routes(health_routes(lambda: page.health))
+        with serving(app, listener):
             yield page

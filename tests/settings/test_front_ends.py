@@ -38,7 +38,7 @@ def test_flags_override_the_file_and_its_paths_count_from_it(tmp_path):
     settings = from_toml(tmp_path, toml, "--sf", "9", "--keys", "k")
     assert (settings.sf, settings.keys, settings.pcap) == ((9,), ("k",), ("-",))
     assert settings.log == (str(tmp_path / "a.jsonl"), "/b.jsonl")
-    assert settings.device == f"replay:{tmp_path / 'a.cu8'}"
+    assert settings.devices == (f"replay:{tmp_path / 'a.cu8'}",)
 
 
 def test_each_front_end_spells_a_setting_its_own_way(tmp_path):

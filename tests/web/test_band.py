@@ -8,8 +8,9 @@ import pytest
 
 import sdrlora
 from sdrlora import sim
+from sdrlora.pipeline import recent
 from sdrlora.source import Gap
-from sdrlora.web.band import clips, recent
+from sdrlora.web.band import clips
 from tests.web.rig import ROOT, get, shown, status
 
 RATE = 500e3

@@ -6,6 +6,7 @@ import socket
 import threading
 from base64 import b64encode
 from contextlib import ExitStack
+from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 import pytest
@@ -158,3 +159,22 @@ def test_what_is_not_http_is_refused_quietly(page, caplog):
         client.sendall(b"\x16\x03\x01 as from a browser that tried https\r\n\r\n")
         assert b" 400 " in client.recv(100)
     assert (status(page.url), caplog.text) == (200, "")
+
+
+def test_behind_a_proxy_the_page_answers_to_its_public_name_and_needs_its_token():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    with sdrlora.open_page(port, url="https://example.org/lora") as page:
+        public, token = page.url.split("?token=")
+        assert public == "https://example.org/lora/"
+
+        def asked(**headers):
+            connection = HTTPConnection("127.0.0.1", port, timeout=PATIENCE_S)
+            connection.request("GET", "/api/health", headers=headers)
+            return connection.getresponse().status
+
+        bearer = {"Authorization": f"Bearer {token}"}
+        assert asked() == asked(Host="example.org") == 401
+        assert asked(Host="example.org", **bearer) == 200
+        assert asked(Origin="https://example.org", **bearer) == 200
+        assert asked(Origin="https://example.com", **bearer) == 403

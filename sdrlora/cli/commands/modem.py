@@ -1,16 +1,18 @@
 """`sdrlora modem`: a radio in place of a LoRa modem, for other programs."""
 
+from functools import partial
+
 from sdrlora import values
-from sdrlora.cli.terminal.console import LiveLine, say, status_line
+from sdrlora.cli.terminal.console import say, status_line
 from sdrlora.cli.terminal.status import Status, describe
 from sdrlora.cli.terminal.stopping import stop_on_signals
-from sdrlora.cli.wiring.outputs import Page, Reporting, key_files, open_sinks, page_from
+from sdrlora.cli.wiring.outputs import Reporting, key_files, open_sinks, page_from
 from sdrlora.cli.wiring.radio import radio_from
 from sdrlora.errors import SettingError
 from sdrlora.modem import Modem, open_modem
 from sdrlora.modem.dialects import DIALECTS
 from sdrlora.modem.modem import with_preset
-from sdrlora.modem.notes import Notes
+from sdrlora.pipeline.junction import labelled
 from sdrlora.pipeline.pipeline import Tap
 from sdrlora.pipeline.receivers import ChannelReceiver
 from sdrlora.radios.backends import check_sends
@@ -18,6 +20,7 @@ from sdrlora.radios.stream import Stream
 from sdrlora.settings.model import setting
 from sdrlora.settings.sending import ModemSettings, Sender
 from sdrlora.settings.sources import Configured, Recorded, Stopping, Tuner
+from sdrlora.station.health import Health
 from sdrlora.text import counted
 
 
@@ -35,24 +38,40 @@ def run(settings: Settings) -> int:
             "`name`, `node_file` and `position_bits` are for meshtastic; set those in the client"
         )
     keywords = given.but(keys=key_files(settings)).given()
+    health = Health(settings.station, [str(settings.device)])
+    heard = health.radios[0]
     with (
         page_from(settings) as page,
         stop_on_signals() as stop,
         radio_from(settings) as radio,
         open_modem(settings.dialect, radio, **keywords) as modem,
-        open_sinks(settings, live=settings.receives_live, page=page) as sinks,
+        open_sinks(
+            settings,
+            live=settings.receives_live,
+            page=page,
+            health=health,
+            replayed=settings.is_replay,
+        ) as sinks,
         status_line() as line,
     ):
         _announce(settings, modem)
-        watcher = _Watcher(page, line, modem.station.note)
+
+        def taps_for(stream: Stream, receiver: ChannelReceiver) -> list[Tap]:
+            """A client that retunes the radio begins a new stream."""
+            if stream.live:
+                modem.station.note(describe(stream))
+            shown = Status(health, line).watch, page.tap(receiver, stream.recording)
+            return [partial(heard.watch, stream), *shown]
+
         for frame in modem.frames(
-            duration=settings.duration, taps_for=watcher, until=lambda: stop.requested
+            duration=settings.duration, taps_for=taps_for, until=lambda: stop.requested
         ):
-            sinks.send(frame)
-            if watcher.count() == settings.count:
+            sinks.send(labelled(frame, station=settings.station))
+            heard.count(frame)
+            if heard.frames.total() == settings.count:
                 break
     sent = counted(modem.station.queue.sent, "packet")
-    say(f"heard {counted(watcher.frames, 'frame')}, and sent {sent}")
+    say(f"heard {counted(heard.frames.total(), 'frame')}, and sent {sent}")
     return 0
 
 
@@ -69,22 +88,3 @@ def _announce(settings: Settings, modem: Modem) -> None:
         say(about)
     if modem.station.profile is None:
         say("waiting for a client to tune the radio")
-
-
-class _Watcher:
-    """Shows each stream in turn: a client that retunes the radio begins a new one."""
-
-    def __init__(self, page: Page, line: LiveLine, note: Notes) -> None:
-        self.frames = 0
-        self._page, self._line, self._note = page, line, note
-
-    def __call__(self, stream: Stream, receiver: ChannelReceiver) -> list[Tap]:
-        if stream.live:
-            self._note(describe(stream))
-        self._status = Status(stream, self._line)
-        self._status.frames = self.frames
-        return [self._status.watch, self._page.tap(receiver, stream.recording)]
-
-    def count(self) -> int:
-        self._status.frames = self.frames = self.frames + 1
-        return self.frames

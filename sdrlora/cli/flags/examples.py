@@ -16,7 +16,7 @@ EXAMPLES = {
     "rx": {
         "all the channels of LoRaWAN in Europe": "--device rtlsdr --preset eu868",
         "a mesh, with a live page": "--device pluto --preset meshtastic --region US --web 8080",
-        "one channel, kept in a log": "--device rtlsdr --freq 433.775M --log frames.jsonl",
+        "a station with several radios": "--config examples/hill.toml",
     },
     "tx": {
         "to a new recording": "--payload hello",

@@ -3,6 +3,7 @@
 import argparse
 import re
 from collections.abc import Sequence
+from itertools import chain
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from sdrlora.cli.flags.examples import EXAMPLES
@@ -28,10 +29,13 @@ class Parser(argparse.ArgumentParser):
         self._add_flags(model)
         given = {k: v for k, v in vars(self.parse_args(words)).items() if v is not None}
         if path := given.get("config"):
-            from sdrlora.settings.config import keywords_in, read_config
+            from sdrlora.settings.config import config_keywords
 
-            filed = keywords_in(read_config(path), model, path)
-            spellings.update({name: f"{path}'s {name}" for name in filed.keys() - given.keys()})
+            filed = config_keywords(path, model, given)
+            for name in chain(filed, *filed.get("radio", ())):
+                if (flag := spellings.get(name, "")).startswith("--"):
+                    key = flag[2:].replace("-", "_")
+                    spellings[name] = spellings[key] = f"{path}'s {key}"
             given = filed | given
         return model(**given)
 
@@ -45,13 +49,15 @@ class Parser(argparse.ArgumentParser):
             group = groups[title] = groups.get(title) or self.add_argument_group(title)
             shown: dict[str, Any] = {"metavar": about.metavar, "help": about.help}
             if about.operand:
+                spellings[name] = str(about.metavar)
                 group.add_argument(
                     name, nargs=about.operand if about.operand != 1 else None, **shown
                 )
             else:
                 flags = about.flags_of(name)
                 group.add_argument(*flags, dest=name, action=_Flag, about=about, **shown)
-                spellings[name] = next(flag for flag in flags if flag.startswith("--"))
+                flag = next(flag for flag in flags if flag.startswith("--"))
+                spellings[name] = spellings[flag[2:].replace("-", "_")] = flag
 
     def format_help(self) -> str:
         """A short usage and the examples, and then the flags."""
@@ -70,7 +76,6 @@ class Parser(argparse.ArgumentParser):
         return "\n".join([opening, "examples:", *lines, "", text.format_help()])
 
     def error(self, message: str) -> NoReturn:
-        message = re.sub(r"://\S*@", "://***@", message)  # a mistyped flag may precede a password
         raise SettingError(f"{message} (see {self.prog} --help)")
 
 

@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from itertools import takewhile
 from typing import TypeVar
 
 from sdrlora.cli.terminal.stalls import stalls
@@ -26,6 +27,9 @@ class Stop:
             raise KeyboardInterrupt
 
     def until_requested(self, items: Iterable[_Item]) -> Iterator[_Item]:
+        if threading.current_thread() is not threading.main_thread():  # which no signal breaks into
+            yield from takewhile(lambda _: not self.requested, items)
+            return
         remaining = iter(items)
         while True:
             try:

@@ -18,7 +18,7 @@ from sdrlora.recordings import Recording
 from sdrlora.recordings.errors import NotARecording
 from sdrlora.recordings.recording import Room, fresh_block
 from sdrlora.source import Gap, Source, sample_count
-from sdrlora.text import counted
+from sdrlora.text import counted, without_passwords
 
 if TYPE_CHECKING:
     from sdrlora.cli.terminal.looking import Looking
@@ -135,7 +135,7 @@ class Failures:
             if isinstance(error, NotARecording):
                 say(f"passed over {error.name}, which is {error.what}")
             else:
-                say(f"sdrlora: {error}")
+                say(f"sdrlora: {without_passwords(str(error))}")
                 self.status = max(self.status, error.exit_status)
 
     def final_status(self, opened: bool) -> int:

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
@@ -16,11 +16,11 @@ from sdrlora.protocols.selection import Selection
 from sdrlora.settings.model import setting, switch
 from sdrlora.settings.outputs import OUTPUTS, Outputs
 from sdrlora.settings.signal import KEYS_VARIABLE, Keyed, Payloads, Receiving
-from sdrlora.settings.sources import Tuner
 
 if TYPE_CHECKING:
     from sdrlora.cli.wiring.page import ServedPage
     from sdrlora.outputs.outbox import Origin
+    from sdrlora.station.health import Health
 
 _Route = Callable[[Frame, str | None], None]
 
@@ -32,6 +32,9 @@ class Reporting(Payloads, Outputs, title=OUTPUTS):
     web: str | None = setting(
         values.port, "[HOST:]PORT", "serve a live page: the band, frames, nodes and map"
     )
+    web_url: str | None = setting(
+        values.text, "URL", "where a reverse proxy shows that page", needs="web", rare=True
+    )
     forward_pipe: bool = switch(
         "a radio feeds the pipe, so any server will do", needs="forward", rare=True
     )
@@ -40,7 +43,7 @@ class Reporting(Payloads, Outputs, title=OUTPUTS):
 class NoPage:
     """Stands in for `ServedPage` without --web."""
 
-    def announce(self) -> None: ...
+    def announce(self, health: object) -> None: ...
     def add(self, frame: Frame, file: str | None) -> None: ...
     def outlast(self, stop: object) -> None: ...
     def tap(self, *_: object) -> Tap:
@@ -57,7 +60,7 @@ def page_from(settings: Reporting) -> AbstractContextManager[Page]:
         return nullcontext(_NO_PAGE)
     from sdrlora.cli.wiring.page import served_page
 
-    return served_page(settings.web)
+    return served_page(settings.web, settings.web_url)
 
 
 def key_files(settings: Keyed) -> tuple[str, ...]:
@@ -65,11 +68,20 @@ def key_files(settings: Keyed) -> tuple[str, ...]:
     return settings.keys + (f"${KEYS_VARIABLE}",) * bool(os.environ.get(KEYS_VARIABLE))
 
 
-def payload_reader(settings: Reporting) -> Callable[[Frame], Frame]:
-    """One serves all of a command's files, so that a join in one unlocks the next."""
+def payload_reader(
+    settings: Reporting, radios: Sequence[Receiving] = ()
+) -> Callable[[Frame], Frame]:
+    """One serves all of a command's files or radios, so that a join in one unlocks the next."""
     keys = settings.keys if settings.protocol.lower() == "none" else key_files(settings)
-    receiving = settings if isinstance(settings, Receiving) else Receiving.of(settings)
-    return Selection(receiving.but(keys=keys)).reader().with_message
+    first, *others = radios or [
+        settings if isinstance(settings, Receiving) else Receiving.of(settings)
+    ]
+    read = Selection(first.but(keys=keys)).reader(*map(Selection, others)).with_message
+    if settings.station is None:
+        return read
+    from sdrlora.pipeline.junction import labelled
+
+    return lambda frame: read(labelled(frame, station=settings.station))
 
 
 class Sinks(NamedTuple):
@@ -83,15 +95,32 @@ class Sinks(NamedTuple):
 
 
 @contextmanager
-def open_sinks(settings: Reporting, *, live: bool, page: Page = _NO_PAGE) -> Iterator[Sinks]:
-    """`live` says that the source cannot wait for a slow output."""
-    with _open_routes(settings, live) as route:
-        page.announce()
+def open_sinks(
+    settings: Reporting,
+    *,
+    live: bool,
+    page: Page = _NO_PAGE,
+    health: "Health | None" = None,
+    replayed: bool = False,
+) -> Iterator[Sinks]:
+    """`live` says that the source cannot wait for a slow output.
+
+    A radio has `health`. It is `replayed` if a recording stands in for it.
+    """
+    origin: Origin = "replay" if replayed else "radio" if health else "pipe" if live else "file"
+    if settings.forward_pipe and origin != "pipe":
+        raise SettingError("`forward_pipe` goes with samples from a pipe; drop it")
+    with _open_routes(
+        settings, "radio" if settings.forward_pipe else origin, live, health
+    ) as route:
+        page.announce(health)
         yield Sinks(page, route)
 
 
 @contextmanager
-def _open_routes(settings: Reporting, live: bool) -> Iterator[_Route]:
+def _open_routes(
+    settings: Reporting, origin: "Origin", live: bool, health: "Health | None"
+) -> Iterator[_Route]:
     binary = "-" in settings.pcap
     if binary and settings.json:
         raise SettingError("`pcap` - and `json` both need standard output; use `log` for JSON")
@@ -102,27 +131,21 @@ def _open_routes(settings: Reporting, live: bool) -> Iterator[_Route]:
     def show(frame: Frame, file: str | None) -> None:
         print_line(line(frame, file), sys.stderr if binary else sys.stdout)
 
-    if not settings.given(Outputs).keys() - {"sync_word"}:  # start-up is spared the rest
+    if not settings.given(Outputs).keys() - {"sync_word", "station"}:  # start-up is spared the rest
         yield show
         return
 
     from sdrlora.outputs.deliveries import delivering
     from sdrlora.outputs.routes import routes_to
 
-    with delivering(routes_to(settings, _origin(settings, live)), live) as send:
+    opened = (health.outboxes if health else []).append
+    with (
+        delivering(routes_to(settings, origin), live, opened=opened) as send,
+        health.shared() if health else nullcontext(),
+    ):
 
         def send_and_show(frame: Frame, file: str | None) -> None:
             send(frame, file)
             show(frame, file)
 
         yield send_and_show
-
-
-def _origin(settings: Reporting, live: bool) -> "Origin":
-    """A recording can be live too: replayed in real time, or piped in."""
-    origin: Origin = "pipe" if live else "file"
-    if isinstance(settings, Tuner) and settings.device:
-        origin = "replay" if settings.is_replay else "radio"
-    if settings.forward_pipe and origin != "pipe":
-        raise SettingError("`forward_pipe` goes with samples from a pipe; drop it")
-    return "radio" if settings.forward_pipe else origin

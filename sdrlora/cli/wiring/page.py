@@ -13,6 +13,7 @@ from sdrlora.frame import Frame
 from sdrlora.pipeline.pipeline import Blocks, Tap
 from sdrlora.recordings import Recording
 from sdrlora.source import Gap
+from sdrlora.station.health import Health
 from sdrlora.web.band.watcher import Finder
 from sdrlora.web.page import LivePage, open_page
 
@@ -24,7 +25,8 @@ class ServedPage:
         self._page = page
         self._blocks: Generator[Samples | Gap, None, None] | None = None
 
-    def announce(self) -> None:
+    def announce(self, health: Health | None) -> None:
+        self._page.health = health or self._page.health
         say(f"the live page is at {self._page.url}")
 
     def tap(self, finder: Finder, recording: Recording | None) -> Tap:
@@ -50,6 +52,6 @@ class ServedPage:
 
 
 @contextmanager
-def served_page(address: str) -> Iterator[ServedPage]:
-    with open_page(address, token=os.environ.get(TOKEN_VARIABLE) or None) as page:
+def served_page(address: str, url: str | None) -> Iterator[ServedPage]:
+    with open_page(address, token=os.environ.get(TOKEN_VARIABLE) or None, url=url) as page:
         yield ServedPage(page)

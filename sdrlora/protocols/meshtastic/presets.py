@@ -1,5 +1,8 @@
 """A Meshtastic modem preset, placed in a region."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 from sdrlora.channel import Channel
 from sdrlora.errors import SettingError
 from sdrlora.phy import sx128x
@@ -51,6 +54,16 @@ def preset(modem_name: str | None, mesh: Mesh) -> Preset:
         bands=(regions[0].band(modem),) if mesh.region else (),
         amateur=bool(mesh.region) and names[0].startswith("ITU"),
     )
+
+
+def every_modem(mesh: Mesh) -> Preset:
+    """Heard at each modem preset's own default slot, and sent as the region's default."""
+    usual = preset(None, mesh)
+    heard = list(usual.channels)
+    for name in MODEMS:
+        with suppress(SettingError):  # the region or the firmware lacks it
+            heard += preset(name, mesh).channels
+    return replace(usual, summary="every modem preset", channels=tuple(dict.fromkeys(heard)))
 
 
 def _region_name(typed: str) -> str:

@@ -53,7 +53,7 @@ def parse_format(format: str | None) -> tuple[str | None, SampleType | None]:
         return name, None
     if kind := sample_type(name):
         return None, kind
-    raise SettingError(f"the format cannot be {format!r}; give {COMMON_TYPES}, or wav or sigmf")
+    raise SettingError(f"`format` cannot be {format!r}; give {COMMON_TYPES}, or wav or sigmf")
 
 
 def describe(contents: Contents) -> SampleLayout:

@@ -105,7 +105,10 @@ def _describe(recording: Recording, data: Path, document: Fields) -> None:
     if not data.name.isprintable() or "\\" in data.name:
         raise SettingError(f"SigMF cannot refer to a file named {data.name!r}; rename it")
     fields = document["global"]
-    fields |= {"core:datatype": kind.sigmf_name, "core:sample_rate": recording.rate}
+    fields |= {
+        "core:datatype": kind.sigmf_name,
+        "core:sample_rate": recording.as_set(recording.rate),
+    }
     fields["core:description"] = _SIDECAR_DESCRIPTION
     if data.suffix != DATA:
         fields["core:dataset"] = data.name
@@ -117,7 +120,10 @@ def _describe(recording: Recording, data: Path, document: Fields) -> None:
         fields["core:trailing_bytes"] = trailing
     read_captures(str(data), document)  # raises unless they are a list of objects
     document["captures"] = document.get("captures") or [{}]
-    document["captures"][0] |= capture_entry(0, recording.center_at(0), recording.start)
+    center = recording.center_at(0)
+    document["captures"][0] |= capture_entry(
+        0, center and recording.as_set(center), recording.start
+    )
     if run.byte:
         document["captures"][0]["core:header_bytes"] = run.byte
     if recording.layout.container == "gnuradio":

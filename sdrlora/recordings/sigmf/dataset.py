@@ -19,6 +19,7 @@ from sdrlora.recordings.names import DATA, base_of, with_ending
 from sdrlora.recordings.sample_types import COMMON_TYPES, SampleType, sample_type
 from sdrlora.recordings.sigmf.metadata import Fields, load_metadata
 
+SIGNAL = "sdrlora:signal"  # in a clip: the keywords that receive its frame
 _REAL_DATATYPE = re.compile(r"r(f(32|64)|[iu](8|16|32))(_le|_be)?")
 
 
@@ -63,7 +64,8 @@ def describe_dataset(
     rate = _number(fields.get("core:sample_rate"))
     captures = read_captures(name, document)
     end_byte = size - (whole_number(name, fields, "core:trailing_bytes") or 0)
-    return describe_captures("sigmf", captures, kind, end_byte, rate)
+    layout = describe_captures("sigmf", captures, kind, end_byte, rate)
+    return replace(layout, signal=signal) if (signal := fields.get(SIGNAL)) else layout
 
 
 def read_captures(name: str, document: Fields) -> list[Capture]:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from sdrlora.arrays import Samples
 from sdrlora.frame import Frame
-from sdrlora.web.band.recent import Recent
+from sdrlora.pipeline.recent import Recent
 from sdrlora.web.board import LIMITS
 
 CHUNK = 1 << 15  # samples that share a scale

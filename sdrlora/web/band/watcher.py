@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from sdrlora.arrays import Samples
 from sdrlora.frame import Frame
+from sdrlora.pipeline.recent import Recent
 from sdrlora.source import Gap
 from sdrlora.web.band.health import Health
-from sdrlora.web.band.recent import Recent
 from sdrlora.web.band.waterfall import BINS, LOWEST_DB, ROWS_A_BATCH, Waterfall, as_bytes
 from sdrlora.web.board import LIMITS, Board
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 
 from sdrlora.arrays import Floats, Samples
-from sdrlora.web.band.recent import Recent
+from sdrlora.pipeline.recent import Recent
 
 BINS = 512
 ROWS_A_BATCH = 5

@@ -75,3 +75,34 @@ def test_a_pipe_is_dated_only_if_it_comes_at_a_radios_pace(beacons):
         last = [next_frame(process) for _ in range(2)][-1]
         sent = datetime.fromisoformat(last["timestamp"])
         assert sent < datetime.now(UTC) and abs((sent - before).total_seconds()) < 2
+
+
+def test_annotating_with_ppm_stores_what_the_radio_was_set_to(beacons):
+    flags = "--center", "868.1M", "--ppm", -4, "--annotate"
+    first = sdrlora("decode", *beacons, *flags).frames
+    assert sdrlora("decode", beacons[0], "--sf", 7, "--json", *flags[2:]).frames == first
+
+
+def test_no_output_lands_on_an_input_by_any_name(beacons, tmp_path):
+    path, *flags = beacons
+    before = path.read_bytes()
+    (link := tmp_path / "link").hardlink_to(path)
+    (notes := tmp_path / "B.TXT").write_text("sample_rate=250000\n")
+    (samples := tmp_path / "B.C8").write_bytes(before[:1000])
+    for words in (
+        ["decode", path, "--pcap", link],
+        ["rx", "--device", f"Replay:{path}", "--pcap", path],
+        ["decode", notes, "--pcap", samples],
+        ["decode", samples, "--log", notes],
+    ):
+        assert sdrlora(*words, *flags, "--force").refused(2, "used twice")
+    with (
+        path.open() as file,
+        child("-", *flags, "--format", "cf32", "--pcap", path, "--force", stdin=file) as process,
+    ):
+        assert process.wait() == 2
+    assert path.read_bytes() == before
+
+
+def test_a_url_in_the_wrong_place_keeps_its_password(beacons):
+    assert "hunter2" not in sdrlora("decode", "mqtt://u:hunter2@127.0.0.1:1", *beacons).err

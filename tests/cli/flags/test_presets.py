@@ -31,7 +31,7 @@ def channels(flags):
 
 
 def in_recording(flags, rate, center):
-    recording = Recording("a", rate, center, None, SimpleNamespace(tunings=()))
+    recording = Recording("a", rate, center, None, SimpleNamespace(tunings=(), signal=None))
     return channels_in(recording, Selection(parse(flags)), say)
 
 

@@ -11,7 +11,6 @@
 
 #define RETUNE_S 0.05 /* some dozens of I2C transfers */
 #define TICKS (28.8e6 * (1 << 22))
-static const char *SERIALS[] = {"00000001", "roof"};
 static const int GAINS[] = {0, 87, 166, 207, 297, 386, 496};
 
 typedef struct {
@@ -19,26 +18,32 @@ typedef struct {
     volatile int streaming, cancelled, direct, counting;
 } Dongle;
 
+/* In the state "station" they have a station's serials, and in "swapped" each other's index. */
+static const char *serial_of(uint32_t index) {
+    static const char *serials[][2] = {{"00000001", "roof"}, {"MESH0001", "APRS0001"}};
+    return serials[air_is("station")][index ^ air_is("swapped")];
+}
+
 static int logged(const char *setting, double value) {
     if (air_is("unplugged")) return -4;
     air_log(setting, value);
     return 0;
 }
 
-uint32_t rtlsdr_get_device_count(void) { return air_is("unplugged") ? 0 : 2; }
+uint32_t rtlsdr_get_device_count(void) { return air_is("unplugged") ? 0 : 2 - air_is("only-one"); }
 const char *rtlsdr_get_device_name(uint32_t index) { return "Stand-in RTL2832U"; }
 
 int rtlsdr_get_device_usb_strings(uint32_t index, char *maker, char *product, char *serial) {
     if (air_is("forbidden")) return -3;
     if (maker) strcpy(maker, "Nobody");
     if (product) strcpy(product, "Stand-in");
-    if (serial) strcpy(serial, SERIALS[index]);
+    if (serial) strcpy(serial, serial_of(index));
     return 0;
 }
 
 int rtlsdr_get_index_by_serial(const char *serial) {
     for (uint32_t index = 0; index < rtlsdr_get_device_count(); index++)
-        if (!strcmp(serial, SERIALS[index])) return index;
+        if (!strcmp(serial, serial_of(index))) return index;
     return -3;
 }
 

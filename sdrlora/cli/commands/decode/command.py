@@ -12,6 +12,7 @@ from sdrlora.cli.commands.decode.settings import Settings
 from sdrlora.cli.terminal.console import never_wait
 from sdrlora.cli.terminal.stopping import INTERRUPTED, stop_on_signals
 from sdrlora.cli.terminal.summary import Failures, with_progress
+from sdrlora.cli.wiring.clips import clips_from
 from sdrlora.cli.wiring.outputs import NoPage, Page, open_sinks, page_from, payload_reader
 from sdrlora.errors import SettingError
 from sdrlora.phy.bandwidths import heard_bandwidths
@@ -61,9 +62,10 @@ def _decode(settings: Settings, page: Page) -> int:
     with (
         _workers(settings) as workers,
         open_sinks(settings, live=live, page=page) as sinks,
+        clips_from(settings, live) as clips,
         stop_on_signals() as stop,
     ):
-        run = Run(read, sinks, stop, failures, settings.count)
+        run = Run(read, sinks, stop, failures, settings.count, clips)
         if workers is None:
             _decode_here(files, run)
         else:
@@ -97,6 +99,8 @@ def _open_each(settings: Settings, labelled: bool, failures: Failures) -> Iterat
             recording = open_recording(path, **settings.given(Recorded))
             if recording.pipe and settings.is_spread:
                 raise _unshareable(recording.name)
+            if settings.clips and settings.is_spread and not recording.seekable:
+                raise SettingError(f"{path} can only be read in order; for `clips`, drop `jobs`")
             yield File(settings, path, recording, labelled, looking)
 
 
@@ -116,7 +120,12 @@ def _decode_here(files: Iterable[File], run: Run) -> None:
             # The page keeps the blocks, as does the summary if it cannot read them again.
             kept = not (isinstance(page, NoPage) and recording.seekable)
             blocks = with_progress(recording, file.end, fresh_block if kept else receiver.room)
-            taps = stop.until_requested, file.summary.watch, page.tap(receiver, recording)
+            taps = (
+                stop.until_requested,
+                file.summary.watch,
+                page.tap(receiver, recording),
+                file.clip_to(run.clips),
+            )
             pipeline = Pipeline(recording, receiver, taps, run.read, [partial(file.report, run)])
             pipeline.run(
                 blocks, run.frames_left, gather_s=0.0 if kept or run.frames_left else _GATHER_S

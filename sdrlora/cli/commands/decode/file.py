@@ -12,11 +12,13 @@ from sdrlora.cli.terminal.summary import Failures, Summary
 from sdrlora.cli.wiring.outputs import Sinks
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
+from sdrlora.pipeline.pipeline import Sink, Tap
 from sdrlora.pipeline.receivers import channels_in, receiver_for
 from sdrlora.protocols.selection import Selection
 
 if TYPE_CHECKING:
     from sdrlora.cli.terminal.looking import Looking
+    from sdrlora.station.clips import Clips
 
 _Given = TypeVarTuple("_Given")
 
@@ -30,6 +32,7 @@ class Run:
     stop: Stop
     failures: Failures
     frames_left: int | None  # of --count
+    clips: "Clips | None"
 
 
 class File:
@@ -50,18 +53,31 @@ class File:
             raise SettingError(f"{path}: {error}" if self.label else str(error)) from None
         self.summary = Summary(recording, self.receiver, self.label, settings.ppm or None)
         self._to_annotate: list[Frame] | None = [] if settings.annotate else None
+        self._keep_clip: Sink = lambda frame: None
         if settings.annotate:
             recordings.check_annotatable(recording)
+
+    def clip_to(self, clips: "Clips | None") -> Tap:
+        """Returns the tap that this needs, unless the samples can be read again."""
+        hold: Tap = iter
+        if clips:
+            hold, self._keep_clip = clips.of(self.recording, self.receiver.channels)
+        return hold
 
     def report(self, run: Run, frame: Frame) -> None:
         self._despite_closed_pipe(run.sinks.send, frame, self.label)
         run.frames_left = run.frames_left and run.frames_left - 1
         self.summary.count(frame)
+        self._keep_clip(frame)
         if self._to_annotate is not None:
             self._to_annotate.append(frame)
 
     def finish(self, whole: bool) -> None:
-        self._despite_closed_pipe(self.summary.close, self._looking if whole else None)
+        self._despite_closed_pipe(
+            self.summary.close, self._looking if whole and not self.end else None
+        )
+        if self.end and not self.summary.decoded:
+            self._despite_closed_pipe(say, "  `duration` ended it early: a frame may lie later")
         if not whole or self._to_annotate is None:
             return
         if self.summary.decoded:

@@ -35,6 +35,7 @@ def decode_on_workers(
 
 
 def _report(file: File, result: SpanResult, run: Run, last: bool) -> None:
+    file.clip_to(run.clips)
     for frame in result.frames[: run.frames_left]:
         file.report(run, run.read(frame))
     file.receiver.tally.add(result.tally)

@@ -1,4 +1,8 @@
-"""`sdrlora rx`: frames from a radio. Start at command.py."""
+"""`sdrlora rx`: frames from a radio. Start at command.py.
 
-from sdrlora.cli.commands.rx.command import Settings as Settings
+settings.py   the station's, and each radio's      radios.py   opening them, and waiting for them
+record.py     --record
+"""
+
 from sdrlora.cli.commands.rx.command import run as run
+from sdrlora.cli.commands.rx.settings import Settings as Settings

@@ -1,62 +1,111 @@
-"""`sdrlora rx`: frames from a radio."""
+"""`sdrlora rx`: frames from a station's radios."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING
 
-from sdrlora.cli.commands.rx.record import Recordable, Recorder
+from sdrlora.cli.commands.rx.radios import StationRadio, open_radios
+from sdrlora.cli.commands.rx.record import Recorder, recorders_for
+from sdrlora.cli.commands.rx.settings import Settings
 from sdrlora.cli.terminal.console import say, status_line
 from sdrlora.cli.terminal.status import Status, describe, until_stopped
-from sdrlora.cli.terminal.stopping import stop_on_signals
+from sdrlora.cli.terminal.stopping import Stop, stop_on_signals
 from sdrlora.cli.terminal.summary import Summary
-from sdrlora.cli.wiring.outputs import Page, Reporting, open_sinks, page_from, payload_reader
-from sdrlora.cli.wiring.radio import radio_from, say_losses
-from sdrlora.pipeline.pipeline import Pipeline
-from sdrlora.protocols.selection import Selection
-from sdrlora.radios.radio import DEFAULT_FREQ
+from sdrlora.cli.wiring.clips import clips_from
+from sdrlora.cli.wiring.outputs import Page, open_sinks, page_from, payload_reader
+from sdrlora.cli.wiring.radio import say_losses
+from sdrlora.pipeline.junction import Junction
+from sdrlora.pipeline.pipeline import Pipeline, Sink, Tap
+from sdrlora.radios.driver import RadioError
 from sdrlora.radios.stream import Stream
-from sdrlora.settings.signal import Receiving
-from sdrlora.settings.sources import Configured, Recorded, Stopping, Tuner
+from sdrlora.station.health import Health, RadioHealth
 
-
-class Settings(Configured, Tuner, Recorded, Receiving, Reporting, Recordable, Stopping):
-    pass
+if TYPE_CHECKING:
+    from sdrlora.station.clips import Clips
 
 
 def run(settings: Settings) -> int:
     with page_from(settings) as page:
-        return _receive(settings, page)
+        with stop_on_signals() as stop, open_station(settings, page, stop) as station:
+            station.run()
+        station.sum_up()
+        if all(radio.settings.is_replay for radio in station.radios):
+            page.outlast(stop)
+    return int(any(recorder.failed for recorder in station.recorders))
 
 
-def _receive(settings: Settings, page: Page) -> int:
-    with stop_on_signals() as stop, _listening(settings) as stream:
-        receiver, replayed = stream.receiver(), stream.recording
-        summary = Summary(replayed or stream, receiver, ppm=None if replayed else settings.ppm)
-        read = payload_reader(settings)
-        with (
-            Recorder(settings, stream, replayed) as recorder,
-            open_sinks(settings, live=stream.live, page=page) as outputs,
-            status_line() as line,
-        ):
-            if stream.live:
-                say(describe(stream))
-            status = Status(stream, line)
-            taps = [until_stopped(stream, stop), summary.watch, recorder.watch, status.watch]
-            taps.append(page.tap(receiver, replayed))
-            sinks = outputs.send, recorder.annotate, summary.count, status.count
-            Pipeline(stream, receiver, taps, read, sinks).run(count=settings.count)
-    say_losses(stream)
-    summary.close()
-    if replayed:
-        page.outlast(stop)
-    return int(recorder.failed)
+@dataclass
+class Station:
+    """Each radio's pipeline, with what they share."""
+
+    radios: list[StationRadio]
+    recorders: list[Recorder]
+    health: Health
+    junction: Junction
+    status: Status
+    page: Page
+    clips: "Clips | None"
+    stop: Stop
+    end_s: float | None  # by `time.monotonic`
+    summaries: list[tuple[Stream, Summary]] = field(default_factory=list)
+
+    def run(self) -> None:
+        parts = zip(self.radios, self.recorders, self.health.radios, strict=True)
+        self.junction.run([partial(self._receive, *own) for own in parts])
+
+    def _receive(self, radio: StationRadio, recorder: Recorder, health: RadioHealth) -> None:
+        """A stream outlives its radio's faults, once it has had samples."""
+        while stream := radio.wait(self._stopped, self.end_s):
+            with radio.surviving(RadioError):
+                self._pipeline(radio, stream, recorder, health).run()
+                return
+
+    def _pipeline(
+        self, radio: StationRadio, stream: Stream, recorder: Recorder, health: RadioHealth
+    ) -> Pipeline:
+        receiver, replayed, name = stream.receiver(), stream.recording, radio.settings.name
+        label = name if len(self.radios) > 1 else None
+        summary = Summary(
+            replayed or stream, receiver, label, None if replayed else radio.settings.ppm
+        )
+        if stream.live and radio.trouble is None:
+            say(f"{label}: " * bool(label) + describe(stream))
+        taps: list[Tap] = [self.junction.tap, until_stopped(stream, self.stop), summary.watch]
+        taps += partial(recorder.watch, stream), partial(health.watch, stream), self.status.watch
+        taps.append(self.page.tap(receiver, replayed))
+        sinks: list[Sink] = [recorder.annotate, summary.count, health.count]
+        if self.clips:
+            hold, keep = self.clips.of(stream, stream.channels)
+            taps.append(hold)
+            sinks.append(keep)
+        self.summaries = [*(s for s in self.summaries if s[1].samples), (stream, summary)]
+        return Pipeline(stream, receiver, taps, sinks=[self.junction.sink(name, sinks)])
+
+    def _stopped(self) -> bool:
+        return self.stop.requested or self.junction.ended.is_set()
+
+    def sum_up(self) -> None:
+        for stream, summary in self.summaries:
+            say_losses(stream)
+            summary.close()
 
 
 @contextmanager
-def _listening(settings: Settings) -> Iterator[Stream]:
-    # A mistake in the flags is refused before any radio is touched.
-    selection = Selection(settings)
-    if not settings.is_replay:
-        selection.channels(settings.center or DEFAULT_FREQ)
-    with radio_from(settings) as radio:
-        channels, trim = radio.channels_of(selection), selection.placed_by_presets
-        yield radio.listen(channels, duration=settings.duration, trim=trim)
+def open_station(settings: Settings, page: Page, stop: Stop) -> Iterator[Station]:
+    with open_radios(settings) as radios:
+        end_s = settings.duration and time.monotonic() + settings.duration
+        live = any(radio.stream is None or radio.stream.live for radio in radios)
+        read = payload_reader(settings, [radio.settings for radio in radios])
+        health = Health(settings.station, [radio.name for radio in radios])
+        replayed = any(radio.settings.is_replay for radio in radios)
+        with (
+            recorders_for(radios) as recorders,
+            open_sinks(settings, live=live, page=page, health=health, replayed=replayed) as sinks,
+            clips_from(settings, live) as clips,
+            status_line() as line,
+        ):
+            junction, status = Junction(read, [sinks.send], settings.count), Status(health, line)
+            yield Station(radios, recorders, health, junction, status, page, clips, stop, end_s)

@@ -10,7 +10,7 @@ from typing import Any
 
 from sdrlora.arrays import Samples
 from sdrlora.cli.commands.scan.settings import Settings
-from sdrlora.cli.terminal.console import LiveLine, never_wait, say, status_line
+from sdrlora.cli.terminal.console import never_wait, say, status_line
 from sdrlora.cli.terminal.looking import header_flags
 from sdrlora.cli.terminal.status import Status, until_stopped
 from sdrlora.cli.terminal.stopping import Stop
@@ -28,12 +28,15 @@ from sdrlora.scanning.sample_type import guess_reading, likelier_reading
 from sdrlora.settings.signal import Receiving
 from sdrlora.settings.sources import Recorded
 from sdrlora.source import Gap
+from sdrlora.station.health import Health
 from sdrlora.units import flag_hz, format_hz
 
 _ANY_RATE = 1e6  # to open a file with, while its rate is being found
 
 
 class RecordedBand:
+    health = None
+
     def __init__(self, settings: Settings, recording: Recording) -> None:
         self.source = self.recording = recording
         self.live = self.endless = recording.live
@@ -56,7 +59,8 @@ class RadioBand:
         self.live, self.endless = stream.live, True
         flags = _file_flags(settings, replayed) if replayed else _radio_flags(settings)
         self.command = shlex.join(["sdrlora", "rx", "--device", str(settings.device), *flags])
-        self._status = Status(stream, LiveLine())
+        self.health = Health(settings.station, [stream.name])
+        self._radio = self.health.radios[0]
 
     def blocks(self, stop: Stop) -> Iterator[Samples | Gap]:
         stream = self.source
@@ -64,11 +68,11 @@ class RadioBand:
             around = f" around {format_hz(round(stream.center))}" if stream.center else ""
             say(f"scanning {format_hz(round(stream.rate))}{around}; Ctrl-C lists the links")
         with status_line() as line:
-            self._status = Status(stream, line)
-            yield from self._status.watch(until_stopped(stream, stop)(stream.blocks()))
+            blocks = self._radio.watch(stream, until_stopped(stream, stop)(stream.blocks()))
+            yield from Status(self.health, line).watch(blocks)
 
     def count(self, frame: Frame) -> None:
-        self._status.count(frame)
+        self._radio.count(frame)
 
 
 @contextmanager

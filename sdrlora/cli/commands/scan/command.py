@@ -39,7 +39,12 @@ def _scan(settings: Settings, page: Page) -> int:
             source.rate, center=source.center, start=source.start, bw=bandwidths, sf=settings.sf
         )
         with_message = payload_reader(settings)
-        with open_sinks(settings, live=band.live, page=page) as outputs, stop_on_signals() as stop:
+        with (
+            open_sinks(
+                settings, live=band.live, page=page, health=band.health, replayed=settings.is_replay
+            ) as outputs,
+            stop_on_signals() as stop,
+        ):
 
             def read(heard: Frame) -> Frame:
                 frame = with_message(heard)

@@ -100,42 +100,41 @@ class RtlSdr(Driver):
 
 def attached() -> list[Attached]:
     library = load().librtlsdr
-    return [
-        Attached(
-            f"rtlsdr:{index}",
-            f"{library.rtlsdr_get_device_name(index).decode(errors='replace')}{_serial_of(index)}",
-        )
-        for index in range(library.rtlsdr_get_device_count())
-    ]
+    found = []
+    for index, serial in enumerate(_serials()):
+        kind = library.rtlsdr_get_device_name(index).decode(errors="replace")
+        found.append(Attached(f"rtlsdr:{index}", kind + f", serial {serial}" * bool(serial)))
+    return found
 
 
-def _serial_of(index: int) -> str:
+def _serials() -> list[str]:
     """pyrtlsdr lists all serials or none, and one dongle out of reach should not hide the rest."""
-    serial = (c_ubyte * 256)()
-    if load().librtlsdr.rtlsdr_get_device_usb_strings(index, None, None, serial):
-        return ""
-    return f", serial {string_at(serial).decode(errors='replace')}"
+    library, serials = load().librtlsdr, []
+    for index in range(library.rtlsdr_get_device_count()):
+        text = (c_ubyte * 256)()
+        failed = library.rtlsdr_get_device_usb_strings(index, None, None, text)
+        serials.append("" if failed else string_at(text).decode(errors="replace"))
+    return serials
 
 
 def connect(address: str) -> RtlSdr:
-    rtlsdr = load()
-    name = f"rtlsdr:{address}" if address else "rtlsdr"
-    count = rtlsdr.librtlsdr.rtlsdr_get_device_count()
-    if not count:
+    """By an index, by a serial, or by serial=TEXT for one that looks like an index."""
+    if not (serials := _serials()):
         raise RadioError("no RTL-SDR is attached; plug one in, or see sdrlora devices")
-    indexes = {str(index): index for index in range(count)}  # so 00000001 is a serial
-    try:
-        index = indexes.get(address or "0")
-        if index is None:
-            index = rtlsdr.RtlSdr.get_device_index_by_serial(address)
-    except OSError:
-        raise RadioError(
-            f"no RTL-SDR has the index or serial {address}; see sdrlora devices"
-        ) from None
-    try:
-        return RtlSdr(name, rtlsdr.RtlSdr(index))
-    except OSError as error:
-        raise RadioError(f"cannot open {name}: {_explain(error)}") from None
+    serial = address.removeprefix("serial=")
+    indexes = [index for index in range(len(serials)) if str(index) == (address or "0")]
+    indexes = indexes or [index for index, own in enumerate(serials) if own == serial]
+    name = f"rtlsdr:{serial}" if serial else "rtlsdr"
+    fault = f"no RTL-SDR has the index or serial {serial}; see sdrlora devices"
+    for index in indexes:  # many dongles have the same serial, so the first that is free will do
+        try:
+            driver = RtlSdr(name, load().RtlSdr(index))
+        except OSError as error:
+            fault = f"cannot open {name}: {_explain(error)}"
+        else:
+            driver.lasting_address = serials[index] and f"serial={serials[index]}"
+            return driver
+    raise RadioError(fault)
 
 
 def _explain(error: OSError) -> str:

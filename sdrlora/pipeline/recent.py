@@ -13,11 +13,11 @@ _ENOUGH_S = 15.0  # the longest frame at SF12 and 125 kHz
 
 
 class Recent:
-    def __init__(self, rate: float) -> None:
+    def __init__(self, rate: float, seconds: float = _ENOUGH_S, most: int = MAX_SAMPLES) -> None:
         self.rate = rate
         self.end = 0
         self.identity = object()  # names the stream without keeping its samples alive
-        self._keep = min(MAX_SAMPLES, round(_ENOUGH_S * rate))
+        self._keep = min(most, round(seconds * rate))
         self._firsts: list[int] = []
         self._blocks: list[Samples] = []
 

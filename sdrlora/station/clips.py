@@ -1,0 +1,171 @@
+"""Each frame's own channel, as a small SigMF recording that decodes with no flags."""
+
+import json
+import math
+import os
+import re
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import scipy.fft
+
+from sdrlora import __version__
+from sdrlora.arrays import Samples, phasors
+from sdrlora.channel import Channel
+from sdrlora.frame import Frame
+from sdrlora.notes import notify
+from sdrlora.pipeline.pipeline import Blocks, Sink, Tap
+from sdrlora.pipeline.recent import Recent
+from sdrlora.recordings import Recording
+from sdrlora.recordings.errors import failing_to
+from sdrlora.recordings.names import DATA, META
+from sdrlora.recordings.sample_types import CS16
+from sdrlora.recordings.sigmf import entries
+from sdrlora.recordings.sigmf.dataset import SIGNAL
+from sdrlora.source import Source
+from sdrlora.text import counted
+
+MAX_HELD_SAMPLES = 1 << 25  # for each radio: 256 MB, or 14 s at 2.4 MS/s
+_MOST_WAITING = 4  # frames, whose wide samples wait to be cut down
+_BEFORE_SYMBOLS, _AFTER_SYMBOLS = 12, 4  # a weak frame's first chirps may have gone uncounted
+_FLAT = 0.8  # of a clip's band; beyond, the filter falls to nothing
+_LATE_S = 2.0  # how long after its end a frame comes out, at most, unless another overlaps it
+_OURS = re.compile(r"(\d{8}T\d{6}\.\d{3}Z|\d+\.\d{3}s)_SF\d+_[0-9a-f]{16}")
+
+
+class Clips:
+    """A folder of at most `limit` bytes of clips. The oldest go first, and other files stay."""
+
+    def __init__(self, folder: str, limit: float, live: bool) -> None:
+        self._folder, self._limit, self._live = Path(folder), limit, live
+        self._sizes: OrderedDict[str, int] = OrderedDict()  # by name, oldest first
+        with failing_to(f"keep clips in {folder}"):
+            self._folder.mkdir(parents=True, exist_ok=True)
+            with os.scandir(folder) as listing:
+                found = [(e.stat(), *os.path.splitext(e.name)) for e in listing]  # noqa: PTH122
+        for facts, name, ending in sorted(found, key=lambda file: file[0].st_mtime):
+            if ending in (META, DATA) and _OURS.fullmatch(name):
+                self._sizes[name] = self._sizes.get(name, 0) + facts.st_size
+        self._bytes, self._missed = sum(self._sizes.values()), dict[str, int]()
+        self._room = threading.Semaphore(_MOST_WAITING)
+        self._writer = ThreadPoolExecutor(1, "clips")
+
+    def of(self, source: Source, channels: Iterable[Channel]) -> tuple[Tap, Sink]:
+        """For one source's pipeline. Unless it is a file, its blocks must not be reused."""
+        if isinstance(source, Recording) and source.seekable:
+            return iter, lambda frame: self._keep(frame, source.rate, source.read)
+        longest_s = max(channel.longest_frame_s for channel in channels)
+        recent = Recent(source.rate, longest_s + _LATE_S, MAX_HELD_SAMPLES)
+
+        def hold(blocks: Blocks) -> Iterator[Any]:
+            for block in blocks:
+                recent.append(block)
+                recent.trim()
+                yield block
+
+        def keep(frame: Frame) -> None:
+            if frame.sample < recent.first:
+                self._miss("its samples were no longer held")
+            else:
+                self._keep(frame, source.rate, recent.read)
+
+        return hold, keep
+
+    def _keep(self, frame: Frame, rate: float, read: Callable[[int, int], Samples]) -> None:
+        if not self._room.acquire(blocking=not self._live):
+            self._miss("the disk or the processor did not keep up")
+            return
+        symbol = (1 << frame.sf) * rate / frame.bw
+        first = max(0, frame.sample - round(_BEFORE_SYMBOLS * symbol))
+        count = round(frame.end_s * rate + _AFTER_SYMBOLS * symbol) - first
+        self._writer.submit(self._write, frame, rate, first, read(first, count))
+
+    def _write(self, frame: Frame, rate: float, first: int, wide: Samples) -> None:
+        when = frame.timestamp and f"{frame.timestamp:%Y%m%dT%H%M%S.%f}"[:-3] + "Z"
+        name = f"{when or f'{frame.time_s:010.3f}s'}_SF{frame.sf}_{frame.id}"
+        try:
+            samples, step = cut_channel(wide, frame.offset_hz / rate, frame.bw / rate)
+            gain = 0.5 / (float(np.abs(samples).max()) or 1.0)
+            data = CS16.encode(samples * np.float32(gain)).tobytes()
+            metadata = _metadata(frame, rate / step, frame.time_s - first / rate, gain)
+            self._save(name, {DATA: data, META: json.dumps(metadata, indent=2).encode()})
+        except OSError as error:
+            self._miss(error.strerror or str(error))
+        finally:
+            self._room.release()
+
+    def _save(self, name: str, files: dict[str, bytes]) -> None:
+        if (size := sum(map(len, files.values()))) > self._limit:
+            raise OSError("it is larger than `clips_limit`")
+        self._bytes += size - self._sizes.pop(name, 0)  # a mended frame replaces its clip
+        self._sizes[name] = size
+        while self._bytes > self._limit:
+            self._delete(next(iter(self._sizes)))
+        try:
+            for ending, data in files.items():
+                (self._folder / f"{name}{ending}").write_bytes(data)
+        except OSError:
+            self._delete(name)
+            raise
+
+    def _delete(self, name: str) -> None:
+        self._bytes -= self._sizes.pop(name)
+        for ending in (META, DATA):
+            (self._folder / f"{name}{ending}").unlink(missing_ok=True)
+
+    def _miss(self, cause: str) -> None:
+        if cause not in self._missed:
+            notify(f"`clips`: a frame has no clip: {cause}")
+        self._missed[cause] = self._missed.get(cause, 0) + 1
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._writer.shutdown()
+        if (missed := sum(self._missed.values())) > 1:
+            notify(f"`clips`: {counted(missed, 'frame')} in all have no clip")
+
+
+def cut_channel(wide: Samples, offset: float, bw: float) -> tuple[Samples, int]:
+    """The channel at 2 to 4 samples a chip, and the decimation. Frequencies are in rates."""
+    step = max(1, math.floor(1 / (2 * bw) + 1e-3))
+    count = scipy.fft.next_fast_len(-(-len(wide) // step) + 64)  # room for the filter's tails
+    finite = np.nan_to_num(wide, posinf=0, neginf=0)
+    spectrum, middle = scipy.fft.fft(finite, count * step), round(offset * count * step)
+    places = scipy.fft.fftfreq(count)
+    bins = spectrum.take(middle + np.rint(places * count).astype(int), mode="wrap")
+    if step > 1:
+        bins *= np.sin(np.pi / 2 * np.clip((1 - 2 * np.abs(places)) / (1 - _FLAT), 0, 1)) ** 2
+    samples: Samples = scipy.fft.ifft(bins)[: -(-len(wide) // step)] / np.float32(step)
+    return samples * phasors(np.arange(len(samples)) * (middle / count - offset * step)), step
+
+
+def _metadata(frame: Frame, rate: float, lead_s: float, gain: float) -> dict[str, Any]:
+    signal: dict[str, Any] = {"sf": frame.sf, "bw": frame.bw, "invert_iq": frame.inverted}
+    if frame.implicit:
+        signal |= {"implicit": True, "length": frame.length, "cr": frame.cr, "crc": frame.has_crc}
+        signal["long_interleaver"] = frame.long_interleaver
+    first = round(lead_s * rate)
+    span = range(first, first + round(frame.duration_s * rate))
+    start = frame.timestamp and frame.timestamp - timedelta(seconds=lead_s)
+    return {
+        "global": {
+            "core:datatype": CS16.sigmf_name,
+            "core:sample_rate": rate,
+            "core:version": entries.SIGMF_VERSION,
+            "core:recorder": f"{entries.GENERATOR} {__version__}",
+            "core:extensions": [{"name": "sdrlora", "version": "1.0.0", "optional": True}],
+            SIGNAL: signal,
+            "sdrlora:gain_db": round(20 * math.log10(gain), 2),
+        },
+        "captures": [entries.capture_entry(0, frame.freq_hz, start)],
+        "annotations": [entries.annotation_entry(replace(frame, offset_hz=0), span, frame.freq_hz)],
+    }

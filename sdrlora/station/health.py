@@ -1,0 +1,147 @@
+"""How a station is doing, so that a deaf one can be told from a quiet day."""
+
+import math
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sdrlora.arrays import Samples, count_at_full_scale, power
+from sdrlora.frame import Frame
+from sdrlora.source import Gap, Source
+
+if TYPE_CHECKING:
+    from sdrlora.outputs.outbox import Outbox
+
+PERIOD_S = 0.5  # over which level, clipping and load are measured
+SHARE_EVERY_S = 5.0  # the outputs are given the station's health so often
+FLOOR_BW = 125e3  # the noise floor is stated in this bandwidth, to compare with frames' power
+_SILENT_S = 3.0  # a radio that sends nothing for so long is away
+_STRIDE = 7  # every seventh sample is plenty for a level
+_FLOOR_PERIODS, _FLOOR_BINS = 120, 1024
+
+
+class RadioHealth:
+    """A tap and a sink of one radio's pipeline. Any thread may read it."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.source: Source | None = None
+        self.frames: Counter[str] = Counter(dict.fromkeys(("ok", "bad", "none"), 0))
+        self.lost_samples, self.air_time_s = 0, 0.0
+        self.level_dbfs = self.clipping = self.load = math.nan  # in the latest period
+        self._sample_at_s = self._frame_at_s = -math.inf
+        self._floors: deque[float] = deque(maxlen=_FLOOR_PERIODS)
+        self._floor = math.nan
+
+    @property
+    def present(self) -> bool:
+        return time.monotonic() - self._sample_at_s < _SILENT_S
+
+    def watch(self, source: Source, blocks: Iterable[Samples | Gap]) -> Iterator[Samples | Gap]:
+        self.source = source
+        samples, energy, clipped, busy_s = 0, 0.0, 0, 0.0
+        for block in blocks:
+            began_s = time.monotonic()
+            if isinstance(block, Gap):
+                self.lost_samples += block.samples
+            elif len(block):
+                self._sample_at_s, some = began_s, block[::_STRIDE].copy()
+                weight, samples = len(block) / len(some), samples + len(block)
+                energy += weight * float(power(some).sum(dtype=float))
+                clipped += round(weight * count_at_full_scale(some))
+                if samples >= PERIOD_S * source.rate or math.isnan(self.load):
+                    self.level_dbfs, self.clipping = _decibels(energy / samples), clipped / samples
+                    self.load = busy_s * source.rate / samples
+                    self._measure_floor(block, source.rate)
+                    samples, energy, clipped, busy_s = 0, 0.0, 0, 0.0
+            yield block
+            busy_s += time.monotonic() - began_s
+
+    def _measure_floor(self, block: Samples, rate: float) -> None:
+        """The median over frequency passes over carriers, and that over time over wide frames."""
+        window = np.hanning(min(len(block), _FLOOR_BINS) + 2)[1:-1]
+        bins = power(np.fft.fft(block[: len(window)] * window)) / (window @ window)
+        # The power of noise in a bin is exponential, so its median is ln 2 of its mean.
+        if math.isfinite(floor := float(np.median(bins)) / math.log(2) * FLOOR_BW / rate):
+            self._floors.append(floor)
+            self._floor = sorted(self._floors)[(len(self._floors) - 1) // 2]
+
+    def count(self, frame: Frame) -> None:
+        self.frames[frame.crc] += 1
+        self.air_time_s += frame.duration_s
+        self._frame_at_s = time.monotonic()
+
+    def to_dict(self) -> dict[str, Any]:
+        now_s, present = time.monotonic(), self.present
+        return {
+            "name": self.name,
+            "present": present,
+            "center_hz": self.source and self.source.center,
+            "rate": self.source and self.source.rate,
+            "noise_floor_dbfs": _finite(_decibels(self._floor), 1) if present else None,
+            "clipping": _finite(self.clipping, 5) if present else None,
+            "lost_samples": self.lost_samples,
+            "load": _finite(self.load, 3) if present else None,
+            "last_sample_age_s": _finite(now_s - self._sample_at_s, 2),
+            "last_frame_age_s": _finite(now_s - self._frame_at_s, 2),
+            "frames": dict(self.frames),
+            "air_time_s": round(self.air_time_s, 3),
+        }
+
+
+class Health:
+    def __init__(self, station: str | None, radios: Iterable[str] = ()) -> None:
+        self.station, self.radios = station, [RadioHealth(name) for name in radios]
+        self.outboxes: list[Outbox] = []
+        self.parts: dict[str, Callable[[], Any]] = {}  # what a command adds, under its key
+        self._began_s = time.monotonic()
+
+    def to_dict(self) -> dict[str, Any]:
+        radios = [radio.to_dict() for radio in self.radios]
+        outputs = [outbox.state() for outbox in self.outboxes]
+        return {
+            "station": self.station,
+            "ok": all(r["present"] for r in radios) and all(o["working"] for o in outputs),
+            "timestamp": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ"),
+            "uptime_s": round(time.monotonic() - self._began_s, 1),
+            "radios": radios,
+            "outputs": outputs,
+            **{key: part() for key, part in self.parts.items()},
+        }
+
+    @contextmanager
+    def shared(self) -> Iterator[None]:
+        """Meanwhile, and once more at the end, each output's destination is given the latest."""
+        ended = threading.Event()
+
+        def share() -> None:
+            latest = self.to_dict()
+            for outbox in self.outboxes:
+                outbox.destination.health = latest
+
+        def keep_sharing() -> None:
+            wait_s = 2 * PERIOD_S  # the first, as soon as there is something to say
+            while not ended.wait(wait_s):
+                share()
+                wait_s = SHARE_EVERY_S
+
+        threading.Thread(target=keep_sharing, name="health", daemon=True).start()
+        try:
+            yield
+        finally:
+            ended.set()
+            share()
+
+
+def _decibels(mean_power: float) -> float:
+    return 10 * math.log10(max(mean_power, 1e-20))
+
+
+def _finite(value: float, digits: int) -> float | None:
+    return round(value, digits) if math.isfinite(value) else None

@@ -1,0 +1,105 @@
+"""Clips, and names with a date in them."""
+
+from datetime import UTC, datetime
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sigmf
+
+from sdrlora import decode, modulate, open_outputs
+from sdrlora.outputs import rolling
+from tests.commands import sdrlora
+
+CAPTURES = Path(__file__).parents[2] / "captures"
+HELLO = CAPTURES / "hello.sigmf-meta"
+SAME = "payload_hex", "sf", "bw", "inverted", "freq_hz", "crc"
+
+
+def record(path, snr_db, **signal):
+    frame = modulate(b"a clip of mine", rate=2.4e6, offset=-700e3, **signal)
+    samples = np.pad(frame, 200_000)
+    spread = np.sqrt(2.4e6 / signal.get("bw", 125e3) / 10 ** (snr_db / 10) / 2)
+    samples = samples + np.random.default_rng(1).normal(0, spread, 2 * len(samples)).view(complex)
+    (1e-4 * samples).astype(np.complex64).tofile(path)
+    return path, "--rate", "2.4M", "--center", "868M", "--offset=-700k", "--start", "2024-01-31"
+
+
+@pytest.mark.parametrize(
+    ("snr_db", "signal", "flags"),
+    [
+        (-9, {"sf": 7}, ""),
+        (20, {"sf": 5, "bw": 500e3, "invert_iq": True}, "--sf 5 --bw 500k --invert-iq"),
+        (0, {"sf": 8, "implicit": True, "cr": "4/7"}, "--implicit --length 14 --cr 7"),
+    ],
+)
+@pytest.mark.parametrize("command", ["decode", "rx"])
+def test_a_clip_decodes_with_no_flags_as_its_frame_did(tmp_path, command, snr_db, signal, flags):
+    path, *stream = record(tmp_path / "a.cf32", snr_db, **signal)
+    source = [path] if command == "decode" else ["--device", f"replay:{path}"]
+    words = *stream, *flags.split(), "--clips", tmp_path / "clips", "--json"
+    (frame,) = sdrlora(command, *source, *words).frames
+    (clip,) = (tmp_path / "clips").glob(f"20240131T000000.*_{frame['id']}.sigmf-meta")
+    (again,) = sdrlora("decode", clip, "--json").frames
+    assert [again[key] for key in SAME] == [frame[key] for key in SAME] and frame["crc"] == "ok"
+    assert again["snr_db"] == pytest.approx(frame["snr_db"], abs=1)
+    first, second = (datetime.fromisoformat(f["timestamp"]) for f in (frame, again))
+    assert abs((first - second).total_seconds()) < 1e-4
+    assert clip.with_suffix(".sigmf-data").stat().st_size < path.stat().st_size / 8
+    sigmf.fromfile(clip).validate()
+
+
+def test_a_damaged_frame_has_a_clip_too(tmp_path):
+    samples = np.pad(modulate(bytes(range(60)), rate=250e3), 3000)
+    samples[12_000:22_000] = 0
+    samples.tofile(path := tmp_path / "a.cf32")
+    (frame,) = sdrlora(path, "--rate", "250k", "--clips", tmp_path / "clips", "--json").frames
+    (again,) = sdrlora("decode", tmp_path / "clips", "--json").frames
+    assert frame["crc"] == again["crc"] == "bad"
+
+
+def test_the_oldest_clips_go_across_restarts_and_other_files_stay(tmp_path):
+    (mine := tmp_path / "notes.sigmf-meta").write_text("x" * 2_000_000)
+    for day in range(1, 4):
+        flags = "--clips", tmp_path, "--clips-limit", "1MB", "--start", f"2024-01-0{day}"
+        assert sdrlora("decode", HELLO, *flags).status == 0
+    clips = sorted(set(tmp_path.iterdir()) - {mine})
+    assert mine.exists() and 600_000 < sum(path.stat().st_size for path in clips) <= 1_000_000
+    assert not clips[0].name.startswith("20240101") and clips[-1].name.startswith("20240103")
+
+
+def test_jobs_make_the_same_clips(tmp_path):
+    for jobs in (1, 2):
+        sdrlora("decode", HELLO, "--clips", tmp_path / str(jobs), "--jobs", jobs)
+    one, two = ({p.name: p.read_bytes() for p in (tmp_path / n).iterdir()} for n in "12")
+    assert one == two and len(one) == 8
+
+
+def clock(monkeypatch, now):
+    monkeypatch.setattr(rolling, "datetime", type("Clock", (), {"now": lambda _: now()}))
+
+
+def test_a_log_and_a_capture_move_on_with_the_date(tmp_path, monkeypatch):
+    frames, today = list(decode(HELLO)), [datetime(2024, 12, 31, tzinfo=UTC)]
+    clock(monkeypatch, lambda: today[0])
+    with open_outputs(log=tmp_path / "%Y/100%_%F.jsonl", pcap=tmp_path / "%y.pcap") as send:
+        today[0] = datetime(2025, 1, 1, tzinfo=UTC)
+        for frame in frames:
+            send(frame)
+    assert (tmp_path / "2024/100%_2024-12-31.jsonl").read_text() == ""
+    assert len((tmp_path / "2025/100%_2025-01-01.jsonl").read_text().splitlines()) == 4
+    old, new = ((tmp_path / f"{year}.pcap").read_bytes() for year in (24, 25))
+    assert len(old) == 24 and new.startswith(old) and b"73 de sdrlora" in new
+
+
+def test_a_recording_rolls_over_without_losing_a_sample_and_survives_a_restart(
+    tmp_path, monkeypatch
+):
+    calls = count()
+    clock(monkeypatch, lambda: datetime(2024, 1, 1, int(next(calls) > 20), tzinfo=UTC))
+    words = "rx", "--device", f"replay:{HELLO}", "--realtime", "--record", tmp_path / "%H"
+    assert sdrlora(*words).status == sdrlora(*words).status == 0
+    first, second, whole = (sigmf.fromfile(tmp_path / name) for name in ("00", "01", "01-2"))
+    assert np.array_equal(np.concatenate([first[:], second[:]]), whole[:])
+    assert [len(part.get_annotations()) for part in (first, second, whole)] == [2, 2, 4]
