@@ -10,6 +10,7 @@ from ipaddress import ip_address
 from typing import Any
 
 from sdrlora import notes
+from sdrlora.addresses import Address, parse_port
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.frame import Frame
 from sdrlora.modem.clients.pty import Pty
@@ -19,8 +20,7 @@ from sdrlora.modem.dialects import find_dialect
 from sdrlora.modem.listening import RetuningListener, TapsFor
 from sdrlora.modem.station import Station
 from sdrlora.modem.transmit_queue import Refusal
-from sdrlora.outputs.addresses import Address
-from sdrlora.outputs.ports import open_port, parse_port
+from sdrlora.outputs.ports import open_port
 from sdrlora.protocols.selection import Selection, find_presets
 from sdrlora.radios import Radio
 from sdrlora.radios.driver import Gain

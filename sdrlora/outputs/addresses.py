@@ -7,8 +7,9 @@ import re
 import socket
 from dataclasses import dataclass, field
 from ipaddress import ip_address, ip_network
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote
 
+from sdrlora.addresses import Address, parse_address
 from sdrlora.errors import SettingError
 
 _MQTT_PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -20,15 +21,6 @@ _PRIVATE_NETWORKS = (
     *("127.0.0.0/8", "10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "169.254.0.0/16"),
     *("100.64.0.0/10", "::1/128", "fc00::/7", "fe80::/10"),
 )
-
-
-@dataclass(frozen=True)
-class Address:
-    host: str
-    port: int
-
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
 @dataclass(frozen=True)
@@ -45,19 +37,6 @@ def peer_is_private(connection: socket.socket) -> bool:
     address = ip_address(connection.getpeername()[0])
     address = getattr(address, "ipv4_mapped", None) or address
     return any(address in ip_network(network) for network in _PRIVATE_NETWORKS)
-
-
-def parse_address(text: str, default_port: int, lowest_port: int = 1) -> Address | None:
-    """From HOST, HOST:PORT or [IPV6]:PORT. The host comes out in lower case."""
-    if not re.fullmatch(r"(\[[\w:.%]+\]|[\w.-]+)(:\d+)?", text):  # urlsplit skips stray text
-        return None
-    try:
-        parts = urlsplit(f"//{text}")
-        host, port = parts.hostname or "", default_port if parts.port is None else parts.port
-        host.encode("idna")
-    except ValueError:
-        return None
-    return Address(host, port) if port >= lowest_port else None
 
 
 def parse_broker(url: str, username: str | None = None, password: str | None = None) -> Broker:

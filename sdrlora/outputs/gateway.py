@@ -6,11 +6,11 @@ from collections import Counter
 from contextlib import suppress
 from datetime import UTC, datetime
 
+from sdrlora.addresses import Address
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.notes import Notify
 from sdrlora.outputs import semtech
-from sdrlora.outputs.addresses import Address
 from sdrlora.outputs.outbox import Destination, Dropped, Origin, Parcel, reason
 from sdrlora.outputs.semtech import PULL_ACK, PULL_DATA, PULL_RESP, PUSH_ACK, PUSH_DATA, TX_ACK
 

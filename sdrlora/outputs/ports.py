@@ -1,24 +1,16 @@
-"""A TCP port to serve on, from [HOST:]PORT. It is on loopback unless a host is named."""
+"""A TCP port to serve on."""
 
 import errno
 import os
 import socket
 
-from sdrlora.errors import SdrLoraError, SettingError
-from sdrlora.outputs.addresses import Address, parse_address
+from sdrlora.addresses import Address
+from sdrlora.errors import SdrLoraError
 
 _FIXES = {
     errno.EADDRINUSE: "stop the program that has the port, or choose another",
     errno.EACCES: "choose a port above 1023",
 }
-
-
-def parse_port(address: int | str, name: str, example: int) -> Address:
-    text = str(address)
-    parsed = parse_address(text if ":" in text else f"127.0.0.1:{text}", -1, lowest_port=0)
-    if parsed is None:
-        raise SettingError(f"`{name}` takes PORT or HOST:PORT, like {example} or 0.0.0.0:{example}")
-    return parsed
 
 
 def open_port(address: Address) -> socket.socket:

@@ -125,8 +125,8 @@ def _mqtt_route(url: str, context: _Context) -> Route:
 
 
 def _gateway_route(server: str, context: _Context) -> Route:
+    from sdrlora.addresses import parse_address
     from sdrlora.outputs import semtech
-    from sdrlora.outputs.addresses import parse_address
     from sdrlora.outputs.gateway import Gateway
 
     address = parse_address(server.strip().removeprefix("udp://"), semtech.DEFAULT_PORT)

@@ -14,9 +14,10 @@ import time
 from contextlib import suppress
 from datetime import timedelta
 
+from sdrlora.addresses import Address
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
-from sdrlora.outputs.addresses import Address, peer_is_private
+from sdrlora.outputs.addresses import peer_is_private
 from sdrlora.protocols import LORAWAN_AT_2_4_GHZ, SYNC_WORDS
 from sdrlora.protocols.lorawan.packets import is_uplink
 

@@ -55,7 +55,7 @@ class Radio:
             raise SettingError("no radio is named; give `device`, like rtlsdr or pluto")
         backend, address = parse_device(settings.device)
         connect = backend.module.connect
-        if settings.is_replay:
+        if not backend.tunes:
             connect = partial(connect, settings=settings)
         self._connection = connection = Connection(connect, address, settings.ppm)
         self._settings, self._notify = settings, notify

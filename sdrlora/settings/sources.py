@@ -65,7 +65,7 @@ class Device(Gained, title=RADIO):
     device: str | None = setting(
         device_name,
         "D",
-        "pluto[:URI], rtlsdr[:SERIAL], rtl_tcp:HOST, soapy:ARGS or replay:FILE",
+        "pluto[:URI], rtlsdr[:SERIAL], soapy:ARGS, tcp:HOST:PORT, replay:FILE and others",
         path_after="replay:",
     )
     antenna: str | None = setting(

@@ -7,9 +7,9 @@ from ipaddress import ip_address
 from urllib.parse import SplitResult, urlsplit
 
 from sdrlora import values
+from sdrlora.addresses import Address, parse_address, parse_port
 from sdrlora.errors import SettingError
-from sdrlora.outputs.addresses import Address, parse_address
-from sdrlora.outputs.ports import open_port, parse_port
+from sdrlora.outputs.ports import open_port
 
 _TOKEN = re.compile(r"[A-Za-z0-9_-]{16,128}")
 _PUBLIC_URL = re.compile(r"https?://[\w.-]+(:\d{1,5})?(/[\w./~-]*)?")

@@ -1,8 +1,7 @@
 import pytest
 
+from sdrlora.addresses import Address, parse_address, parse_port
 from sdrlora.errors import SettingError
-from sdrlora.outputs.addresses import Address, parse_address
-from sdrlora.outputs.ports import parse_port
 
 
 @pytest.mark.parametrize(

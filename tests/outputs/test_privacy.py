@@ -5,7 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from sdrlora.outputs.addresses import Address, Broker, peer_is_private
+from sdrlora.addresses import Address
+from sdrlora.outputs.addresses import Broker, peer_is_private
 from sdrlora.outputs.mqtt import Publisher
 from sdrlora.outputs.outbox import Parcel
 from tests.outputs.rig import (

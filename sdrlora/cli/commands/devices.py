@@ -32,7 +32,7 @@ def _report(backend: Backend, search: bool) -> list[str]:
     try:
         if not backend.built_in:
             backend.module.load()
-        if backend.built_in or not search:
+        if backend.built_in or not (search and backend.tunes):
             return ["ready"]
         radios = backend.module.attached()
     except SdrLoraError as error:

@@ -10,10 +10,10 @@ from contextlib import suppress
 from ipaddress import ip_address
 from typing import Protocol
 
+from sdrlora.addresses import Address
 from sdrlora.modem.clients.client import Client
 from sdrlora.modem.clients.framing import Framing
 from sdrlora.modem.clients.pty import Pty
-from sdrlora.outputs.addresses import Address
 from sdrlora.protocols.message import Malformed
 
 MOST_CLIENTS = 8

@@ -39,12 +39,14 @@ class Backend:
     summary: str
     sends: bool = False
     built_in: bool = False  # it needs no library, and so has no load() or attached()
+    tunes: bool = True  # if not, connect() is given the `settings` that say what it holds
 
     @property
     def module(self) -> _Module:
         return cast(_Module, import_module(f"{__name__}.{self.path}"))
 
 
+_BARE = {"built_in": True, "tunes": False}
 BACKENDS = (
     Backend("pluto", "pluto", "pluto[:URI]", "ADALM-Pluto", sends=True),
     Backend("rtlsdr", "rtl.dongle", "rtlsdr[:INDEX|SERIAL]", "RTL-SDR on USB"),
@@ -52,7 +54,10 @@ BACKENDS = (
         "rtl_tcp", "rtl.tcp", "rtl_tcp:HOST[:PORT]", "RTL-SDR on an rtl_tcp server", built_in=True
     ),
     Backend("soapy", "soapy", "soapy:ARGS", "HackRF, LimeSDR, Airspy, USRP and others", sends=True),
-    Backend("replay", "replay", "replay:FILE", "a recording in place of a radio", built_in=True),
+    Backend("tcp", "network.tcp", "tcp:HOST:PORT", "samples from a server", **_BARE),
+    Backend("udp", "network.udp", "udp:[HOST:]PORT", "samples in datagrams", **_BARE),
+    Backend("zmq", "network.zeromq", "zmq:HOST:PORT", "GNU Radio's ZMQ sinks", tunes=False),
+    Backend("replay", "replay", "replay:FILE", "a recording in place of a radio", **_BARE),
 )
 
 

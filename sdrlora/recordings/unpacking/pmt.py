@@ -27,6 +27,14 @@ def read_dictionary(file: BytesIO) -> dict[str, Any]:
     return entries
 
 
+def read_value(file: BytesIO) -> Any:
+    """Raises ValueError if none comes next."""
+    try:
+        return _value(file)
+    except (struct.error, LookupError, TypeError, RecursionError) as error:
+        raise ValueError("not a PMT") from error
+
+
 def _value(file: BytesIO) -> Any:
     code = _unpack(">B", file)
     if code in _NUMBERS:

@@ -30,7 +30,7 @@ def test_attached_radios_are_listed_as_they_must_be_typed(pluto, rtlsdr, soapy, 
         "rtlsdr:1  Stand-in RTL2832U, serial roof",
         "soapy:driver=standin,serial=42  Stand-in radio",
     ]
-    assert result.status == 0 and result.out.count("ready") == 5
+    assert result.status == 0 and result.out.count("ready") == 8
 
 
 def test_a_radio_that_the_user_may_not_open_gets_a_udev_rule(bus):

@@ -13,8 +13,8 @@ import time
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from enum import IntEnum
-from urllib.parse import urlsplit
 
+from sdrlora.addresses import parse_address
 from sdrlora.arrays import Samples
 from sdrlora.errors import SettingError
 from sdrlora.radios.backends.rtl import chip
@@ -184,14 +184,8 @@ class RtlTcp(Driver):
 
 
 def connect(address: str) -> RtlTcp:
-    try:
-        parts = urlsplit(f"//{address.removeprefix('//')}")
-        host, port = parts.hostname or "", parts.port
-        host.encode("idna")
-    except ValueError:
-        host = ""
-    if not host:
+    if (server := parse_address(address.removeprefix("//"), DEFAULT_PORT)) is None:
         raise SettingError(
             f"{address!r} is no server's address; give `device` rtl_tcp:HOST or rtl_tcp:HOST:PORT"
         )
-    return RtlTcp(f"rtl_tcp:{address}", host, DEFAULT_PORT if port is None else port)
+    return RtlTcp(f"rtl_tcp:{address}", server.host, server.port)
