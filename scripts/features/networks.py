@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
 
-from features.cases import Work, case, heard
+from features.cases import Work, case, command, heard
 from sdrlora.protocols.selection import Selection
 from sdrlora.settings.signal import Receiving
 
@@ -61,6 +61,12 @@ for entries in ENTRIES:
     case(f"key file of {entries}", "keys", *SIZES, entries=entries)(loading)
 for name, (entries, sync_word, form) in PACKETS.items():
     case(name, "keys", *SIZES, entries=entries, sync_word=sync_word, form=form)(reading)
+
+
+@case("sdrlora sessions", "keys", *SIZES)
+def sessions(count: int) -> Iterator[Work]:
+    keys = key_file(count, "LoRaWAN sessions")
+    yield command("sessions", "--keys", str(keys), "--wireshark", "wireshark")
 
 
 @case("APRS position", "packet", 1)

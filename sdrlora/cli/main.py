@@ -28,6 +28,7 @@ COMMANDS = {
     "plot": "a labelled spectrogram, or one frame's anatomy",
     "sim": "error-rate curves",
     "presets": "the networks that --preset knows",
+    "sessions": "the LoRaWAN sessions that your keys open, also as Wireshark's key table",
     "devices": "which radios and drivers are usable, and how to get the rest",
 }
 

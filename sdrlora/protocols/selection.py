@@ -10,7 +10,7 @@ from typing import Any
 
 from sdrlora import notes, values
 from sdrlora.channel import DEFAULT_SFS, Channel, make_channels, places
-from sdrlora.errors import SettingError
+from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.phy import sx128x
 from sdrlora.phy.bandwidths import AT_2_4_GHZ
 from sdrlora.protocols import SYNC_WORDS
@@ -18,6 +18,7 @@ from sdrlora.protocols.keys import Keys
 from sdrlora.protocols.preset import OWN, Preset, plain
 from sdrlora.protocols.reader import PayloadReader
 from sdrlora.settings.signal import KEYS_VARIABLE, Listening, Network, Receiving, Signal
+from sdrlora.settings.sources import Tuner
 from sdrlora.text import abridged, counted
 from sdrlora.units import format_hz
 
@@ -112,7 +113,8 @@ class Selection:
         settings = self.settings
         if self._protocol == "none" and settings.keys:
             raise SettingError("`protocol` none reads no payload, so drop `keys`")
-        keys = load_keys(settings.keys)
+        on_air = any(_is_on_air(selection.settings) for selection in (self, *others))
+        keys = _with_sessions(load_keys(settings.keys), settings, on_air)
         expected: dict[int, list[str]] = {}
         for selection in (self, *others):
             given = selection.settings
@@ -137,6 +139,30 @@ def load_keys(files: Iterable[str]) -> Keys:
         else:
             read_key_file(path, keys)
     return keys
+
+
+def _is_on_air(settings: Receiving) -> bool:
+    return isinstance(settings, Tuner) and settings.receives_live and not settings.is_replay
+
+
+def _with_sessions(keys: Keys, settings: Receiving, on_air: bool) -> Keys:
+    """Unless asked, only a command that listens to a radio reads or writes LoRaWAN's sessions."""
+    asked = settings.sessions or settings.sessions_file is not None
+    if settings.sessions is False or not (asked or on_air):
+        return keys
+    if not (keys.app_keys or keys.nwk_keys):
+        if asked:
+            raise SettingError("`sessions` need root keys; give `keys` a dev_eui and its app_key")
+        return keys
+    from sdrlora.protocols.lorawan.store import JoinStore, store_path
+
+    try:
+        return replace(keys, join_store=JoinStore(store_path(settings.sessions_file)))
+    except SdrLoraError as error:
+        if asked:
+            raise
+        notes.notify(str(error))
+        return keys
 
 
 def _overridden(presets: Iterable[Preset], settings: Listening) -> list[Channel]:

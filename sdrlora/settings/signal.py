@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from sdrlora import values
 from sdrlora.phy import limits
-from sdrlora.settings.model import Model, files, setting, switch
+from sdrlora.settings.model import Model, file, files, setting, switch
 from sdrlora.values import Several
 
 FIRMWARES = ("2.8", "2.7")  # Meshtastic's, newest first; they place some slots differently
@@ -100,7 +100,19 @@ class Keyed(Model, title="payloads"):
     keys: tuple[str, ...] = files(f"your keys; also ${KEYS_VARIABLE}")
 
 
-class Payloads(Keyed, title="payloads"):
+class Joined(Keyed, title="payloads"):
+    sessions_file: str | None = file(
+        "keep LoRaWAN sessions here, not in your state folder", rare=True
+    )
+
+
+class Payloads(Joined, title="payloads"):
+    sessions: bool | None = switch(
+        "keep LoRaWAN sessions from run to run (only with a radio)",
+        None,
+        flags={"--sessions": True, "--no-sessions": False},
+        rare=True,
+    )
     protocol: str = setting(
         values.text, "NAME", "like lorawan or meshtastic, or none (by preset or sync word)", "auto"
     )

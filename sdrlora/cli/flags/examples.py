@@ -51,6 +51,10 @@ EXAMPLES = {
         "every network": "",
         "one preset's channels": "meshtastic --region EU_868",
     },
+    "sessions": {
+        "those that rx has heard start": "--keys keys.txt",
+        "let Wireshark decrypt them": "--keys keys.txt --wireshark ~/.config/wireshark",
+    },
     "devices": {
         "the drivers, and the radios that they find": "",
         "the drivers alone": "--no-search",

@@ -6,32 +6,22 @@ from hypothesis import strategies as st
 
 from sdrlora import sim
 from tests.commands import sdrlora
+from tests.protocols.lorawan.device import (
+    APP,
+    DEVICE,
+    NWK,
+    ROOT,
+    SESSION,
+    data,
+    join_accept,
+    join_request,
+    loramsg,
+)
 from tests.protocols.reading import holds, judged, reading
 from tests.receiver.air import RATE, burst
 
-loramsg = pytest.importorskip("loramsg", reason="install liblora")
-Eui = pytest.importorskip("rtlib").Eui
-
-NWK, APP, ROOT = bytes(range(16)), bytes(range(16, 32)), bytes(range(32, 48))
-SESSION = f"lorawan dev_addr=26011bda nwk_s_key={NWK.hex()} app_s_key={APP.hex()}"
-DEVICE = f"lorawan dev_eui=0004a30b001c0530 app_key={ROOT.hex()}"
 TYPES = {0x40: "unconfirmed_up", 0x60: "unconfirmed_down", 0x80: "confirmed_up"}
 TYPES[0xA0] = "confirmed_down"
-
-
-def data(**changes):
-    usual = {"devaddr": 0x26011BDA, "fcnt": 7, "port": 2, "payload": b"21.5 C"}
-    return loramsg.pack_dataframe(**usual | {"nwkskey": NWK, "appskey": APP} | changes)
-
-
-def join_request(key=ROOT):
-    euis = Eui("70-B3-D5-7E-D0-00-00-01"), Eui("00-04-A3-0B-00-1C-05-30")
-    return loramsg.pack_jreq(key, *euis, devnonce=0xBEEF)
-
-
-def join_accept(**changes):
-    fields = {"appnonce": 0x123456, "netid": 0x13, "devaddr": 0x260B0001, "dlset": 0x23, "rxdly": 5}
-    return loramsg.pack_jacc(ROOT, **fields | changes)
 
 
 @given(
