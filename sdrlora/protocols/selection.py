@@ -142,7 +142,7 @@ def load_keys(files: Iterable[str]) -> Keys:
 
 
 def _is_on_air(settings: Receiving) -> bool:
-    return isinstance(settings, Tuner) and settings.receives_live and not settings.is_replay
+    return isinstance(settings, Tuner) and settings.device is not None and not settings.is_replay
 
 
 def _with_sessions(keys: Keys, settings: Receiving, on_air: bool) -> Keys:

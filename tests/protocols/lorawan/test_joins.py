@@ -72,6 +72,33 @@ def test_a_join_is_followed_across_two_radios_in_any_order(order):
     holds(read(joined_data(nonce=2)), mic="ok", plaintext_hex=TEXT)
 
 
+def test_a_station_follows_a_us915_join_from_one_radio_to_the_other(keys, tmp_path):
+    """Replayed at full speed, so either radio may deliver first."""
+    sent = {"sync_word": 0x34, "rate": 1e6}
+    modulate(join_request(), **sent).tofile(tmp_path / "up.cfile")
+    modulate(join_accept(), bw=500e3, invert_iq=True, crc=False, **sent).tofile(
+        tmp_path / "down.cfile"
+    )
+    (config := tmp_path / "station.toml").write_text("""
+        rate = "1M"
+        sf = 7
+        sessions = true
+        [[radio]]
+        device = "replay:up.cfile"
+        preset = "us915"
+        center = "903.9M"
+        start = "2026-01-01T12:00:00Z"
+        [[radio]]
+        device = "replay:down.cfile"
+        preset = "us915-downlink"
+        center = "923.3M"
+        start = "2026-01-01T12:00:05.06Z"
+    """)
+    heard = sdrlora("rx", "--config", config, "--keys", keys, "--json")
+    assert [record["lorawan"]["mic"] for record in heard.frames] == ["ok", "ok"], heard.err
+    holds(run(keys)(joined_data()), mic="ok", plaintext_hex=TEXT)
+
+
 def test_an_accept_whose_request_was_missed_makes_no_mic_bad_and_is_not_kept(keys):
     read = run(keys)
     join(read, nonce=1)
