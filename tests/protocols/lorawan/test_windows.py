@@ -102,3 +102,13 @@ def test_two_radios_are_compared_by_timestamps_unless_one_heard_both():
     message = read(DOWNLINK, **at(11.062, 7, radio="down"))
     holds(message, answers="down@10.012", late_s=0, timed_by="samples")
     assert "(RX1 after fcnt 7, on time)" in message.summary
+
+
+def test_recordings_with_no_date_are_not_compared_with_each_other(tmp_path):
+    uplink = burst(data(), 0.02, snr_db=5, sync_word=0x34)
+    downlink = burst(DOWNLINK, uplink.end_s + 1, snr_db=5, sync_word=0x34)
+    for name, sent in (("a", uplink), ("b", downlink)):
+        sim.record([sent], 250e3).tofile(tmp_path / f"{name}.cfile")
+    _, down = sdrlora("decode", *sorted(tmp_path.iterdir()), "--rate", "250k", "--json").frames
+    assert "answers" not in down["lorawan"]
+    assert down["radio"] is None

@@ -126,7 +126,8 @@ def _decode_here(files: Iterable[File], run: Run) -> None:
                 page.tap(receiver, recording),
                 file.clip_to(run.clips),
             )
-            pipeline = Pipeline(recording, receiver, taps, run.read, [partial(file.report, run)])
+            read, report = partial(file.read, run), partial(file.report, run)
+            pipeline = Pipeline(recording, receiver, taps, read, [report])
             pipeline.run(
                 blocks, run.frames_left, gather_s=0.0 if kept or run.frames_left else _GATHER_S
             )

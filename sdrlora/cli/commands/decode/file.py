@@ -1,7 +1,7 @@
 """One recording on its way through `decode`: its receiver, its summary and its annotations."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeVarTuple
 
 from sdrlora import recordings
@@ -63,6 +63,12 @@ class File:
         if clips:
             hold, self._keep_clip = clips.of(self.recording, self.receiver.channels)
         return hold
+
+    def read(self, run: Run, frame: Frame) -> Frame:
+        """Each file has a clock of its own, so to the reader it is a radio of its own."""
+        if self.label is None:
+            return run.read(frame)
+        return replace(run.read(replace(frame, radio=self.label)), radio=frame.radio)
 
     def report(self, run: Run, frame: Frame) -> None:
         self._despite_closed_pipe(run.sinks.send, frame, self.label)

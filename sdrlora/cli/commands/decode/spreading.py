@@ -37,7 +37,7 @@ def decode_on_workers(
 def _report(file: File, result: SpanResult, run: Run, last: bool) -> None:
     file.clip_to(run.clips)
     for frame in result.frames[: run.frames_left]:
-        file.report(run, run.read(frame))
+        file.report(run, file.read(run, frame))
     file.receiver.tally.add(result.tally)
     file.summary.samples += result.samples
     result.raise_error()
