@@ -80,6 +80,7 @@ def _keywords(table: Mapping[str, Any], model: type[Model], path: str) -> dict[s
         for flag, constant in about.flags_of(name).items()
     }
     keywords: dict[str, Any] = {}
+    switched_off: dict[str, Any] = {}  # which gives way to another key for the same setting
     for key, value in table.items():
         if (flag := key.lower().replace("_", "-")) not in flags:
             nearest = [f"no-{flag}"] * (f"no-{flag}" in flags)
@@ -95,7 +96,9 @@ def _keywords(table: Mapping[str, Any], model: type[Model], path: str) -> dict[s
             keywords[name] = (
                 _as_typed(value, about, Path(path).parent) if about.metavar else constant
             )
-    return keywords
+        elif isinstance(constant, bool):
+            switched_off[name] = not constant
+    return switched_off | keywords
 
 
 def _as_typed(value: Any, about: About, folder: Path) -> Any:

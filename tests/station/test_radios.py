@@ -168,3 +168,9 @@ def test_systemd_accepts_the_unit(tmp_path):
     )
     checked = subprocess.run(["systemd-analyze", "verify", path], capture_output=True, text=True)
     assert checked.returncode == 0 and "sdrlora" not in checked.stderr
+
+
+def test_a_radio_can_switch_off_what_the_station_switches_on(tmp_path):
+    path = config(tmp_path, f"bias-tee = true\nsessions = false\n{TWO}bias-tee = false")
+    groups = Parser().settings(rx.Settings, ["--config", str(path)]).groups()
+    assert [(r.bias_tee, r.sessions) for (r,) in groups] == [(True, False), (False, False)]
