@@ -1,4 +1,4 @@
-"""Frames in; lines, logs, pcap files, gateway datagrams and MQTT messages out.
+"""Frames in; lines, logs, pcap and KISS files, gateway datagrams, MQTT messages and feeds out.
 
 Start at deliveries.py, which has `open_outputs`. A new output is added in routes.py. Each
 destination has a queue and a thread of its own (outbox.py), so that none can delay the receiver.

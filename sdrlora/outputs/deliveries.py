@@ -106,7 +106,8 @@ class _Delivery:
             self._notify(f"{destination.name}: left out {counted(count, 'frame')} {objection}")
         losses = self._unfit + outbox.lost
         if outbox.dropped and not isinstance(outbox.trouble, BrokenPipeError):
-            losses[reason(outbox.trouble) or "it did not keep up"] += outbox.dropped
+            usual = "it did not keep up" if destination.waits_out_trouble else "it was away"
+            losses[reason(outbox.trouble) or usual] += outbox.dropped
         return [
             f"{destination.name}: dropped {counted(count, 'frame')}: {cause}"
             for cause, count in losses.items()

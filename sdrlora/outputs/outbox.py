@@ -45,6 +45,7 @@ class Destination:
     name: str  # for messages, so with no credentials
     patience_s = 10.0  # how long the frames of a recording wait for it to take one
     hold_s = 0.0  # how long each frame stays in the queue, at least
+    waits_out_trouble = True  # if not, frames are dropped while it is away, never sent late
     health: Mapping[str, Any] | None = None  # the station's latest, replaced every few seconds
 
     def deliver(self, parcel: Parcel) -> None:
@@ -69,7 +70,7 @@ class Destination:
 class Outbox:
     def __init__(self, destination: Destination, notify: Notify) -> None:
         self.destination = destination
-        self.dropped = 0  # frames dropped because the queue was full or time ran out
+        self.dropped = 0  # frames dropped because the queue was full, or they could not wait
         self.lost: Counter[str] = Counter()  # by the destination, for each cause
         self.left_out: Counter[str] = Counter()
         self.trouble: OSError | None = None  # why the latest attempt failed
@@ -85,6 +86,9 @@ class Outbox:
     def put(self, parcel: Parcel, patience_s: float = 0.0) -> None:
         """Queue a frame, or drop it if there is no room and nothing has moved for so long."""
         with self._changed:
+            if self.trouble and not self.destination.waits_out_trouble:
+                self.dropped += 1
+                return
             if not self._queue:
                 self._moved_at = time.monotonic() + self.destination.hold_s
             if self._wait(lambda: len(self._queue) < CAPACITY, patience_s):
@@ -157,6 +161,10 @@ class Outbox:
                 self.destination.deliver(parcel)
         except OSError as error:
             self._note(error)
+            if not self.destination.waits_out_trouble:
+                with self._changed:
+                    self.dropped += len(self._queue)
+                    self._queue.clear()
             return
         except LeftOut as objection:
             self.left_out[str(objection)] += 1

@@ -7,7 +7,7 @@ from sdrlora.protocols import SYNC_WORDS
 from sdrlora.protocols.keys import Keys
 from sdrlora.protocols.reader import PayloadReader
 
-_NOT_FOR_THE_INTERNET = {"NOGATE", "RFONLY"}  # in an APRS path
+NOT_FOR_THE_INTERNET = {"NOGATE", "RFONLY"}  # in an APRS path
 
 
 class PublicView:
@@ -18,12 +18,15 @@ class PublicView:
 
     def __call__(self, frame: Frame) -> Frame | None:
         """The frame without what the user's keys added, or None if none of it may be published."""
-        known = frame.message
-        keyless = self._readers.get(known.protocol if known else None, self._readers[None])
-        public = keyless.read(frame)
+        known, public = frame.message, self.keyless(frame)
         if not _sender_allows(frame, known or public):
             return None
         return replace(frame, message=public if known else None)
+
+    def keyless(self, frame: Frame) -> Message | None:
+        """What a stranger reads."""
+        protocol = frame.message.protocol if frame.message else None
+        return self._readers.get(protocol, self._readers[None]).read(frame)
 
 
 def _sender_allows(frame: Frame, message: Message | None) -> bool:
@@ -33,7 +36,7 @@ def _sender_allows(frame: Frame, message: Message | None) -> bool:
     if message.protocol == "meshtastic":
         return bool(message.fields.get("ok_to_mqtt"))
     if message.protocol == "aprs":
-        return _NOT_FOR_THE_INTERNET.isdisjoint(
+        return NOT_FOR_THE_INTERNET.isdisjoint(
             call.rstrip("*").upper() for call in message.fields["path"]
         )
     return True

@@ -95,33 +95,46 @@ def _log_route(path: str, context: _Context) -> Route:
     return Route(destination, lambda *report: f"{json_line(*report)}\n".encode())
 
 
-def _mqtt_route(url: str, context: _Context) -> Route:
-    from sdrlora.outputs.addresses import parse_broker
-    from sdrlora.outputs.mqtt import Publisher, tls_context
+def _kiss_route(path: str, context: _Context) -> Route:
+    from sdrlora.outputs import kiss
 
-    user, password = (os.environ.get(f"SDRLORA_MQTT_{name}") for name in ("USERNAME", "PASSWORD"))
-    brokers = {text: parse_broker(text, user, password) for text in context.settings.mqtt}
-    told = {b.address.host.lower() for b in brokers.values() if password and b.password == password}
-    if len(told) > 1:
-        raise SettingError(
-            "SDRLORA_MQTT_PASSWORD would go to several hosts; give the others a password in the "
-            "URL, or write mqtt://@HOST for no login"
-        )
+    if path == "-":
+        raise SettingError("`kiss_out` takes a file or a named pipe; give its name")
+    name, file = f"`kiss_out` {path}", Path(path)
+    opened = partial(kiss.KissFile, name, notify=context.notify)
+    destination = NamedPipe(name, file) if file.is_fifo() else Rolling(name, path, opened)
+    return Route(destination, lambda frame, _: kiss.record(frame), pcap.objection)
+
+
+def _mqtt_route(url: str, context: _Context) -> Route:
+    from sdrlora.outputs.addresses import parse_brokers
+    from sdrlora.outputs.mqtt import Publisher, addressed, tls_context
+    from sdrlora.outputs.topics import TopicPattern, status_topic
+
+    settings = context.settings
+    brokers = parse_brokers(settings.mqtt, "SDRLORA_MQTT", "`mqtt`", ["status"])
     broker = brokers[url]
-    authority, certificate = context.settings.mqtt_ca, context.settings.mqtt_cert
-    if (authority or certificate) and not any(other.tls for other in brokers.values()):
-        raise SettingError("certificates are for TLS; write mqtts:// in `mqtt`")
-    tls = tls_context(authority, certificate) if broker.tls else None
-    everything, view = context.settings.mqtt_all, PublicView()
+    certificates = settings.mqtt_ca, settings.mqtt_cert
+    if any(certificates) and not any(other.tls for other in brokers.values()):
+        raise SettingError("certificates are for TLS; write mqtts:// or wss:// in `mqtt`")
+    tls = tls_context(*certificates, "`mqtt_ca`", "`mqtt_cert`") if broker.tls else None
+    topic, view = TopicPattern(broker.topic, settings.station), PublicView()
 
     def encode(frame: Frame, file: str | None) -> bytes:
-        return json_line(frame, file).encode()
+        return addressed(topic(frame), json_line(frame, file).encode())
 
     def public(frame: Frame, file: str | None) -> bytes | None:
         return encode(shown, file) if (shown := view(frame)) else None
 
-    publisher = Publisher(broker, tls, context.notify)
-    return Route(publisher, encode, public=None if everything else public)
+    status = status_topic(broker, settings.station, context.origin)
+    publisher = Publisher("`mqtt`", broker, tls, context.notify, status_topic=status)
+    return Route(publisher, encode, public=None if settings.mqtt_all else public)
+
+
+def _feed_route(text: str, context: _Context) -> Route:
+    from sdrlora.outputs.feeds import open_feed
+
+    return open_feed(text, context.settings, context.origin, context.notify)
 
 
 def _gateway_route(server: str, context: _Context) -> Route:
@@ -150,4 +163,11 @@ def _gateway_route(server: str, context: _Context) -> Route:
 
 
 # Files come last, so that a mistake in an address leaves none behind.
-_ROUTES = {"mqtt": _mqtt_route, "forward": _gateway_route, "pcap": _pcap_route, "log": _log_route}
+_ROUTES = {
+    "mqtt": _mqtt_route,
+    "feed": _feed_route,
+    "forward": _gateway_route,
+    "pcap": _pcap_route,
+    "kiss_out": _kiss_route,
+    "log": _log_route,
+}

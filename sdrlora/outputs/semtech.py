@@ -5,7 +5,6 @@ version 2 | token 2 | type | [gateway EUI 8] | [JSON]
 
 import base64
 import json
-import math
 import random
 import re
 import socket
@@ -18,14 +17,13 @@ from sdrlora.addresses import Address
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.outputs.addresses import peer_is_private
+from sdrlora.outputs.levels import estimated_rssi_dbm
 from sdrlora.protocols import LORAWAN_AT_2_4_GHZ, SYNC_WORDS
 from sdrlora.protocols.lorawan.packets import is_uplink
 
 DEFAULT_PORT = 1700
 PUSH_DATA, PUSH_ACK, PULL_DATA, PULL_RESP, PULL_ACK, TX_ACK = range(6)
 _VERSION = 2
-# Thermal noise and a 6 dB noise figure. An SDR's levels are not calibrated, but servers need dBm.
-_NOISE_DBM_PER_HZ = -174 + 6
 _PUBLIC_SYNC_WORDS = (SYNC_WORDS["lorawan"], LORAWAN_AT_2_4_GHZ)
 _PRIVATE_SYNC_WORD = 0x12  # of private networks, but also every chip's default
 _SPACING_S = 0.002  # The Things Stack drops a gateway's 11th datagram within 10 ms
@@ -56,7 +54,6 @@ def objection(frame: Frame, sync_word: int | None = None) -> str | None:
 
 def uplink(frame: Frame) -> bytes:
     assert frame.freq_hz is not None
-    level_db = 10 * math.log10(frame.bw * (1 + 10 ** (frame.snr_db / 10)))
     packet = {
         "tmst": round(1e6 * (frame.time_s + frame.duration_s)) % 2**32,
         "chan": 0,
@@ -66,7 +63,7 @@ def uplink(frame: Frame) -> bytes:
         "modu": "LORA",
         "datr": f"SF{frame.sf}BW{int(frame.bw / 1e3)}",
         "codr": frame.cr + "LI" * frame.long_interleaver,
-        "rssi": round(_NOISE_DBM_PER_HZ + level_db),
+        "rssi": estimated_rssi_dbm(frame),
         "lsnr": round(frame.snr_db, 1),
         "foff": round(frame.cfo_hz),
         "size": frame.length,

@@ -12,6 +12,7 @@ class Outputs(Model, title=OUTPUTS):
     """The keywords of `open_outputs`, and flags of every command that receives."""
 
     log: tuple[str, ...] = files("append JSON lines")
+    kiss_out: tuple[str, ...] = files("for gr-satellites: append KISS, with times")
     pcap: tuple[str, ...] = files("for Wireshark: append to a file, pipe or -")
     station: str | None = setting(values.text, "NAME", "this station's name, in every record")
     force: bool = switch("replace an output file that exists")
@@ -25,7 +26,16 @@ class Outputs(Model, title=OUTPUTS):
     )
     sync_word: int | None = setting(limits.sync_word, None, None)  # to forward, besides LoRaWAN's
 
-    mqtt: tuple[str, ...] = setting(_ADDRESSES, "URL", "mqtt[s]://[USER@]HOST[:PORT][/TOPIC]", ())
+    mqtt: tuple[str, ...] = setting(
+        _ADDRESSES, "URL", "mqtt[s]:// or ws[s]://[USER@]HOST[/TOPIC]", ()
+    )
     mqtt_all: bool = switch("send private content to a public broker too", needs="mqtt", rare=True)
     mqtt_ca: str | None = file("trust this authority, not the system's", needs="mqtt", rare=True)
     mqtt_cert: str | None = file("log in with this certificate and key", needs="mqtt", rare=True)
+
+    feed: tuple[str, ...] = setting(
+        _ADDRESSES, "NAME=ADDRESS", "to meshtastic, meshcore, aprs or home-assistant", ()
+    )
+    feed_pipe: bool = switch(
+        "a radio feeds the pipe, so any server will do", needs="feed", rare=True
+    )

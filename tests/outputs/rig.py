@@ -19,6 +19,8 @@ from sdrlora.cli.terminal.console import say
 from sdrlora.cli.wiring.outputs import open_sinks, payload_reader
 from sdrlora.frame import Frame
 from sdrlora.notes import diverted
+from sdrlora.outputs.deliveries import delivering
+from sdrlora.outputs.routes import routes_to
 
 NOON = datetime(2026, 3, 1, 12, 0, 0, 250000, tzinfo=UTC)
 GATEWAY_ID = "b827ebfffe010203"
@@ -63,6 +65,23 @@ def send(frames, *flags, live=False):
     with outputs(*flags, live=live) as emit:
         for each in frames:
             emit(each, None)
+
+
+@contextmanager
+def station(*flags, origin="radio"):
+    """Gives a function to call with each frame, and the destinations."""
+    settings = Parser().settings(Settings, ["-", *map(str, flags)])
+    read = payload_reader(settings)
+    with diverted(say):
+        routes = list(routes_to(settings, origin))
+        with delivering(routes, live=origin != "file") as deliver:
+            yield lambda frame: deliver(read(frame)), [route.destination for route in routes]
+
+
+def hear(frames, *flags, origin="radio"):
+    with station(*flags, origin=origin) as (emit, _):
+        for each in frames:
+            emit(each)
 
 
 def eventually(condition):
@@ -172,19 +191,30 @@ class Mosquitto:
         self._process.terminate()
         self._process.wait()
 
-    def subscribe(self):
-        """A list that fills with (topic, record)."""
+    def subscribe(self, read=json.loads):
+        """A list that fills with (topic, what `read` makes of the payload)."""
         paho = pytest.importorskip("paho.mqtt.client", reason="install paho-mqtt")
         received, subscribed = [], []
-        client = paho.Client(paho.CallbackAPIVersion.VERSION2, "watcher", clean_session=False)
+        name = f"watcher {len(self._clients)}"
+        client = paho.Client(paho.CallbackAPIVersion.VERSION2, name, clean_session=False)
         client.on_connect = lambda *_: client.subscribe("#", qos=1)
         client.on_subscribe = lambda *_: subscribed.append(True)
-        client.on_message = lambda _, __, m: received.append((m.topic, json.loads(m.payload)))
+        client.on_message = lambda _, __, m: received.append((m.topic, read(m.payload)))
         client.connect("127.0.0.1", self._subscriber_port)
         client.loop_start()
         self._clients.append(client)
         eventually(lambda: subscribed)
         return received
+
+    def settled(self, received):
+        """What has come before a message that is published now, which it leaves out."""
+        self._clients[0].publish("marker", b"0", qos=1)
+        eventually(lambda: "marker" in dict(received))
+        return [message for message in received if message[0] != "marker"]
+
+    def retained(self):
+        """What a newcomer gets, by topic."""
+        return dict(self.settled(self.subscribe(bytes.decode)))
 
     def __enter__(self):
         self.start()

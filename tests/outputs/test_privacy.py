@@ -7,7 +7,7 @@ import pytest
 
 from sdrlora.addresses import Address
 from sdrlora.outputs.addresses import Broker, peer_is_private
-from sdrlora.outputs.mqtt import Publisher
+from sdrlora.outputs.mqtt import Publisher, addressed
 from sdrlora.outputs.outbox import Parcel
 from tests.outputs.rig import (
     Mosquitto,
@@ -96,10 +96,10 @@ def test_everything_goes_to_a_private_broker_or_when_asked(asked, tmp_path, monk
 def test_unconfirmed_private_frames_do_not_follow_a_name_to_a_public_address(tmp_path, monkeypatch):
     with Mosquitto(tmp_path) as broker:
         address = Address("localhost", broker.port)
-        publisher = Publisher(Broker(address, "t", False, None, None), None, print)
+        publisher = Publisher("", Broker(address, "t", False, None, None), None, print)
         publisher.tend()
         publisher._client.on_publish = None  # as if the confirmation were lost
-        publisher.deliver(Parcel(b"secret", None))
+        publisher.deliver(Parcel(addressed("t", b"secret"), None))
         make_loopback_public(monkeypatch)
         broker.stop()
         broker.start()

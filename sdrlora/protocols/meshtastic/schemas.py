@@ -105,7 +105,9 @@ _WITH_CLIENTS = {
         ClientNotification clientNotification=16""",
     "MeshPacket": """fixed to=2 id=6; uint channel=3 hop_limit=9; bytes decoded=4 public_key=16;
         bool want_ack=10 pki_encrypted=17; -fixed from=1 rx_time=7; -float rx_snr=8;
-        -int rx_rssi=12; -bool via_mqtt=14; -uint hop_start=15""",
+        -int rx_rssi=12; -bool via_mqtt=14; -bytes encrypted=5;
+        -uint hop_start=15 next_hop=18 relay_node transport_mechanism=21""",
+    "ServiceEnvelope": "MeshPacket packet=1; text channel_id=2 gateway_id",
     "MyNodeInfo": "uint my_node_num=1 min_app_version=11 nodedb_count=15",
     "NodeInfo": """uint num=1 channel=7 hops_away=9; User user=2; Position position=3; float snr=4;
         fixed last_heard=5""",

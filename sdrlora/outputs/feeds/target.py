@@ -1,0 +1,101 @@
+"""What the feeds share: where one goes, what none of them takes, and how one meets a broker."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from sdrlora.errors import SdrLoraError, SettingError
+from sdrlora.frame import Frame
+from sdrlora.notes import Notify
+from sdrlora.outputs.addresses import Broker, parse_brokers
+from sdrlora.outputs.mqtt import Publisher, tls_context
+from sdrlora.outputs.outbox import Origin
+from sdrlora.protocols.meshtastic.identity import stored_key
+
+_RECORDING = "a recording goes only to a loopback or private address"
+_PIPE = f"{_RECORDING}; if a radio feeds the pipe, add `feed_pipe`"
+POLITE_BACKOFF_S = 60  # the longest wait between attempts on a community's server
+
+
+@dataclass(frozen=True)
+class Target:
+    """One feed, as the user gave it."""
+
+    name: str
+    address: str = field(repr=False)
+    form: str  # of an address, for messages
+    alike: Sequence[str] = field(repr=False)  # the addresses of all feeds with this name
+    station: str | None
+    origin: Origin
+    notify: Notify
+
+    @property
+    def setting(self) -> str:
+        return f"`feed` {self.name}"
+
+    @property
+    def refusal(self) -> str | None:
+        """Why no server at a public address may have these frames."""
+        return {"radio": None, "pipe": _PIPE}.get(self.origin, _RECORDING)
+
+    def wrong(self, advice: str) -> SettingError:
+        return SettingError(f"{self.setting} takes {self.form}, {advice}")
+
+    def broker(self, *options: str) -> Broker:
+        variable = f"SDRLORA_{self.name.upper().replace('-', '_')}"
+        brokers = parse_brokers(self.alike, variable, self.setting, [*options, "ca", "cert"])
+        return brokers[self.address]
+
+
+class FeedPublisher(Publisher):
+    ca_setting = "?ca="
+
+    def __init__(
+        self,
+        target: Target,
+        broker: Broker,
+        status_topic: str | None = None,
+        refusal: str | None = None,
+    ) -> None:
+        certificates = broker.options.get("ca"), broker.options.get("cert")
+        if any(certificates) and not broker.tls:
+            raise SettingError(
+                f"certificates are for TLS; write mqtts:// or wss:// in {target.setting}"
+            )
+        super().__init__(
+            target.setting,
+            broker,
+            tls_context(*certificates, self.ca_setting, "?cert=") if broker.tls else None,
+            target.notify,
+            status_topic=status_topic,
+            refusal=target.refusal or refusal,
+        )
+
+
+def objection(frame: Frame, protocol: str | None = None) -> str | None:
+    """Like a node's own radio, pass on only what is known to be whole."""
+    if frame.crc != "ok":
+        return "with a bad CRC" if frame.crc == "bad" else "with no CRC"
+    if protocol and not (frame.message and frame.message.protocol == protocol):
+        return f"not read as {protocol}"
+    return None
+
+
+def heard_at(frame: Frame) -> datetime:
+    """The frame's end, as a node would stamp it. A recording with no date is heard now."""
+    if frame.timestamp is None:
+        return datetime.now(UTC)
+    return frame.timestamp.astimezone(UTC) + timedelta(seconds=frame.duration_s)
+
+
+def station_key(path: Path) -> bytes:
+    """Made on first use, for its owner alone."""
+    try:
+        return stored_key(path)
+    except SettingError:
+        raise SdrLoraError(f"{path} holds no key; restore it, or move it away") from None
+    except SdrLoraError:
+        raise SdrLoraError(
+            f"cannot keep the station's key in {path}; set XDG_STATE_HOME to a folder of your own"
+        ) from None

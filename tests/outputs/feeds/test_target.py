@@ -1,0 +1,94 @@
+"""What holds for every feed."""
+
+import pytest
+
+import sdrlora
+from sdrlora.errors import SdrLoraError, SettingError
+from tests.outputs.feeds.test_meshtastic import heard
+from tests.outputs.rig import (
+    Mosquitto,
+    Stderr,
+    eventually,
+    frame,
+    hear,
+    make_loopback_public,
+    needs_mosquitto,
+    station,
+)
+from tests.outputs.test_mqtt import IN_URL, guarded  # noqa: F401
+from tests.protocols.test_meshcore import advert
+
+FRAMES = [heard(1), frame(advert(), sync_word=0x12)]
+FEEDS = [
+    "meshtastic=mqtt://127.0.0.1:{}/msh/US",
+    "meshcore=mqtt://127.0.0.1:{}/meshcore/test",
+    "home-assistant=mqtt://127.0.0.1:{}?node=a1b2c3d4&trusted=yes",
+]
+
+
+@needs_mosquitto
+@pytest.mark.parametrize("feed", FEEDS)
+def test_a_public_broker_gets_nothing_of_a_recording_or_a_pipe(feed, tmp_path, monkeypatch, capsys):
+    make_loopback_public(monkeypatch)
+    with Mosquitto(tmp_path) as broker:
+        received, flags = broker.subscribe(bytes), ("--feed", feed.format(broker.port))
+        with pytest.raises(SdrLoraError, match="only to a loopback or private address"):
+            hear(FRAMES, *flags, origin="file")
+        hear(FRAMES, *flags, origin="replay")
+        hear(FRAMES, *flags, origin="pipe")
+        assert capsys.readouterr().err.count("add --feed-pipe") == 2  # at once, and for the loss
+        assert not broker.settled(received)
+        hear(FRAMES, *flags, "--feed-pipe", origin="pipe")
+        eventually(lambda: len(received) > 1)
+
+
+@needs_mosquitto
+def test_a_feed_waits_for_its_broker_to_come_back(tmp_path, capsys):
+    said = Stderr(capsys)
+    with Mosquitto(tmp_path) as broker:
+        broker.stop()
+        with station("--feed", FEEDS[1].format(broker.port)) as (emit, _):
+            emit(FRAMES[1])
+            eventually(lambda: "cannot connect" in said)
+            broker.start()
+            eventually(lambda: "working now" in said)
+    assert "dropped" not in said
+
+
+@needs_mosquitto
+def test_a_feed_has_its_own_certificates_and_never_shows_its_password(guarded, capsys):  # noqa: F811
+    broker, (_, cert, _, authority) = guarded
+    received = broker.subscribe(bytes)
+    place = f"127.0.0.1:{broker.port}/msh/US?ca={authority}&cert={cert}"
+    hear(FRAMES, "--feed", f"meshtastic=mqtts://ann:{IN_URL}@{place}")
+    eventually(lambda: received)
+    hear(FRAMES, "--feed", f"meshtastic=mqtts://ann:hunter2@{place}")
+    said = capsys.readouterr().err
+    assert "refuses the login" in said
+    assert "hunter2" not in said
+
+
+@pytest.mark.parametrize(
+    ("feed", "advice"),
+    [
+        ("meshtastic", "takes one of"),
+        ("mqtt://a:hunter2@127.0.0.1?x=y", "takes one of"),
+        ("meshtastic=a:hunter2@127.0.0.1", "takes mqtt://"),
+        ("meshtastic=mqtt://a:hunter2@127.0.0.1:9", "root topic"),
+        ("meshtastic=mqtt://a:hunter2@127.0.0.1:9/msh?gateway=me", "8 hex digits"),
+        ("meshtastic=mqtt://127.0.0.1:9/msh?password=hunter2", "channel=, gateway="),
+        ("meshtastic=mqtt://127.0.0.1:9/msh?ca=ca.pem", "for TLS"),
+        ("meshcore=ws://a:hunter2@127.0.0.1:9/meshcore", "airport"),
+        ("Home_Assistant=mqtt://127.0.0.1:9?node=a b", "call signs"),
+        ("home-assistant=mqtt://127.0.0.1:9?trusted=0", "yes or no"),
+        ("aprs=127.0.0.1:9", "call sign"),
+        ("aprs=N0CALL:hunter2@127.0.0.1:9", "call sign"),
+        ("aprs=N0CALL:1@127.0.0.1:9", "not N0CALL's"),
+        ("aprs=N0CALL-10", "call sign"),
+        (["aprs=N0CALL@127.0.0.1:9"] * 2, "twice"),
+    ],
+)
+def test_a_wrong_feed_gets_advice_and_is_not_repeated(feed, advice):
+    with pytest.raises(SettingError, match=advice) as error, sdrlora.open_outputs(feed=feed):
+        pass
+    assert "hunter2" not in str(error.value)
