@@ -135,7 +135,7 @@ class _Nodes:
         fields = frame.message.fields
         if frame.message.protocol == "lorawan":
             is_data = fields["type"].endswith("_up")
-            return is_data and (fields["mic"] == "ok" or "plaintext_hex" in fields)
+            return is_data and (fields.get("mic") == "ok" or "plaintext_hex" in fields)
         if "port" not in fields or "pki_encrypted" in fields:
             return False
         keyless = self._view.keyless(frame)
