@@ -32,7 +32,8 @@ class _Sensor(NamedTuple):
         description = {name: given for name, given in self._asdict().items() if given}
         description["name"] = f"{part} {self.name}".strip()
         state = str(round(value, 3) if isinstance(value, float) else value)
-        return Reading("sensor", f"{part}-{key}".lstrip("-").replace("_", "-"), description, state)
+        key = key.replace("_", "-")
+        return Reading("sensor", f"{part}-{key}" if part else key, description, state)
 
 
 # By their names in a sender's facts, and in Meshtastic's telemetry.
