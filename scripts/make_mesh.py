@@ -60,12 +60,14 @@ def field(number: int, value: int | bytes) -> bytes:
 
 def meshtastic(node: Node, port: int, payload: bytes, hops: int | None = None) -> bytes:
     """A broadcast on LongFast. Its id comes from its content, so a relayed copy has the same."""
+    hops = node.hops if hops is None else hops
+    relay = (RELAY if hops else node).secret[0]  # the last byte of the number of whoever sends it
     sender, packet = node.secret[:4], hashlib.sha256(node.secret + payload).digest()[:4]
-    flags = HOP_LIMIT << 5 | HOP_LIMIT - (node.hops if hops is None else hops)
+    flags = HOP_LIMIT << 5 | HOP_LIMIT - hops
     channel = reduce(xor, b"LongFast" + MESHTASTIC_KEY)
     nonce = packet + bytes(4) + sender + bytes(4)
     sealed = aes_ctr(MESHTASTIC_KEY, nonce, field(1, port) + field(2, payload))
-    return b"\xff" * 4 + sender + packet + bytes([flags, channel, 0, 0]) + sealed
+    return b"\xff" * 4 + sender + packet + bytes([flags, channel, 0, relay]) + sealed
 
 
 def nodeinfo(node: Node) -> bytes:
@@ -88,7 +90,10 @@ def text(node: Node, words: str, hops: int | None = None) -> bytes:
 
 
 def meshcore(kind: int, payload: bytes, hops: int) -> bytes:
-    return bytes([kind << 2 | 1, hops, *range(0xA1, 0xA1 + hops)]) + payload
+    """Each relay adds the first byte of its key, and REPEATER is the last."""
+    last = Ed25519PrivateKey.from_private_bytes(REPEATER.secret).public_key().public_bytes_raw()[0]
+    path = [*range(0xA1, 0xA0 + hops), last][:hops]
+    return bytes([kind << 2 | 1, hops, *path]) + payload
 
 
 def advert(node: Node) -> bytes:

@@ -1,8 +1,10 @@
 """Each command as a user runs it, start-up included."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
-from features.cases import Work, case, command, recording
+import sdrlora
+from features.cases import Work, case, command, heard, recording
 
 SHORT, LONG, VERY_LONG = 100_000, 10_000_000, 120_000_000
 PLOT = "plot {} --sf 7 -o plot.png --force"
@@ -34,3 +36,13 @@ def of_a_recording(count: int, line: str) -> Iterator[Work]:
 @case("sdrlora --help", "run", 1, line="--help")
 def of_a_count(count: int, line: str) -> Iterator[Work]:
     yield command(*line.format(count).split())
+
+
+@case("sdrlora report, of a store", "frames", 1, 20_000, output="db")
+@case("sdrlora report, of a log", "frames", 1, 20_000, output="log")
+def of_frames(count: int, output: str) -> Iterator[Work]:
+    frame, file = heard(b"sixteen bytes...", 0x12), f"{count}.{output}"
+    with sdrlora.open_outputs(**{output: file}) as send:
+        for number in range(count):
+            send(replace(frame, id=str(number), time_s=number))
+    yield command("report", file)

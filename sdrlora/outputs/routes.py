@@ -106,6 +106,15 @@ def _kiss_route(path: str, context: _Context) -> Route:
     return Route(destination, lambda frame, _: kiss.record(frame), pcap.objection)
 
 
+def _db_route(path: str, context: _Context) -> Route:
+    from sdrlora.outputs.store import Database
+
+    if path == "-":
+        raise SettingError("`db` takes a file, like station.db")
+    database = Database(f"`db` {path}", Path(path), context.settings.keep, context.origin)
+    return Route(database, lambda *report: json_line(*report).encode())
+
+
 def _mqtt_route(url: str, context: _Context) -> Route:
     from sdrlora.outputs.addresses import parse_brokers
     from sdrlora.outputs.mqtt import Publisher, addressed, tls_context
@@ -170,4 +179,5 @@ _ROUTES = {
     "pcap": _pcap_route,
     "kiss_out": _kiss_route,
     "log": _log_route,
+    "db": _db_route,
 }

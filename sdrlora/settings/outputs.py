@@ -1,8 +1,11 @@
 """Where frames go. An output's setting has a row in outputs/routes.py."""
 
+from datetime import timedelta
+
 from sdrlora import values
 from sdrlora.phy import limits
 from sdrlora.settings.model import Model, file, files, setting, switch
+from sdrlora.settings.periods import period
 
 OUTPUTS = "outputs (any number at once)"
 _ADDRESSES = values.Several[str](values.text, commas=False)
@@ -14,6 +17,8 @@ class Outputs(Model, title=OUTPUTS):
     log: tuple[str, ...] = files("append JSON lines")
     kiss_out: tuple[str, ...] = files("for gr-satellites: append KISS, with times")
     pcap: tuple[str, ...] = files("for Wireshark: append to a file, pipe or -")
+    db: tuple[str, ...] = files("keep frames, nodes and health in SQLite")
+    keep: timedelta | None = setting(period, "TIME", "with --db: how long, like 30d", needs="db")
     station: str | None = setting(values.text, "NAME", "this station's name, in every record")
     force: bool = switch("replace an output file that exists")
 

@@ -2,7 +2,8 @@
 
     the receiver's thread                                          the server's thread
     samples -> band/ (waterfall, health, clips) ---+
-    frames  -> reports -> nodes, conversation -----+-> board <- routes <- access <- server
+    frames  -> traffic (frames, nodes, texts) -----+-> board <- routes <- access <- server
+    a store -> traffic at the start, and history for a range of time <- routes
 
 The two threads share only the board, which holds bounded JSON and is never locked while waiting.
 static/ is the page itself: plain ES modules, starting at app.js.

@@ -1,9 +1,12 @@
 """The live page, as the receiving side sees it."""
 
-import json
-from collections.abc import Generator, Iterable, Iterator
+import time
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
 
+from sdrlora import values
 from sdrlora.arrays import Samples
 from sdrlora.errors import import_extra
 from sdrlora.frame import Frame
@@ -11,26 +14,30 @@ from sdrlora.outputs.lines import json_line
 from sdrlora.pipeline.pipeline import frames_from
 from sdrlora.protocols.message import payload_text
 from sdrlora.source import Gap
+from sdrlora.station.archive import reading
+from sdrlora.station.database import holds_store
 from sdrlora.station.health import Health
 from sdrlora.web.access import Access
 from sdrlora.web.band.clips import Clips
 from sdrlora.web.band.watcher import Finder, Watcher
 from sdrlora.web.board import Board
-from sdrlora.web.conversation import Conversation
-from sdrlora.web.nodes import LinkQuality, Nodes
-from sdrlora.web.reports import report_of
+from sdrlora.web.history import History
+from sdrlora.web.traffic import Traffic
 
 
 class LivePage:
     """Give it frames, and for the waterfall their samples too, from one thread. It never waits."""
 
-    def __init__(self) -> None:
+    def __init__(self, stores: Sequence[Path] = ()) -> None:
         self.url, self.health = "", Health(None)
         self._board, self._clips = Board(), Clips()
-        self._nodes, self._conversation = Nodes(self._board), Conversation(self._board)
+        with reading([path for path in stores if holds_store(path)]) as archive:
+            started = max(time.time(), archive.newest() or 0)  # so all that is stored is past
+            self._traffic = Traffic(self._board, started)
+            self._traffic.restore(archive)
+        self._history = History(self._board, stores, started)
         self._watcher: Watcher | None = None
         self._file: str | None = None
-        self._frames = self._damaged = 0
         # The page's clock runs on through several recordings, though each starts again at 0.
         self._origin_s = self._now_s = 0.0
 
@@ -54,52 +61,43 @@ class LivePage:
         return self._watcher.watch(blocks)
 
     def add(self, frame: Frame, file: str | None = None) -> None:
+        """A frame with the `id` of one that the page still holds replaces it."""
         if self._watcher is None and file != self._file:
             self._origin_s, self._file = self._now_s, file
         self._now_s = max(self._now_s, self._origin_s + frame.end_s)
-        self._frames += 1
-        self._damaged += frame.crc == "bad"
-        at_s, node = round(self._origin_s + frame.time_s, 6), None
-        if self._watcher:
+        summary = frame.message.summary if frame.message else payload_text(frame.payload)
+        at_s = round(self._origin_s + frame.time_s, 6)
+        number = self._traffic.add(json_line(frame, file), summary, at_s)
+        if self._watcher and number:
             self._watcher.count(frame)
-            self._clips.keep(self._frames, frame, self._watcher.recent)
-        if report := report_of(frame):
-            stamp = str(frame.to_dict()["timestamp"]) if frame.timestamp else None
-            hearing = LinkQuality(self._frames, at_s, stamp, round(frame.snr_db, 1))
-            node = self._nodes.hear(report, hearing)
-            self._conversation.hear(report, hearing, node)
-        extra = {
-            "number": self._frames,
-            "damaged_so_far": self._damaged,
-            "at_s": at_s,
-            "node": node,
-            "relayed": bool(report and report.hops),
-            "network": frame.message and frame.message.protocol,
-            "summary": frame.message.summary if frame.message else payload_text(frame.payload),
-        }
-        self._board.put("frames", str(self._frames), json_line(frame, file), json.dumps(extra))
+            self._clips.keep(number, frame, self._watcher.recent)
 
 
 @contextmanager
 def open_page(
-    address: int | str = 8080, *, token: str | None = None, url: str | None = None
+    address: int | str = 8080,
+    *,
+    token: str | None = None,
+    url: str | None = None,
+    db: str | PathLike[str] | Iterable[str | PathLike[str]] | None = None,
 ) -> Iterator[LivePage]:
     """Serve the page at PORT or "HOST:PORT" until the block ends. Port 0 takes any that is free.
 
     Beyond loopback, or behind a proxy at `url`, a token is required. One is made up unless
-    `token` gives it.
+    `token` gives it. The page starts with what the stores named by `db` hold, and writes to none.
     """
     access = Access(address, token, url)
+    stores = values.checked("db", db or (), values.Several[str](values.path, commas=False))
     import_extra("aiohttp", "web")
     import_extra("prometheus_client", "web")
     from sdrlora.web.health import health_routes
     from sdrlora.web.routes import application
     from sdrlora.web.server import serving
 
-    page = LivePage()
+    page = LivePage([Path(store) for store in stores])
     with access.listen() as listener:
         page.url = access.url
-        app = application(page._board, page._clips, access)
+        app = application(page._board, page._clips, page._history, access)
         app.add_routes(health_routes(lambda: page.health))
         with serving(app, listener):
             yield page

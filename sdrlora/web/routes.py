@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -9,10 +10,13 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from sdrlora import values
+from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.web.access import Access
 from sdrlora.web.band.anatomy import anatomy_of
 from sdrlora.web.band.clips import Clips
 from sdrlora.web.board import Board
+from sdrlora.web.history import RANGES_S, History
 from sdrlora.web.streams import Streams
 
 _STATIC = Path(__file__).parent / "static"
@@ -38,9 +42,10 @@ _HEADERS = {
 }
 
 
-def application(board: Board, clips: Clips, access: Access) -> web.Application:
+def application(board: Board, clips: Clips, history: History, access: Access) -> web.Application:
     streams = Streams(board)
     dissector = ThreadPoolExecutor(1)  # one at a time, to leave CPU for the receiver
+    historian = ThreadPoolExecutor(1)
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -59,10 +64,17 @@ def application(board: Board, clips: Clips, access: Access) -> web.Application:
         return await handler(request)
 
     def listing(table: str) -> Handler:
-        async def handle(_: web.Request) -> web.Response:
-            entries = board.since(0, [table])[1].get(table, [])
-            records = (entry.json for entry in entries if entry.json != "null")
-            return web.json_response(text=f"[{','.join(records)}]")
+        async def handle(request: web.Request) -> web.Response:
+            try:
+                range, before = _range_of(request)
+                if range == "live" and table != "report":  # at hand, so it waits for no other
+                    return web.json_response(text=history.answer(table, range))
+                answer = historian.submit(history.answer, table, range, before)
+                return web.json_response(text=await asyncio.wrap_future(answer))
+            except SettingError as error:
+                raise web.HTTPBadRequest(text=f"{error}\n") from None
+            except SdrLoraError as error:
+                raise web.HTTPServiceUnavailable(text=f"{error}\n") from None
 
         return handle
 
@@ -78,7 +90,8 @@ def application(board: Board, clips: Clips, access: Access) -> web.Application:
 
     async def close(_: web.Application) -> None:
         streams.close()
-        dissector.shutdown(wait=False, cancel_futures=True)
+        for worker in (dissector, historian):
+            worker.shutdown(wait=False, cancel_futures=True)
 
     app = web.Application(middlewares=[guard])
     app.on_response_prepare.append(add_headers)
@@ -87,6 +100,8 @@ def application(board: Board, clips: Clips, access: Access) -> web.Application:
         [
             web.get("/api/frames", listing("frames")),
             web.get("/api/nodes", listing("nodes")),
+            web.get("/api/texts", listing("texts")),
+            web.get("/api/report", listing("report")),
             web.get("/api/stream", streams.for_programs, allow_head=False),
             web.get("/page/stream", streams.for_the_page, allow_head=False),
             web.get("/page/anatomy/{run}/{number:[0-9]{1,18}}", anatomy),
@@ -94,6 +109,14 @@ def application(board: Board, clips: Clips, access: Access) -> web.Application:
         ]
     )
     return app
+
+
+def _range_of(request: web.Request) -> tuple[str, float]:
+    range = values.checked("range", request.query.get("range", "live"), values.one_of(*RANGES_S))
+    before = values.checked("before", request.query.get("before"), values.optional(values.moment))
+    if before and range == "live":
+        raise SettingError("`before` goes with a `range` of day, week or all")
+    return range, before.timestamp() if before else math.inf
 
 
 def _files() -> Iterator[web.RouteDef]:

@@ -4,8 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdrlora.web.reports import TextMessage, report_of
-from tests.outputs.rig import frame
+from sdrlora.station.observation import TextMessage, observe
 from tests.protocols.reading import holds, reading
 
 aprslib = pytest.importorskip("aprslib", reason="install aprslib")
@@ -162,7 +161,7 @@ def test_messages_agree_with_aprslib(text, ending):
 def test_messages_and_bulletins_are_reported_to_the_page():
     for body, to, channel in ((":N1CALL   :hi{1", "N1CALL", None), (":BLN1     :hi", None, "BLN1")):
         line = f"N0CALL>APRS:{body}"
-        text = report_of(frame(message=heard(line))).text
+        text = observe({"crc": "ok", "aprs": heard(line).fields}).text
         assert text == TextMessage(aprslib.parse(line)["message_text"], channel, to)
 
 

@@ -9,9 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sdrlora
+from sdrlora.cli.commands.report.tables import lines_of
 from sdrlora.protocols import SYNC_WORDS
+from sdrlora.station.nodes import MAX_SNRS, MAX_TRACK
 from sdrlora.web import board
-from sdrlora.web.nodes import MAX_SNRS, MAX_TRACK
 from sdrlora.web.page import LivePage
 from tests.outputs.rig import frame
 from tests.protocols.reading import reading
@@ -43,12 +44,14 @@ def test_a_meshtastic_node_gathers_what_its_packets_say(page):
             "name": "Fell Walker",
             "short_name": "FELL",
             "role": "client",
+            "dev_addr": None,
             "battery_percent": 82,
             "powered": False,
             "voltage": 4.038,
             "latitude": 54.593,
             "longitude": -3.163,
             "altitude_m": None,
+            "precision_bits": None,
             "frames": 4,
             "last_heard": "2026-05-01T12:00:00.000000Z",
             "last_heard_s": 2.0,
@@ -126,6 +129,8 @@ def test_no_payload_stops_the_receiver_or_spoils_the_pages_json(protocol, data):
     assert len(tables["frames"]) == 2
     for entry in (entry for entries in tables.values() for entry in entries):
         json.loads(f"[{entry.json},{entry.extra}]", parse_constant=pytest.fail)
+    report = json.loads(page._history.answer("report", "live"), parse_constant=pytest.fail)
+    assert all(line.isprintable() for line in lines_of(report, 10))
 
 
 def test_a_nodes_history_is_bounded(page):

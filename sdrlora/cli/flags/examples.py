@@ -31,6 +31,10 @@ EXAMPLES = {
         "a recording, even of unknown rate": "capture.cfile",
         "the band around a frequency, for a minute": "--device rtlsdr --freq 433.92M --duration 60",
     },
+    "report": {
+        "a station's last week": "hill.db --since 7d",
+        "two stations' logs, on the page": "hill.jsonl roof.jsonl --web 8080",
+    },
     "plot": {
         "a spectrogram with its frames labelled": "capture.sigmf-meta",
         "how the first frame was read": "capture.sigmf-meta --frame 1 -o first.png",

@@ -60,7 +60,7 @@ def page_from(settings: Reporting) -> AbstractContextManager[Page]:
         return nullcontext(_NO_PAGE)
     from sdrlora.cli.wiring.page import served_page
 
-    return served_page(settings.web, settings.web_url)
+    return served_page(settings.web, settings.web_url, settings.db[:1])
 
 
 def key_files(settings: Keyed) -> tuple[str, ...]:

@@ -2,9 +2,10 @@
 
 import os
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import repeat
+from pathlib import Path
 
 from sdrlora.arrays import Samples
 from sdrlora.cli.terminal.console import say
@@ -52,6 +53,6 @@ class ServedPage:
 
 
 @contextmanager
-def served_page(address: str, url: str | None) -> Iterator[ServedPage]:
-    with open_page(address, token=os.environ.get(TOKEN_VARIABLE) or None, url=url) as page:
+def served_page(address: str, url: str | None, db: Sequence[str | Path]) -> Iterator[ServedPage]:
+    with open_page(address, token=os.environ.get(TOKEN_VARIABLE) or None, url=url, db=db) as page:
         yield ServedPage(page)
