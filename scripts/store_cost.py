@@ -1,10 +1,11 @@
 """Measure the store: start-up, the page and the report on a large one, and the CPU of storing.
 
-    python scripts/store_cost.py size    # about 10 minutes, and 2 GB under TMPDIR
-    python scripts/store_cost.py cpu     # about a minute
+    python scripts/store_cost.py size    # about 3 minutes, and 2 GB under TMPDIR
+    python scripts/store_cost.py cpu     # about 4 minutes
 
 `size` fills a store with a generated week of a Meshtastic mesh, and another with a tenth of the
-frames. `cpu` decodes the benchmark's gateway scene with and without --db, in turns.
+frames. `cpu` decodes the benchmark's gateway scene with and without --db, in turns, and
+then replays it in real time.
 """
 
 import argparse
@@ -38,12 +39,13 @@ from sdrlora.station.store import Store
 COMMAND = [sys.executable, "-m", "sdrlora"]
 HELLO = Path(__file__).parents[1] / "captures" / "hello.sigmf-meta"
 NODES, RELAYS, WEEK_S, AT_ONCE = 2000, 40, 7 * 86400, 10_000
+SETTLE_S, MEASURED_S = 4, 24
 
 
 def records(count: int) -> Iterator[dict]:
     """Each packet comes one to three times, on one of four channels."""
     rng, read = random.Random(0), Selection(Receiving(protocol="meshtastic")).reader().with_message
-    (model,) = sdrlora.decode(HELLO)
+    model, *_ = sdrlora.decode(HELLO)
     packets = []
     for number in range(NODES):
         node = make_mesh.Node(f"node {number}", rng.uniform(50, 55), rng.uniform(-5, 0), 0)
@@ -116,14 +118,32 @@ def size(folder: Path, frames: int) -> None:
 
 
 def cpu(folder: Path, rounds: int) -> None:
-    scene, file = benchmark.SCENES["gateway"], folder / "gateway.cfile"
+    scene, file = replace(benchmark.SCENES["gateway"], seconds=30), folder / "gateway.cfile"
     print(f"{len(benchmark.generate(scene, file))} frames in {scene.seconds} s")
     decode = "decode", file, *scene.flags.split()
     pairs = [
         (run(*decode)[1], run(*decode, "--db", folder / f"cpu{n}.db")[1]) for n in range(rounds)
     ]
     without, stored = map(statistics.median, zip(*pairs, strict=True))
-    print(f"{without:.3f} s of CPU without the store, {stored / without - 1:+.1%} with it")
+    print(f"decode: {without:.3f} s of CPU without the store, {stored / without - 1:+.1%} with it")
+    rx = "rx", "--device", f"replay:{file}", "--realtime", *scene.flags.split()
+    pairs = [
+        (steady(*rx), steady(*rx, "--db", folder / f"rx{n}.db")) for n in range(rounds // 3 or 1)
+    ]
+    without, stored = map(statistics.median, zip(*pairs, strict=True))
+    print(f"rx: {without:.2%} of a core without the store, {stored / without - 1:+.1%} with it")
+
+
+def steady(*args: object) -> float:
+    """A command's share of a core, once it has started."""
+    quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
+    with subprocess.Popen([*COMMAND, *map(str, args)], **quiet) as process:
+        time.sleep(SETTLE_S)
+        before = sum(psutil.Process(process.pid).cpu_times()[:2])
+        time.sleep(MEASURED_S)
+        after = sum(psutil.Process(process.pid).cpu_times()[:2])
+        process.terminate()
+    return (after - before) / MEASURED_S
 
 
 def main() -> None:

@@ -14,6 +14,7 @@ from sdrlora.station.store import Store
 
 GATHER_S = 0.6  # with the 0.2 s between calls of `tend`, this leaves 0.2 s of a second to write
 _MOST_GATHERED = 1000
+_IDLE_S = 2.0  # between looks at the file and the health, when no frame comes
 _CHORES_S = 60.0  # between rows of health, and between searches for what is too old
 RESERVE_BYTES, _RESERVE_SHARE = 200_000_000, 0.1  # the less of these is left free on the disk
 
@@ -26,7 +27,7 @@ class Database(Destination):
         self._store = Store(open_to_write(path))
         self._file = path.stat().st_ino
         self._gathered: list[str] = []
-        self._write_due, self._health_due, self._forget_due = math.inf, -math.inf, -math.inf
+        self._write_due = self._health_due = self._forget_due = -math.inf
         self._present: list[bool] = []  # each radio, as last stored
 
     @property
@@ -41,12 +42,16 @@ class Database(Destination):
         self._gathered.append(parcel.data.decode())
 
     def tend(self) -> None:
-        if not self._gathered or self._is_due or self._origin == "file":
+        if self._is_due or self._origin == "file":
             self._write()
 
     @property
     def _is_due(self) -> bool:
         return time.monotonic() >= self._write_due
+
+    @property
+    def _forgetting(self) -> bool:
+        return self._keep is not None and time.monotonic() >= self._forget_due
 
     def _write(self) -> None:
         self._write_due = -math.inf  # after a failure, the next call tries again
@@ -60,7 +65,7 @@ class Database(Destination):
             if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
                 raise OSError("another program has locked it") from None
             raise LastingError(str(error)) from None
-        self._write_due = math.inf
+        self._write_due = time.monotonic() + (0 if self._forgetting else _IDLE_S)
 
     def _add(self) -> None:
         health = self.health
@@ -80,7 +85,7 @@ class Database(Destination):
             self._present, self._health_due = present, time.monotonic() + _CHORES_S
 
     def _forget(self) -> None:
-        if self._keep is None or time.monotonic() < self._forget_due:
+        if not (self._keep and self._forgetting):
             return
         now = time.time()
         if self._origin != "radio":  # an old recording's frames are not deleted as they come

@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
-from hashlib import blake2b
 from typing import Any
 
 from sdrlora.station.nodes import Node, Nodes
@@ -35,6 +34,8 @@ def id_of(record: Record) -> str:
     """Logs from before there were ids get one from what was measured."""
     if given := record.get("id"):
         return str(given)
+    from hashlib import blake2b  # slow to import, and a running station does without it
+
     names = "timestamp", "sample", "offset_hz", "sf", "payload_hex", "snr_db", "cfo_hz"
     return blake2b(repr([record[name] for name in names]).encode(), digest_size=8).hexdigest()
 

@@ -238,17 +238,19 @@ def test_a_deleted_store_is_not_written_to_in_silence(db):
         send(hear(text(ALICE, "lost")))
 
 
-def test_health_is_stored_each_minute_and_when_a_radio_comes_or_goes(db):
+def test_health_is_stored_each_minute_and_when_a_radio_comes_or_goes(db, monkeypatch):
+    monkeypatch.setattr(store, "time", SimpleNamespace(monotonic=lambda: now_s))
     names = "center_hz", "rate", "clipping", "load", "last_sample_age_s", "last_frame_age_s"
     radio = dict.fromkeys(names) | {"name": "mesh", "noise_floor_dbfs": -61.5, "lost_samples": 7}
     health = {"station": "hill", "timestamp": "2026-03-01T12:00:00Z", "uptime_s": 5, "outputs": []}
     with closing(store.Database("db", db, None, "radio")) as database:
-        for present in (True, True, False):
+        for now_s in (0, 5, 10, 65, 70):
+            present = now_s < 10
             database.health = health | {"radios": [radio | {"present": present}]}
             database.tend()
     columns = "unix_time, station, radio, noise_floor_dbfs, present"
     row = 1772366400, "hill", "mesh", -61.5
-    assert query(db, f"SELECT {columns} FROM health") == [(*row, 1), (*row, 0)]
+    assert query(db, f"SELECT {columns} FROM health") == [(*row, 1), (*row, 0), (*row, 0)]
 
 
 def test_undated_recordings_keep_their_spacing_and_never_overlap(db):
