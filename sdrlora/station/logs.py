@@ -80,7 +80,7 @@ def _lines(path: Path) -> Iterator[str]:
     """Also as logrotate compresses them, and as PowerShell saves them."""
     with ExitStack() as stack:
         source = sys.stdin.buffer if str(path) == "-" else stack.enter_context(path.open("rb"))
-        data: io.BufferedReader[Any] = io.BufferedReader(source)  # type: ignore[type-var]
+        data: io.BufferedReader[Any] = io.BufferedReader(source)
         if data.peek(2).startswith(_GZIP):
             data = io.BufferedReader(gzip.GzipFile(fileobj=data))
         try:

@@ -199,7 +199,7 @@ def _lorawan(fields: Fields) -> Observation:
         return Observation("lorawan", kind, where, hops=0, facts=facts)
     if fields.get("mic") == "bad":
         return Observation("lorawan", kind)
-    if kind == "join_request":
+    if kind.endswith("join_request") and "dev_eui" in fields:
         facts = {"identity": {"name": name, "role": "joining"}}
         return Observation("lorawan", kind, fields["dev_eui"], hops=0, facts=facts)
     accepted = kind == "join_accept" and "dev_eui" in fields

@@ -67,10 +67,11 @@ class LivePage:
         self._now_s = max(self._now_s, self._origin_s + frame.end_s)
         summary = frame.message.summary if frame.message else payload_text(frame.payload)
         at_s = round(self._origin_s + frame.time_s, 6)
-        number = self._traffic.add(json_line(frame, file), summary, at_s)
-        if self._watcher and number:
-            self._watcher.count(frame)
+        number, is_new = self._traffic.add(json_line(frame, file), summary, at_s)
+        if self._watcher:
             self._clips.keep(number, frame, self._watcher.recent)
+            if is_new:
+                self._watcher.count(frame)
 
 
 @contextmanager

@@ -58,8 +58,8 @@ class Traffic:
     def _on_clock(self, unix_time: float) -> float:
         return round(unix_time - self._origin, 6)
 
-    def add(self, line: str, summary: str, at_s: float) -> int | None:
-        """Returns the frame's number, or None if it replaces an earlier one."""
+    def add(self, line: str, summary: str, at_s: float) -> tuple[int, bool]:
+        """Returns the frame's number, and whether it is new rather than a replacement."""
         record = json.loads(line)
         frame_id = record["id"] or str(self._count)
         earlier, damaged = self._frames.get(frame_id), record["crc"] == "bad"
@@ -84,7 +84,7 @@ class Traffic:
             self._show_text(text, shown)
         author = node.key if node and seen.from_node else None
         self._show(frame_id, shown, line, summary, seen.network, author, seen.hops)
-        return None if earlier else shown.number
+        return shown.number, earlier is None
 
     def _rename(self, former_key: str, key: str) -> None:
         self._board.put("nodes", former_key, "null")
@@ -107,7 +107,6 @@ class Traffic:
             self._frames.popitem(last=False)
         extra = {
             "number": shown.number,
-            "frames_so_far": self._count,
             "damaged_so_far": self._damaged,
             "at_s": shown.at_s,
             "node": node,

@@ -55,7 +55,7 @@ def page_tables(url):
         tables = next(stream)["data"]
     for _, *parts in (entry for entries in tables.values() for entry in entries):
         for part in filter(None, parts):
-            for name in ("at_s", "last_heard_s", "frames_so_far", "damaged_so_far"):
+            for name in ("at_s", "last_heard_s", "damaged_so_far"):
                 part.pop(name, None)
             for point in part.get("snr_history", ()):
                 point[0] = 0
@@ -131,7 +131,7 @@ def test_a_mended_frame_replaces_the_damaged_one_in_every_sum(db):
             page.add(frame)
         assert [record["crc"] for record in get(page.url, "/api/frames")] == ["ok", "ok"]
         extra = page._board.since(0, ["frames"])[1]["frames"][-1].extra
-        assert '"frames_so_far": 2, "damaged_so_far": 0' in extra
+        assert '"number": 2, "damaged_so_far": 0' in extra
 
 
 def test_writes_are_gathered_for_less_than_a_second(db, monkeypatch):
