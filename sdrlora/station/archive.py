@@ -36,6 +36,10 @@ class Archive:
         query = "SELECT max(unix_time) FROM frames UNION SELECT max(unix_time) FROM health"
         return max((at for (at,) in self.rows(query) if at is not None), default=None)
 
+    def oldest(self) -> float | None:
+        query = "SELECT min(unix_time) FROM frames UNION SELECT min(unix_time) FROM health"
+        return min((at for (at,) in self.rows(query) if at is not None), default=None)
+
     def ago(self, seconds: float) -> float:
         """Counted from now, or from the end of an archive that has ended."""
         return max(min(self.newest() or math.inf, time.time()) - seconds, 0)

@@ -26,7 +26,7 @@ def report_of(archive: Archive, since: float = 0, facts: Mapping[str, Json] | No
     nodes = archive.nodes(MAX_NODES)
     for node in nodes:
         node.facts = (facts or {}).get(node.key, {}) | node.facts
-    until = archive.newest()
+    start, until = since or archive.oldest(), archive.newest()
     heard = _by_station(archive.totals(NODES, ["station", "node"], since))
     hours = _by_station(archive.totals(CHANNELS, ["station", *CHANNELS.keys, "hour"], since))
     traffic = _by_station(archive.totals(TRAFFIC, ["station", *TRAFFIC.keys], since))
@@ -51,7 +51,7 @@ def report_of(archive: Archive, since: float = 0, facts: Mapping[str, Json] | No
             }
         )
     return {
-        "since": timestamp_of(since) if since else None,
+        "since": start and timestamp_of(start),
         "until": until and timestamp_of(until),
         "stations": stations,
         "nodes": [_node(node, heard, until or 0) for node in reversed(nodes)],

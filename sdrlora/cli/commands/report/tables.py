@@ -20,8 +20,7 @@ def lines_of(report: Json, most: int) -> Iterator[str]:
         end = report["until"] and f"; the files end at {_minute(report['until'])}"
         yield f"No frames{start or ''}{end or ''}."
         return
-    start = report["since"] or min(station["by_hour"][0]["hour"] for station in stations)
-    yield f"From {_minute(start)} to {_minute(report['until'])}. All times are UTC."
+    yield f"From {_minute(report['since'])} to {_minute(report['until'])}. All times are UTC."
     heard = sorted((n for n in nodes if n["frames"]), key=lambda node: -node["frames"])
     title = f"Heard: {counted(len(heard), 'node')}. SNR is the mean of direct frames"
     rows = [_heard(node, len(stations) > 1) for node in heard]
