@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from sdrlora.frame import Frame
-from sdrlora.web.reports import report_of
+from sdrlora.station.observation import observe
 
 
 class Sender(NamedTuple):
@@ -15,7 +15,11 @@ class Sender(NamedTuple):
 
 def sender_of(frame: Frame) -> Sender | None:
     """None for a frame that is damaged, forged or unread, or does not say."""
-    report = report_of(frame)
-    if report is None or report.id is None:
+    if (message := frame.message) is None:
         return None
-    return Sender(report.network, report.id, report.hops == 0, report.facts)
+    seen = observe({"crc": frame.crc, message.protocol: message.fields})
+    told = (fact for group in seen.facts.values() for fact in group.items())
+    facts = {name: value for name, value in told if value is not None}
+    if not (seen.from_node and (address := facts.get("dev_addr", seen.id))):
+        return None
+    return Sender(message.protocol, address, seen.hops == 0, facts)
