@@ -19,7 +19,7 @@ def _write_all(descriptor: int, data: bytes) -> None:
         data = data[os.write(descriptor, data) :]
 
 
-def _append(file: io.FileIO, record: bytes) -> None:
+def append_whole(file: io.FileIO, record: bytes) -> None:
     """All of the record or none of it, also on a full disk."""
     written = 0
     try:
@@ -124,13 +124,13 @@ class CaptureFile(Destination):
     def deliver(self, parcel: Parcel) -> None:
         self._used = True
         self._begin()
-        _append(self._file, parcel.data)
+        append_whole(self._file, parcel.data)
 
     def _begin(self) -> None:
         if not self._begun:
             if self._stale:
                 self._file.truncate(0)
-            _append(self._file, pcap.FILE_HEADER)
+            append_whole(self._file, pcap.FILE_HEADER)
             self._begun = True
 
     def abandon(self) -> None:
@@ -156,7 +156,7 @@ class LogFile(Destination):
     def deliver(self, parcel: Parcel) -> None:
         with io.FileIO(self._path, "a+", opener=_for_owner) as file:
             cut = file.seekable() and _ends_within_a_line(file)
-            _append(file, b"\n" * cut + parcel.data)
+            append_whole(file, b"\n" * cut + parcel.data)
         if cut:
             self._notify(f"{self.name}: its last line was cut short; new frames start on the next")
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from sdrlora.errors import SdrLoraError
 from sdrlora.frame import Frame
 from sdrlora.notes import Notify
-from sdrlora.outputs.files import _append
+from sdrlora.outputs.files import append_whole
 from sdrlora.outputs.outbox import Destination, Parcel
 
 _END, _ESCAPE = b"\xc0", b"\xdb"
@@ -51,7 +51,7 @@ class KissFile(Destination):
             notify(f"{name}: its last frame was cut short; new frames follow the whole ones")
 
     def deliver(self, parcel: Parcel) -> None:
-        _append(self._file, parcel.data)
+        append_whole(self._file, parcel.data)
 
     def close(self) -> None:
         self._file.close()

@@ -19,6 +19,7 @@ class Session:
     fcnt_down: int | None = None
     s_nwk_s_int_key: bytes | None = None  # only 1.1 has these two
     nwk_s_enc_key: bytes | None = None
+    dev_eui: str | None = None  # if a join started it
 
     @property
     def is_1_1(self) -> bool:

@@ -178,8 +178,10 @@ def _meshcore(fields: Fields) -> Observation:
             if name := fields.get("sender"):
                 told |= {"alias": name, "facts": {"name": {"name": name}}}
         else:  # a room's post names its author
-            sender = fields.get("sender", fields["from"])
-            told["text"] = TextMessage(fields["text"], to=fields["to"], sender=sender)
+            sender = fields.get("sender") or fields.get("from_key", fields["from"])
+            told["text"] = TextMessage(
+                fields["text"], to=fields.get("to_key", fields["to"]), sender=sender
+            )
     return Observation(
         "meshcore",
         kind,

@@ -169,3 +169,24 @@ def test_a_frame_read_again_with_its_key_teaches_its_node(shown):
     shown(closed := hear(sealed))
     (node,), (said,) = shown(hearing(keys=f"meshtastic key={key.hex()}")(sealed, id=closed.id))
     assert (node["frames"], said["text"]) == (1, "hello")
+
+
+def test_a_meshcore_sender_is_told_from_a_node_with_the_same_first_byte(shown):
+    first = meshcore.THEIRS.get_public_key()[0]
+    others = (meshcore.openhop.LocalIdentity(n.to_bytes(32)) for n in range(9999))
+    twin = next(other for other in others if other.get_public_key()[0] == first)
+    heard = hearing("meshcore", meshcore.MY_KEY)
+    for identity, name in ((meshcore.THEIRS, "Friend"), (twin, "Twin")):
+        shown(heard(meshcore.Build.create_advert(identity, name, flags=1).write_to()))
+    assert shown(heard(meshcore.direct_text(), 5))[1][0]["sender"] == "Friend"
+
+
+def test_two_unnamed_devices_that_join_on_one_address_stay_apart(shown):
+    key, euis = lorawan.NWK, (lorawan.Eui("70-B3-D5-7E-D0-00-00-01"), lorawan.Eui(2))
+    heard = hearing("lorawan", f"{lorawan.DEVICE}\nlorawan dev_eui={2:016x} app_key={key.hex()}")
+    accept = {"appnonce": 1, "netid": 0x13, "devaddr": 0x260B0001, "dlset": 0, "rxdly": 1}
+    shown(heard(lorawan.join_request()), heard(lorawan.join_accept(), 5))
+    shown(heard(lorawan.loramsg.pack_jreq(key, *euis, devnonce=1), 20))
+    shown(heard(lorawan.loramsg.pack_jacc(key, **accept), 25))
+    nodes, _ = shown(heard(lorawan.joined_data(), 60))
+    assert [(node["id"][-4:], node["frames"]) for node in nodes] == [("0002", 1), ("0530", 2)]

@@ -96,13 +96,16 @@ class RootKeys:
         if not body[10] & OPT_NEG:
             nonces = body[:6] + join.request.nonce.to_bytes(2, "little")
             nwk_s_key, app_s_key = (derived(self.network, kind, nonces) for kind in (1, 2))
-            return Session(dev_addr, nwk_s_key, app_s_key, self.name), rx_delay_s
+            return Session(
+                dev_addr, nwk_s_key, app_s_key, self.name, dev_eui=self.dev_eui
+            ), rx_delay_s
         nonces = body[:3] + join.request.context
         session = Session(
             dev_addr,
             nwk_s_key=derived(self.network, 1, nonces),
             app_s_key=derived(Aes(self.app_key), 2, nonces) if self.app_key else None,
             name=self.name,
+            dev_eui=self.dev_eui,
             s_nwk_s_int_key=derived(self.network, 3, nonces),
             nwk_s_enc_key=derived(self.network, 4, nonces),
         )

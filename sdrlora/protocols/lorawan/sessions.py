@@ -174,6 +174,8 @@ def _advance(session: Followed, data: Data, count: int) -> None:
 
 def _decrypted(keys: Session, data: Data, count: int, verdict: Fields) -> Opened:
     fields = {"fcnt": count, **({"name": keys.name} if keys.name else {}), **verdict}
+    if keys.dev_eui:
+        fields["dev_eui"] = keys.dev_eui
     key = (keys.nwk_s_enc_key or keys.nwk_s_key) if data.port == 0 else keys.app_s_key
     if key and data.port is not None:
         fields["plaintext_hex"] = data.clear_body(key, count).hex()

@@ -11,11 +11,12 @@ _MIC_LABELS = {"ok": "mic ok", "bad": "MIC BAD"}
 def summary(fields: Fields, payload: bytes) -> str:
     if fields["type"] == "beacon":
         return joined("beacon", f"GPS time {fields['gps_time_s']} s", place_text(fields))
+    named = _NAMED[1:] if "fcnt" in fields else _NAMED  # data goes by its address
     return joined(
         fields["type"],
         fields.get("dev_addr"),
         "name" in fields and f"[{fields['name']}]",
-        *(f"{name}={fields[name]}" for name in _NAMED if fields.get(name) is not None),
+        *(f"{name}={fields[name]}" for name in named if fields.get(name) is not None),
         fields.get("ack") and "ack",
         "half mic ok" if "mic_partial" in fields else _MIC_LABELS.get(fields.get("mic", "")),
         "answers" in fields and _timing(fields),

@@ -78,9 +78,12 @@ class Keyring:
                 return
 
     def open_direct(self, kind: str, to: int, sender: int, sealed: bytes) -> Iterator[Fields]:
-        for secret in self._secrets_between(to, sender):
+        for secret, own, peer in self._secrets_between(to, sender):
             if _authentic(secret, sealed):
-                yield {"mac": "ok"}
+                starts = {key[0]: key[:4].hex() for key in (own, peer)}
+                # Ends that share their first byte cannot be told apart.
+                ends = {"from_key": starts[sender], "to_key": starts[to]} if to != sender else {}
+                yield {"mac": "ok", **ends}
                 yield self._direct(kind, _opened(secret, sealed))
                 return
 
@@ -90,8 +93,9 @@ class Keyring:
         scalars = (key[:32] for key in self._keys.meshcore_private)
         return [(scalar, ciphers.ed25519_public_y(scalar)) for scalar in scalars]
 
-    def _secrets_between(self, first: int, second: int) -> Iterator[bytes]:
-        """A packet names each end by just the first byte of its public key."""
+    def _secrets_between(self, first: int, second: int) -> Iterator[tuple[bytes, bytes, bytes]]:
+        """A packet names each end by just the first byte of its public key. Each secret comes
+        with both whole keys."""
         for scalar, own in self._own_nodes:
             if own[0] not in (first, second):
                 continue
@@ -99,7 +103,7 @@ class Keyring:
             ours = (key for _, key in self._own_nodes)
             for peer in chain(self._keys.meshcore_public, ours, self._heard):
                 if peer[0] == other and (secret := ciphers.ed25519_shared_secret(scalar, peer)):
-                    yield secret
+                    yield secret, own, peer
 
     def _direct(self, kind: str, clear: Cursor) -> Fields:
         if kind == "text":
