@@ -120,7 +120,7 @@ def test_reticulum_hears_and_sends_split_packets(ether, pluto, tmp_path):
     air = {"sf": 7, "bw": 250e3, "preamble": 47}  # 24 ms
     with (
         command("rnode", pluto, "--transmit") as modem,
-        reticulum(tmp_path / "rns", modem, 250_000, 7) as peer,
+        reticulum(tmp_path / "rns", modem, 200_000, 7) as peer,  # which an RNode rounds up
     ):
         peer.lines.wait_for("^online")
         peer.stdin.write(f"broadcast {sent.hex()}\n")

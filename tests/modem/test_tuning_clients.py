@@ -2,8 +2,11 @@
 
 import socket
 import struct
+from fractions import Fraction
+from types import SimpleNamespace
 
 import pytest
+from scipy.signal import resample_poly
 
 from sdrlora.modem.dialects.rnode import firmware_settings, split
 from tests.modem.running import command, connected, kiss, read_independently, receive, running
@@ -85,8 +88,40 @@ def test_an_rnode_splits_as_the_firmware_does(length, sizes):
 
 def test_an_rnode_leaves_low_data_rate_optimisation_off_at_16_ms():
     for bw, sf in [(125_000, 11), (250_000, 12), (62_500, 10), (31_250, 9)]:
-        assert not firmware_settings(bw, sf, 5)["ldro"]
-        assert firmware_settings(bw // 2, sf, 5)["ldro"]
+        assert not firmware_settings(915e6, bw, sf, 5)["ldro"]
+        assert firmware_settings(915e6, bw // 2, sf, 5)["ldro"]
+
+
+@pytest.mark.parametrize(
+    ("freq", "asked", "used"),
+    [
+        (915e6, [1, 7_812, 41_667, 100_000, 125_001], [7_800, 10_400, 41_700, 125_000, 250_000]),
+        (915e6, [500_000, 812_500], [500_000, 500_000]),
+        (2.44e9, [125_000, 250_000, 812_500, 812_501], [203_125, 406_250, 812_500, 1_625_000]),
+    ],
+)
+def test_an_rnode_rounds_a_bandwidth_up_to_its_chips_next(freq, asked, used):
+    assert [firmware_settings(freq, bw, 7, 5)["bw"] for bw in asked] == used
+
+
+def test_an_rnode_at_2_4_ghz_is_an_sx128x(ether, pluto):
+    for bw in (203_125, 1_625_000):
+        assert [firmware_settings(2.44e9, bw, sf, 5)["ldro"] for sf in (10, 11)] == [False, True]
+    ether.bw = bw = 203_125
+    with running("rnode", pluto, transmit=True) as modem, connected(modem) as client:
+        switch_on(client, 2_440_000_000, 125_000)  # which is echoed, as Reticulum needs
+        client.sendall(kiss(0, b"hello"))
+        receive(client, READY)
+        # That chip's standard IQ sweeps down. 24 ms is 39 symbols; less 4, it rounds up to 9 x 4.
+        burst = pluto.burst(0)
+        cycles = Fraction(bw, round(burst.rate))
+        mirrored = resample_poly(burst.samples.conj(), cycles.numerator, cycles.denominator)
+        burst = SimpleNamespace(center=burst.center, rate=bw, samples=mirrored)
+        (payload,) = read_independently(burst, 2.44e9, sf=7, bw=bw, preamble=36)
+        assert payload[1:] == b"hello"
+        ether.put(b"\x10back", 2.44e9, bw=bw, preamble=36, invert_iq=True)
+        client.recv(4), client.recv(4)  # its strength and SNR
+        receive(client, kiss(0, b"back"))
 
 
 def test_meshcore_says_what_it_refuses(pluto):

@@ -8,12 +8,15 @@ import math
 import random
 import time
 from collections.abc import Iterator
+from typing import Any
 
 from sdrlora.frame import Frame
 from sdrlora.modem.clients.client import Client
 from sdrlora.modem.clients.framing import kiss_frame
 from sdrlora.modem.dialect import Dialect, quarter_db
 from sdrlora.modem.station import Station, strength_dbm
+from sdrlora.phy import sx128x
+from sdrlora.phy.bandwidths import AT_2_4_GHZ
 from sdrlora.protocols.message import Cursor
 from sdrlora.transmit.airtime import HOUR_S
 
@@ -27,6 +30,9 @@ _ASK, _SPLIT = 0xFF, 0x01
 _PART_BYTES, _MOST_BYTES = 254, 508
 _RSSI_OFFSET = 157
 _SYNC_WORD = 0x12
+# The SX126x's and SX127x's, as the firmware writes them: a wish of 7,812 Hz gets 10.4 kHz.
+_BANDWIDTHS = [7_800, 10_400, 15_600, 20_800, 31_250, 41_700, 62_500, 125_000, 250_000, 500_000]
+_SX128X_FROM_HZ = 2e9  # the other chips end at 1 GHz
 _FAST_BITS_A_SECOND = 30_000
 _SLOT_SYMBOLS, _LONGEST_SLOT_S, _CLEAR_SLOTS = 12, 0.1, 2
 _WINDOW_SLOTS, _WINDOWS, _LIGHT_USE, _HEAVY_USE = 15, 4, 0.07, 0.85
@@ -44,12 +50,25 @@ def _shortest_s(bw: float, sf: int, cr: int) -> float:
     return 0.006 if sf * 4 / cr * bw / (1 << sf) > _FAST_BITS_A_SECOND else 0.024
 
 
-def firmware_settings(bw: int, sf: int, cr: int) -> dict[str, int]:
-    return {
-        "sync_word": _SYNC_WORD,
-        "preamble": max(18, math.ceil(_shortest_s(bw, sf, cr) * bw / (1 << sf))),
-        "ldro": (1 << sf) // (bw // 1000) > 16,  # rounded down, so off at SF11 and 125 kHz
-    }
+def firmware_settings(freq: int, bw: int, sf: int, cr: int) -> dict[str, Any]:
+    """What an RNode makes of a client's wish. It rounds the bandwidth up to its chip's next."""
+    is_sx128x = freq >= _SX128X_FROM_HZ
+    choices = [int(true) for true in AT_2_4_GHZ] if is_sx128x else _BANDWIDTHS
+    bw = next((choice for choice in choices if choice >= bw), choices[-1])
+    preamble = max(18, math.ceil(_shortest_s(bw, sf, cr) * bw / (1 << sf)))
+    if is_sx128x:
+        own = {"chip": sx128x.NAME, "preamble": _sx128x_preamble(preamble), "ldro": sx128x.ldro(sf)}
+    else:  # the quotient is rounded down, so LDRO is off at SF11 and 125 kHz
+        own = {"preamble": preamble, "ldro": (1 << sf) // (bw // 1000) > 16}
+    return {"bw": bw, "sync_word": _SYNC_WORD, **own}
+
+
+def _sx128x_preamble(symbols: int) -> int:
+    """The firmware asks for 4 fewer, which this chip takes as up to 15 times a power of two."""
+    step = 2
+    while 15 * step < symbols - 4:
+        step *= 2
+    return step * math.ceil((symbols - 4) / step)
 
 
 class RNode(Dialect):
@@ -89,8 +108,8 @@ class RNode(Dialect):
 
     def _tune(self, client: Client) -> bool:
         freq, bw, sf, cr = (self._requested[setting] for setting in (FREQUENCY, BANDWIDTH, SF, CR))
-        usual = firmware_settings(bw, sf, cr) if bw >= 1000 and cr else {}
-        return self.station.tune_for(client, freq, bw, sf, cr, **usual)
+        usual = firmware_settings(freq, bw, sf, cr) if bw and cr else {"bw": bw}
+        return self.station.tune_for(client, freq, sf=sf, cr=cr, **usual)
 
     def _send(self, client: Client, packet: bytes) -> None:
         """A refusal is only a "ready": any error would take Reticulum off the air."""
