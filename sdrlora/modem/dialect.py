@@ -36,6 +36,9 @@ class Dialect(ABC):
     def heard(self, frame: Frame) -> None:
         """Another station's frame, undamaged."""
 
+    async def run(self) -> None:  # noqa: B027, since few dialects have any
+        """Work of its own, beside the clients'. It is cancelled when the modem closes."""
+
     def back_off(self) -> Iterator[float]:
         """Yields seconds to wait, and ends when it is our turn. By default, p-persistent CSMA."""
         while not (self.station.activity.clear and random.randrange(256) <= self.persistence):

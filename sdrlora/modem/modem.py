@@ -116,7 +116,7 @@ class Modem:
         server = Server(self.dialect, self.station.clients, self.station.note)
         async with asyncio.TaskGroup() as group:
             sending = group.create_task(self.station.queue.run())
-            serving = [group.create_task(self.station.note.run())]
+            serving = [group.create_task(part.run()) for part in (self.station.note, self.dialect)]
             if self._listener:
                 serving.append(group.create_task(server.serve_socket(self._listener)))
             if self._pty:

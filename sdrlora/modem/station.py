@@ -50,6 +50,13 @@ class Station:
         sending = self.settings.transmit and profile and profile.freq_hz
         return self.policy.is_amateur(profile.channel if profile and sending else None)
 
+    @property
+    def duty_percent(self) -> float:
+        """The strictest limit on the channel that it is tuned to."""
+        profile, policy = self.profile, self.policy
+        limits = policy.limits(profile.channel) if profile and profile.freq_hz else []
+        return min((band.duty_percent for band in limits), default=policy.duty_percent or 100)
+
     def tune(self, settings: ModemSettings) -> None:
         """Raises SettingError, and then stays as it was."""
         profile = make_profile(settings, self._radio)

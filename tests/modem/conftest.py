@@ -1,5 +1,6 @@
 import pytest
 
+import sdrlora
 from tests.modem.ether import Ether
 from tests.modem.running import SLACK
 from tests.radios.standins.fixtures import require
@@ -16,3 +17,9 @@ def ether(tmp_path, built, monkeypatch):
 @pytest.fixture
 def pluto(ether):
     return ether.add_pluto()
+
+
+@pytest.fixture
+def radio(pluto):
+    with sdrlora.open_radio(pluto.device) as radio:
+        yield radio

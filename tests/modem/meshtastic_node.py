@@ -13,7 +13,7 @@ meshtastic = pytest.importorskip("meshtastic", reason="install meshtastic")
 AES = pytest.importorskip("Crypto.Cipher.AES", reason="install pycryptodome")
 DH = pytest.importorskip("Crypto.Protocol.DH")
 mesh, DEFAULT_KEY = meshtastic.mesh_pb2, meshtastic.util.DEFAULT_KEY
-TEXT, POSITION, NODEINFO, ROUTING = 1, 3, 4, 5
+TEXT, POSITION, NODEINFO, ROUTING, TRACEROUTE = 1, 3, 4, 5, 70
 NUMBER, EVERYONE = 0xA1B2C3D4, 0xFFFFFFFF
 _PRIVATE_KEY = DH.import_x25519_private_key(bytes(range(32)))
 PUBLIC_KEY = _PRIVATE_KEY.public_key().export_key(format="raw")
@@ -43,6 +43,7 @@ def wrapped(
     key=DEFAULT_KEY,
     peer_key=None,
     sender=NUMBER,
+    next_hop=0,
 ):
     packet_id, hashed = next(_ids), meshtastic.util.generate_channel_hash(modem, key)
     if peer_key:
@@ -50,7 +51,7 @@ def wrapped(
         body, hashed = b"".join(cipher.encrypt_and_digest(data)) + b"salt", 0
     else:
         body = _channel_cipher(key, packet_id, sender).encrypt(data)
-    return _HEADER.pack(to, sender, packet_id, flags, hashed, 0, 0xD4) + body
+    return _HEADER.pack(to, sender, packet_id, flags, hashed, next_hop, 0xD4) + body
 
 
 def sealed(port, payload, request_id=0, **header):

@@ -85,6 +85,7 @@ def to_radio(port, payload=b"hi", **packet):
 
 USER = node.mesh.User(long_name="Hill", public_key=node.PUBLIC_KEY).SerializeToString()
 PLACE = node.mesh.Position(latitude_i=5, longitude_i=-6, altitude=-7).SerializeToString()
+ROUTE = node.mesh.RouteDiscovery(route=[9], snr_towards=[-7]).SerializeToString()
 LINE = b"N0CALL-9>APRS,WIDE1*,WIDE2-1:>hello"
 RNODE_ON = [b"\1\x36\x89\xca\xc0", b"\2\0\1\xe8\x48", b"\4\7", b"\5\5", b"\6\1"]
 SET_RADIO = b"\6\x09" + struct.pack("<IIBB", 915_000_000, 62_500, 7, 5)
@@ -104,14 +105,16 @@ REQUESTS = {
             to_radio(3, PLACE),
             to_radio(6, b"\x28\x05"),
             to_radio(6, b"\x08\x01"),
+            to_radio(6, b"\x92\x04" + bytes([len(USER) + 4, 8, 9, 18, len(USER)]) + USER),
+            to_radio(1, to=9, public_key=node.PUBLIC_KEY),
         )
     ],
 }
 ON_AIR = mutated([b"<\xff\x01" + LINE, b"\x11" + bytes(254), b"\x11rest", b""])
 DATA = st.builds(
     lambda port, payload: node.mesh.Data(portnum=port, payload=payload).SerializeToString(),
-    st.sampled_from([1, 3, 4, 5]),
-    mutated([USER, PLACE]),
+    st.sampled_from([1, 3, 4, 5, 70]),
+    mutated([USER, PLACE, ROUTE]),
 ).flatmap(lambda data: mutated([data]))
 
 

@@ -1,5 +1,6 @@
 """The Meshtastic node, between the real library and a neighbour on the air."""
 
+import base64
 import struct
 import sys
 from contextlib import contextmanager
@@ -7,7 +8,7 @@ from contextlib import contextmanager
 import pytest
 
 from tests.modem import meshtastic_node as node
-from tests.modem.meshtastic_node import NODEINFO, NUMBER, POSITION, ROUTING, TEXT, mesh
+from tests.modem.meshtastic_node import NODEINFO, NUMBER, POSITION, ROUTING, TEXT, TRACEROUTE, mesh
 from tests.modem.running import connected, program, read_independently, running
 from tests.radios.standins.air import PATIENCE_S, wait_until
 
@@ -71,16 +72,18 @@ def test_direct_messages_go_both_ways_under_public_keys_and_are_acknowledged(eth
     ):
         client.sendText("who are you?", NUMBER)
         assert decoded(client)["routing"]["errorReason"] == "PKI_SEND_FAIL_PUBLIC_KEY"
-        modem.put(sealed(NODEINFO, USER.SerializeToString()))
+        asked = node.opened(modem.sent(0))
+        assert (asked.to, asked.data.portnum, asked.data.want_response) == (NUMBER, NODEINFO, True)
+        modem.put(sealed(NODEINFO, USER.SerializeToString(), asked.id, to=asked.sender))
         assert decoded(client)["user"]["id"] == "!a1b2c3d4"
         impostor = mesh.User(long_name="Impostor", public_key=bytes(range(32)))
         modem.put(sealed(NODEINFO, impostor.SerializeToString()))
         modem.put(sealed(TEXT, b"forged", to=client.myInfo.my_node_num, flags=0x6B))
 
         client.sendText("for you alone", NUMBER, wantAck=True)
-        introduction = node.opened(modem.sent(0))
+        introduction = node.opened(modem.sent(1))
         key, own = mesh.User.FromString(introduction.data.payload).public_key, introduction.sender
-        ours = node.opened(modem.sent(1), peer_key=key)
+        ours = node.opened(modem.sent(2), peer_key=key)
         assert (ours.to, ours.flags, ours.channel_hash) == (NUMBER, 0x6B, 0)
         assert ours.data.payload == b"for you alone"
         modem.put(sealed(ROUTING, b"\x18\x00", ours.id, to=own))
@@ -88,7 +91,7 @@ def test_direct_messages_go_both_ways_under_public_keys_and_are_acknowledged(eth
 
         modem.put(theirs := sealed(TEXT, b"and for you", to=own, flags=0x6B, peer_key=key))
         assert decoded(client)["text"] == "and for you"
-        ack = node.opened(modem.sent(2))
+        ack = node.opened(modem.sent(3))
         assert (ack.to, ack.data.portnum, ack.data.payload) == (NUMBER, ROUTING, b"\x18\x00")
         assert ack.data.request_id == int.from_bytes(theirs[8:12], "little")
 
@@ -156,10 +159,42 @@ def test_a_relayed_broadcast_is_acknowledged_and_one_unheard_is_tried_three_time
         ack = decoded(client)
         assert (ack["requestId"], ack["routing"]["errorReason"]) == (sent.id, "NONE")
 
-        monkeypatch.setattr(modem.dialect, "_reply_time_s", lambda _: 0)
+        monkeypatch.setattr(modem.dialect._sender, "_reply_time_s", lambda _: 0)
         client.sendData(b"anyone?", wantAck=True)
         assert decoded(client)["routing"]["errorReason"] == "MAX_RETRANSMIT"
     assert len(pluto.sent) == 5 and modem.sent(2) == modem.sent(4)
+
+
+def test_the_meshtastic_library_adds_a_contact_that_outlasts_a_restart(ether, pluto):
+    contact = node.meshtastic.protobuf.admin_pb2.SharedContact(node_num=NUMBER, user=USER)
+    link = base64.urlsafe_b64encode(contact.SerializeToString()).decode()
+    with short_fast(ether, pluto) as modem, node.client(modem.address.port) as client:
+        client.localNode.addContactURL(f"https://meshtastic.org/v/#{link}")
+        wait_until(lambda: len(modem.dialect._contacts))
+    assert not modem.notes.matching("refused")
+    with (
+        short_fast(ether, pluto, transmit=True) as modem,
+        node.client(modem.address.port) as client,
+    ):
+        assert client.nodes["!a1b2c3d4"]["user"]["longName"] == "Hill top"
+        client.sendText("for you alone", "!a1b2c3d4")
+        key = mesh.User.FromString(node.opened(modem.sent(0)).data.payload).public_key
+        assert node.opened(modem.sent(1), peer_key=key).data.payload == b"for you alone"
+        client.localNode.removeNode("!a1b2c3d4")
+        wait_until(lambda: not len(modem.dialect._contacts))
+
+
+def test_the_meshtastic_program_traces_a_route_there_and_back(ether, pluto):
+    with short_fast(ether, pluto, transmit=True) as modem:
+        words = "--host", f"127.0.0.1:{modem.address.port}", "--traceroute", "!a1b2c3d4"
+        with program(sys.executable, "-um", "meshtastic", *words) as cli:
+            request = node.opened(modem.sent(1))
+            wait_until(lambda: not modem.station.queue.waiting)
+            route = mesh.RouteDiscovery(snr_towards=[-13]).SerializeToString()
+            modem.put(sealed(TRACEROUTE, route, request.id, to=request.sender))
+            cli.lines.wait_for(r"--> a1b2c3d4 \(-3.25dB\)")
+            back = cli.lines.wait_for(r"^a1b2c3d4 --> !\w+ \(([\d.]+)dB\)")
+    assert float(back[1]) == pytest.approx(modem.heard[0].snr_db, abs=0.13)
 
 
 def ask(client, last, **request):

@@ -73,16 +73,18 @@ def test_a_unicast_goes_on_the_channel_where_its_node_was_heard(ether, pluto, ke
         modem.put(node.sealed(*first_heard, **HIKERS))
         decoded(client)
         client.sendData(mesh.Position(**SYDNEY).SerializeToString(), NUMBER, POSITION)
-        sent = [node.opened(modem.sent(index), KEY) for index in range(2)]
+        question = [(NODEINFO, NUMBER)] * (first_heard[0] == TEXT)
+        sent = [node.opened(modem.sent(index), KEY) for index in range(len(question) + 2)]
     assert [(each.data.portnum, each.to) for each in sent] == [
+        *question,
         (NODEINFO, node.EVERYONE),
         (POSITION, NUMBER),
     ]
-    assert sent[1].channel_hash == node.meshtastic.util.generate_channel_hash("Hikers", KEY)
+    assert sent[-1].channel_hash == node.meshtastic.util.generate_channel_hash("Hikers", KEY)
 
 
 def test_a_unicast_waits_until_its_nodes_channel_is_known(ether, pluto, keys):
-    """As after a restart, when the client still knows the node."""
+    """As when the client knows the node from another radio."""
     position = mesh.Position(**SYDNEY).SerializeToString()
     with (
         short_fast(ether, pluto, transmit=True, keys=keys) as modem,
@@ -93,9 +95,10 @@ def test_a_unicast_waits_until_its_nodes_channel_is_known(ether, pluto, keys):
             assert decoded(client)["routing"]["errorReason"] == "NO_CHANNEL"
             modem.put(node.sealed(TEXT, b"hi", modem="ShortFast"))
             decoded(client)
-        assert not pluto.sent
         client.sendData(position, NUMBER, POSITION, channelIndex=1)
-        assert node.opened(modem.sent(1), KEY).to == NUMBER
+        assert node.opened(modem.sent(0)).data.portnum == NODEINFO  # it is asked for its name
+        assert node.opened(modem.sent(2), KEY).to == NUMBER
+    assert len(pluto.sent) == 3
 
 
 def test_a_public_announcement_takes_no_node_off_a_private_channel(ether, pluto, keys):
@@ -186,7 +189,7 @@ def test_an_amateurs_node_talks_in_the_clear_and_repeats_its_call_sign(ether, pl
         assert decoded(client)["text"] == "73"
 
         for _ in range(2):  # periods end: one with a packet in it, and one with none
-            timer = modem.dialect._call_sign_timer
+            timer = modem.dialect._sender._call_sign_timer
             assert timer.when() - modem._loop.time() <= 600
             modem._soon(timer._run)
             settle(modem)

@@ -203,7 +203,11 @@ def test_aprs_leaves_three_seconds_after_any_frame():
 @pytest.mark.parametrize(
     ("dialect", "keywords", "words"),
     [
-        ("meshtastic", {"region": "US"}, "read every message and position; give"),
+        (
+            "meshtastic",
+            {"region": "US"},
+            "read every message and position, change the node's contacts; give",
+        ),
         ("rnode", {"transmit": True}, "tune the radio, and transmit whatever they like as you"),
         ("meshcore", {"allow": "902M-928M"}, "tune the radio within `allow`; give"),
     ],

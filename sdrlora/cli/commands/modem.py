@@ -76,11 +76,8 @@ def run(settings: Settings) -> int:
 
 
 def _announce(settings: Settings, modem: Modem) -> None:
-    policy = modem.station.policy
     places = " and ".join(str(place) for place in (modem.address, settings.pty) if place)
-    profile = modem.station.profile
-    limits = policy.limits(profile.channel) if profile and profile.freq_hz else []
-    percent = min((band.duty_percent for band in limits), default=policy.duty_percent or 100)
+    percent = modem.station.duty_percent
     limit = f", for at most {percent:g}% of each hour" * (percent < 100)
     mode = f"it transmits{limit}" if settings.transmit else "it only listens, without --transmit"
     say(f"serving {settings.dialect} at {places}; {mode}")

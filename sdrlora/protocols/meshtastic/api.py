@@ -2,20 +2,22 @@
 
 import secrets
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 from sdrlora.protocols.keys import ChannelKey
 from sdrlora.protocols.meshtastic import protobuf
 from sdrlora.protocols.meshtastic.building import MOST_CHANNELS, USUAL_HOPS, Packet, is_public
+from sdrlora.protocols.meshtastic.contacts import Node
 from sdrlora.protocols.meshtastic.identity import PRIVATE_HARDWARE, Identity
 from sdrlora.protocols.meshtastic.schemas import ENUMS, MESSAGES
-from sdrlora.protocols.message import Fields, require
+from sdrlora.protocols.message import Fields
 
 # The phone apps ask for the configuration in two steps, with these values of `want_config_id`.
 ONLY_CONFIG, ONLY_NODES = 69420, 69421
 _FIRMWARE, _OLDEST_APP = "2.7.0.sdrlora", 30200
 _ROLE = "CLIENT_MUTE"  # a node that relays nothing
+_TIME_ZONE = "UTC0"  # for a screen, which we lack. Given none, the iOS app tries to set its own.
 _METADATA = {
     "firmware_version": _FIRMWARE,
     "role": _ROLE,
@@ -25,54 +27,11 @@ _METADATA = {
 # A client asks for these by their index.
 _SECTIONS = sorted(MESSAGES["Config"], key=MESSAGES["Config"].__getitem__)
 _MODULES = list(MESSAGES["ModuleConfig"])
-_MOST_USER_BYTES = 200  # twice what a node sends
 # Only these fields are passed on from the air, and they are encoded anew, because a client gives
 # up at the first message that does not parse.
 _DATA = MESSAGES["Data"].keys() - {"xeddsa_signature"}
-_USER = MESSAGES["User"].keys() - {"id"}
-_POSITION = ("latitude", "longitude", "altitude", "time", "precision_bits")
 
 from_radio = partial(protobuf.write, "FromRadio")
-
-
-@dataclass
-class Node:
-    """What has been heard of a node."""
-
-    number: int
-    user: bytes = b""
-    position: Fields = field(default_factory=dict)
-    public_key: bytes | None = None
-    snr_db: float = 0.0
-    heard_at: int = 0  # Unix time
-    channel: int = 0
-    hops: int | None = None
-
-    def learn_user(self, message: bytes) -> None:
-        """Anyone can claim a node's number, so only its first key is accepted. Raises Malformed."""
-        user = protobuf.select("User", message, _USER)
-        key = user.get("public_key_hex", b"")
-        require(len(protobuf.write("User", **user)) <= _MOST_USER_BYTES)
-        require(self.public_key in (None, key))
-        self.public_key = key if len(key) == 32 else None
-        self.user = protobuf.write("User", id=protobuf.node_name(self.number), **user)
-
-    def learn_position(self, message: bytes) -> None:
-        if "latitude" in protobuf.read("Position", message):
-            self.position = protobuf.select("Position", message, _POSITION)
-
-    @property
-    def info(self) -> bytes:
-        node = {
-            "num": self.number,
-            "user": self.user or None,
-            "position": self.position or None,
-            "snr": self.snr_db,
-            "last_heard": self.heard_at,
-            "channel": self.channel,
-            "hops_away": self.hops,
-        }
-        return from_radio(node_info=node)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,7 +85,7 @@ class Setup:
 
     def _config(self, section: str) -> Fields:
         sections = {
-            "device": {"role": _ROLE},
+            "device": {"role": _ROLE, "tzdef": _TIME_ZONE},
             "security": {} if self.identity.licensed else {"public_key": self.identity.public_key},
             "lora": {
                 "use_preset": self.modem in ENUMS["Modem"],
@@ -160,6 +119,21 @@ class Setup:
         if 0 <= (index := request.get("get_config_request", -1)) < len(_SECTIONS):
             return answer(get_config_response=self._config(_SECTIONS[index]))
         return None
+
+
+def node_info(node: Node) -> bytes:
+    info = {
+        "num": node.number,
+        "user": node.user_message if node.user else None,
+        "position": node.position or None,
+        "snr": node.snr_db,
+        "last_heard": node.heard_at,
+        "channel": node.channel,
+        "hops_away": node.hops,
+        "is_favorite": node.favourite or None,
+        "is_key_manually_verified": node.verified or None,
+    }
+    return from_radio(node_info=info)
 
 
 def rewritten_data(data: bytes, **changes: object) -> bytes:

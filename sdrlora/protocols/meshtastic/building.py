@@ -17,11 +17,12 @@ from sdrlora.protocols.meshtastic.keyring import (
     full_key,
     shared_key,
 )
-from sdrlora.protocols.meshtastic.packets import EVERYONE as EVERYONE
-from sdrlora.protocols.meshtastic.packets import HEADER, WANT_ACK, read_flags
+from sdrlora.protocols.meshtastic.packets import EVERYONE, HEADER, WANT_ACK, read_flags
+from sdrlora.protocols.meshtastic.schemas import WANTS_RESPONSE
 from sdrlora.protocols.message import Cursor, Fields, Malformed, require
 
 TEXT, POSITION, NODEINFO, ROUTING, ADMIN, TRACEROUTE = 1, 3, 4, 5, 6, 70
+ACK = "NONE"
 USUAL_HOPS, MOST_HOPS = 3, 7
 MOST_CHANNELS = 8
 PUBLIC_KEY_INDEX = b"\1"
@@ -46,18 +47,36 @@ class Packet:
     hop_start: int = USUAL_HOPS
     want_ack: bool = False
     via_mqtt: bool = False
+    next_hop: int = 0  # the last byte of the one node that is to take it on, or 0 for a flood
 
     @property
     def contents(self) -> Fields:
         """Raises Malformed."""
         return {"portnum": 0, "payload": b""} | protobuf.read("Data", self.data)
 
+    @property
+    def hops_taken(self) -> int | None:
+        """None if unknown: firmware before 2.3, which has no bitfield, leaves `hop_start` at 0."""
+        counted = self.hop_start or (self.channel is not None and "bitfield" in self.contents)
+        taken = self.hop_start - self.hop_limit
+        return taken if counted and taken >= 0 else None
 
-def data_message(port: int, payload: bytes, request_id: int = 0) -> bytes:
+
+def data_message(port: int, payload: bytes, request_id: int = 0, *, asking: bool = False) -> bytes:
     """The bitfield is sent even when zero: nodes take it to mean recent firmware."""
     return protobuf.write(
-        "Data", portnum=port, payload=payload, request_id=request_id or None, bitfield=0
+        "Data",
+        portnum=port,
+        payload=payload,
+        want_response=asking or None,
+        request_id=request_id or None,
+        bitfield=WANTS_RESPONSE * asking,
     )
+
+
+def routing_message(error: str, request_id: int) -> bytes:
+    """What became of a packet: ACK, or another of the schema's `Error` values."""
+    return data_message(ROUTING, protobuf.write("Routing", error_reason=error), request_id)
 
 
 def text_message(text: str) -> bytes:
@@ -109,9 +128,9 @@ class Sealer:
     def open(self, payload: bytes, sender_key: bytes | None) -> Packet:
         """Raises Malformed. A packet that no key opens comes back with no channel."""
         cursor = Cursor(payload)
-        to, sender, number, flags, hashed, _, _ = HEADER.unpack(cursor.take(HEADER.size))
+        to, sender, number, flags, hashed, next_hop, _ = HEADER.unpack(cursor.take(HEADER.size))
         require(sender not in (0, EVERYONE))
-        body, routing = cursor.rest, read_flags(flags)
+        body, routing = cursor.rest, read_flags(flags) | {"next_hop": next_hop}
         closed = Packet(sender=sender, to=to, id=number, data=body, channel=None, **routing)
         guesses = [
             replace(closed, channel=n, data=channel_cipher(channel.key, sender, number, body))

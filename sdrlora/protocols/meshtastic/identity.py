@@ -48,9 +48,13 @@ class Identity:
         )
 
 
+def node_path(file: str | os.PathLike[str] | None) -> Path:
+    return state_folder() / "meshtastic-node" if file is None else Path(file)
+
+
 def stored_key(file: str | os.PathLike[str] | None = None) -> bytes:
     """The key in a file, which is made on first use."""
-    path = state_folder() / "meshtastic-node" if file is None else Path(file)
+    path = node_path(file)
     try:
         if not path.exists():
             _create(path)

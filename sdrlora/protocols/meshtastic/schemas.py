@@ -90,7 +90,7 @@ _ON_AIR = {
         diskfree3_bytes load1 load5 load15""",
 }
 _IN_LINKS = {
-    "SharedContact": "User user=2",
+    "SharedContact": "uint node_num=1; User user=2; bool should_ignore=3 manually_verified",
     "ChannelSet": "ChannelSettings[] settings=1; LoRaConfig lora_config=2",
     "ChannelSettings": "bytes psk=2; text name=3; -ModuleSettings module_settings=7",
     "ModuleSettings": "uint position_precision=1",
@@ -110,14 +110,14 @@ _WITH_CLIENTS = {
     "ServiceEnvelope": "MeshPacket packet=1; text channel_id=2 gateway_id",
     "MyNodeInfo": "uint my_node_num=1 min_app_version=11 nodedb_count=15",
     "NodeInfo": """uint num=1 channel=7 hops_away=9; User user=2; Position position=3; float snr=4;
-        fixed last_heard=5""",
+        fixed last_heard=5; bool is_favorite=10 is_key_manually_verified=12""",
     "QueueStatus": "uint free=2 maxlen mesh_packet_id",
     "ClientNotification": "uint reply_id=1; LogLevel level=3; text message=4",
     "DeviceMetadata": "text firmware_version=1; Role role=7; uint hw_model=9; bool hasPKC=11",
     "Channel": "uint index=1; ChannelSettings settings=2; ChannelRole role=3",
     "Config": """DeviceConfig device=1; LoRaConfig lora=6; SecurityConfig security=8;
         bytes position=2 power network display bluetooth=7 sessionkey=9""",
-    "DeviceConfig": "Role role=1",
+    "DeviceConfig": "Role role=1; text tzdef=11",
     "SecurityConfig": "bytes public_key=1",
     "ModuleConfig": """bytes mqtt=1 serial external_notification store_forward range_test telemetry
         canned_message audio remote_hardware neighbor_info ambient_lighting detection_sensor
@@ -125,6 +125,8 @@ _WITH_CLIENTS = {
     "AdminMessage": """uint get_channel_request=1 get_config_request=5 get_module_config_request=7;
         bool get_owner_request=3 get_canned_message_module_messages_request=10
             get_device_metadata_request=12 get_ringtone_request=14;
+        uint remove_by_nodenum=38 set_favorite_node remove_favorite_node;
+        bytes add_contact=66; bool nodedb_reset=100;
         fixed set_time_only=43; -Channel get_channel_response=2; -User get_owner_response=4;
         -Config get_config_response=6; -ModuleConfig get_module_config_response=8;
         -text get_canned_message_module_messages_response=11 get_ringtone_response=15;
