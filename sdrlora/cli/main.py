@@ -15,6 +15,7 @@ from sdrlora.cli.terminal.console import discard_if_closed, never_wait, say
 from sdrlora.cli.terminal.stalls import stalls
 from sdrlora.cli.terminal.stopping import INTERRUPTED
 from sdrlora.errors import SdrLoraError, SettingError
+from sdrlora.pipes import writing_to
 from sdrlora.text import without_passwords
 
 # Each is a module of commands/ with `Settings` and run(settings) -> exit status.
@@ -103,7 +104,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _status_of(argv: Sequence[str]) -> int:
     try:
         status = _run(argv)
-        sys.stdout.flush()
+        with writing_to(sys.stdout):
+            sys.stdout.flush()
         return status
     except SdrLoraError as error:
         say(f"sdrlora: {without_passwords(str(error))}")

@@ -12,11 +12,13 @@ from sdrlora.errors import SdrLoraError
 from sdrlora.notes import Notify
 from sdrlora.outputs import pcap
 from sdrlora.outputs.outbox import Destination, LastingError, Parcel
+from sdrlora.pipes import writing_to
 
 
 def _write_all(descriptor: int, data: bytes) -> None:
-    while data:
-        data = data[os.write(descriptor, data) :]
+    with writing_to(descriptor):
+        while data:
+            data = data[os.write(descriptor, data) :]
 
 
 def append_whole(file: io.FileIO, record: bytes) -> None:

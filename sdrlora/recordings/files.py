@@ -9,6 +9,10 @@ from typing import BinaryIO
 
 from sdrlora.atomic import atomic_write
 from sdrlora.errors import SdrLoraError, SettingError
+from sdrlora.pipes import writing_to
+
+# Windows' locks keep readers out too, so ours is on a byte that no recording reaches: at 8 TiB.
+_LOCKED_BYTE = 1 << 43
 
 
 def refuse_to_replace(path: Path) -> None:
@@ -32,13 +36,23 @@ def _lock(file: BinaryIO, shared: bool) -> bool:
 
     filelock would need a second file beside each recording, also to read one.
     """
-    if sys.platform != "win32":
-        import fcntl
+    try:
+        if sys.platform == "win32":
+            import msvcrt
 
-        try:
+            os.lseek(file.fileno(), _LOCKED_BYTE, os.SEEK_SET)
+            try:
+                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+            finally:
+                os.lseek(file.fileno(), 0, os.SEEK_SET)
+        else:
+            import fcntl
+
             fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
-        except OSError as error:  # anything else is a file system that has no locks
-            return not isinstance(error, BlockingIOError)
+    except OSError as error:  # anything else is a file system that has no locks
+        return not isinstance(
+            error, PermissionError if sys.platform == "win32" else BlockingIOError
+        )
     return True
 
 
@@ -98,9 +112,10 @@ class Output:
 def write_all(file: BinaryIO, data: bytes | memoryview) -> None:
     """An unbuffered file may take only a part at a time."""
     rest = memoryview(data)
-    while rest:
-        rest = rest[file.write(rest) or 0 :]
-    file.flush()
+    with writing_to(file):
+        while rest:
+            rest = rest[file.write(rest) or 0 :]
+        file.flush()
 
 
 def replacing(path: Path) -> AbstractContextManager[BinaryIO]:

@@ -1,5 +1,7 @@
 """From what a shell or a folder lists to the recordings in it, each once."""
 
+import glob
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -7,6 +9,18 @@ from pathlib import Path
 from sdrlora.errors import SdrLoraError
 from sdrlora.recordings import names, sidecars
 from sdrlora.recordings.errors import failing_to
+
+
+def expanded(paths: Iterable[str]) -> list[str]:
+    """With * and ? matched, which Windows' shells leave to us. A name that exists is no pattern."""
+    return [match for path in paths for match in _matches(path) or [path]]
+
+
+def _matches(name: str) -> list[str]:
+    if os.path.lexists(name) or not {"*", "?"} & set(name):
+        return []
+    # Brackets are plain characters on Windows. Path.glob takes no absolute pattern.
+    return sorted(glob.glob(name.replace("[", "[[]")))  # noqa: PTH207
 
 
 def gather(paths: Iterable[str]) -> list[str]:

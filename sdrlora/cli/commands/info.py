@@ -10,7 +10,7 @@ from sdrlora.cli.terminal.summary import Failures, with_progress
 from sdrlora.errors import SdrLoraError
 from sdrlora.recordings import Recording, UnknownRate
 from sdrlora.recordings.formats import FORMATS
-from sdrlora.recordings.gathering import gather
+from sdrlora.recordings.gathering import expanded, gather
 from sdrlora.recordings.inspecting import Levels, read_annotations
 from sdrlora.recordings.opening import open_recording, stated
 from sdrlora.recordings.recording import GIVEN, NAME
@@ -35,7 +35,7 @@ class Settings(Recorded):
 
 def run(settings: Settings) -> int:
     stated(settings)
-    paths, shown = gather(list(settings.files)), 0
+    paths, shown = gather(expanded(settings.files)), 0
     failures = Failures(several=len(settings.files) > 1 or tuple(paths) != settings.files)
     for path in paths:
         with failures.noted():

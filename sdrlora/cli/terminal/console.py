@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TextIO
 
 from sdrlora.cli.terminal.stalls import discard, stalls
+from sdrlora.pipes import writing_to
 from sdrlora.text import printable
 
 _QUIET_SECONDS = 1.0  # work that ends sooner needs no bar
@@ -27,7 +28,7 @@ def say(message: str) -> None:
 def print_line(line: str, stream: TextIO | None = None) -> None:
     stream = stream or sys.stdout
     encoding = stream.encoding or "utf-8"  # a Windows pipe has no code for an emoji
-    with above_live_line():
+    with above_live_line(), writing_to(stream):
         stream.write(f"{line}\n".encode(encoding, "backslashreplace").decode(encoding))
         stream.flush()
 

@@ -7,6 +7,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, TextIO
 
+from sdrlora.pipes import writing_to
+
 MOST_LINES = 10_000  # the same limit as an output's queue of frames
 _MOST_WRITES = 10 * MOST_LINES  # a live line is erased and redrawn around each line
 _RETRY_S = 0.05
@@ -85,7 +87,8 @@ class Spool:
 
     def _write(self, file: io.RawIOBase) -> None:
         try:
-            _write_all(file, self._writing)
+            with writing_to(file):
+                _write_all(file, self._writing)
             self._fault = None
         except BrokenPipeError as error:
             with self._changed:

@@ -2,13 +2,13 @@
 
 import asyncio
 import os
-import select
 from contextlib import suppress
 from pathlib import Path
 
 from sdrlora.errors import SdrLoraError, SettingError
 
 _POLL_S = 0.02
+_READ_BYTES = 2048
 
 
 class Pty:
@@ -50,14 +50,20 @@ class Pty:
             finally:
                 os.close(other_end)
 
-    async def opened(self) -> None:
-        """Returns once a client has it open, or has written to it and left."""
-        poll = select.poll()
-        poll.register(self.descriptor, select.POLLIN)
+    async def opened(self) -> bytes:
+        """Once a client has it open, or has written to it and left, returns its first bytes.
+
+        Only a read tells on every system: macOS cannot poll a terminal.
+        """
+        os.set_blocking(self.descriptor, False)
         while True:
             await asyncio.sleep(_POLL_S)
-            if [events for _, events in poll.poll(0)] != [select.POLLHUP]:
-                return
+            with suppress(OSError):  # with no client, Linux gives EIO, and macOS the end of file
+                try:
+                    if first := os.read(self.descriptor, _READ_BYTES):
+                        return first
+                except BlockingIOError:
+                    return b""
 
     def close(self) -> None:
         with suppress(OSError):

@@ -67,8 +67,8 @@ class Server:
     async def serve_pty(self, pty: Pty) -> None:
         loop = asyncio.get_running_loop()
         while True:
-            await pty.opened()
             reader = _Reader()
+            reader.feed_data(await pty.opened())
             ends = [os.fdopen(os.dup(pty.descriptor), mode, 0) for mode in ("rb", "wb")]
             reading, _ = await loop.connect_read_pipe(_feeding(reader), ends[0])
             writing, _ = await loop.connect_write_pipe(asyncio.Protocol, ends[1])

@@ -19,7 +19,7 @@ from sdrlora.phy.bandwidths import heard_bandwidths
 from sdrlora.phy.limits import check_rate, suits_rate
 from sdrlora.pipeline.pipeline import Pipeline
 from sdrlora.protocols.selection import Selection
-from sdrlora.recordings.gathering import gather
+from sdrlora.recordings.gathering import expanded, gather
 from sdrlora.recordings.opening import open_recording, stated
 from sdrlora.recordings.recording import fresh_block
 from sdrlora.settings.sources import Recorded
@@ -41,16 +41,16 @@ def run(settings: Settings) -> int:
 
 
 def _decode(settings: Settings, page: Page) -> int:
-    paths = list(settings.files)
+    paths = expanded(settings.files)
     if paths.count("-") > 1:
         raise SettingError("standard input can be read only once; give - once")
     if settings.is_spread and "-" in paths:
         raise _unshareable("standard input")
     _check_without_recording(settings)
-    several = len(paths) > 1
+    several, given = len(paths) > 1, paths
     if several or os.path.isdir(paths[0]):  # noqa: PTH112 (the name may be too long)
         paths = gather(paths)
-        several = several or tuple(paths) != settings.files
+        several = several or paths != given
     settings, failures = settings.but(files=paths), Failures(several)
     files = _open_each(settings, several, failures)
     first = next(files, None)  # before the outputs, so that a mistake leaves no empty files behind
