@@ -11,10 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sdrlora
-from sdrlora.modem.clients.framing import KissFraming, LengthFraming, kiss_frame
+from sdrlora.modem.clients.framing import KissFraming, LengthFraming
 from sdrlora.modem.dialects import DIALECTS
 from sdrlora.modem.station import Station
 from sdrlora.modem.transmit_queue import MOST_QUEUED
+from sdrlora.outputs.kiss import kiss_frame
 from sdrlora.protocols.aprs import ax25
 from sdrlora.protocols.message import Malformed
 from sdrlora.radios import tuning

@@ -43,11 +43,6 @@ class KissFraming(Framing):
             self._held, self._inside = b"", False
 
 
-def kiss_frame(kind: int, body: bytes) -> bytes:
-    escaped = (bytes([kind]) + body).replace(_ESCAPE, _ESCAPED_ESCAPE).replace(_END, _ESCAPED_END)
-    return _END + escaped + _END
-
-
 class LengthFraming(Framing):
     """94 C3 | length 2, big-endian | message. Clients wake a node with a run of 94 or C3."""
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from sdrlora.frame import Frame
 from sdrlora.modem.clients.client import Client
-from sdrlora.modem.clients.framing import kiss_frame
 from sdrlora.modem.dialects.kiss import DATA, Kiss
+from sdrlora.outputs.kiss import kiss_frame
 from sdrlora.protocols.aprs import ax25
 from sdrlora.protocols.aprs.building import PREFIX
 from sdrlora.protocols.message import Malformed

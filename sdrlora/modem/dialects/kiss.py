@@ -5,8 +5,8 @@ type   port (4 bits, 0) | 0 data, 1 key-up delay, 2 persistence, 3 slot, 4 tail,
 
 from sdrlora.frame import Frame
 from sdrlora.modem.clients.client import Client
-from sdrlora.modem.clients.framing import kiss_frame
 from sdrlora.modem.dialect import Dialect
+from sdrlora.outputs.kiss import kiss_frame
 from sdrlora.protocols.message import Cursor
 
 DATA, KEY_UP, PERSISTENCE, SLOT, HARDWARE, LEAVE = 0, 1, 2, 3, 6, 0xFF

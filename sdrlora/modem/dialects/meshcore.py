@@ -11,11 +11,11 @@ from collections.abc import Iterator
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.modem.clients.client import Client
-from sdrlora.modem.clients.framing import kiss_frame
 from sdrlora.modem.dialect import quarter_db
 from sdrlora.modem.dialects.kiss import DATA, HARDWARE, KEY_UP, UNIT_S, Kiss
 from sdrlora.modem.station import Station, noise_dbm, strength_dbm
 from sdrlora.modem.transmit_queue import Refusal
+from sdrlora.outputs.kiss import kiss_frame
 from sdrlora.protocols.meshcore.packets import is_encrypted
 from sdrlora.protocols.message import Cursor, Malformed
 

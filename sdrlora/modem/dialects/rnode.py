@@ -12,9 +12,9 @@ from typing import Any
 
 from sdrlora.frame import Frame
 from sdrlora.modem.clients.client import Client
-from sdrlora.modem.clients.framing import kiss_frame
 from sdrlora.modem.dialect import Dialect, quarter_db
 from sdrlora.modem.station import Station, strength_dbm
+from sdrlora.outputs.kiss import kiss_frame
 from sdrlora.phy import sx128x
 from sdrlora.phy.bandwidths import AT_2_4_GHZ
 from sdrlora.protocols.message import Cursor
