@@ -18,6 +18,7 @@ from sdrlora.web.band.clips import Clip
 from sdrlora.web.band.waterfall import as_bytes
 
 _COLUMNS, _ROWS = 2400, 128  # of the pictures, at most
+_MOST_PREAMBLE = 32  # chirps in view
 _SPAN = 1.36  # bandwidths in the spectrogram
 _LEAST_RANGE_DB, _MOST_RANGE_DB = 10.0, 45.0  # of colour
 
@@ -28,7 +29,7 @@ def anatomy_of(clip: Clip) -> dict[str, Any]:
     symbol_s = (1 << frame.sf) / frame.bw
     lead_s = frame.time_s - clip.first / clip.rate
     trace = _traced(frame, samples, rate, lead_s)
-    first_s = float(trace.start_s[0]) - lead_s if trace else 0.0  # late in a long preamble
+    first_s = max(frame.preamble - _MOST_PREAMBLE, 0) * symbol_s
     span_s = first_s - symbol_s, frame.duration_s + symbol_s
     return {
         "span_s": span_s,

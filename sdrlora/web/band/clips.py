@@ -5,6 +5,7 @@ band is, and few frames are ever looked at. Here frames that overlap share their
 """
 
 import math
+import threading
 from collections import OrderedDict
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -44,15 +45,19 @@ class Clip:
 
 
 class Clips:
-    """One thread keeps clips, and any may get them."""
+    """Of all radios, which share the limit."""
 
     def __init__(self) -> None:
         self._clips: OrderedDict[int, Clip] = OrderedDict()
         self._chunks: OrderedDict[tuple[object, int], _Chunk] = OrderedDict()
+        self._keeping = threading.Lock()
 
     def keep(self, number: int, frame: Frame, recent: Recent) -> None:
-        if not recent.first <= frame.sample < recent.end:
-            return
+        if recent.first <= frame.sample < recent.end:
+            with self._keeping:
+                self._keep(number, frame, recent)
+
+    def _keep(self, number: int, frame: Frame, recent: Recent) -> None:
         rate, symbol_s = recent.rate, (1 << frame.sf) / frame.bw
         first = max(round((frame.time_s - _BEFORE_SYMBOLS * symbol_s) * rate), recent.first)
         stop = min(round((frame.end_s + _AFTER_SYMBOLS * symbol_s) * rate), recent.end)
