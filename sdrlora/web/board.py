@@ -11,12 +11,13 @@ from collections.abc import Iterable
 from itertools import takewhile
 from typing import NamedTuple
 
+MAX_RADIOS = 8
 # Entries in each table. The page learns these, and keeps as many.
 LIMITS = {
-    "band": 1,
-    "health": 1,
-    "vitals": 120,
-    "rows": 600,
+    "band": MAX_RADIOS,
+    "health": MAX_RADIOS,
+    "vitals": 120 * MAX_RADIOS,
+    "rows": 600 * MAX_RADIOS,
     "frames": 2000,
     "nodes": 2000,
     "texts": 500,
@@ -47,9 +48,10 @@ class Board:
             if len(entries) > LIMITS[table]:
                 entries.popitem(last=False)
 
-    def clear(self, table: str) -> None:
+    def drop(self, table: str, key: str) -> None:
+        """Forget an entry. Readers that have it are not told."""
         with self._lock:
-            self._tables[table].clear()
+            self._tables[table].pop(key, None)
 
     def since(self, version: int, tables: Iterable[str]) -> tuple[int, dict[str, list[Entry]]]:
         """The present version, and each table's newer entries, oldest first."""

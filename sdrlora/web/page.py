@@ -1,5 +1,6 @@
 """The live page, as the receiving side sees it."""
 
+import threading
 import time
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -26,7 +27,7 @@ from sdrlora.web.traffic import Traffic
 
 
 class LivePage:
-    """Give it frames, and for the waterfall their samples too, from one thread. It never waits."""
+    """Give it frames, and for the waterfall their samples too, from a thread for each radio."""
 
     def __init__(self, stores: Sequence[Path] = ()) -> None:
         self.url, self.health = "", Health(None)
@@ -36,7 +37,8 @@ class LivePage:
             self._traffic = Traffic(self._board, started)
             self._traffic.restore(archive)
         self._history = History(self._board, stores, started)
-        self._watcher: Watcher | None = None
+        self._watchers: dict[str | None, Watcher] = {}  # by radio
+        self._lock = threading.Lock()
         self._file: str | None = None
         # The page's clock runs on through several recordings, though each starts again at 0.
         self._origin_s = self._now_s = 0.0
@@ -48,30 +50,46 @@ class LivePage:
             yield frame
 
     def watch(
-        self, blocks: Iterable[Samples | Gap], receiver: Finder, *, samples: int | None = None
+        self,
+        blocks: Iterable[Samples | Gap],
+        receiver: Finder,
+        *,
+        samples: int | None = None,
+        radio: str | None = None,
     ) -> Generator[Samples | Gap, None, None]:
         """Pass on the blocks that `receiver` is about to be fed, which must not be reused.
 
-        `samples` is their number, if known: a short recording is drawn more finely.
+        `samples` is their number, if known: a short recording is drawn more finely. `radio` is
+        the name that their frames will have.
         """
-        if self._watcher:
-            self._now_s = max(self._now_s, self._origin_s + self._watcher.now_s)
-        self._origin_s = self._now_s
-        self._watcher = Watcher(self._board, receiver, self._origin_s, samples)
-        return self._watcher.watch(blocks)
+        with self._lock:
+            clocks_s = (other.origin_s + other.now_s for other in self._watchers.values())
+            self._now_s = max([self._now_s, *clocks_s])
+            previous = self._watchers.get(radio)
+            watcher = Watcher(self._board, receiver, self._now_s, samples, radio, previous)
+            self._watchers[radio] = watcher
+        return watcher.watch(blocks)
+
+    def conclude(self, hints: Iterable[str], radio: str | None = None) -> None:
+        """Show what to try next, once a radio's stream has ended."""
+        if watcher := self._watchers.get(radio):
+            watcher.conclude(hints)
 
     def add(self, frame: Frame, file: str | None = None) -> None:
         """A frame with the `id` of one that the page still holds replaces it."""
-        if self._watcher is None and file != self._file:
-            self._origin_s, self._file = self._now_s, file
-        self._now_s = max(self._now_s, self._origin_s + frame.end_s)
         summary = frame.message.summary if frame.message else payload_text(frame.payload)
-        at_s = round(self._origin_s + frame.time_s, 6)
-        number, is_new = self._traffic.add(json_line(frame, file), summary, at_s)
-        if self._watcher:
-            self._clips.keep(number, frame, self._watcher.recent)
+        with self._lock:
+            watcher = self._watchers.get(frame.radio)
+            if watcher is None and file != self._file:
+                self._origin_s, self._file = self._now_s, file
+            origin_s = watcher.origin_s if watcher else self._origin_s
+            self._now_s = max(self._now_s, origin_s + frame.end_s)
+            at_s = round(origin_s + frame.time_s, 6)
+            number, is_new = self._traffic.add(json_line(frame, file), summary, at_s)
+        if watcher:
+            watcher.clip(self._clips, number, frame)
             if is_new:
-                self._watcher.count(frame)
+                watcher.count(frame)
 
 
 @contextmanager
