@@ -2,6 +2,8 @@
 
 import math
 from base64 import b64decode
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,8 +11,10 @@ import pytest
 import sdrlora
 from sdrlora import sim
 from sdrlora.pipeline import recent
+from sdrlora.pipeline.pipeline import frames_from
 from sdrlora.source import Gap
 from sdrlora.web.band import clips
+from sdrlora.web.board import LIMITS, MAX_RADIOS
 from tests.web.rig import ROOT, get, shown, status
 
 RATE = 500e3
@@ -37,7 +41,9 @@ def waterfall(page):
     band, rows = tables.band[""], {}
     for first, batch in tables.rows.items():
         levels = np.frombuffer(b64decode(batch), np.uint8).reshape(-1, band["bins"])
-        rows |= dict(enumerate(levels.astype(int) + band["lowest_db"], int(first)))
+        rows |= dict(
+            enumerate(levels.astype(int) + band["lowest_db"], int(first.removesuffix(":")))
+        )
     return rows, band
 
 
@@ -79,6 +85,65 @@ def test_clipping_is_seen_however_light_or_heavy(page, times):
     show(page, tone.view(np.float32).clip(-1, 1).view(np.complex64))
     beyond = min(4 * math.acos(0.99 / times) / math.pi, 1)
     assert shown(page.url).health[""]["clipping"] == pytest.approx(beyond, abs=0.02)
+
+
+@pytest.mark.parametrize("rail", [0.25, 1, 2000])
+def test_the_end_has_the_clipping_of_the_whole_recording_whatever_its_rail(page, rail):
+    loud = noise(1, scale=rail).view(np.float32).clip(-rail, rail).view(np.complex64)
+    show(page, loud, noise(2, scale=rail / 100))
+    expected = (1 - math.erf(1) ** 2) / 3
+    assert shown(page.url).health[""]["clipping"] == pytest.approx(expected, rel=0.1)
+
+
+def test_a_little_clipping_at_full_scale_is_seen(page):
+    show(page, noise(0.9, scale=0.5).view(np.float32).clip(-1, 1).view(np.complex64))
+    assert shown(page.url).health[""]["clipping"] == pytest.approx(2 * math.erfc(2), rel=0.2)
+
+
+@pytest.mark.parametrize("scale", [1, 100])
+@pytest.mark.parametrize("signal", ["noise", "chirps"])
+def test_floats_that_reach_or_pass_full_scale_are_not_clipped(page, signal, scale):
+    samples = noise(0.5, 1) if signal == "noise" else sdrlora.modulate(bytes(range(99)), rate=RATE)
+    show(page, samples / np.abs(samples).mean() * np.float32(scale))
+    assert shown(page.url).health[""]["clipping"] < 0.001
+
+
+def test_several_recordings_add_up(page):
+    sent = sim.Transmission(bytes(100), sf=7)
+    carrier = 0.05 * np.exp(2j * np.pi * 20e3 / RATE * np.arange(int(RATE))).astype(np.complex64)
+    show(page, sim.record([sim.Burst(sent, 0.3)], RATE, seconds=1) * np.float32(0.01), center=868e6)
+    show(page, noise(1) + carrier, center=868e6)
+    show(page, noise(0.5), Gap(250_000), center=433e6)
+    show(page, noise(2), center=868e6)
+    health = shown(page.url).health[""]
+    assert (health["streams"], health["lost_s"]) == (4, 0.5)
+    assert [(c["center"], c["frames"]) for c in health["channels"]] == [(433e6, 0), (868e6, 1)]
+    assert health["channels"][1]["use"] == pytest.approx(sent.duration_s / 4, rel=0.02)
+    (found,) = health["interference"]
+    assert (found["kind"], found["center"]) == ("carrier", 868e6)
+    assert found["share"] == pytest.approx(1 / 4, abs=0.02)
+
+
+def test_radios_on_their_own_threads_keep_their_own_rows_and_samples(page, monkeypatch):
+    monkeypatch.setitem(LIMITS, "rows", 2 * MAX_RADIOS)
+
+    def receive(n):
+        burst = sim.Burst(sim.Transmission(bytes([n]) * 8), 0.05, 3 * n)
+        blocks = np.split(sim.record([burst], RATE, seconds=0.8) * np.float32(0.01), 20)
+        receiver = sdrlora.Receiver(RATE, sf=7)
+        for frame in frames_from(page.watch(blocks, receiver, radio=f"r{n}"), receiver):
+            page.add(replace(frame, radio=f"r{n}"))
+
+    with ThreadPoolExecutor(MAX_RADIOS) as pool:
+        list(pool.map(receive, range(MAX_RADIOS)))
+    tables, names = shown(page.url), [f"r{n}" for n in range(MAX_RADIOS)]
+    assert set(tables.rows) == {f"{first}:{name}" for first in (10, 15) for name in names}
+    assert sorted(record["radio"] for record in tables.frames.values()) == names
+    for number, record in tables.frames.items():
+        assert tables.health[record["radio"]]["channels"][0]["frames"] == 1
+        chirps = get(page.url, f"/page/anatomy/{tables.run}/{number}")["chirps"]
+        snr_db = 3 * names.index(record["radio"])
+        assert np.median(chirps["decided_db"]) == pytest.approx(snr_db + 21.1, abs=1.4)
 
 
 def test_the_interference_is_that_which_the_receiver_found(page):

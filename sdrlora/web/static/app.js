@@ -1,6 +1,7 @@
 // The page starts here: stream.js fills store.js, and each view draws its part of the store.
 
-import { announce } from "./store.js";
+import { areSeveral } from "./lib/radios.js";
+import { announce, on } from "./store.js";
 import { connect } from "./stream.js";
 import { mountDetails } from "./views/details.js";
 import { mountFrames } from "./views/frames.js";
@@ -29,6 +30,7 @@ mountFrames(panel("frames"));
 mountNodes(panel("nodes"));
 mountHealth(panel("health"));
 mountDetails(document.querySelector("dialog"));
+on(["band", "frames"], () => document.body.classList.toggle("several", areSeveral()));
 addEventListener("hashchange", showView);
 showView();
 connect();

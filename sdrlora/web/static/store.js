@@ -3,20 +3,21 @@
 export const store = {
   run: null,
   connection: "connecting", // or "open", "lost", "refused"
-  band: null,
-  health: null,
-  vitals: new Map(), // the last two minutes of health
-  rows: new Map(), // batches of the waterfall, by their first row
+  radios: new Map(), // by name, which is "" for a lone one: {name, band, health, vitals, rows}
+  radio: null, // the one whose waterfall and health are on show
+  radioNames: new Set(), // with those that only frames have named
+  heardBy: new Map(), // the names of radios, by a node's key
   frames: new Map(), // each of these is in the order of change, oldest first
   nodes: new Map(),
   texts: new Map(),
-  latestFrame: null,
+  heard: { frames: 0, damaged: 0, lastS: 0 }, // in the whole run
   selectedNode: null, // its key
-  details: null, // {frame} or {node: key}
+  details: null, // {frame}, {node: key} or {nodes: keys}
 };
 
 const listeners = [];
 let limits = {};
+let wantedRadio = null;
 
 /** Call `listener` after any of `topics`: a table's name, or another key of the store. */
 export function on(topics, listener) {
@@ -41,17 +42,32 @@ export function set(changes) {
   announce(...Object.keys(changes));
 }
 
-/** Seconds on the server's clock, which stops with the samples. */
-export function now() {
-  return Math.max(store.health?.now_s ?? 0, store.latestFrame?.at_s ?? 0);
+export function chooseRadio(name) {
+  wantedRadio = name;
+  pickRadio();
+  announce("band", "rows", "health");
 }
 
-/** Start again from a stream's first update, which holds everything. */
+function pickRadio() {
+  store.radio =
+    store.radios.get(wantedRadio) ?? store.radios.get([...store.radios.keys()].sort()[0]) ?? null;
+}
+
+/** Seconds on the server's clock, which stops with the samples. */
+export function now() {
+  const clocks = [...store.radios.values()].map(({ health }) => health?.now_s ?? 0);
+  return Math.max(store.heard.lastS, ...clocks);
+}
+
+/** Start again from a stream's first update, which holds everything. Announces a new "run". */
 export function restart(hello, update) {
+  const isNew = hello.run !== store.run;
   limits = hello.limits;
-  Object.assign(store, { run: hello.run, band: null, health: null, latestFrame: null });
-  for (const table of ["vitals", "rows", "frames", "nodes", "texts"]) store[table].clear();
+  Object.assign(store, { run: hello.run, heard: { frames: 0, damaged: 0, lastS: 0 } });
+  for (const table of ["radios", "radioNames", "heardBy", "frames", "nodes", "texts"])
+    store[table].clear();
   absorb(update);
+  if (isNew) announce("run");
   announce(...Object.keys(limits));
 }
 
@@ -60,25 +76,51 @@ export function apply(update) {
   announce(...Object.keys(update));
 }
 
-function absorb({ band, health, vitals = [], rows = [], frames = [], nodes = [], texts = [] }) {
-  if (band) {
-    store.band = band[0][1];
-    store.rows.clear();
-  }
-  if (health) store.health = health[0][1];
-  for (const [key, signs] of vitals) put("vitals", key, signs);
-  for (const [key, levels] of rows) put("rows", Number(key), levels);
+function absorb({ frames = [], nodes = [], texts = [], ...ofRadios }) {
+  absorbRadios(ofRadios);
   for (const [key, record, extra] of frames) {
-    store.latestFrame = { ...extra, record, run: store.run };
-    put("frames", Number(key), store.latestFrame);
+    put(store.frames, limits.frames, Number(key), { ...extra, record, run: store.run });
+    store.heard = {
+      frames: Math.max(store.heard.frames, extra.number), // a mended frame has its old number
+      damaged: extra.damaged_so_far,
+      lastS: Math.max(store.heard.lastS, extra.at_s),
+    };
+    if (record.radio) store.radioNames.add(record.radio);
+    if (record.radio && extra.node) {
+      const names = new Set(store.heardBy.get(extra.node)).add(record.radio);
+      put(store.heardBy, limits.nodes, extra.node, names);
+    }
   }
-  for (const [key, node] of nodes) put("nodes", key, node && { ...node, key });
-  for (const [key, text] of texts) put("texts", key, text);
+  for (const [key, node] of nodes) put(store.nodes, limits.nodes, key, node && { ...node, key });
+  for (const [key, text] of texts) put(store.texts, limits.texts, key, text);
 }
 
-function put(name, key, value) {
-  const table = store[name];
+/** `vitals` are the last two minutes of health, and `rows` the waterfall's, in batches. */
+function absorbRadios({ band = [], health = [], vitals = [], rows = [] }) {
+  for (const [name, described] of band) {
+    const radio = store.radios.get(name) ?? { name, health: null, vitals: new Map() };
+    put(
+      store.radios,
+      limits.band,
+      name,
+      Object.assign(radio, { band: described, rows: new Map() }),
+    );
+    store.radioNames.add(name);
+  }
+  for (const [name, report] of health) {
+    Object.assign(store.radios.get(name) ?? {}, { health: report, reportedMs: performance.now() });
+  }
+  for (const [table, entries] of Object.entries({ vitals, rows })) {
+    for (const [key, value] of entries) {
+      const radio = store.radios.get(key.slice(key.indexOf(":") + 1));
+      if (radio) put(radio[table], limits[table] / limits.band, Number.parseFloat(key), value);
+    }
+  }
+  pickRadio();
+}
+
+function put(table, limit, key, value) {
   table.delete(key);
   if (value) table.set(key, value);
-  if (table.size > limits[name]) table.delete(table.keys().next().value);
+  if (table.size > limit) table.delete(table.keys().next().value);
 }

@@ -86,6 +86,12 @@ export function write(context, text, x, y, fill, align = "left") {
   context.fillText(text, x, y);
 }
 
+export function haloed(context, text, x, y, ink, align = "left") {
+  Object.assign(context, { strokeStyle: colour("ground"), lineWidth: 4, textAlign: align });
+  context.strokeText(text, x, y);
+  write(context, text, x, y, ink, align);
+}
+
 export function shortened(text, most) {
   const letters = [...text];
   return letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : text;

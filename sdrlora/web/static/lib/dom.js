@@ -57,34 +57,45 @@ export function emptyNote(title, hint) {
   return el("div.empty", el("strong", title), el("span", hint));
 }
 
-/** Returns a function that shows a list in `parent`, and builds each item's element only once. */
-export function listIn(parent, build) {
+/** Give a select these [value, label] pairs. It is left alone, and so open, if it has them. */
+export function offer(select, pairs) {
+  const offered = [...select.options].map(({ value, textContent }) => [value, textContent]);
+  if (JSON.stringify(offered) === JSON.stringify(pairs)) return;
+  const option = ([value, label]) =>
+    el("option", { value, selected: value === select.value }, label);
+  fill(select, pairs.map(option));
+}
+
+/** `build`, called again for an item only when its `stamp` changes, as when a name is learnt. */
+export function cached(build, stamp = () => null) {
   const built = new WeakMap();
-  return (items) => {
-    const wanted = items.map((item) => built.get(item) ?? built.set(item, build(item)).get(item));
-    const kept = new Set(wanted);
-    for (const child of [...parent.children]) if (!kept.has(child)) child.remove();
-    let next = parent.firstElementChild;
-    for (const element of wanted) {
-      if (element === next) next = next.nextElementSibling;
-      else parent.insertBefore(element, next);
-    }
+  return (item) => {
+    const current = stamp(item);
+    if (built.get(item)?.[0] !== current) built.set(item, [current, build(item)]);
+    return built.get(item)[1];
   };
 }
 
+/** Make these the children, and leave those in place that already are. */
+export function arrange(parent, wanted) {
+  const kept = new Set(wanted);
+  for (const child of [...parent.children]) if (!kept.has(child)) child.remove();
+  let next = parent.firstElementChild;
+  for (const element of wanted) {
+    if (element === next) next = next.nextElementSibling;
+    else parent.insertBefore(element, next);
+  }
+}
+
 /** A table that builds its rows as they are scrolled to. A column is {name, title, cell}. */
-export function table(columns, rowProps) {
+export function table(columns, rowProps, stamp) {
   const PAGE = 100;
   const body = el("tbody");
   const heads = columns.map(({ name, title }) => el(`th.${name}`, { scope: "col" }, title));
   const element = el("div.scroll", el("table", el("thead", el("tr", heads)), body));
-  const showRows = listIn(body, (item) =>
-    el(
-      "tr",
-      rowProps(item),
-      columns.map(({ name, cell }) => el(`td.${name}`, cell(item))),
-    ),
-  );
+  const cells = (item) => columns.map(({ name, cell }) => el(`td.${name}`, cell(item)));
+  const rowOf = cached((item) => el("tr", rowProps(item), cells(item)), stamp);
+  const showRows = (items) => arrange(body, items.map(rowOf));
   let all = [];
   let limit = PAGE;
   element.addEventListener("scroll", () => {
@@ -98,14 +109,5 @@ export function table(columns, rowProps) {
     if (element.scrollTop === 0) limit = PAGE;
     showRows(all.slice(0, limit));
   }
-  return { element, heads, show };
-}
-
-/** Whether `text` holds every word of a query. */
-export function matches(text, query) {
-  const lower = text.toLowerCase();
-  return query
-    .toLowerCase()
-    .split(/\s+/)
-    .every((word) => lower.includes(word));
+  return { element, heads, show, rowOf };
 }

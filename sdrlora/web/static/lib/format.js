@@ -45,6 +45,15 @@ export function clock(timestamp, seconds) {
   return timestamp ? CLOCK.format(new Date(timestamp)) : `${seconds.toFixed(2)} s`;
 }
 
+const DAY = new Intl.DateTimeFormat(undefined, { dateStyle: "medium" });
+
+export const day = (timestamp) => DAY.format(new Date(timestamp));
+
+/** The same as `clock`, after the date if there is one. */
+export function moment(timestamp, seconds) {
+  return (timestamp ? `${day(timestamp)}, ` : "") + clock(timestamp, seconds);
+}
+
 export function duration(seconds) {
   if (seconds < 60) return `${Math.max(0, Math.floor(seconds))} s`;
   if (seconds < 3600) return `${Math.floor(seconds / 60)} min`;
@@ -54,7 +63,7 @@ export function duration(seconds) {
 
 export function distance(metres) {
   const [value, unit] = metres < 1000 ? [metres, "m"] : [metres / 1000, "km"];
-  return `${Number(value.toPrecision(3))} ${unit}`;
+  return `${count(Number(value.toPrecision(3)))} ${unit}`;
 }
 
 /** Text off the air, without the characters that would reorder or hide what is around it. */

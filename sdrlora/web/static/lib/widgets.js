@@ -47,6 +47,14 @@ export function sparkline(values, leastSpan) {
   );
 }
 
+/** The terminal's lines on what to try. */
+export function hintList(hints) {
+  return el(
+    "ul.hints",
+    hints.map((hint) => el("li", hint)),
+  );
+}
+
 /** [name, value] pairs, without those that have no value. */
 export function facts(pairs) {
   const known = pairs.filter(([, value]) => (value ?? false) !== false);

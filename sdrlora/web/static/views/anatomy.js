@@ -44,26 +44,36 @@ export function anatomy(frame) {
 
 function figure(data, record) {
   const panels = [airPanel(data), ...(data.chirps ? chirpPanels(data, 2 ** record.sf) : [])];
-  const parts = partsOf(data);
+  const parts = partsOf(data, record.preamble);
   const { canvas } = surface("The frame's anatomy", (context, width) =>
     draw(context, width, data, panels, parts),
   );
   canvas.style.height = `${panels.reduce((sum, panel) => sum + panel.height + TITLE, STRIP + AXIS)}px`;
   canvas.style.minWidth = `${Math.min((CHIRP_PX * record.duration_s) / data.symbol_s, 4000)}px`;
-  const keys = parts.map(({ name, chirps }) => {
+  const keys = parts.map(({ name, chirps, measured = chirps }) => {
     const mark = el("i.swatch");
     mark.style.background = PARTS[name];
-    return el("span", mark, `${name} ${chirps}`);
+    return el(
+      "span",
+      mark,
+      `${name} ${chirps}`,
+      measured < chirps && `, last ${measured} measured`,
+    );
   });
   return [data.chirps ? el("div.legend", keys) : el("p.faint", ALONE), el("div.sideways", canvas)];
 }
 
-function partsOf({ chirps, symbol_s }) {
+/** The receiver measures only the end of a long preamble. */
+function partsOf({ chirps, symbol_s, span_s }, preamble) {
   const parts = [];
   for (const [index, name] of chirps?.parts.entries() ?? []) {
     if (parts.at(-1)?.name !== name) parts.push({ name, chirps: 0, from: chirps.start_s[index] });
     parts.at(-1).chirps++;
     parts.at(-1).to = chirps.start_s[index + 1] ?? chirps.start_s[index] + symbol_s;
+  }
+  if (parts[0]?.name === "preamble") {
+    const from = span_s[0] > -symbol_s ? span_s[0] : 0;
+    Object.assign(parts[0], { chirps: preamble, measured: parts[0].chirps, from });
   }
   return parts;
 }

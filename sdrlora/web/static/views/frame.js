@@ -3,14 +3,16 @@
 import { button, el } from "../lib/dom.js";
 import {
   channelOf,
-  clock,
+  count,
   fixed,
   hertz,
+  moment,
   NETWORKS,
   nodeName,
   plain,
   signed,
 } from "../lib/format.js";
+import { areSeveral } from "../lib/radios.js";
 import { facts } from "../lib/widgets.js";
 import { set, store } from "../store.js";
 import { anatomy } from "./anatomy.js";
@@ -29,11 +31,13 @@ export function frameSheet(frame) {
   ];
   const radio = facts([
     ["Sender", sender && button(el("bdi", nodeName(sender)), openSender, { className: "link" })],
+    ["Radio", areSeveral() && record.radio],
     ["Channel", channelOf(record)],
     ["Mode", [`SF${record.sf}`, hertz(record.bw), record.cr, ...marks.filter(Boolean)].join(" · ")],
     ["SNR", `${signed(record.snr_db)} dB`],
     ["Power", `${fixed(record.power_dbfs, 1)} dBFS`],
     ["Carrier", `${signed(record.cfo_hz, 0)} Hz`],
+    ["Start", [`${record.time_s.toFixed(6)} s`, el("small", ` sample ${count(record.sample)}`)]],
     ["Air time", `${fixed(1000 * record.duration_s, 1)} ms`],
     ["Preamble", `${record.preamble} chirps`],
     ["Sync word", record.sync_word + (record.sync_word_guessed ? " (a guess)" : "")],
@@ -43,7 +47,7 @@ export function frameSheet(frame) {
   ]);
   return {
     name: `Frame ${frame.number}`,
-    about: `${NETWORKS[network] ?? "LoRa"} · ${clock(record.timestamp, record.time_s)}`,
+    about: `${NETWORKS[network] ?? "LoRa"} · ${moment(record.timestamp, record.time_s)}`,
     sections: [
       [null, radio],
       ["Anatomy", anatomy(frame)],

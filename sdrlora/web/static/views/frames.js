@@ -1,14 +1,17 @@
 // The table of frames, newest first, which can be paused, filtered and saved.
 
-import { button, clickable, el, emptyNote, heading, matches, table, toggle } from "../lib/dom.js";
+import { button, clickable, el, fill, heading, offer, table, toggle } from "../lib/dom.js";
+import { keepForEachView, matches, searchBox, unmatchedNote, wordsIn } from "../lib/filter.js";
 import { channelOf, clock, count, hertz, NETWORKS, nodeName, plain } from "../lib/format.js";
-import { csv, jsonLines, save } from "../lib/save.js";
-import { snr, swatch } from "../lib/widgets.js";
-import { onWhileShown, set, store } from "../store.js";
+import { areSeveral, haveEnded, radios } from "../lib/radios.js";
+import { jsonLines, save, spreadsheet } from "../lib/save.js";
+import { hintList, snr, swatch } from "../lib/widgets.js";
+import { on, onWhileShown, set, store } from "../store.js";
 
 const KINDS = { "": "All", good: "Good", bad: "Damaged", ...NETWORKS };
 const COLUMNS = [
   { name: "time", title: "Time", cell: ({ record }) => clock(record.timestamp, record.time_s) },
+  { name: "radio", title: "Radio", cell: ({ record }) => areSeveral() && record.radio },
   { name: "channel", title: "Channel", cell: ({ record }) => channelOf(record) },
   {
     name: "mode",
@@ -47,65 +50,72 @@ function isOfKind({ network, record }, kind) {
   return ["", network, record.crc === "bad" ? "bad" : "good"].includes(kind);
 }
 
-function words(frame) {
-  const { record, network, summary } = frame;
-  return [
-    summary,
-    network,
-    senderOf(frame),
-    `SF${record.sf}`,
-    channelOf(record),
-    record.payload_hex,
-  ].join(" ");
+/** In the order in which they were heard: a mended frame keeps its place. */
+const allFrames = () => [...store.frames.values()].sort((a, b) => a.number - b.number);
+
+/** Why the list is empty, and what to do about it. */
+function mountEmpty(note) {
+  let said = null;
+  on(["health"], () => {
+    const hints = radios().flatMap(({ name, health }) =>
+      health.hints.map((hint) => (areSeveral() ? `${name}: ${hint}` : hint)),
+    );
+    const [title, hint] = haveEnded()
+      ? ["No frames were decoded", "The samples have ended."]
+      : ["No frames yet", "Each is listed the moment that it is decoded."];
+    if (said === String([title, hints])) return; // or a command that is being copied is deselected
+    said = String([title, hints]);
+    fill(note, el("strong", title), hints.length ? hintList(hints) : el("span", hint));
+  });
+  return note;
 }
 
 export function mountFrames(panel) {
-  let paused = null; // the frames as they were
+  let paused = null; // the frames as they were, and how many had been heard
   let shown = [];
   const note = el("span.note");
-  const search = el("input", {
-    type: "search",
-    placeholder: "Filter",
-    ariaLabel: "Filter frames",
-    oninput: render,
-  });
-  const options = Object.entries(KINDS).map(([value, name]) => el("option", { value }, name));
-  const kind = el("select.roomy", { ariaLabel: "Kind of frame", onchange: render }, options);
+  const search = searchBox("Filter frames", render);
+  const kind = el("select", { ariaLabel: "Kind of frame", onchange: render });
+  offer(kind, Object.entries(KINDS));
+  keepForEachView(search, kind);
   const pause = toggle("Pause", (wanted) => {
-    paused = wanted ? [...store.frames.values()] : null;
+    paused = wanted ? { frames: allFrames(), heard: store.heard.frames } : null;
     render();
   });
-  const saver = (label, name, type, encode) =>
-    button(label, () => save(name, type, encode(shown.toReversed())), { title: `Save as ${name}` });
-  const savers = el(
-    "div.joined.roomy",
-    saver("JSONL", "frames.jsonl", "application/jsonl", jsonLines),
-    saver("CSV", "frames.csv", "text/csv", csv),
-  );
-  const rows = table(COLUMNS, (frame) => ({
+  const saver = (label, name, encode, title) =>
+    button(label, () => save(name, encode(shown.toReversed())), { title });
+  const savers = [
+    saver("JSONL", "frames.jsonl", jsonLines, "Save these frames as JSON lines, for programs"),
+    saver("XLSX", "frames.xlsx", spreadsheet, "Save these frames for a spreadsheet"),
+  ];
+  const rowProps = (frame) => ({
     ...clickable(() => set({ details: { frame } })),
     data: { network: frame.network ?? "lora" },
-  }));
-  const empty = emptyNote("No frames yet", "Each is listed the moment that it is decoded.");
-  const unmatched = emptyNote("No frame matches", "Try fewer words.");
+  });
+  const rows = table(COLUMNS, rowProps, (frame) => `${areSeveral()} ${senderOf(frame)}`);
+  const empty = mountEmpty(el("div.empty"));
+  const unmatched = unmatchedNote("No frame matches", [search, kind], render);
   panel.append(
-    heading("Frames", note, search, kind, pause, savers),
+    heading("Frames", note, search, kind, pause, el("div.joined.roomy", savers)),
     el("div.stage", rows.element, empty, unmatched),
   );
 
   function render() {
-    const all = paused ?? [...store.frames.values()];
+    const { frames, heard } = paused ?? { frames: allFrames(), heard: store.heard.frames };
     const wanted = (frame) =>
-      isOfKind(frame, kind.value) && (!search.value || matches(words(frame), search.value));
-    shown = all.filter(wanted).reverse();
+      isOfKind(frame, kind.value) &&
+      (!search.value || matches(wordsIn(rows.rowOf(frame)), search.value));
+    shown = frames.filter(wanted).reverse();
     rows.show(shown);
-    const heard = store.latestFrame?.number ?? 0;
-    const missed = paused && heard - (paused.at(-1)?.number ?? 0);
+    const missed = store.heard.frames - heard;
     const total =
       shown.length === heard ? count(heard) : `${count(shown.length)} of ${count(heard)}`;
     note.textContent = missed > 0 ? `${count(missed)} new` : heard ? total : "";
-    empty.hidden = all.length > 0;
-    unmatched.hidden = shown.length > 0 || all.length === 0;
+    empty.hidden = store.heard.frames > 0;
+    unmatched.hidden = shown.length > 0 || frames.length === 0;
+    kind.classList.toggle("roomy", !kind.value); // a filter that is at work stays in sight
+    for (const control of savers) control.disabled = shown.length === 0;
   }
-  onWhileShown(panel, ["frames"], render);
+  on(["run"], () => paused && pause.click());
+  onWhileShown(panel, ["frames", "band"], render);
 }

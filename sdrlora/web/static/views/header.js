@@ -1,44 +1,58 @@
 // The top bar: the connection, the vital signs in brief, and light or dark.
 
 import { el, fill } from "../lib/dom.js";
+import { areSeveral, radios, stateOf } from "../lib/radios.js";
 import { announce, on, store } from "../store.js";
 import { vitals } from "./health.js";
 
-const STALE_MS = 6000; // without a report, the radio has gone quiet
 const STATES = {
   connecting: ["Connecting", ""],
   lost: ["Reconnecting", "The program has stopped, or cannot be reached"],
   refused: ["Refused", "The token has changed, or too many pages are open. Use the printed link"],
   connected: ["Connected", ""],
   live: ["Live", ""],
-  waiting: ["No samples", "The program is waiting for its radio"],
-  ended: ["Ended", "The recording has ended"],
+  waiting: ["No samples", "The program is waiting for a radio"],
+  ended: ["Ended", "The samples have ended"],
 };
 
-function stateOf({ connection, health }, quietMs) {
-  if (connection !== "open") return connection;
-  if (!health) return "connected";
-  if (health.ended) return "ended";
-  return quietMs > STALE_MS ? "waiting" : "live";
+/** Of several radios, the one that is doing best counts. */
+function overallState() {
+  if (store.connection !== "open") return store.connection;
+  const states = radios().map(stateOf);
+  return ["live", "waiting", "ended"].find((state) => states.includes(state)) ?? "connected";
+}
+
+/** Every radio's worries, and then the other signs of the one on show. */
+function signs() {
+  const all = radios().flatMap((radio) => {
+    const state = stateOf(radio);
+    const away = { name: "", shown: STATES[state][0], worrying: state !== overallState() };
+    const own = store.connection === "open" && away.worrying ? [away] : vitals(radio.health);
+    return own.map((sign) => ({ ...sign, radio }));
+  });
+  const calm = all.filter(({ radio, worrying }) => !worrying && radio === store.radio);
+  return [...all.filter(({ worrying }) => worrying), ...calm].map((sign, at, shown) => {
+    const named = areSeveral() && sign.radio !== shown[at - 1]?.radio;
+    return el(
+      "span",
+      { data: { level: sign.worrying ? "warn" : "fine" } },
+      named && el("i", sign.radio.name),
+      sign.name,
+      el("b", sign.shown),
+    );
+  });
 }
 
 export function mountHeader(header) {
   const [link, brief] = [header.querySelector("#link"), header.querySelector("#vitals")];
-  let reportedMs = 0;
 
   function showState() {
-    const state = stateOf(store, performance.now() - reportedMs);
+    fill(brief, signs());
+    const state = overallState();
     if (link.dataset.state === state) return;
     link.dataset.state = state;
     [link.textContent, link.title] = STATES[state];
   }
-  on(["health"], () => {
-    reportedMs = performance.now();
-    const signs = store.health ? vitals(store.health) : [];
-    const sign = ({ name, shown, worrying }) =>
-      el("span", { data: { level: worrying ? "warn" : "fine" } }, name, el("b", shown));
-    fill(brief, signs.map(sign));
-  });
   on(["connection", "health"], showState);
   setInterval(showState, 1000);
   mountTheme(header.querySelector("#theme"));

@@ -2,8 +2,9 @@
 
 import { el, emptyNote, fill, heading } from "../lib/dom.js";
 import * as format from "../lib/format.js";
-import { meter, sparkline } from "../lib/widgets.js";
-import { onWhileShown, store } from "../store.js";
+import { radioChooser, radios, stateOf } from "../lib/radios.js";
+import { hintList, meter, sparkline } from "../lib/widgets.js";
+import { chooseRadio, now, onWhileShown, store } from "../store.js";
 
 // Each has its worry: `high` is where it starts, and `advice` what to do about it.
 const VITALS = [
@@ -22,7 +23,7 @@ const VITALS = [
     text: format.percent,
     span: 0.01,
     high: 0.001,
-    about: "Of samples at full scale",
+    about: "Of the samples",
     advice: "Lower the gain",
   },
   {
@@ -57,7 +58,7 @@ export function vitals(health) {
 }
 
 function tile({ name, key, shown, worrying, span, about, advice }) {
-  const history = [...store.vitals.values()]
+  const history = [...store.radio.vitals.values()]
     .map((each) => each[key])
     .filter((value) => value !== null);
   return el(
@@ -86,9 +87,9 @@ function grid(titles, rows) {
   );
 }
 
-function channel({ offset_hz, bw, frames, use, noise_dbfs }) {
+function channel({ center, offset_hz, bw, frames, use, noise_dbfs }) {
   return [
-    [el("b", format.frequency(offset_hz, store.band.center)), el("small", ` ${format.hertz(bw)}`)],
+    [el("b", format.frequency(offset_hz, center)), el("small", ` ${format.hertz(bw)}`)],
     el("span.use", meter(use), format.percent(use)),
     format.count(frames),
     noise_dbfs === null ? format.NONE : [format.fixed(noise_dbfs, 1), el("small", " dBFS")],
@@ -98,31 +99,53 @@ function channel({ offset_hz, bw, frames, use, noise_dbfs }) {
 function disturbance(found) {
   return [
     el("b", format.disturbanceName(found)),
-    found.kind === "bursts" ? format.NONE : format.frequency(found.offset_hz, store.band.center),
+    found.kind === "bursts" ? format.NONE : format.frequency(found.offset_hz, found.center),
     [format.signed(found.inr_db, 0), el("small", " dB")],
     format.percent(found.share),
   ];
 }
 
+const STATES = { live: "live", waiting: "no samples", ended: "ended" };
+
+/** Its rows are replaced with each report, which a whole click might not outlast. */
+function radioTable() {
+  const row = (radio) =>
+    el(
+      "tr",
+      { onpointerup: () => chooseRadio(radio.name), ariaCurrent: String(radio === store.radio) },
+      el("td", el("b", radio.name), el("small", STATES[stateOf(radio)])),
+      vitals(radio.health).map(({ shown, worrying }) =>
+        el("td", { data: { level: worrying ? "warn" : "fine" } }, shown),
+      ),
+    );
+  const titles = ["Radio", ...VITALS.map(({ name }) => name)].map((title) => el("th", title));
+  return el("table.radios", el("thead", el("tr", titles)), el("tbody", radios().map(row)));
+}
+
 export function mountHealth(panel) {
   const [note, body] = [el("span.note"), el("div.scroll")];
   const empty = emptyNote("No samples yet", "Level, load and each channel's noise appear here.");
-  panel.append(heading("Health", note), el("div.stage", body, empty));
+  panel.append(heading("Health", note, radioChooser()), el("div.stage", body, empty));
   onWhileShown(panel, ["health"], () => {
-    const { health, latestFrame } = store;
-    empty.hidden = health !== null;
+    const health = store.radio?.health;
+    empty.hidden = Boolean(health);
     if (!health) return fill(body);
-    const { number = 0, damaged_so_far: damaged } = latestFrame ?? {};
-    const heard = `${format.counted(number, "frame")} in ${format.duration(health.now_s)}`;
+    const { frames, damaged } = store.heard;
+    const heard = `${format.counted(frames, "frame")} in ${format.duration(now())}`;
     note.textContent = heard + (damaged ? `, ${format.count(damaged)} damaged` : "");
+    const whole = health.streams > 1 ? `all ${health.streams} streams` : "the whole stream";
+    const section = (title, about) => el("h3", title, el("small", ` ${about}`));
     fill(
       body,
+      radios().length > 1 && radioTable(),
       el("div.tiles", vitals(health).map(tile)),
-      el("h3", "Channels", el("small", " decoded frames in the last minute")),
+      health.ended && el("p.faint.whole", `These are of ${whole}.`),
+      health.hints.length > 0 && [section("Hints", "as in the terminal"), hintList(health.hints)],
+      section("Channels", `decoded frames in ${health.ended ? whole : "the last minute"}`),
       health.channels.length
         ? grid(["Channel", "Use", "Frames", "Noise floor"], health.channels.map(channel))
-        : el("p.faint", "The scan has found none yet."),
-      el("h3", "Interference", el("small", " since the start, the worst first")),
+        : el("p.faint", health.ended ? "The scan found none." : "The scan has found none yet."),
+      section("Interference", "since the start, the worst first"),
       health.interference.length
         ? grid(["Kind", "Where", "Over noise", "Time on"], health.interference.map(disturbance))
         : el("p.faint", "Nothing has stood out."),

@@ -1,7 +1,18 @@
 // The meshes' texts as a conversation, oldest first.
 
-import { clickable, el, emptyNote, fill, heading, listIn } from "../lib/dom.js";
-import { clock, count, hops, NETWORKS, nodeName, plain, signed } from "../lib/format.js";
+import { arrange, cached, clickable, el, emptyNote, heading, offer } from "../lib/dom.js";
+import { keepForEachView } from "../lib/filter.js";
+import {
+  clock,
+  count,
+  day,
+  hops,
+  moment,
+  NETWORKS,
+  nodeName,
+  plain,
+  signed,
+} from "../lib/format.js";
 import { onWhileShown, set, store } from "../store.js";
 
 const NEAR_END_PX = 40;
@@ -14,10 +25,13 @@ function senderOf({ node, sender }) {
   return store.nodes.has(node) ? nodeName(store.nodes.get(node)) : plain(sender ?? "Unknown");
 }
 
-function bubble({ text, sender }) {
+const addresseeOf = ({ network, to }) => to && senderOf({ node: `${network}:${to}`, sender: to });
+
+function bubble(text) {
   const open = () =>
     store.frames.has(text.frame) && set({ details: { frame: store.frames.get(text.frame) } });
-  const to = text.to && senderOf({ node: `${text.network}:${text.to}`, sender: text.to });
+  const [sender, to] = [senderOf(text), addresseeOf(text)];
+  const answered = text.answers ?? (text.reaction ? "A message that was not heard" : null);
   const notes = [
     text.hops !== null && hops(text.hops),
     `${signed(text.snr_db, 0)} dB`,
@@ -33,8 +47,9 @@ function bubble({ text, sender }) {
         "div.byline",
         el("b", el("bdi", sender)),
         el("bdi", to ? `to ${to}` : plain(text.channel ?? "")),
-        el("time", clock(text.timestamp, text.at_s)),
+        el("time", { title: moment(text.timestamp, text.at_s) }, clock(text.timestamp, text.at_s)),
       ),
+      answered && el("blockquote", { dir: "auto" }, plain(answered)),
       el("p", { ...clickable(open), dir: "auto" }, plain(text.text)),
       el("small", notes.filter(Boolean).join(" · ")),
     ),
@@ -50,41 +65,31 @@ export function mountMessages(panel) {
     "Texts on public channels, and on those whose keys you gave.",
   );
   panel.append(heading("Messages", note, rooms), el("div.stage", scroller, empty));
-  const show = listIn(list, bubble);
-  const items = new WeakMap();
+  keepForEachView(rooms);
+  const bubbleOf = cached(bubble, (text) => `${senderOf(text)} ${addresseeOf(text)}`);
+  const dateOf = cached((text) => el("li.day", el("span", day(text.timestamp))));
   let following = true;
   scroller.addEventListener("scroll", () => {
     following = scroller.scrollHeight - scroller.scrollTop - scroller.clientHeight < NEAR_END_PX;
   });
 
-  /** A bubble is built again when its sender's name becomes known. */
-  function itemOf(text) {
-    const sender = senderOf(text);
-    if (items.get(text)?.sender !== sender) items.set(text, { text, sender });
-    return items.get(text);
-  }
-
-  function offer(names) {
-    const chosen = rooms.value;
-    if (
-      names.join() ===
-      [...rooms.options]
-        .slice(1)
-        .map((each) => each.value)
-        .join()
-    )
-      return;
-    const options = names.map((value) =>
-      el("option", { value, selected: value === chosen }, value),
+  /** The date heads each day's texts. */
+  function dated(text, at, texts) {
+    const [today, before] = [text, texts[at - 1]].map(
+      (one) => one?.timestamp && day(one.timestamp),
     );
-    fill(rooms, el("option", { value: "" }, "All channels"), options);
+    return today && today !== before ? [dateOf(text), bubbleOf(text)] : [bubbleOf(text)];
   }
 
   function render() {
     const texts = [...store.texts.values()].sort((a, b) => a.frame - b.frame);
-    offer([...new Set(texts.map(roomOf))].sort());
-    rooms.hidden = rooms.options.length < 3;
-    show(texts.filter((text) => !rooms.value || roomOf(text) === rooms.value).map(itemOf));
+    const names = [...new Set(texts.map(roomOf))].sort();
+    offer(rooms, [["", "All channels"], ...names.map((name) => [name, name])]);
+    rooms.hidden = names.length < 2 && !rooms.value;
+    arrange(
+      list,
+      texts.filter((text) => !rooms.value || roomOf(text) === rooms.value).flatMap(dated),
+    );
     if (following) scroller.scrollTop = scroller.scrollHeight;
     note.textContent = texts.length ? count(texts.length) : "";
     empty.hidden = texts.length > 0;

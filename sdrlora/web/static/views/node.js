@@ -1,10 +1,21 @@
 // One node: what it has said of itself, its SNR over time, and its latest frames.
 
 import { ticks } from "../lib/canvas.js";
-import { clickable, el, svg } from "../lib/dom.js";
-import { clock, count, duration, hops, NETWORKS, nodeName, plain, signed } from "../lib/format.js";
-import { degrees } from "../lib/geo.js";
-import { age, battery, facts, snr } from "../lib/widgets.js";
+import { button, clickable, el, svg } from "../lib/dom.js";
+import {
+  clock,
+  count,
+  distance,
+  duration,
+  hops,
+  NETWORKS,
+  nodeName,
+  plain,
+  signed,
+} from "../lib/format.js";
+import { areaOf, degrees, metresBetween, placeOf } from "../lib/geo.js";
+import { areSeveral, radiosOf } from "../lib/radios.js";
+import { age, battery, facts, snr, swatch } from "../lib/widgets.js";
 import { set, store } from "../store.js";
 import { gist } from "./frames.js";
 
@@ -13,14 +24,16 @@ const [WIDTH, HEIGHT, LEFT, BOTTOM] = [420, 150, 34, 22]; // of the chart
 
 export function nodeSheet(node) {
   const frames = [...store.frames.values()].filter((frame) => frame.node === node.key);
+  frames.sort((a, b) => a.number - b.number);
   const about = facts([
     ["Last heard", age(node.last_heard_s)],
     ["Frames", count(node.frames)],
     ["Hops", hops(node.hops)],
+    ["Heard by", areSeveral() && (radiosOf(node) || null)],
     ["Battery", node.battery_percent !== null && battery(node)],
     ["Voltage", node.voltage !== null && `${node.voltage.toFixed(2)} V`],
     ["Short name", node.short_name && el("bdi", plain(node.short_name))],
-    ["Position", node.latitude !== null && degrees([node.latitude, node.longitude], 5)],
+    ["Position", node.latitude !== null && position(node)],
     ["Altitude", node.altitude_m !== null && `${node.altitude_m} m`],
     ["Address", node.id && el("code", node.id)],
   ]);
@@ -39,12 +52,50 @@ export function nodeSheet(node) {
   };
 }
 
+/** With no more digits than it has. It leads to the map. */
+function position(node) {
+  const [area, place] = [areaOf(node), placeOf(node)];
+  const digits = area
+    ? Math.min(5, Math.max(0, Math.ceil(-Math.log10(area[1][1] - place[1])) + 1))
+    : 5;
+  const reach = area && Math.max(...area.map((corner) => metresBetween(place, corner)));
+  const show = () => {
+    location.replace("#map"); // in place of the sheet's entry in the history
+    set({ selectedNode: node.key, details: null });
+  };
+  return [
+    button(degrees(place, digits), show, { className: "link", title: "Show on the map" }),
+    area && el("small", ` blurred: within ${distance(reach)}`),
+  ];
+}
+
+/** The nodes that share a mark on the map. */
+export function spotSheet(keys) {
+  const nodes = keys.map((key) => store.nodes.get(key)).filter(Boolean);
+  const entry = (node) =>
+    el(
+      "tr",
+      {
+        ...clickable(() => set({ selectedNode: node.key, details: { node: node.key } })),
+        data: { network: node.network },
+      },
+      el("td", swatch(node.network), el("b", el("bdi", nodeName(node)))),
+      el("td.heard", age(node.last_heard_s)),
+    );
+  return {
+    name: `${count(nodes.length)} nodes`,
+    about: "on one spot of the map",
+    sections: [[null, el("table", el("tbody", nodes.map(entry)))]],
+  };
+}
+
 function row(frame) {
-  const { timestamp, time_s, snr_db } = frame.record;
+  const { timestamp, time_s, snr_db, radio } = frame.record;
   return el(
     "tr",
     clickable(() => set({ details: { frame } })),
     el("td.time", clock(timestamp, time_s)),
+    el("td.radio", radio),
     el("td.snr", snr(snr_db)),
     el("td.content", el("bdi", gist(frame))),
   );

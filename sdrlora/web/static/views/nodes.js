@@ -1,16 +1,28 @@
 // The table of nodes, which can be sorted and filtered.
 
-import { button, clickable, el, emptyNote, heading, matches, table } from "../lib/dom.js";
-import { count, hops, NETWORKS, NONE, nodeName } from "../lib/format.js";
+import { button, clickable, el, emptyNote, heading, table } from "../lib/dom.js";
+import { keepForEachView, matches, searchBox, unmatchedNote, wordsIn } from "../lib/filter.js";
+import { count, hops, NETWORKS, NONE, nodeName, plain } from "../lib/format.js";
+import { areSeveral, radiosOf } from "../lib/radios.js";
 import { age, battery, snr, sparkline, swatch } from "../lib/widgets.js";
 import { onWhileShown, set, store } from "../store.js";
 
 const collator = new Intl.Collator();
-const most = (value) => (a, b) => (value(b) ?? -1e9) - (value(a) ?? -1e9);
-const byText = (value) => (a, b) => collator.compare(value(a), value(b));
+// An order takes a sign for its direction. What is unknown comes last in either.
+const most = (value) => (a, b, sign) =>
+  (value(a) === null) - (value(b) === null) || sign * (value(b) - value(a));
+const byText = (value) => (a, b, sign) =>
+  !value(a) - !value(b) || sign * collator.compare(value(a), value(b));
+const charge = ({ battery_percent, powered }) => (powered ? 101 : battery_percent);
 const COLUMNS = [
   { name: "name", title: "Node", cell: title, order: byText(nodeName) },
   { name: "network", title: "Network", cell: networkOf, order: byText((node) => node.network) },
+  {
+    name: "radio",
+    title: "Radio",
+    cell: (node) => areSeveral() && radiosOf(node),
+    order: byText(radiosOf),
+  },
   {
     name: "heard",
     title: "Heard",
@@ -28,15 +40,15 @@ const COLUMNS = [
     name: "snr",
     title: "SNR",
     cell: (node) => snr(ownSnrs(node).at(-1)),
-    order: most((node) => ownSnrs(node).at(-1)),
+    order: most((node) => ownSnrs(node).at(-1) ?? null),
   },
   {
     name: "hops",
     title: "Hops",
     cell: (node) => hops(node.hops),
-    order: most((node) => -(node.hops ?? 99)),
+    order: most((node) => node.hops && -node.hops),
   },
-  { name: "battery", title: "Battery", cell: battery, order: most((node) => node.battery_percent) },
+  { name: "battery", title: "Battery", cell: battery, order: most(charge) },
 ];
 
 /** A relayed frame has the relay's SNR, so it is left out while the node is heard directly. */
@@ -47,7 +59,11 @@ function ownSnrs({ snr_history: history, hops: relays }) {
 
 function title(node) {
   const id = node.name !== null && node.name !== node.id && (node.id?.slice(0, 9) ?? NONE);
-  return [swatch(node.network), el("b", el("bdi", nodeName(node))), id && el("code", id)];
+  return [
+    swatch(node.network),
+    el("b", { title: plain(node.short_name ?? "") }, el("bdi", nodeName(node))),
+    id && el("code", id),
+  ];
 }
 
 function networkOf({ network, role }) {
@@ -55,18 +71,15 @@ function networkOf({ network, role }) {
 }
 
 export function mountNodes(panel) {
-  let [sorted, reversed] = [COLUMNS[2], false];
+  let [sorted, reversed] = [COLUMNS.find(({ name }) => name === "heard"), false];
   const note = el("span.note");
-  const search = el("input", {
-    type: "search",
-    placeholder: "Filter",
-    ariaLabel: "Filter nodes",
-    oninput: render,
-  });
-  const rows = table(COLUMNS, ({ key, network }) => ({
+  const search = searchBox("Filter nodes", render);
+  keepForEachView(search);
+  const rowProps = ({ key, network }) => ({
     ...clickable(() => set({ selectedNode: key, details: { node: key } })),
     data: { network },
-  }));
+  });
+  const rows = table(COLUMNS, rowProps, areSeveral);
   for (const [index, column] of COLUMNS.entries()) {
     const sort = () => {
       [sorted, reversed] = [column, column === sorted && !reversed];
@@ -78,15 +91,18 @@ export function mountNodes(panel) {
     "No nodes yet",
     "Meshtastic, MeshCore, LoRaWAN and APRS senders gather here.",
   );
-  const unmatched = emptyNote("No node matches", "Try fewer words.");
+  const unmatched = unmatchedNote("No node matches", [search], render);
   panel.append(heading("Nodes", note, search), el("div.stage", rows.element, empty, unmatched));
 
   function render() {
-    const words = (node) =>
-      [node.name, node.short_name, node.id, node.network, node.role].join(" ");
-    const shown = [...store.nodes.values()].filter((node) => matches(words(node), search.value));
-    shown.sort(sorted.order);
-    rows.show(reversed ? shown.reverse() : shown);
+    const query = search.value.trim();
+    // A row shows only the start of a long address, but the whole of one may be pasted.
+    const wanted = (node) =>
+      !query ||
+      node.id?.startsWith(query.toLowerCase()) ||
+      matches(wordsIn(rows.rowOf(node)), query);
+    const shown = [...store.nodes.values()].filter(wanted);
+    rows.show(shown.sort((a, b) => sorted.order(a, b, reversed ? -1 : 1)));
     for (const [index, head] of rows.heads.entries()) {
       head.ariaSort = COLUMNS[index] === sorted ? (reversed ? "ascending" : "descending") : null;
     }
@@ -96,5 +112,5 @@ export function mountNodes(panel) {
     empty.hidden = size > 0;
     unmatched.hidden = shown.length > 0 || size === 0;
   }
-  onWhileShown(panel, ["nodes"], render);
+  onWhileShown(panel, ["nodes", "band"], render);
 }

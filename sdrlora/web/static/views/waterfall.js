@@ -5,6 +5,7 @@ import { button, el, emptyNote, heading } from "../lib/dom.js";
 import * as format from "../lib/format.js";
 import { gestures } from "../lib/gestures.js";
 import { History } from "../lib/history.js";
+import { radioChooser } from "../lib/radios.js";
 import { on, set, store } from "../store.js";
 
 const LEFT = 40; // margins in pixels
@@ -53,7 +54,10 @@ export function mountWaterfall(panel) {
     stretch("−", "Show more time", 2),
     stretch("+", "Show less time", 0.5),
   );
-  panel.append(heading("Waterfall", tuning, reset, zooms), el("div.stage", canvas, empty));
+  panel.append(
+    heading("Waterfall", tuning, reset, radioChooser(), zooms),
+    el("div.stage", canvas, empty),
+  );
 
   const plot = () => [canvas.clientWidth - LEFT, canvas.clientHeight - TOP];
   gestures(canvas, {
@@ -65,16 +69,18 @@ export function mountWaterfall(panel) {
       canvas.classList.toggle("pointing", Boolean(boxAt(x, y)));
     }),
   });
+  let stream = null; // the view is kept over a lost connection, but not for another stream
   on(["band", "rows"], () => {
-    const { band } = store;
+    const { name, band, rows } = store.radio ?? {};
     if (band !== history?.band) {
-      const same = JSON.stringify(band) === JSON.stringify(history?.band);
+      const before = stream;
+      stream = JSON.stringify([store.run, name, band]);
       history = band && new History(band);
-      if (band && !same) resetView();
+      if (stream !== before) resetView();
       tuning.textContent = band ? describe(band) : "";
       reset.hidden = !view?.moved;
     }
-    history?.absorb(store.rows);
+    history?.absorb(rows);
     empty.hidden = Boolean(history?.end);
   });
   on(["band", "rows", "frames", "health", "nodes"], redraw);
@@ -87,6 +93,8 @@ function describe({ center, rate }) {
 }
 
 const newestS = () => history.end * history.band.row_s;
+const oldestS = () => Math.max(0, history.end - history.band.rows) * history.band.row_s;
+const health = () => store.radio.health;
 const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
 
 function resetView() {
@@ -97,7 +105,7 @@ function resetView() {
 }
 
 function stretchTime(factor) {
-  const { row_s, rows } = store.band ?? {};
+  const { row_s, rows } = history?.band ?? {};
   if (rows)
     Object.assign(view, {
       spanS: clamp(view.spanS * factor, 50 * row_s, rows * row_s),
@@ -122,15 +130,14 @@ function pan(across, down) {
   if (!history) return;
   const widthHz = view.highHz - view.lowHz;
   showBand(view.lowHz - across * widthHz, widthHz);
-  const oldestS = Math.max(0, history.end - history.band.rows) * history.band.row_s;
-  const topS = Math.max((view.heldS ?? view.topS) + down * view.spanS, oldestS + view.spanS);
+  const topS = Math.max((view.heldS ?? view.topS) + down * view.spanS, oldestS() + view.spanS);
   view.heldS = down && topS < view.topS ? topS : down ? null : view.heldS;
 }
 
 /** Follow the newest row at the pace of the clock, hurrying or dawdling to keep LAG_S behind. */
 function glide() {
   const [behindS, passedS] = [newestS() - view.topS, (performance.now() - view.atMs) / 1000];
-  const leap = behindS < 0 || behindS > 5 * LAG_S || store.health?.ended || CALM.matches;
+  const leap = behindS < 0 || behindS > 5 * LAG_S || health()?.ended || CALM.matches;
   const stepS = Math.min(passedS, 0.1) * (0.5 + behindS / (2 * LAG_S));
   view.topS = leap ? newestS() : Math.min(newestS(), view.topS + stepS);
   view.atMs = performance.now();
@@ -147,6 +154,9 @@ function draw(context, width, height) {
   if (!history?.end) return;
   glide();
   const { band } = history;
+  // What is being looked back at is forgotten in time, and the view then moves on with the oldest.
+  if (view.heldS !== null)
+    view.heldS = Math.min(Math.max(view.heldS, oldestS() + view.spanS), view.topS);
   const topS = view.heldS ?? view.topS;
   const right = width;
   const axes = {
@@ -171,7 +181,7 @@ function draw(context, width, height) {
   const [from, to] = [-1, 1].map((side) => axes.x((side * band.rate) / 2 - halfBinHz));
   context.imageSmoothingQuality = "medium";
   history.draw(context, from, to - from, (row) => axes.y(row * band.row_s));
-  for (const { offset_hz, bw } of store.health?.channels ?? []) {
+  for (const { offset_hz, bw } of tunedAlike(health()?.channels)) {
     for (const x of [axes.x(offset_hz - bw / 2), axes.x(offset_hz + bw / 2)]) {
       rule(context, x, TOP, x, height, "#ffffff30", 1, [2, 5]);
     }
@@ -179,6 +189,9 @@ function draw(context, width, height) {
   drawFrames(context, axes);
   if (pointer) drawReadout(context, axes);
 }
+
+/** Of channels or interference, leaving out those of earlier recordings at other frequencies. */
+const tunedAlike = (found = []) => found.filter(({ center }) => center === history.band.center);
 
 function drawTicks(context, { x, y, right, height, topS }) {
   const { center } = history.band;
@@ -195,11 +208,11 @@ function drawTicks(context, { x, y, right, height, topS }) {
   }
   write(context, name, LEFT - 7, TOP - 13, colour("faint"), "right");
   // A stream that goes on is timed back from now, and one that has ended from its start.
-  const zeroS = store.health?.ended ? 0 : view.topS;
+  const zeroS = health()?.ended ? 0 : view.topS;
   const down = ticks(topS - view.spanS - zeroS, topS - zeroS, (height - TOP) / 42);
   for (const value of down.values) {
     const at = y(value + zeroS);
-    if (at < TOP + 6 || at > height - 8 || (store.health?.ended && value < 0)) continue;
+    if (at < TOP + 6 || at > height - 8 || (health()?.ended && value < 0)) continue;
     const text = `${format.fixed(value, down.digits)}${down.digits > 1 ? "" : " s"}`;
     write(context, text, LEFT - 7, at, colour("muted"), "right");
   }
@@ -207,7 +220,7 @@ function drawTicks(context, { x, y, right, height, topS }) {
 
 function drawSpectrum(context, { x, right }) {
   const { band, spectrum } = history;
-  const { channels = [], interference = [] } = store.health ?? {};
+  const [channels, interference] = [health()?.channels, health()?.interference].map(tunedAlike);
   for (const { offset_hz, bw } of channels) {
     const [from, to] = [x(offset_hz - bw / 2), x(offset_hz + bw / 2)];
     context.fillStyle = colour("wash");
@@ -240,6 +253,7 @@ function drawFrames(context, { x, y, right, height }) {
     const { offset_hz, cfo_hz, bw, duration_s } = frame.record;
     const startS = frame.at_s - history.band.origin_s;
     const [top, bottom] = [y(startS + duration_s), y(startS)];
+    if ((frame.record.radio ?? "") !== store.radio.name) continue;
     if (startS < 0 || top > height || bottom < TOP) continue;
     const [from, to] = [x(offset_hz + cfo_hz - bw / 2), x(offset_hz + cfo_hz + bw / 2)];
     boxes.push({ frame, x: from, y: top, w: to - from, h: Math.max(bottom - top, 2) });
