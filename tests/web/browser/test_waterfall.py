@@ -39,7 +39,7 @@ def look_back(tab):
     painted(tab)
     panel(tab, "waterfall").locator("canvas").focus()
     for _ in range(6):
-        tab.keyboard.press("ArrowUp")
+        tab.keyboard.press("ArrowDown")
     expect(tab.get_by_role("button", name="Reset")).to_be_visible()
 
 
