@@ -108,6 +108,16 @@ def test_floats_that_reach_or_pass_full_scale_are_not_clipped(page, signal, scal
     assert shown(page.url).health[""]["clipping"] < 0.001
 
 
+@pytest.mark.parametrize(("on_s", "snr_db"), [(30, 30), (20, 15)])
+def test_a_carriers_time_on_includes_that_under_frames(page, on_s, snr_db):
+    bursts = [sim.Burst(sim.Transmission(bytes(100)), 0.1 + 0.6 * n, snr_db) for n in range(49)]
+    samples, at_s = sim.record(bursts, RATE, seconds=30), np.arange(int(30 * RATE)) / RATE
+    carrier = (at_s < on_s) * np.exp(2j * np.pi * 20e3 * at_s)
+    show(page, (0.01 * (samples + carrier)).astype(np.complex64), block=1 << 18)
+    (found,) = shown(page.url).health[""]["interference"]
+    assert found["share"] == pytest.approx(on_s / 30, abs=0.05)
+
+
 def test_several_recordings_add_up(page):
     sent = sim.Transmission(bytes(100), sf=7)
     carrier = 0.05 * np.exp(2j * np.pi * 20e3 / RATE * np.arange(int(RATE))).astype(np.complex64)

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,7 +13,9 @@ from sdrlora.frame import Frame
 Kind = Literal["carrier", "narrow", "hopping", "bursts", "other"]
 
 _SLOTS = 128  # across the samples' width, in which narrow signals are counted
-_ON, _POWER, _PLACE, _WIDTH = range(4)  # sums over time: of 1, and of the others times the power
+# Sums over time: of 1, of the next three times the power, and of 1 while no frame is on the air.
+_ON, _POWER, _PLACE, _WIDTH, _ON_BETWEEN = range(5)
+_LEAST_BETWEEN = 0.1  # of the time: with less between the frames, too little is seen there
 _ALL_UP_TO, _THEN_EVERY = 32, 7  # ticks with interference; a prime avoids locking to a period
 _LEAST_MEAN_INR = 0.1  # of the noise, on average over all the time
 _SPLATTER = 1e-4  # of the narrow signals: their starts and ends leave less than this
@@ -73,16 +75,18 @@ class Survey:
 
     def __init__(self, offset_hz: float, rate: float, bw: float) -> None:
         self.samples = self._cuts = 0
+        self._in_frames = self._frames_reach = 0.0  # samples in which a frame hides what is weaker
         self._offset_hz, self._rate, self._bw = offset_hz, rate, bw
-        self._interval = 0, 0
+        self._interval, self._longest_note = (0, 0), 0
         self._recent: deque[_WideEvent] = deque()  # which a frame may yet account for
         self._recent_narrow: deque[_NarrowEvent] = deque()
         self._frames: deque[_DecodedFrame] = deque(maxlen=_MOST_FRAMES)
         self._wide: dict[Kind, Floats] = {"bursts": np.zeros(2), "other": np.zeros(2)}
-        self._narrow = np.zeros((4, 1 + _SLOTS))
+        self._narrow = np.zeros((5, 1 + _SLOTS))
 
     def add(self, other: "Survey") -> None:
         self.samples += other.samples
+        self._in_frames += other._in_frames
         self._narrow += other._narrow_sums()
         for kind, sums in other._wide_sums().items():
             self._wide[kind] += sums
@@ -126,6 +130,10 @@ class Survey:
             power = 10 ** ((snr_db + _LOUDER_DB - (0 if near else _FAR_DB)) / 10) * width
             first, stop = frame.time_s * self._rate, frame.end_s * self._rate
             self._frames.append(_DecodedFrame(first, stop, power, apart_hz / self._rate, width))
+            # A note that touches the frame counts as during it, and juts out by half on average.
+            edge = self._longest_note / 2
+            self._in_frames += max(stop + edge - max(first - edge, self._frames_reach), 0)
+            self._frames_reach = max(stop + edge, self._frames_reach)
 
     def _during(self, note: _WideEvent | _NarrowEvent) -> list[_DecodedFrame]:
         return [
@@ -146,16 +154,17 @@ class Survey:
         """Signals of `duration` samples. `moments` is (3, signals): power times f^0, f and f^2."""
         first, stop = self._interval
         reach = round(_WINDOW_REACH * self._rate / self._bw)
+        self._longest_note = max(self._longest_note, stop - first + 2 * reach)
         self._recent_narrow.append(_NarrowEvent(first - reach, stop + reach, duration, moments))
 
     def _count_narrow(self, note: _NarrowEvent, slots: Floats) -> None:
-        moments = note.moments
-        for frame in self._during(note):
+        moments, frames = note.moments, self._during(note)
+        for frame in frames:
             beside = np.abs(moments[1] / moments[0] - frame.place) > frame.width
             moments = moments[:, beside | (moments[0] > frame.power)]
         power, place = moments[0], moments[1] / moments[0]
         width = 4 * np.sqrt(np.abs(moments[2] / power - place**2))
-        sums = np.array([power**0, power, moments[1], power * width]).T
+        sums = np.array([power**0, power, moments[1], power * width, power**0 * (not frames)]).T
         np.add.at(slots.T, ((place + 0.5) * _SLOTS + 0.5).astype(int), note.duration * sums)
 
     def _narrow_sums(self) -> Floats:
@@ -189,11 +198,15 @@ class Survey:
         return [disturbance for disturbance in found if disturbance]
 
     def _one_place(self, sums: Floats, splatter: float) -> Disturbance | None:
-        on, power, place, width = sums.tolist()
+        """A frame hides a weaker signal, which is taken to go on as it does between the frames."""
+        on, power, place, width, on_between = sums.tolist()
         pure = width / power * self._rate < _PURE * self._bw
-        return self._described(
+        found = self._described(
             "carrier" if pure else "narrow", on, power, place / power, width / power, splatter
         )
+        if found and (between := self.samples - self._in_frames) > _LEAST_BETWEEN * self.samples:
+            return replace(found, share=min(max(found.share, on_between / between), 1.0))
+        return found
 
     def _described(
         self, kind: Kind, on: float, power: float, place: float, width: float, splatter: float
