@@ -52,6 +52,7 @@ class Summary:
         self._vanished = 0
         self._early_bad_headers: int | None = None  # before the last samples were flushed
         self._tuning = Mistuning(ppm)
+        self.hints: list[str] = []  # those that `close` gave
         self.loudest = Loudest(source)  # fed until a frame decodes
 
     @property
@@ -116,7 +117,11 @@ class Summary:
 
         late = self._early_bad_headers == self._receiver.tally.bad_headers - 1
         failed = Failed(self._crcs["bad"], late and isinstance(self._source, Recording))
-        return hints(self._source, self._receiver, self.loudest, failed, looking and looking())
+        for hint in hints(
+            self._source, self._receiver, self.loudest, failed, looking and looking()
+        ):
+            self.hints.append(hint)
+            yield hint
 
 
 class Failures:

@@ -8,7 +8,7 @@ from itertools import repeat
 from pathlib import Path
 
 from sdrlora.arrays import Samples
-from sdrlora.cli.terminal.console import say
+from sdrlora.cli.terminal.console import say, spelt
 from sdrlora.cli.terminal.stopping import Stop, stop_on_signals
 from sdrlora.frame import Frame
 from sdrlora.pipeline.pipeline import Blocks, Tap
@@ -24,27 +24,30 @@ TOKEN_VARIABLE = "SDRLORA_WEB_TOKEN"
 class ServedPage:
     def __init__(self, page: LivePage) -> None:
         self._page = page
-        self._blocks: Generator[Samples | Gap, None, None] | None = None
+        self._blocks: dict[str | None, Generator[Samples | Gap, None, None]] = {}  # by radio
 
     def announce(self, health: Health | None) -> None:
         self._page.health = health or self._page.health
         say(f"the live page is at {self._page.url}")
 
-    def tap(self, finder: Finder, recording: Recording | None) -> Tap:
+    def tap(self, finder: Finder, recording: Recording | None, radio: str | None = None) -> Tap:
         def watch(blocks: Blocks) -> Blocks:
             samples = recording.sample_count if recording else None
-            self._blocks = self._page.watch(blocks, finder, samples=samples)
-            return self._blocks
+            self._blocks[radio] = self._page.watch(blocks, finder, samples=samples, radio=radio)
+            return self._blocks[radio]
 
         return watch
 
     def add(self, frame: Frame, file: str | None) -> None:
         self._page.add(frame, file)
 
+    def conclude(self, hints: Sequence[str], radio: str | None = None) -> None:
+        self._page.conclude(map(spelt, hints), radio)
+
     def outlast(self, stop: Stop) -> None:
         """Serve on after a recording, unless it was the user who ended that."""
-        if self._blocks:
-            self._blocks.close()  # --count leaves it part way
+        for blocks in self._blocks.values():
+            blocks.close()  # --count leaves it part way
         if not stop.requested:
             with stop_on_signals() as again:
                 say(f"the page stays at {self._page.url} until Ctrl-C")

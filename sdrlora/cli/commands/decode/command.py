@@ -132,5 +132,6 @@ def _decode_here(files: Iterable[File], run: Run) -> None:
                 blocks, run.frames_left, gather_s=0.0 if kept or run.frames_left else _GATHER_S
             )
             file.finish(whole=not stop.requested)
+            page.conclude(file.summary.hints)
         if run.frames_left == 0:
             return

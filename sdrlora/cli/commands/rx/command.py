@@ -50,7 +50,7 @@ class Station:
     clips: "Clips | None"
     stop: Stop
     end_s: float | None  # by `time.monotonic`
-    summaries: list[tuple[Stream, Summary]] = field(default_factory=list)
+    summaries: dict[str | None, tuple[Stream, Summary]] = field(default_factory=dict)  # by radio
 
     def run(self) -> None:
         parts = zip(self.radios, self.recorders, self.health.radios, strict=True)
@@ -75,22 +75,23 @@ class Station:
             say(f"{label}: " * bool(label) + describe(stream))
         taps: list[Tap] = [self.junction.tap, until_stopped(stream, self.stop), summary.watch]
         taps += partial(recorder.watch, stream), partial(health.watch, stream), self.status.watch
-        taps.append(self.page.tap(receiver, replayed))
+        taps.append(self.page.tap(receiver, replayed, name))
         sinks: list[Sink] = [recorder.annotate, summary.count, health.count]
         if self.clips:
             hold, keep = self.clips.of(stream, stream.channels)
             taps.append(hold)
             sinks.append(keep)
-        self.summaries = [*(s for s in self.summaries if s[1].samples), (stream, summary)]
+        self.summaries[name] = stream, summary
         return Pipeline(stream, receiver, taps, sinks=[self.junction.sink(name, sinks)])
 
     def _stopped(self) -> bool:
         return self.stop.requested or self.junction.ended.is_set()
 
     def sum_up(self) -> None:
-        for stream, summary in self.summaries:
+        for name, (stream, summary) in self.summaries.items():
             say_losses(stream)
             summary.close()
+            self.page.conclude(summary.hints, name)
 
 
 @contextmanager
