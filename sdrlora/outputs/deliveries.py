@@ -46,6 +46,7 @@ def delivering(
 ) -> Iterator[Send]:
     """A recording's frames can all be delivered, so there a loss is an error."""
     deliveries: list[_Delivery] = []
+    names: Counter[str] = Counter()
     failed = True
 
     def send(frame: Frame, file: str | None = None) -> None:
@@ -54,6 +55,9 @@ def delivering(
 
     try:
         for route in routes:
+            names[name := route.destination.name] += 1
+            if names[name] > 1:  # messages, metrics and Home Assistant tell outputs apart by name
+                route.destination.name = f"{name} ({names[name]})"
             deliveries.append(_Delivery(route, live, notify))
             opened(deliveries[-1].outbox)
         yield send

@@ -10,6 +10,7 @@ from tests.outputs.rig import (
     Stderr,
     eventually,
     frame,
+    free_port,
     hear,
     make_loopback_public,
     needs_mosquitto,
@@ -92,3 +93,11 @@ def test_a_wrong_feed_gets_advice_and_is_not_repeated(feed, advice):
     with pytest.raises(SettingError, match=advice) as error, sdrlora.open_outputs(feed=feed):
         pass
     assert "hunter2" not in str(error.value)
+
+
+def test_two_feeds_to_one_broker_have_names_of_their_own():
+    place = f"127.0.0.1:{free_port()}"
+    flags = [f"--feed=meshtastic=mqtt://{place}/msh/{region}" for region in ("US", "ANZ")]
+    with station(*flags) as (_, destinations):
+        names = [destination.name for destination in destinations]
+    assert names == [f"`feed` meshtastic {place}", f"`feed` meshtastic {place} (2)"]
