@@ -7,7 +7,8 @@ import hashlib
 import json
 import time
 from base64 import urlsafe_b64encode
-from datetime import UTC, datetime
+from collections import deque
+from datetime import UTC, datetime, timedelta
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
@@ -30,17 +31,24 @@ STATUS_S, _TOKEN_S = 300, 3600  # as other observers
 _CLIENT = f"sdrlora/{__version__}"
 _ROUTES = {"transport_flood": "F", "flood": "F", "direct": "D", "transport_direct": "T"}
 _TRACE = 9  # a payload type
+_REMEMBERED = 64  # frames, which another of the station's radios may yet report
+_SAME_MOMENT = timedelta(seconds=2)  # by the clocks of two radios
 
 
 def route(target: Target) -> Route:
     observer = Observer(target)
-    return Route(observer, observer.encode, lambda frame: objection(frame, "meshcore"))
+    return Route(observer, observer.encode, observer.screen)
 
 
 def packet_hash(payload_type: int, path_length: int, payload: bytes) -> str:
     """The same for every relayed copy, but for a trace, which may pass one node twice."""
     hops = path_length.to_bytes(2, "little") if payload_type == _TRACE else b""
     return hashlib.sha256(bytes([payload_type]) + hops + payload).digest()[:8].hex().upper()
+
+
+def _heard_together(one: Frame, other: Frame) -> bool:
+    alike = one.payload == other.payload and one.radio != other.radio
+    return alike and abs(heard_at(one) - heard_at(other)) < _SAME_MOMENT
 
 
 class Observer(FeedPublisher):
@@ -62,7 +70,17 @@ class Observer(FeedPublisher):
         self._topic = f"{root}/{airport.upper() if len(airport) == 3 else airport}/{self._id}"
         self._radio = "unknown"  # until a packet is heard
         self._status_due = 0.0
+        self._recent: deque[Frame] = deque(maxlen=_REMEMBERED)
         super().__init__(target, broker, f"{self._topic}/status")
+
+    def screen(self, frame: Frame) -> str | None:
+        """Analysers want every relayed copy, but an observer hears each transmission once."""
+        if cause := objection(frame, "meshcore"):
+            return cause
+        if any(_heard_together(frame, other) for other in self._recent):
+            return "that another radio heard too"
+        self._recent.append(frame)
+        return None
 
     def login(self) -> tuple[str | None, str | None]:
         """With a token, unless the user gave a login or asked for none."""

@@ -6,13 +6,14 @@ import socket
 import stat
 import subprocess
 from dataclasses import replace
+from datetime import timedelta
 
 import pytest
 
 from sdrlora.errors import SdrLoraError
 from sdrlora.folders import state_folder
 from tests.outputs.feeds.test_home_assistant import HEALTH
-from tests.outputs.rig import Mosquitto, eventually, frame, hear, needs_mosquitto, station
+from tests.outputs.rig import NOON, Mosquitto, eventually, frame, hear, needs_mosquitto, station
 from tests.outputs.test_topics import WEBSOCKETS
 from tests.protocols.test_meshcore import BOTH_KEYS, advert, direct_text, group_text, openhop
 
@@ -131,3 +132,17 @@ def test_a_damaged_key_is_not_replaced():
     with pytest.raises(SdrLoraError, match="holds no key"):
         hear([], "--feed", "meshcore=mqtt://127.0.0.1:9/meshcore/test")
     assert path.read_text() == "abc"
+
+
+def test_a_transmission_that_two_radios_hear_is_reported_once(tmp_path):
+    moments = [("a", 0), ("b", 0.3), ("a", 1), ("b", 1.3), ("b", 10)]  # it is sent three times
+    frames = [
+        replace(heard(advert()), radio=radio, timestamp=NOON + timedelta(seconds=at_s))
+        for radio, at_s in moments
+    ]
+    with Mosquitto(tmp_path) as broker:
+        received = broker.subscribe()
+        hear(frames, *flags(broker))
+        eventually(lambda: received and received[-1][1].get("status") == "offline")
+    times = [record["time"] for record in under(received, "/packets")]
+    assert times == ["12:00:00", "12:00:01", "12:00:10"]
