@@ -152,9 +152,7 @@ class _Publisher(FeedPublisher):
         self._discovery = discovery
         self._retained: dict[str, str] = {}
         self._health_due = 0.0
-        # Reading a file must not mark a station of the same name as gone.
-        status_topic = None if target.origin == "file" else discovery.status_topic
-        super().__init__(target, broker, status_topic, None if trusted else _PRIVATE)
+        super().__init__(target, broker, discovery.status_topic, None if trusted else _PRIVATE)
 
     def greet(self) -> None:
         super().greet()

@@ -68,7 +68,8 @@ class FeedPublisher(Publisher):
             broker,
             tls_context(*certificates, self.ca_setting, "?cert=") if broker.tls else None,
             target.notify,
-            status_topic=status_topic,
+            # Reading a file must not mark a station that is running as gone.
+            status_topic=None if target.origin == "file" else status_topic,
             refusal=target.refusal or refusal,
         )
 

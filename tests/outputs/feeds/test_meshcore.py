@@ -146,3 +146,11 @@ def test_a_transmission_that_two_radios_hear_is_reported_once(tmp_path):
         eventually(lambda: received and received[-1][1].get("status") == "offline")
     times = [record["time"] for record in under(received, "/packets")]
     assert times == ["12:00:00", "12:00:01", "12:00:10"]
+
+
+def test_decoding_a_file_leaves_the_observers_status_alone(tmp_path):
+    with Mosquitto(tmp_path) as broker:
+        received = broker.subscribe()
+        hear([heard(advert())], *flags(broker), origin="file")
+        eventually(lambda: under(received, "/packets"))
+        assert not under(broker.settled(received), "/status")
