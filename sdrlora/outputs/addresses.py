@@ -53,6 +53,8 @@ def parse_brokers(
     """With the login in the environment's `variable`_USERNAME and _PASSWORD, for one host only."""
     user, password = (os.environ.get(f"{variable}_{part}") for part in ("USERNAME", "PASSWORD"))
     brokers = {url: parse_broker(url, user, password, setting, options) for url in urls}
+    if password and all(broker.username is None for broker in brokers.values()):
+        raise SettingError(f"{variable}_PASSWORD needs a user name; write mqtt://USER@HOST")
     if len({b.address.host for b in brokers.values() if password and b.password == password}) > 1:
         raise SettingError(
             f"{variable}_PASSWORD would go to several hosts; give the others a password in the "
@@ -84,7 +86,8 @@ def parse_broker(
     topic = unquote(topic)
     check_topic(topic, setting)
     user, _, secret = map(unquote, credentials.removesuffix("@").partition(":"))
-    username, password = user or username, secret or password
+    username = user or username
+    password = secret or (password if username else None)
     if password and not username:
         raise SettingError("an MQTT password needs a user name; write mqtt://USER@HOST")
     for text in (topic, username or "", password or ""):

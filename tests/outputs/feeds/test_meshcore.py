@@ -13,7 +13,16 @@ import pytest
 from sdrlora.errors import SdrLoraError
 from sdrlora.folders import state_folder
 from tests.outputs.feeds.test_home_assistant import HEALTH
-from tests.outputs.rig import NOON, Mosquitto, eventually, frame, hear, needs_mosquitto, station
+from tests.outputs.rig import (
+    NOON,
+    Mosquitto,
+    eventually,
+    frame,
+    free_port,
+    hear,
+    needs_mosquitto,
+    station,
+)
 from tests.outputs.test_topics import WEBSOCKETS
 from tests.protocols.test_meshcore import BOTH_KEYS, advert, direct_text, group_text, openhop
 
@@ -154,3 +163,14 @@ def test_decoding_a_file_leaves_the_observers_status_alone(tmp_path):
         hear([heard(advert())], *flags(broker), origin="file")
         eventually(lambda: under(received, "/packets"))
         assert not under(broker.settled(received), "/status")
+
+
+def test_the_environments_password_leaves_another_feed_its_token(monkeypatch):
+    monkeypatch.setenv("SDRLORA_MESHCORE_PASSWORD", "hunter2")
+    place = f"127.0.0.1:{free_port()}/meshcore/test"
+    shared, own = (f"--feed=meshcore=mqtt://{login}{place}" for login in ("", "ann@"))
+    with station(shared, own) as (_, observers):
+        (user, token), login = (observer.login() for observer in observers)
+    assert (user[:3], token.count("."), login) == ("v1_", 2, ("ann", "hunter2"))
+    with pytest.raises(SdrLoraError, match="SDRLORA_MESHCORE_PASSWORD needs a user name"):
+        hear([], shared)
