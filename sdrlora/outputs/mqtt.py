@@ -48,6 +48,19 @@ def _file_fault(error: OSError) -> str:
     return "not usable for TLS" if isinstance(error, ssl.SSLError) else reason(error)
 
 
+def _connection_fault(error: BaseException | None) -> str:
+    from paho.mqtt.client import WebsocketConnectionError
+
+    if isinstance(error, WebsocketConnectionError):
+        return "no WebSocket answers there; check the port, the scheme and ?path="
+    if isinstance(error, ssl.SSLError):
+        fault = (error.reason or "no answer").lower().replace("_", " ")
+        return f"TLS fails with {fault}; check the port and the scheme"
+    if isinstance(error, OSError) and not isinstance(error, TimeoutError):
+        return reason(error)
+    return "no answer"
+
+
 @dataclass
 class _InFlight:
     is_frame: bool
@@ -235,8 +248,7 @@ class Publisher(Destination):
         elif isinstance(error, LastingError):
             self._set_state(error)
         else:
-            cause = reason(error) if isinstance(error, OSError) else "no answer"
-            self._set_state(OSError(f"cannot connect: {cause}"))
+            self._set_state(OSError(f"cannot connect: {_connection_fault(error)}"))
 
     def _on_disconnect(self, *_: Any) -> None:
         if self._connected:

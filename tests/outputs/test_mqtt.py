@@ -28,17 +28,25 @@ def numbers(received):
     return [int(record["payload_hex"], 16) for _, record in received]
 
 
-@pytest.fixture
-def guarded(tmp_path):
-    """A broker that wants TLS, a client's certificate and a password; and the flags for it."""
-    if not shutil.which("openssl") or not shutil.which("mosquitto_passwd"):
-        pytest.skip("install openssl and mosquitto")
-    key, cert, passwords = tmp_path / "key.pem", tmp_path / "cert.pem", tmp_path / "passwords"
+def certificate(folder):
+    """A key, and a certificate for 127.0.0.1 that is its own authority."""
+    if not shutil.which("openssl"):
+        pytest.skip("install openssl")
+    key, cert = folder / "key.pem", folder / "cert.pem"
     request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
     request += " -addext subjectAltName=IP:127.0.0.1"
     subprocess.run(
         [*request.split(), "-keyout", key, "-out", cert], check=True, capture_output=True
     )
+    return key, cert
+
+
+@pytest.fixture
+def guarded(tmp_path):
+    """A broker that wants TLS, a client's certificate and a password; and the flags for it."""
+    if not shutil.which("mosquitto_passwd"):
+        pytest.skip("install mosquitto")
+    (key, cert), passwords = certificate(tmp_path), tmp_path / "passwords"
     subprocess.run(["mosquitto_passwd", "-c", "-b", passwords, "ann", PASSWORD], check=True)
     (both := tmp_path / "both.pem").write_text(cert.read_text() + key.read_text())
     tls = (f"cafile {cert}", f"certfile {cert}", f"keyfile {key}", "require_certificate true")

@@ -1,5 +1,6 @@
 """What the feeds share: where one goes, what none of them takes, and how one meets a broker."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
@@ -58,15 +59,16 @@ class FeedPublisher(Publisher):
         status_topic: str | None = None,
         refusal: str | None = None,
     ) -> None:
-        certificates = broker.options.get("ca"), broker.options.get("cert")
-        if any(certificates) and not broker.tls:
+        files = broker.options.get("ca"), broker.options.get("cert")
+        ca, cert = (os.path.expanduser(file) if file else None for file in files)  # noqa: PTH111
+        if (ca or cert) and not broker.tls:
             raise SettingError(
                 f"certificates are for TLS; write mqtts:// or wss:// in {target.setting}"
             )
         super().__init__(
             target.setting,
             broker,
-            tls_context(*certificates, self.ca_setting, "?cert=") if broker.tls else None,
+            tls_context(ca, cert, self.ca_setting, "?cert=") if broker.tls else None,
             target.notify,
             # Reading a file must not mark a station that is running as gone.
             status_topic=None if target.origin == "file" else status_topic,

@@ -16,7 +16,8 @@ from tests.outputs.rig import (
     needs_mosquitto,
     station,
 )
-from tests.outputs.test_mqtt import IN_URL, guarded  # noqa: F401
+from tests.outputs.test_mqtt import IN_URL, certificate, guarded  # noqa: F401
+from tests.outputs.test_topics import WEBSOCKETS
 from tests.protocols.test_meshcore import advert
 
 FRAMES = [heard(1), frame(advert(), sync_word=0x12)]
@@ -101,3 +102,38 @@ def test_two_feeds_to_one_broker_have_names_of_their_own():
     with station(*flags) as (_, destinations):
         names = [destination.name for destination in destinations]
     assert names == [f"`feed` meshtastic {place}", f"`feed` meshtastic {place} (2)"]
+
+
+@needs_mosquitto
+def test_a_feed_over_wss_outlasts_a_restart_and_spares_a_public_broker_a_recording(
+    tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    said, (key, cert) = Stderr(capsys), certificate(tmp_path)
+    with Mosquitto(tmp_path, *WEBSOCKETS, f"certfile {cert}", f"keyfile {key}") as broker:
+        feed = f"meshtastic=wss://127.0.0.1:{broker.port}/msh/US?ca=~/{cert.name}"
+        with station("--feed", feed) as (emit, (publisher,)):
+            eventually(lambda: publisher._connected)
+            broker.stop()
+            eventually(lambda: "--feed meshtastic" in said)
+            broker.start()
+            received = broker.subscribe(bytes)
+            emit(FRAMES[0])
+            eventually(lambda: received)
+        make_loopback_public(monkeypatch)
+        with pytest.raises(SdrLoraError, match="only to a loopback or private address"):
+            hear(FRAMES, "--feed", feed, origin="file")
+        assert len(broker.settled(received)) == 1
+
+
+@needs_mosquitto
+@pytest.mark.parametrize(("scheme", "fault"), [("ws", "no WebSocket"), ("mqtts", "TLS fails")])
+def test_a_wrong_scheme_is_named(scheme, fault, tmp_path, capsys):
+    said = Stderr(capsys)
+    with (
+        Mosquitto(tmp_path) as broker,
+        station("--feed", f"meshtastic={scheme}://127.0.0.1:{broker.port}/msh/US"),
+    ):
+        eventually(lambda: "cannot connect" in said)
+    assert fault in said
+    assert "the scheme" in said
