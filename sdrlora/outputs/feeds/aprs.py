@@ -135,6 +135,8 @@ class Igate(Destination):
                 answer = next((line for line in answers if line.startswith(b"# logresp")), b"")
         except TimeoutError:
             raise OSError("the server does not answer") from None
+        if not answer:
+            raise OSError("the login gets no answer; the server may be full, or bar this call sign")
         if not re.match(rb"# logresp \S+ verified", answer):
             raise LastingError("the server refuses the login; check the call sign")
         self._heard_at = time.monotonic()

@@ -168,3 +168,15 @@ def test_a_recording_does_not_even_log_in_to_a_public_server(monkeypatch):
     with Server() as server, pytest.raises(SdrLoraError, match="only to a loopback or private"):
         hear([heard(LAST)], *server.flags, origin="file")
     assert not server.logins + server.lines
+
+
+def test_a_full_server_is_not_taken_for_a_wrong_call_sign(capsys):
+    said = Stderr(capsys)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(60)
+        feed = f"aprs=N0CALL@127.0.0.1:{server.getsockname()[1]}"
+        with station("--feed", feed), server.accept()[0] as connection:
+            connection.sendall(b"# Port full.\r\n")
+            connection.shutdown(socket.SHUT_WR)
+            eventually(lambda: "--feed aprs" in said)
+    assert "may be full" in said
