@@ -12,6 +12,7 @@ import pytest
 import zmq
 
 from sdrlora import modulate, open_radio
+from sdrlora.errors import SettingError
 from tests.commands import sdrlora
 from tests.radios.standins.air import PATIENCE_S
 from tests.radios.standins.fixtures import free_port
@@ -154,3 +155,31 @@ def test_nothing_is_heard_while_the_flowgraph_is_tuned_elsewhere():
 )
 def test_a_mistake_gets_one_line(flags, status, words):
     assert sdrlora("rx", "--device", *flags.split()).refused(status, *words)
+
+
+NOISE = np.random.default_rng(1).normal(0, 30, 2 * PERIOD)
+
+
+@pytest.mark.parametrize(
+    ("data", "format", "advice"),
+    [
+        (b"RTL0" + bytes(PERIOD), "cs16", "rtl_tcp:HOST:PORT"),
+        (NOISE.astype("<i2").tobytes(), "cf32", "does not send cf32"),
+        (NOISE.astype("i1").tobytes(), "cf32", "does not send cf32"),
+    ],
+    ids=["rtl_tcp", "cs16", "cs8"],
+)
+def test_a_stream_of_something_else_gets_one_line(data, format, advice):
+    def serve():
+        with suppress(OSError), server.accept()[0] as client:
+            client.sendall(data)
+            client.recv(1)
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=serve, daemon=True).start()
+        device = f"tcp:127.0.0.1:{server.getsockname()[1]}"
+        with (
+            pytest.raises(SettingError, match=advice),
+            open_radio(device, format=format, **STREAM) as radio,
+        ):
+            next(good(radio))
