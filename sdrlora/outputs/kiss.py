@@ -45,7 +45,7 @@ class KissFile(Destination):
         _, end, unfinished = file.readall().rpartition(_END)
         if not (end and _is_kiss(start)):
             file.close()
-            raise SdrLoraError(f"{path} is not a KISS file; give `kiss_out` a new file, or one")
+            raise SdrLoraError(f"{path} is not a KISS file; give `kiss_out` another name")
         if unfinished:  # or the next record's first byte would close it, as if it were whole
             file.truncate(size - len(unfinished))
             notify(f"{name}: its last frame was cut short; new frames follow the whole ones")

@@ -1,11 +1,12 @@
 """The bytes are those that gr-satellites' format prescribes."""
 
 from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import pytest
 
 from sdrlora.errors import SdrLoraError
-from tests.outputs.rig import frame, send
+from tests.outputs.rig import eventually, frame, outputs, send
 
 NOON = bytes.fromhex("c0 09 0000019ca9450afa c0")  # date -d 2026-03-01T12:00:00.25Z +%s%3N
 
@@ -39,3 +40,18 @@ def test_any_other_file_is_left_alone(content, tmp_path):
     with pytest.raises(SdrLoraError, match="not a KISS file"):
         send([frame()], "--kiss-out", path)
     assert path.read_bytes() == content
+
+
+def test_a_name_with_a_date_moves_on(tmp_path, monkeypatch):
+    today = [datetime(2026, 3, 1, tzinfo=UTC)]
+    monkeypatch.setattr("sdrlora.outputs.rolling.datetime", SimpleNamespace(now=lambda _: today[0]))
+    first, second = tmp_path / "2026/03-01.kss", tmp_path / "2026/03-02.kss"
+    with outputs("--kiss-out", tmp_path / "%Y/%m-%d.kss") as emit:
+        emit(frame(b"a"), None)
+        eventually(first.read_bytes)
+        today[0] = today[0].replace(day=2)
+        emit(frame(b"b"), None)
+    assert (first.read_bytes(), second.read_bytes()) == (
+        NOON + b"\xc0\0a\xc0",
+        NOON + b"\xc0\0b\xc0",
+    )

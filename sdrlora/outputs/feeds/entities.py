@@ -126,7 +126,7 @@ def node_readings(frame: Frame, sender: Sender) -> Iterator[Reading]:
                 yield sensor.reading(key, values[key])
     if "latitude" in facts:
         place = {name: facts[name] for name in ("latitude", "longitude")}
-        place["gps_accuracy"] = _blur_m(fields.get("position", {}).get("precision_bits"))
+        place["gps_accuracy"] = _blur_m(facts.get("precision_bits"))
         yield Reading("device_tracker", "position", {"name": "Position"}, json.dumps(place))
     if sender.network == "lorawan" and fields.get("fport") and "plaintext_hex" in fields:
         payload = fields["plaintext_hex"]
@@ -137,4 +137,4 @@ def node_readings(frame: Frame, sender: Sender) -> Iterator[Reading]:
 
 def _blur_m(precision_bits: int | None) -> int:
     """A Meshtastic node may give only the middle of a cell. This is half of the cell's side."""
-    return round(2.0 ** (31 - min(precision_bits or 32, 32)) * _METRES_PER_UNIT)
+    return round(2.0 ** (31 - (precision_bits or 32)) * _METRES_PER_UNIT)
