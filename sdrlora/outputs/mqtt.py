@@ -16,6 +16,7 @@ from sdrlora.outputs.outbox import Destination, LastingError, LeftOut, Parcel, r
 _WINDOW = 20  # messages on their way at once, which is Mosquitto's default limit
 _KEEPALIVE_S = 30
 _ANSWER_S = 5.0
+_HUNG_UP = "the broker hung up; check the port and the scheme"
 
 
 def addressed(topic: str, payload: bytes) -> bytes:
@@ -56,6 +57,8 @@ def _connection_fault(error: BaseException | None) -> str:
     if isinstance(error, ssl.SSLError):
         fault = (error.reason or "no answer").lower().replace("_", " ")
         return f"TLS fails with {fault}; check the port and the scheme"
+    if isinstance(error, ConnectionResetError):
+        return _HUNG_UP
     if isinstance(error, OSError) and not isinstance(error, TimeoutError):
         return reason(error)
     return "no answer"
@@ -254,7 +257,7 @@ class Publisher(Destination):
         if self._connected:
             self._set_state(OSError("the connection was lost"))
         elif self._trouble is None:
-            self._set_state(OSError("the broker hung up; check the port and the scheme"))
+            self._set_state(OSError(_HUNG_UP))
 
     def _on_publish(self, client: Any, data: Any, number: int, *_: Any) -> None:
         with self._changed:

@@ -1,5 +1,7 @@
 """What holds for every feed."""
 
+import socket
+
 import pytest
 
 import sdrlora
@@ -126,14 +128,22 @@ def test_a_feed_over_wss_outlasts_a_restart_and_spares_a_public_broker_a_recordi
         assert len(broker.settled(received)) == 1
 
 
-@needs_mosquitto
-@pytest.mark.parametrize(("scheme", "fault"), [("ws", "no WebSocket"), ("mqtts", "TLS fails")])
-def test_a_wrong_scheme_is_named(scheme, fault, tmp_path, capsys):
+@pytest.mark.parametrize(
+    ("scheme", "answer", "fault"),
+    [
+        ("ws", b"HTTP/1.1 404 Not Found\r\n\r\n", "no WebSocket answers"),
+        ("wss", b"HTTP/1.1 400 Bad Request\r\n\r\n", "TLS fails"),
+        ("mqtts", None, "hung up"),  # as Mosquitto's plain port does
+    ],
+)
+def test_a_wrong_scheme_is_named(scheme, answer, fault, capsys):
     said = Stderr(capsys)
-    with (
-        Mosquitto(tmp_path) as broker,
-        station("--feed", f"meshtastic={scheme}://127.0.0.1:{broker.port}/msh/US"),
-    ):
-        eventually(lambda: "cannot connect" in said)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(60)
+        feed = f"meshtastic={scheme}://127.0.0.1:{server.getsockname()[1]}/msh/US"
+        with station("--feed", feed), server.accept()[0] as connection:
+            connection.recv(1)
+            connection.sendall(answer) if answer else connection.close()
+            eventually(lambda: "cannot connect" in said)
     assert fault in said
     assert "the scheme" in said
