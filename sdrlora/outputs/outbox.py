@@ -6,7 +6,7 @@ import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from sdrlora.notes import Notify
@@ -37,6 +37,7 @@ class Parcel:
 
     data: bytes
     public: bytes | None  # its form for a peer at a public address, if it may go there
+    made_s: float = field(default_factory=time.monotonic, compare=False)
 
 
 class Destination:

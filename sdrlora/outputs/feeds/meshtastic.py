@@ -4,6 +4,7 @@ The topic is ROOT/2/e/CHANNEL/!gateway. A node that downlinks may send on whatev
 """
 
 import re
+import time
 from collections import deque
 from collections.abc import Collection
 
@@ -19,6 +20,7 @@ from sdrlora.outputs.feeds.target import (
 )
 from sdrlora.outputs.levels import estimated_rssi_dbm
 from sdrlora.outputs.mqtt import addressed
+from sdrlora.outputs.outbox import Dropped, Parcel
 from sdrlora.outputs.privacy import PublicView
 from sdrlora.outputs.routes import Route
 from sdrlora.outputs.topics import level
@@ -28,6 +30,7 @@ from sdrlora.protocols.meshtastic.packets import EVERYONE, HEADER
 from sdrlora.protocols.message import Fields
 
 _REMEMBERED = 1024  # packets, whose relayed copies are not published again
+_STALE_S = 600  # by then nodes may have forgotten a packet, and would send it round again
 _BY_LORA = 1  # a `transport_mechanism`
 _EVERYONE = protobuf.node_name(EVERYONE)
 # Firmware keeps the first two off the project's own broker. The others carry keys and passwords.
@@ -59,6 +62,12 @@ class _Publisher(FeedPublisher):
         "the broker's address is public, so it gets no direct message, no packet without "
         "ok_to_mqtt, and no channel from your keys unless ?channel= names it"
     )
+
+    def deliver(self, parcel: Parcel) -> None:
+        self.tend()  # while the broker is away, that is the trouble to report
+        if time.monotonic() > parcel.made_s + _STALE_S:
+            raise Dropped(f"after {_STALE_S // 60} minutes, nodes could transmit them as new")
+        super().deliver(parcel)
 
 
 class Uplink:

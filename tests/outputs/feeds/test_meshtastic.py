@@ -1,6 +1,7 @@
 """Through Mosquitto, to Meshtastic's own protobufs and to meshtastic-mqtt-json."""
 
 import struct
+import time
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -9,11 +10,13 @@ import pytest
 from tests.outputs.rig import (
     NOON,
     Mosquitto,
+    Stderr,
     eventually,
     frame,
     hear,
     make_loopback_public,
     needs_mosquitto,
+    station,
 )
 from tests.protocols.test_meshtastic import AES, DEFAULT_KEY, OWN_KEY, mesh, meshtastic
 
@@ -119,3 +122,22 @@ def test_what_goes_to_which_broker(public, options, expected, tmp_path, monkeypa
         packet.id: topic.split("/")[4] for packet, (topic, _) in zip(packets, messages, strict=True)
     }
     assert public or (channels[10], channels[24]) == ("Fam%2Fly", "PKI")
+
+
+def test_a_packet_that_has_waited_long_is_not_handed_to_the_mesh(tmp_path, monkeypatch, capsys):
+    said = Stderr(capsys)
+    with Mosquitto(tmp_path) as broker:
+        broker.stop()
+        with station("--feed", f"meshtastic=mqtt://127.0.0.1:{broker.port}/msh/US") as (emit, _):
+            emit(heard(1))
+            eventually(lambda: "cannot connect" in said)
+            with monkeypatch.context() as patch:
+                later = SimpleNamespace(monotonic=lambda: time.monotonic() + 601)
+                patch.setattr("sdrlora.outputs.feeds.meshtastic.time", later)
+                broker.start()
+                eventually(lambda: "dropping frames" in said)
+            received = broker.subscribe(bytes)
+            emit(heard(2))
+            eventually(lambda: received)
+    assert [envelope(payload).packet.id for _, payload in received] == [2]
+    assert "dropped 1 frame: after 10 minutes" in said
