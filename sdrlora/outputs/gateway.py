@@ -47,9 +47,7 @@ class Gateway(Destination):
         with suppress(OSError):  # a name that does not resolve yet is judged when it does
             if self._why_private and not self._up.is_private:
                 self._up.reset()
-                fix = (
-                    "use your own server" if self._recorded else "for a radio's, add `forward_pipe`"
-                )
+                fix = "use your own server" if self._recorded else "for a radio's, add `radio_pipe`"
                 raise SettingError(f"{self.name} is public: {self._why_private}; {fix}")
         self._awaited: set[bytes] = set()
         self._missed_acks = 0

@@ -41,6 +41,3 @@ class Outputs(Model, title=OUTPUTS):
     feed: tuple[str, ...] = setting(
         _ADDRESSES, "NAME=ADDRESS", "to meshtastic, meshcore, aprs or home-assistant", ()
     )
-    feed_pipe: bool = switch(
-        "a radio feeds the pipe, so any server will do", needs="feed", rare=True
-    )

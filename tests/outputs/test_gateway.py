@@ -262,14 +262,14 @@ def test_a_pipe_reaches_a_public_server_only_if_it_is_said_to_be_a_radios():
     samples = bytes(80_000) + uplink + bytes(80_000)
     with NetworkServer() as server:
         refused = decode_for_a_public_server(server, input=samples)
-        assert refused.returncode == 2 and b"add --forward-pipe" in refused.stderr
+        assert refused.returncode == 2 and b"add --radio-pipe" in refused.stderr
         assert server.datagrams == []
-        assert decode_for_a_public_server(server, "--forward-pipe", input=samples).returncode == 0
+        assert decode_for_a_public_server(server, "--radio-pipe", input=samples).returncode == 0
     assert [each.payload for each in server.uplinks] == [b"hello"]
 
 
 @pytest.mark.parametrize(
-    ("flags", "why"), [((), b"only to a loopback or private"), (["--forward-pipe"], b"drop it")]
+    ("flags", "why"), [((), b"only to a loopback or private"), (["--radio-pipe"], b"drop it")]
 )
 def test_a_file_on_standard_input_is_a_recording(tmp_path, flags, why):
     (path := tmp_path / "a.cf32").write_bytes(bytes(8000))

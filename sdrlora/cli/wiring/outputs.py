@@ -35,8 +35,8 @@ class Reporting(Payloads, Outputs, title=OUTPUTS):
     web_url: str | None = setting(
         values.text, "URL", "where a reverse proxy shows that page", needs="web", rare=True
     )
-    forward_pipe: bool = switch(
-        "a radio feeds the pipe, so any server will do", needs="forward", rare=True
+    radio_pipe: bool = switch(
+        "a radio feeds the pipe, so its frames may go to public servers", rare=True
     )
 
 
@@ -109,11 +109,9 @@ def open_sinks(
     A radio has `health`. It is `replayed` if a recording stands in for it.
     """
     origin: Origin = "replay" if replayed else "radio" if health else "pipe" if live else "file"
-    if settings.forward_pipe and origin != "pipe":
-        raise SettingError("`forward_pipe` goes with samples from a pipe; drop it")
-    with _open_routes(
-        settings, "radio" if settings.forward_pipe else origin, live, health
-    ) as route:
+    if settings.radio_pipe and origin != "pipe":
+        raise SettingError("`radio_pipe` goes with samples from a pipe; drop it")
+    with _open_routes(settings, "radio" if settings.radio_pipe else origin, live, health) as route:
         page.announce(health)
         yield Sinks(page, route)
 

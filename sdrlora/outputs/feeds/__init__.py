@@ -24,13 +24,10 @@ _FEEDS = {
 def open_feed(text: str, settings: Outputs, origin: Origin, notify: Notify) -> Route:
     """`text` is one of `settings.feed`."""
     name, address = _split(text)
-    if settings.feed_pipe and origin in ("file", "replay"):
-        raise SettingError("`feed_pipe` goes with samples from a pipe; drop it")
     alike = [other for kind, other in map(_split, settings.feed) if kind == name]
     if alike.count(address) > 1:
         raise SettingError(f"`feed` {name} has the same address twice; drop one")
     module, form = _FEEDS[name]
-    origin = "radio" if settings.feed_pipe else origin
     target = Target(name, address, form, alike, settings.station, origin, notify)
     route: Route = import_module(f"{__name__}.{module}").route(target)
     return route

@@ -15,7 +15,7 @@ from sdrlora.outputs.outbox import Origin
 from sdrlora.protocols.meshtastic.identity import stored_key
 
 _RECORDING = "a recording goes only to a loopback or private address"
-_PIPE = f"{_RECORDING}; if a radio feeds the pipe, add `feed_pipe`"
+_PIPE = f"{_RECORDING}; if a radio feeds the pipe, add `radio_pipe`"
 POLITE_BACKOFF_S = 60  # the longest wait between attempts on a community's server
 
 

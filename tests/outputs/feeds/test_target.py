@@ -40,9 +40,9 @@ def test_a_public_broker_gets_nothing_of_a_recording_or_a_pipe(feed, tmp_path, m
             hear(FRAMES, *flags, origin="file")
         hear(FRAMES, *flags, origin="replay")
         hear(FRAMES, *flags, origin="pipe")
-        assert capsys.readouterr().err.count("add --feed-pipe") == 2  # at once, and for the loss
+        assert capsys.readouterr().err.count("add --radio-pipe") == 2  # at once, and for the loss
         assert not broker.settled(received)
-        hear(FRAMES, *flags, "--feed-pipe", origin="pipe")
+        hear(FRAMES, *flags, origin="radio")
         eventually(lambda: len(received) > 1)
 
 
