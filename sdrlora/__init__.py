@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from sdrlora.radios import open_radio as open_radio
     from sdrlora.scanning.scanner import Scanner as Scanner
     from sdrlora.transmitter import air_time as air_time
+    from sdrlora.transmitter import encode as encode
     from sdrlora.transmitter import modulate as modulate
     from sdrlora.web.page import open_page as open_page
 
@@ -40,6 +41,7 @@ _HOMES = {
     "air_time": "transmitter",
     "decode": "pipeline.decoding",
     "decode_in_parallel": "parallel.decoding",
+    "encode": "transmitter",
     "modulate": "transmitter",
     "open_modem": "modem",
     "open_outputs": "outputs.deliveries",

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sdrlora import values
-from sdrlora.arrays import Samples, phasors
+from sdrlora.arrays import Ints, Samples, phasors
 from sdrlora.errors import SettingError
 from sdrlora.phy import limits, sx128x
 from sdrlora.phy.bandwidths import sent_bandwidth
@@ -116,13 +116,18 @@ class Transmission:
     def _preamble_chirps(self) -> int:
         return self.preamble or (12 if self.layout.padded or self.chip == sx128x.NAME else 8)
 
+    @property
+    def symbols(self) -> Ints:
+        """The data symbols: the header's and the payload's."""
+        return self.layout.encode(self.payload)
+
     @cached_property
     def waveform(self) -> Waveform:
         """The chirps before any inversion."""
         sync = sync_symbols(self.sync_word, self.sf, self._sx126x)
         before = np.concatenate([np.zeros(self._preamble_chirps, np.int64), sync])
         padding = np.zeros(SX126X_PADDING * self.layout.padded, np.int64)
-        after = np.concatenate([padding, self.layout.encode(self.payload)])
+        after = np.concatenate([padding, self.symbols])
         return Waveform(self.sf, before, after)
 
     @property
@@ -175,9 +180,49 @@ class Transmission:
         return samples
 
 
-def modulate(payload: bytes, *, rate: float = 1e6, offset: float = 0.0, **settings: Any) -> Samples:
-    """One frame at unit amplitude, `offset` Hz from the centre, with no silence around it."""
-    (samples,) = Transmission(payload, **settings).blocks(rate, offset, size=sys.maxsize)
+@dataclass(frozen=True, kw_only=True)
+class _GivenSymbols(Transmission):
+    """A frame whose data symbols are the caller's, whether or not they spell anything."""
+
+    given: Sequence[int] | Ints
+
+    @property
+    def symbols(self) -> Ints:
+        return values.checked("symbols", self.given, self._as_symbols)
+
+    def _as_symbols(self, given: object) -> Ints:
+        if not isinstance(given, list | tuple | range | np.ndarray):
+            raise values.Unfit("a list or an array of whole numbers")
+        value = values.whole(0, (1 << self.sf) - 1)
+        return np.array([values.checked("symbols", one, value) for one in given], np.int64)
+
+
+def encode(payload: bytes, **settings: Any) -> Ints:
+    """The data symbols that carry a payload and its header, each from 0 to 2^SF - 1."""
+    return Transmission(payload, **settings).symbols
+
+
+def modulate(
+    payload: bytes | None = None,
+    *,
+    symbols: Sequence[int] | Ints | None = None,
+    rate: float = 1e6,
+    offset: float = 0.0,
+    **settings: Any,
+) -> Samples:
+    """One frame at unit amplitude, `offset` Hz from the centre, with no silence around it.
+
+    It carries a payload, or else data `symbols` such as `encode` gives.
+    """
+    if symbols is None:
+        if isinstance(payload, list | tuple | np.ndarray):
+            raise SettingError("the payload must be bytes; give symbol values as `symbols`")
+        frame = Transmission(as_payload(payload), **settings)
+    elif payload is None:  # any length that every layout allows will do
+        frame = _GivenSymbols(bytes(limits.MIN_LONG_PAYLOAD), given=symbols, **settings)
+    else:
+        raise SettingError("a frame carries a payload or `symbols`; drop one of them")
+    (samples,) = frame.blocks(rate, offset, size=sys.maxsize)
     return samples
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdrlora import SettingError, air_time, modulate
+from sdrlora import SettingError, air_time, encode, modulate
 from sdrlora.transmitter import Transmission
 from tests.real import entry, needs_real
 from tests.receiver.air import real_frame
@@ -82,3 +82,51 @@ def test_the_phase_is_the_integral_of_the_swept_frequency(settings):
     samples = modulate(sent.payload, rate=500e3, offset=70e3, **settings)
     assert len(samples) == round(sent.duration_s * 500e3)
     assert abs(samples - np.exp(2j * np.pi * turns)).max() < 1e-5
+
+
+@needs_real
+def test_encode_gives_the_symbols_that_a_real_chip_sent():
+    recording = entry("lorawan-sf7-a.cfile")
+    real, payload = real_frame(recording)
+    carrier_hz = recording["offset"] + recording["frames"][0]["cfo_hz"]
+    symbols = encode(payload)[:-5]  # the last block's padding is the chip's own
+    first = (12 * 128 + 31) * 16
+    data = (real * np.exp(-2j * np.pi * carrier_hz / 2e6 * np.arange(len(real))))[first::16]
+    chips = np.arange(128)
+    tones = data[: 128 * len(symbols)].reshape(-1, 128) * np.exp(
+        -2j * np.pi * chips * (chips / 256 - 0.5)
+    )
+    assert np.abs(np.fft.fft(tones)).argmax(axis=1).tolist() == symbols.tolist()
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"sf": 5}, {"sf": 9, "invert_iq": True}, {"long_interleaver": True}]
+)
+def test_a_payloads_symbols_make_the_same_frame(settings):
+    by_symbols = modulate(symbols=encode(b"some symbols", **settings), **settings)
+    assert np.array_equal(by_symbols, modulate(b"some symbols", **settings))
+
+
+@pytest.mark.parametrize("symbols", [[0, 127, 64], np.array([5, 100], np.uint8), range(128), []])
+def test_any_symbols_follow_the_delimiter_as_given(symbols):
+    data, chips = modulate(symbols=symbols, rate=125e3)[12 * 128 + 31 :], np.arange(128)
+    tones = data.reshape(-1, 128) * np.exp(-2j * np.pi * chips * (chips / 256 - 0.5))
+    assert np.abs(np.fft.fft(tones)).argmax(axis=1).tolist() == list(symbols)
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"symbols": [3, 128]}, "`symbols` cannot be 128; give a whole number from 0 to 127"),
+        ({"symbols": [1.5]}, "whole number"),
+        ({"symbols": np.zeros((2, 2), int)}, "whole number"),
+        ({"symbols": np.array(3)}, "a list or an array"),
+        ({"symbols": b"bytes"}, "a list or an array"),
+        ({"symbols": [1], "payload": b"x"}, "drop one"),
+        ({"payload": [1, 2]}, "as `symbols`"),
+        ({}, "must be bytes"),
+    ],
+)
+def test_what_is_no_list_of_symbols_is_refused(given, words):
+    with pytest.raises(SettingError, match=words):
+        modulate(**given)
