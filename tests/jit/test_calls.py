@@ -24,7 +24,7 @@ from tests.receiver.air import noise
 
 ROWS, ONES = noise(128).reshape(2, 64), np.ones(2, np.float32)
 JOB = FilterJob(
-    noise(400), 0, 1, matched_filter(5), Ring(7, 48, 48, 0).rows, 0, np.zeros((9, 4), int)
+    noise(400), 0, 1, matched_filter(5), Ring(7, 48, 48, 0).rows, 0, np.zeros((9, 5), int)
 )
 READ_ONLY = np.frombuffer(bytes(1024), np.complex64)
 

@@ -36,7 +36,7 @@ def filtered(samples, response, at=0):
     """A block's rows from the compiled filter, which finds it `at` a place in a ring."""
     width = len(samples) // 8
     ring, held = Ring(7, width, width, 0).rows, np.roll(np.pad(samples, (0, 40)), at)
-    job = FilterJob(held, at, 1, prepare_filter(response), ring, 0, np.zeros((20, 4), np.int64))
+    job = FilterJob(held, at, 1, prepare_filter(response), ring, 0, np.zeros((20, 5), np.int64))
     filter_and_search((job,), room_for_job(ring))
     exact = np.fft.ifft(np.fft.fft(samples.astype(complex)) * response)
     return ring.at(*np.ogrid[:7, :width]), exact.reshape(8, width)[:7]

@@ -1,8 +1,8 @@
 """Correlate chirps with every symbol value.
 
 All symbols are cyclic shifts of one chirp, so two FFTs correlate a chirp with all of them. On the
-way the CFO is removed, the band is cut to the chirp's own, and the fraction of a sample
-by which the chirp starts late is made up. This is the last filter, and it sits on the chip grid.
+way the CFO and its drift are removed, the band is cut to the chirp's own, and the fraction of a
+sample by which it starts late is made up. This is the last filter, and it sits on the chip grid.
 """
 
 from functools import cache
@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrlora.arrays import TINY, Samples, aligned, phasors
-from sdrlora.jit import C64, F32, F64, I64, Array1, Array2, Flag, kernel, require, unchecked
-from sdrlora.jit.arithmetic import add_to, multiply, phasor, powers_of, tone
+from sdrlora.jit import C64, F32, F64, I32, I64, Array1, Array2, Flag, kernel, require, unchecked
+from sdrlora.jit.arithmetic import add_to, cosine_and_sine, multiply, phasor, powers_of, tone
 from sdrlora.jit.fft import Plan, fft, plan, take, transform, work
 from sdrlora.jit.ranks import first_of, greatest, straight_log2
 from sdrlora.phy.chirps import chirp_turns
@@ -23,6 +23,7 @@ from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.frontend.history import History
 
 _DELAY_STEPS = 32  # to a sample: rounding to these leaves an error of -44 dB
+_LEAST_DRIFT = 0.05  # bins a symbol: left in a chirp, this is an error of -39 dB
 # From the mean of `straight_log2` to the noise, for the sum of two exponential variables.
 _PAIRS_TO_NOISE = 2**0.0573 * float(np.exp(np.euler_gamma - 1))
 
@@ -68,7 +69,8 @@ def demodulate(stream: History, track: Track, slots: Slots, faint: bool) -> Corr
         empty(count, I64),
         empty(count, F32),
     )
-    _correlate(span, first, placed, slots.down, tables, out, work(8 * track.n_chips + 512))
+    scratch = work(10 * track.n_chips + 640)
+    _correlate(span, first, placed, track.drift, slots.down, tables, out, scratch)
     return out
 
 
@@ -77,6 +79,7 @@ def _correlate(
     samples: Array1[C64],
     origin: int,
     placed: Array2[F64],
+    drift: float,
     down: Array1[Flag],
     tables: _Tables,
     out: Correlation,
@@ -87,6 +90,8 @@ def _correlate(
     require(2 * length == 3 * n_chips and out.bins.shape[1] == out.powers.shape[1] == n_chips)
     mixer, scratch = take(scratch, length)
     spectrum, scratch = take(scratch, length)
+    unbend, scratch = take(scratch, length if abs(drift) > _LEAST_DRIFT else 0)
+    _undo_drift(F32(drift), unbend)
     quarter = n_chips // 4
     for chirp in range(len(down)):
         start, cfo = placed[0, chirp] * SAMPLES_PER_CHIP - origin, placed[1, chirp]
@@ -97,8 +102,10 @@ def _correlate(
         tone(
             phasor(cfo * (0.5 + late / length) - placed[2, chirp]),
             phasor(0.5 - cfo / length),
-            mixer,
+            spectrum if len(unbend) else mixer,
         )
+        if len(unbend):
+            multiply(spectrum, unbend, mixer)
         if down[chirp]:
             multiply(samples[first:], mixer, spectrum)
             _conjugate(spectrum)
@@ -115,6 +122,15 @@ def _correlate(
         powers_of(spectrum, powers)
         out.floors[chirp], out.tops[chirp] = _floor(powers), greatest(powers)
         out.best[chirp] = first_of(powers, out.tops[chirp])
+
+
+@unchecked
+def _undo_drift(drift: F32, out: Array1[C64]) -> None:
+    """Over one chirp, leaving its middle as it is."""
+    parts = out.view(F32)
+    for n in range(len(out)):
+        time = F32(I32(n)) / F32(len(out)) - F32(0.5)
+        parts[2 * n], parts[2 * n + 1] = cosine_and_sine(F32(-0.5) * drift * time * time)
 
 
 @unchecked

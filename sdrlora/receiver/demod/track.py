@@ -1,7 +1,7 @@
 """Where a frame's chirps lie in time and frequency, and how measurements refine that.
 
 Timing is a line: its offset is the STO and its slope the SFO. The CFO is a line too, which may bend
-at fixed knots (a crystal warming up, a satellite passing). The two are independent: a tuning error
+at knots (a crystal warming up, a satellite passing). The two are independent: a tuning error
 or Doppler shift says nothing about the clock.
 """
 
@@ -30,17 +30,19 @@ _GOOD_CLOCK_SPREAD = 6e-6
 DRIFT_SPREAD_HZ_S = 150.0
 _STEADY_CARRIER = 15.0  # times less drift, where fast fading would pass for it
 # The change of drift at a knot in Hz/s; and the knots' spacing, in seconds or symbols if longer.
-_USUAL = 8.0, 0.4, 24
-_UNSTABLE = 70.0, 0.12, 6  # an amplifier that warms its crystal as it sends
+_USUAL = 8.0, 0.4, 24.0
+_UNSTABLE = 70.0, 0.12, 6.0  # an amplifier that warms its crystal as it sends
+# A satellite's drift changes by 8 Hz/s in a few seconds, however few symbols those are.
+_MOST_SPACING_S, _LEAST_SPACING = 1.0, 6.0
 _LONGEST_FRAME_SYMBOLS = 600
 # An amplifier that warms up can drift a hundred times faster. The prior is widened once the
 # measured drift lies this many standard deviations from zero.
 _RUNAWAY_DEVIATIONS = 3.0
 _RUNAWAY_SPREAD = 2.0  # the drift's new standard deviation, over the measured drift
-_RUNAWAY_BEND = 0.25  # that of its change at a knot, as a share of the drift's
+_RUNAWAY_SPACING_S = 0.03  # of the knots from then on: a tenth of the time that warming takes
+_RUNAWAY_BEND = 0.1  # the standard deviation of the change at each, as a share of the drift's
 
-_BENDS = slice(FIRST_BEND, None)  # of the state: one for each knot
-# Bins a symbol beyond which a chirp would smear within itself; only narrow bandwidths get there.
+# Bins a symbol: what is faster, the preamble shows. Only narrow bandwidths get there.
 _MOST_DRIFT, _MOST_BEND, _MOST_UNSTABLE_BEND = 0.2, 0.02, 0.05
 
 
@@ -58,26 +60,37 @@ class Track:
     """A Bayesian estimate of a frame's STO, SFO, CFO and carrier drift.
 
     `sto` is where the SFD starts, in chips from the stream's start, and `sfo` is in chips a symbol.
-    `cfo` is in bins at the SFD, and `drift` in bins a symbol.
+    `cfo` is in bins at the SFD, and `drift` in bins a symbol. The prior is centred on an exact
+    clock and the `expected_drift`.
     """
 
     def __init__(
-        self, sf: int, bw: float, sto: float, sfo: float, cfo: float, drift: float
+        self,
+        sf: int,
+        bw: float,
+        sto: float,
+        sfo: float,
+        cfo: float,
+        drift: float,
+        expected_drift: float = 0.0,
     ) -> None:
         self.sf, self.n_chips = sf, 1 << sf
-        self._bw, self.jump = bw, NO_JUMP
+        self._bw, self._symbol_s, self.jump = bw, self.n_chips / bw, NO_JUMP
         # What is expected of senders in general.
         self._knots, self._prior, self.drift_spread = _prior(sf, bw, False)
-        self._origin = sto, cfo  # kept out of the state, so that the equations are well scaled
+        self._origin = sto, cfo, expected_drift  # the state holds what departs from these
         state = np.zeros(len(self._prior))
-        state[SFO], state[DRIFT] = sfo, drift
+        state[SFO], state[DRIFT] = sfo, drift - expected_drift
         self._set(state)
         self.forget()
+        self.runaway = False  # whether the drift is beyond what Doppler and most crystals make
+        if abs(expected_drift) > _RUNAWAY_DEVIATIONS * DRIFT_SPREAD_HZ_S * self._symbol_s**2:
+            self._allow_runaway(expected_drift, 0.0)
 
     def _set(self, state: Floats) -> None:
-        sto, sfo, cfo = cast("list[float]", state[:DRIFT].tolist())
+        sto, sfo, cfo, drift = cast("list[float]", state[:FIRST_BEND].tolist())
         self.sfd, self.cfo = self._origin[0] + sto, self._origin[1] + cfo
-        self._symbol, self._state = self.n_chips + sfo, state
+        self._symbol, self.drift, self._state = self.n_chips + sfo, self._origin[2] + drift, state
 
     def copy(self) -> "Track":
         twin = object.__new__(Track)
@@ -125,7 +138,8 @@ class Track:
         """float64 (3, chirps): the chip at which each starts, and at its middle the CFO in bins
         and the phase in turns."""
         placed = np.empty((3, len(slots.times)))
-        _place(slots, self.n_chips, self.sfd, self.cfo, self._state, self._knots, self.jump, placed)
+        at_sfd = self.sfd, self.cfo, self.drift
+        _place(slots, self.n_chips, *at_sfd, self._state, self._knots, self.jump, placed)
         return placed
 
     def forget(self) -> None:
@@ -154,27 +168,48 @@ class Track:
             add_errors(equations, before, self._knots, times, measure())
         self._equations, self._unread = equations, ()
         moved = solve_track(solved := equations.copy(), before, self._knots, times.item(-1))
-        prior = self._prior_allowing(solved.item(DRIFT, -1), solved.item(DRIFT, DRIFT))
-        if prior is not None:
-            equations += _unmeasured(prior - self._prior)
-            moved = solve_track(solved := equations.copy(), before, self._knots, times.item(-1))
-            self._prior = prior
+        if drift := self._drift_ruled_out(solved.item(DRIFT, -1), solved.item(DRIFT, DRIFT)):
+            solved = self._allow_runaway(drift, times.item(-1)).copy()
+            moved = solve_track(solved, self._state, self._knots, times.item(-1))
         self._covariance = solved
         self._set(solved[:, -1].copy())
         return moved
 
-    def _prior_allowing(self, drift: float, variance: float) -> Floats | None:
-        """A wider prior, if the measurements alone show a drift that the present one rules out."""
+    def _drift_ruled_out(self, drift: float, variance: float) -> float:
+        """The drift that the measurements alone show, if the prior rules it out; otherwise 0."""
         precision = self._prior.item(DRIFT)
         if (weight := 1 / variance - precision) <= 0:
-            return None
+            return 0.0
         measured = drift / (variance * weight)
-        if measured**2 < _RUNAWAY_DEVIATIONS**2 * (1 / weight + 1 / precision):
-            return None
-        prior, spread = self._prior.copy(), min(_RUNAWAY_SPREAD * abs(measured), _MOST_DRIFT)
-        prior[DRIFT] = min(precision, spread**-2)
-        prior[_BENDS] = np.minimum(prior[_BENDS], (_RUNAWAY_BEND * spread) ** -2)
-        return prior
+        return measured * (measured**2 > _RUNAWAY_DEVIATIONS**2 * (1 / weight + 1 / precision))
+
+    def _allow_runaway(self, drift: float, time: float) -> Floats:
+        """Widen the prior for such a drift, and set close knots after the chirp that starts then.
+
+        Returns the equations, which keep their evidence.
+        """
+        passed, spread = int(self._knots.searchsorted(time + 0.5)), _RUNAWAY_SPREAD * abs(drift)
+        spacing = max(_RUNAWAY_SPACING_S / self._symbol_s, _LEAST_SPACING)
+        ahead = np.arange(time + 0.5, _LONGEST_FRAME_SYMBOLS, spacing)
+        bend, kept = min(_RUNAWAY_BEND * spread, _MOST_UNSTABLE_BEND), FIRST_BEND + passed
+        prior = np.append(self._prior[:kept], np.full(len(ahead), bend**-2))
+        prior[FIRST_BEND:] = np.minimum(prior[FIRST_BEND:], bend**-2)
+        prior[DRIFT] = min(prior[DRIFT], spread**-2)
+        equations = _unmeasured(prior)
+        if self._equations is not None:
+            evidence = self._equations - _unmeasured(self._prior)
+            equations[:kept, :kept] += evidence[:kept, :kept]
+            equations[:kept, -1] = evidence[:kept, -1]
+        self._knots, self._prior = np.append(self._knots[:passed], ahead), prior
+        self._set(np.append(self._state[:kept], np.zeros(len(ahead))))
+        self._equations, self.runaway = equations, True
+        self.drift_spread = max(self.drift_spread, min(spread, _MOST_DRIFT))
+        return equations
+
+    def mean_drift(self, first: float, last: float) -> float:
+        """In bins a symbol, between two times that are counted in symbols from the SFD."""
+        bent = np.maximum(last - np.maximum(self._knots, first), 0) @ self._state[FIRST_BEND:]
+        return self.drift + float(bent) / (last - first)
 
     def spread_at(self, time: float) -> float:
         """How well timing and carrier together are known there, in chips or bins."""
@@ -192,12 +227,13 @@ def _place(
     n_chips: int,
     sfd: float,
     cfo: float,
+    drift: float,
     state: Array1[F64],
     knots: Array1[F64],
     jump: Jump,
     out: Array2[F64],
 ) -> None:
-    symbol, drift = n_chips + state[SFO], state[DRIFT]
+    symbol = n_chips + state[SFO]
     pace = symbol / n_chips  # the carrier keeps the receiver's time
     for chirp, time in enumerate(slots.times):
         middle = time + 0.5
@@ -224,6 +260,7 @@ def _prior(sf: int, bw: float, unstable: bool) -> tuple[Floats, Floats, float]:
     """The knots, the precision expected of each element of the state, and the drift's spread."""
     symbol_s = (1 << sf) / bw
     bend_hz_s, spacing_s, least_symbols = _UNSTABLE if unstable else _USUAL
+    least_symbols = max(min(least_symbols, _MOST_SPACING_S / symbol_s), _LEAST_SPACING)
     spacing = min(max(spacing_s / symbol_s, least_symbols), _LONGEST_FRAME_SYMBOLS)
     knots = np.arange(0 if unstable else spacing / 2, _LONGEST_FRAME_SYMBOLS, float(spacing))
     drift = min(DRIFT_SPREAD_HZ_S * symbol_s**2, _MOST_DRIFT)

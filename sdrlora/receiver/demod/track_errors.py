@@ -25,6 +25,7 @@ _LEAST_WANDER = 1e-3  # square bins, allowed for any sender's oscillator
 _STEADY_STEPS = 0.55  # the mean cosine of the steps; random phases reach it once in 100 blocks
 _NOISE_BESIDE = 2 * len(BESIDE)  # noise powers: twice what those bins hold on average
 _THERMAL_MARGIN = 1.5  # so that the scatter of a few noisy steps is not taken for wander
+_OFF_TREND = 4.0  # a trend counts once it leaves under a quarter of the scatter, as fades seldom do
 # The rows of the errors: the weight of the delay, which is that of the frequency too; the weight of
 # their product; each one's error, times those weights; the weight of the step in phase from the
 # chirp before; and that step, in turns. The last is scratch.
@@ -129,11 +130,16 @@ def _thermal(noise: float, level: float) -> float:
 
 @compiled
 def _wander(errors: Array2[F64], noise: Array1[F32], level: float) -> float:
-    """The variance of a noisy oscillator's frequency from chirp to chirp, in square bins."""
-    steps, weights, total, mean, scatter = errors[_STEP], errors[_STEP_WEIGHT], 1.0, 0.0, 0.0
+    """The variance of a noisy oscillator's frequency from chirp to chirp, in square bins.
+
+    That is the steps' scatter, less any clear trend: a drift is for the track to follow.
+    """
+    steps, weights, total, mean, middle = errors[_STEP], errors[_STEP_WEIGHT], 1.0, 0.0, 0.0
     for chirp, weight in enumerate(weights):
-        total, mean = total + weight, mean + weight * steps[chirp]
+        total, mean, middle = total + weight, mean + weight * steps[chirp], middle + weight * chirp
+    scatter, trend, width = 0.0, 0.0, 1.0
     for chirp, weight in enumerate(weights):
-        thermal = _THERMAL_MARGIN * _thermal(noise[chirp], level)
-        scatter += weight * ((steps[chirp] - mean / total) ** 2 - thermal)
-    return max(scatter / total, 0.0)
+        step, time = steps[chirp] - mean / total, chirp - middle / total
+        scatter += weight * (step**2 - _THERMAL_MARGIN * _thermal(noise[chirp], level))
+        trend, width = trend + weight * step * time, width + weight * time**2
+    return max(min(scatter, _OFF_TREND * (scatter - trend**2 / width)) / total, 0.0)

@@ -2,7 +2,8 @@
 
 A filter matched to the upchirp turns a preamble into a peak once a symbol, whatever its carrier
 error, which only shifts the peak. Eight symbols' powers are summed at every lag; the few lags that
-stand out are summed again with their phases, which is about 3 dB more sensitive.
+stand out are summed again with their phases, which is about 3 dB more sensitive. Where symbols are
+long, slants.py also follows a peak that a drifting carrier moves.
 """
 
 import math
@@ -28,6 +29,7 @@ from sdrlora.receiver.detect.sightings import (
     WHOLE,
     read_window,
 )
+from sdrlora.receiver.detect.slants import SLANT_CHIPS, slants_for
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.frontend.history import History
 
@@ -52,6 +54,7 @@ class Candidate:
     lead: list[float]  # with that window's peak powers over the noise,
     last: float  # and the start of the last
     clipped: bool = False  # found where interference had been clipped
+    slope: float = 0.0  # chips a symbol: the peaks cross the window's middle on this slant
 
     @property
     def faint(self) -> bool:
@@ -67,14 +70,16 @@ class Candidate:
         return self.sf == other.sf and other.first - window < self.start < other.last + window
 
     def lag_from(self, other: "Candidate") -> float:
-        """In chips, whole symbols aside."""
-        n_chips = 1 << self.sf
-        return (self.start - other.start + n_chips / 2) % n_chips - n_chips / 2
+        """In chips, whole symbols aside, along the line of whichever is clearer."""
+        period = (1 << self.sf) + (self.slope if self.score > other.score else other.slope)
+        return (self.start - other.start + period / 2) % period - period / 2
 
     def continues(self, other: "Candidate") -> bool:
         """Whether the two are sightings of one preamble."""
         n_chips, lag = 1 << self.sf, self.lag_from(other)
-        slip = abs(self.start - other.start) * _MOST_SFO
+        unsure = SLANT_CHIPS / n_chips if self.slope or other.slope else 0.0
+        slip = abs(self.start - other.start) * (_MOST_SFO + unsure)
+        slip += abs(self.slope - other.slope) * WINDOW / 2  # lines that cross share some peaks
         apart = max(self.first - other.last, other.first - self.last)
         return (
             self.sf == other.sf
@@ -89,7 +94,9 @@ class Detector:
     `search` is all that a caller needs; `next_job` and `note` are its two halves, for sweep.py.
     """
 
-    def __init__(self, stream: History, sf: int, start: int, at_once: float = 1 << 14) -> None:
+    def __init__(
+        self, stream: History, sf: int, bw: float, start: int, at_once: float = 1 << 14
+    ) -> None:
         self.sf = sf
         self.stream = stream
         self._length = length = int(SAMPLES_PER_CHIP * (1 << sf))
@@ -97,8 +104,9 @@ class Detector:
         self.open: list[Candidate] = []  # preambles that may still be running
         self._hop = HOP * length
         self._most_blocks = max(math.ceil(at_once / self._hop - _SELDOM), 1)
-        self._ring = Ring(HOP * self._most_blocks, length, length, 0)
-        self._sightings = np.zeros((2 * len(self._ring.rows.values), 4), np.int64)
+        self._slants = slants_for(sf, bw)
+        self._ring = Ring(HOP * self._most_blocks, length, length, 0, spare=self._slants > 0)
+        self._sightings = np.zeros((2 * len(self._ring.rows.values), 5), np.int64)
         self.room = room_for_job(self._ring.rows)
         self._go_to(start - length)  # a CFO can move a peak before the start
 
@@ -131,7 +139,9 @@ class Detector:
         ring.next += blocks * HOP
         self.due += blocks * self._hop
         samples, at = self.stream.locate(row * length, self.due - self._hop)
-        return FilterJob(samples, at, blocks, self._filter, ring.rows, row, self._sightings)
+        return FilterJob(
+            samples, at, blocks, self._filter, ring.rows, row, self._sightings, self._slants
+        )
 
     def note(self) -> None:
         """Turn the last job's detections into candidates, in order of time."""
@@ -152,18 +162,17 @@ class Detector:
         self.open = [candidate for candidate in self.open if candidate not in ended]
         return ended
 
-    def _candidate(self, place: int, score: int, first: int, last: int) -> Candidate:
+    def _candidate(self, place: int, score: int, first: int, last: int, slant: int) -> Candidate:
         """From the windows that saw one preamble."""
         length, sf = self._length, self.sf
         before, after = round((first - place) / length), round((last - place) / length)
         patch = np.empty((WINDOW, 2 * PATCH_REACH + 1), np.complex64)
         lead = np.empty(WINDOW, np.float32)
-        level = read_window(self._ring.rows, place, place + before * length, patch, lead)
+        level = read_window(self._ring.rows, place, slant, -before, patch, lead)
         start = place / SAMPLES_PER_CHIP
         first_chip, last_chip = start + (before << sf), start + (after << sf)
-        return Candidate(
-            sf, start, score * SCORE_UNIT, level, patch, first_chip, lead.tolist(), last_chip
-        )
+        seen = score * SCORE_UNIT, level, patch, first_chip, lead.tolist(), last_chip
+        return Candidate(sf, start, *seen, slope=slant * SLANT_CHIPS)
 
     def _merge(self, new: Candidate) -> None:
         old = next((known for known in self.open[::-1] if known.continues(new)), None)

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrlora.arrays import phasors
-from sdrlora.jit import C64, F32, I64, Array1, Array2, compiled, kernel, require
+from sdrlora.jit import C64, F32, I32, I64, Array1, Array2, compiled, kernel, require
 from sdrlora.jit import convolution as conv
 from sdrlora.jit.fft import fft, room_for, take, work
 from sdrlora.phy.chirps import chirp_turns
 from sdrlora.receiver.detect.ring import (
+    WINDOW,
     Rows,
     Thresholds,
     energy_in_counts,
@@ -18,7 +19,8 @@ from sdrlora.receiver.detect.ring import (
     search_row,
     weigh_row,
 )
-from sdrlora.receiver.detect.sightings import drop_rounding, group_sightings
+from sdrlora.receiver.detect.sightings import Windows, drop_rounding, group_sightings
+from sdrlora.receiver.detect.slants import search_slant
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
 
 HOP = conv.ROWS - 1  # symbols that are filtered by one FFT, which is a symbol longer
@@ -49,6 +51,7 @@ class FilterJob(NamedTuple):
     ring: Rows  # whose height is a multiple of HOP,
     row: int  # as is the number of the first row to fill
     sightings: Array2[I64]  # for `group_sightings` to fill
+    slants: int = 0  # lines to search on either side of the straight one
 
 
 def prepare_filter(response: Array1[C64]) -> Filter:
@@ -94,7 +97,8 @@ def _run_job(job: FilterJob, rule: Thresholds, scratch: Array1[C64]) -> bool:
     spare, scratch = take(scratch, width)
     exact, scratch = take(scratch, HOP * width)
     places, scratch = take(scratch, ring.values.size)
-    scores, found = scratch.view(F32), 0
+    scores, scratch = take(scratch, ring.values.size // 2)
+    windows, found = Windows(places.view(I64), scores.view(F32), scratch.view(I32)), 0
     for block in range(job.blocks):
         number, at = job.row + block * HOP, (job.at + block * HOP * width) % len(job.samples)
         first = number % height
@@ -107,9 +111,26 @@ def _run_job(job: FilterJob, rule: Thresholds, scratch: Array1[C64]) -> bool:
             for row in range(HOP):
                 put_row(ring, first + row, exact[row * width :], rule.ceiling)
         for row in range(HOP):
-            found = search_row(ring, number + row, rule, places.view(I64), scores, found)
-    found = drop_rounding(ring, places.view(I64)[:found], scores) if found else 0
-    return found > 0 and group_sightings(ring, places.view(I64)[:found], scores, job.sightings)
+            found = _search_lines(ring, number + row, job.slants, rule, windows, found)
+    found = drop_rounding(ring, windows, found) if found else 0
+    return found > 0 and group_sightings(ring, windows, found, job.sightings)
+
+
+@compiled
+def _search_lines(
+    ring: Rows, number: int, slants: int, rule: Thresholds, windows: Windows, found: int
+) -> int:
+    """Add the windows, straight and slanted, that end in this row and look like preambles."""
+    places, scores, width = windows.places, windows.scores, ring.values.shape[1]
+    for slant in range(-slants, slants + 1):
+        before = found
+        if not slant:
+            found = search_row(ring, number, rule, places, scores, found)
+        elif found < (WINDOW // 2) * width:  # which leaves room for every straight one
+            found = search_slant(ring, number, slant, rule, places, scores, found)
+        for n in range(before, found):
+            windows.slants[n] = slant
+    return found
 
 
 @compiled

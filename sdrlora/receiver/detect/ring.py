@@ -31,7 +31,7 @@ from sdrlora.jit.convolution import FULL_SCALE
 from sdrlora.jit.vectors import Memory, Value
 
 WINDOW = 8  # symbols that are summed: the usual preamble
-_TOP_LEVEL = 31  # so that the sum of a window fits a byte
+TOP_LEVEL = 31  # so that the sum of a window fits a byte
 _LINE = 64  # bytes: the widest vector
 _STEPS = 24  # of the phase from row to row, that are tried
 _STEERING = phasors(-np.outer(np.arange(WINDOW), np.arange(_STEPS)) / _STEPS)
@@ -64,14 +64,15 @@ class Ring:
     """A row for each symbol, numbered from the stream's start, for the kernels to fill and search.
 
     They may fill `room` rows at once, from `next` on. Each value is weighed against the mean power
-    of its `group`, a row or part of one, so that bursts of interference fade out.
+    of its `group`, a row or part of one, so that bursts of interference fade out. A `spare` row of
+    levels, which stays zero, lets a slanted line run off the last.
     """
 
-    def __init__(self, room: int, width: int, group: int, row: int) -> None:
+    def __init__(self, room: int, width: int, group: int, row: int, spare: bool = False) -> None:
         self.next, height = row, room + WINDOW - 1
         self.rows = Rows(
             aligned((height, width), I32),
-            aligned((height, width + -width % _LINE), U8),
+            aligned((height + spare, width + -width % _LINE), U8),
             *np.zeros((2, height, width // group), F32),
         )
 
@@ -117,7 +118,7 @@ def _fill_levels(counts: Memory, gain: Value, levels: Memory) -> None:
     v.require((counts.size & 15).equals(0), levels.size >= counts.size)
     for at in v.loop(0, counts.size, v.width(I32)):
         levels.store(
-            at, (_powers(counts, at).to(F32) * gain + 0.5).at_most(_TOP_LEVEL).to(I32).to(U8)
+            at, (_powers(counts, at).to(F32) * gain + 0.5).at_most(TOP_LEVEL).to(I32).to(U8)
         )
 
 
@@ -134,7 +135,7 @@ def weigh_row(ring: Rows, row: int, unit: float, mean: float, ceiling: float) ->
     """For values that are in place, as one group. `mean` is their power."""
     gain = 1 / (mean + TINY)
     ring.units[row, 0], ring.gains[row, 0] = unit, gain
-    _fill_levels(ring.values[row], F32(gain * unit * unit * _TOP_LEVEL / ceiling), ring.levels[row])
+    _fill_levels(ring.values[row], F32(gain * unit * unit * TOP_LEVEL / ceiling), ring.levels[row])
 
 
 @compiled
@@ -150,13 +151,11 @@ def put_row(ring: Rows, row: int, points: Array1[C64], ceiling: float) -> None:
     for group in range(len(gains)):
         first = group * size
         _fill_counts(points[first : first + size], F32(1) / units[group], counts[first:])
-    _fill_levels(counts, F32(size * _TOP_LEVEL / ceiling / (FULL_SCALE - 1) ** 2), ring.levels[row])
+    _fill_levels(counts, F32(size * TOP_LEVEL / ceiling / (FULL_SCALE - 1) ** 2), ring.levels[row])
 
 
 @unrolled
-def _high_sums(
-    levels: Memory, starts: Memory, width: Value, least: Value, columns: Memory
-) -> Value:
+def high_sums(levels: Memory, starts: Memory, width: Value, least: Value, columns: Memory) -> Value:
     """List the columns in which the rows at `starts` add up to more than `least`; say how many."""
     v.require(starts.size >= WINDOW, (width & _LINE - 1).equals(0))
     rows, count = [starts.load(n) for n in range(WINDOW)], v.Variable(width.like(0))
@@ -187,8 +186,8 @@ def search_row(
     for n in range(WINDOW):
         row = row + 1 if row + 1 < height else 0
         rows[n], starts[n] = row, row * line
-    columns, least = places[found:], int(rule.look * _TOP_LEVEL / rule.ceiling)
-    for n in range(_high_sums(ring.levels, starts, line, least, columns)):
+    columns, least = places[found:], int(rule.look * TOP_LEVEL / rule.ceiling)
+    for n in range(high_sums(ring.levels, starts, line, least, columns)):
         column = columns[n]
         score = _score(ring, rows, column, rule)
         if score > rule.in_phase:
@@ -199,13 +198,28 @@ def search_row(
 
 @compiled
 def _score(ring: Rows, rows: Array1[I64], column: int, rule: Thresholds) -> float:
-    """A preamble fills at least six rows evenly; data symbols that share a lag fill a few."""
     peaks, weighed = local(WINDOW, C64), local(WINDOW, F32)
     group = column * ring.gains.shape[1] // ring.values.shape[1] if ring.gains.shape[1] > 1 else 0
-    first = second = third = F32(math.inf)  # the weakest
     for n in range(WINDOW):
         peaks[n] = value_at(ring, rows[n], column, group)
-        weighed[n] = power = power_of(peaks[n]) * ring.gains[rows[n], group]
+        weighed[n] = power_of(peaks[n]) * ring.gains[rows[n], group]
+    total = even_out(weighed)
+    if total <= rule.in_phase:  # no sum in phase can be greater
+        return 0.0
+    return max(
+        _best_in_phase(peaks, weighed) / WINDOW, float(total) - (rule.in_power - rule.in_phase)
+    )
+
+
+@compiled
+def even_out(powers: Array1[F32]) -> F32:
+    """Limit a window's powers to three times the third weakest, and return their sum.
+
+    A preamble fills at least six rows evenly; data symbols that share a lag fill a few.
+    """
+    first = second = third = F32(math.inf)
+    for n in range(WINDOW):
+        power = powers[n]
         first, second, third = (
             min(first, power),
             min(second, max(first, power)),
@@ -213,13 +227,9 @@ def _score(ring: Rows, rows: Array1[I64], column: int, rule: Thresholds) -> floa
         )
     total = F32(0)
     for n in range(WINDOW):
-        weighed[n] = min(weighed[n], F32(3) * third)
-        total += weighed[n]
-    if total <= rule.in_phase:  # no sum in phase can be greater
-        return 0.0
-    return max(
-        _best_in_phase(peaks, weighed) / WINDOW, float(total) - (rule.in_power - rule.in_phase)
-    )
+        powers[n] = min(powers[n], F32(3) * third)
+        total += powers[n]
+    return total
 
 
 @unchecked

@@ -21,8 +21,8 @@ _STILL_CLIPPED = 2.0  # if it then grows by this
 class SecondLook:
     """Each SF's detector runs only while its window can reach something that was clipped."""
 
-    def __init__(self, stream: History, sfs: list[int], first: int) -> None:
-        self._stream, self._sfs = stream, sfs
+    def __init__(self, stream: History, sfs: list[int], bw: float, first: int) -> None:
+        self._stream, self._sfs, self._bw = stream, sfs, bw
         self._copy = History(max(first - _reach(max(sfs)), stream.start))
         self._clipped_to = first
         self._detectors: dict[int, Detector] = {}
@@ -41,7 +41,7 @@ class SecondLook:
         """Clip these samples and search them. Calls must come in order of time."""
         for sf in self._sfs:
             if sf not in self._detectors:
-                self._detectors[sf] = Detector(self._copy, sf, first - _reach(sf))
+                self._detectors[sf] = Detector(self._copy, sf, self._bw, first - _reach(sf))
         self._copy_to(first)
         if (blocks := -(-(stop - self._copy.end) // BLOCK)) > 0:
             begin = stop - blocks * BLOCK

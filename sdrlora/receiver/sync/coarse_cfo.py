@@ -47,9 +47,8 @@ def find_band(stream: History, fit: PreambleFit) -> BandFit:
     firsts = np.rint((stos - before) * SAMPLES_PER_CHIP).astype(I64)
     span = stream.read(firsts[0], firsts[-1] + len(bands.passed))
     so_far, fits = np.empty((len(_ROWS) + 1, len(bands.passed) + 1)), np.empty(len(bands.wholes))
-    _dechirp_line(
-        span, firsts, stos, cfos, fit.n_chips, bands.passed, so_far, work(len(bands.passed))
-    )
+    line = firsts, stos, cfos, fit.drift, fit.n_chips
+    _dechirp_line(span, *line, bands.passed, so_far, work(len(bands.passed)))
     return BandFit(bands.wholes, fits, _fit_bands(so_far, bands, fits))
 
 
@@ -67,6 +66,7 @@ def _dechirp_line(
     firsts: Array1[I64],
     stos: Array1[F64],
     cfos: Array1[F64],
+    drift: float,
     n_chips: int,
     passed: Array1[F32],
     so_far: Array2[F64],
@@ -76,9 +76,8 @@ def _dechirp_line(
     line, everything = scratch[: len(passed)], so_far[len(firsts)]
     for row, first in enumerate(firsts):
         start, sums = first / SAMPLES_PER_CHIP - stos[row], so_far[row]
-        turn = _dechirp(
-            samples[first - firsts[0] :], F32(start), F32(cfos[row]), F32(n_chips), passed, line
-        )
+        chirp = F32(start), F32(cfos[row]), F32(1 + drift / n_chips), F32(n_chips)
+        turn = _dechirp(samples[first - firsts[0] :], *chirp, passed, line)
         total = sums[0] = everything[0] = 0.0
         for n, sample in enumerate(line):
             total += sample.real * F64(turn.real) + sample.imag * F64(turn.imag)
@@ -87,14 +86,22 @@ def _dechirp_line(
 
 @unchecked
 def _dechirp(
-    samples: Array1[C64], start: F32, cfo: F32, n_chips: F32, passed: Array1[F32], out: Array1[C64]
+    samples: Array1[C64],
+    start: F32,
+    cfo: F32,
+    slope: F32,
+    n_chips: F32,
+    passed: Array1[F32],
+    out: Array1[C64],
 ) -> complex:
-    """Returns the sum."""
+    """The line rises by `slope` bins a chip. Returns the sum."""
     require(len(samples) >= len(passed) == len(out))
     parts, total_real, total_imag = out.view(F32), F32(0), F32(0)
     for n in range(len(passed)):
         time = start + F32(I32(n)) * F32(1 / SAMPLES_PER_CHIP)
-        cosine, sine = cosine_and_sine(time * (F32(0.5) - (F32(0.5) * time + cfo) / n_chips))
+        cosine, sine = cosine_and_sine(
+            time * (F32(0.5) - (F32(0.5) * slope * time + cfo) / n_chips)
+        )
         real = (samples[n].real * cosine - samples[n].imag * sine) * passed[n]
         imag = (samples[n].real * sine + samples[n].imag * cosine) * passed[n]
         parts[2 * n], parts[2 * n + 1] = real, imag

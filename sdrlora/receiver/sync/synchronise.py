@@ -8,10 +8,15 @@ bins. sfd.py finds the likely pairs, and each goes on to the header.
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from sdrlora.arrays import TINY, median
 from sdrlora.phy.limits import MIN_PREAMBLE
 from sdrlora.receiver.demod.demodulate import Correlation, demodulate
+from sdrlora.receiver.demod.slots import whole_chirps
 from sdrlora.receiver.demod.track import Track
 from sdrlora.receiver.detect.detector import Candidate
 from sdrlora.receiver.detect.ring import WINDOW
@@ -59,8 +64,10 @@ def synchronise(
     lies on another channel has no list at all.
     """
     sf = candidate.sf
-    (fits, steady), words = fit_preamble(candidate, bw), sync_words(sf, wanted_sync_word)
+    (fits, steady), words = fit_preamble(stream, candidate, bw), sync_words(sf, wanted_sync_word)
     best = fits[-1]
+    if best.removed:
+        candidate = _with_lead_along(stream, candidate, bw, best)
     centre, chirps = 0, _search(stream, candidate, bw, best, 0)
     if not candidate.faint and (plain := plain_reading(chirps, words)):
         yield [_lock(candidate, bw, best, words, plain, centre)]
@@ -90,6 +97,19 @@ def synchronise(
         )
 
 
+def _with_lead_along(
+    stream: History, candidate: Candidate, bw: float, fit: PreambleFit
+) -> Candidate:
+    """The detector's line is too rough to tell which is a drifting preamble's first chirp."""
+    before = round((candidate.start - candidate.first) / fit.n_chips)
+    if before > 2 * WINDOW:  # too far back for the fit to do better
+        return candidate
+    track = _track(candidate.sf, bw, fit, WINDOW - before, 0)
+    seen = demodulate(stream, track, whole_chirps(fit.n_chips, -WINDOW, 0), candidate.faint)
+    peaks = seen.powers[:, np.arange(-1, 2)].max(axis=1)
+    return replace(candidate, lead=(peaks / (median(seen.floors) + TINY)).tolist())
+
+
 def _far_off_tune(band: BandFit, candidate: Candidate) -> int:
     """The bins around which to look for the carrier: zero, unless it is clearly far from there."""
     likeliest, tuned = int(band.wholes[band.fits.argmax()]), band.fits[len(band.fits) // 2]
@@ -107,9 +127,15 @@ def _in_this_channel(locks: Iterable[Lock]) -> list[Lock]:
 def _search(
     stream: History, candidate: Candidate, bw: float, fit: PreambleFit, centre: int
 ) -> Correlation:
-    sto, sfo, cfo, drift = fit.at(0)
-    track = Track(candidate.sf, bw, sto + centre, sfo, cfo + centre, drift)
+    track = _track(candidate.sf, bw, fit, 0, centre)
     return demodulate(stream, track, search_slots(track.n_chips), candidate.faint)
+
+
+def _track(sf: int, bw: float, fit: PreambleFit, symbol: int, whole: int) -> Track:
+    """From a symbol of the window. Each whole bin puts that a chip later, while the CFO drifts."""
+    sto, sfo, cfo, drift = fit.at(symbol)
+    cfo += whole * (1 + drift / fit.n_chips)
+    return Track(sf, bw, sto + whole, sfo, cfo, drift, fit.removed)
 
 
 def _lock(
@@ -120,12 +146,12 @@ def _lock(
     reading: SfdReading,
     centre: int,
 ) -> Lock:
-    sto, sfo, cfo, drift = fit.at(reading.symbol)
+    sto, sfo, _, _ = fit.at(reading.symbol)
     whole = centre + reading.whole
     seen = round((sto - candidate.first) / (fit.n_chips + sfo)) - 2
     skipped = _preamble_onset(candidate.lead, seen)
     return Lock(
-        Track(candidate.sf, bw, sto + whole, sfo, cfo + whole, drift),
+        _track(candidate.sf, bw, fit, reading.symbol, whole),
         start=_preamble_start(candidate, sto, sfo, seen, skipped) + whole,
         preamble=seen - skipped,
         sync_word=words.by_symbols[reading.sync],

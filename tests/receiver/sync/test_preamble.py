@@ -60,7 +60,9 @@ def test_a_preambles_fit_is_the_best_of_its_grid(lines, bends):
     peaks *= np.minimum(2 / np.abs(peaks), 1)
     line = (3 * np.abs(peaks).sum(axis=0) + grid.line_prior).argmax()
     scores = power((peaks[:, line] * grid.unbend) @ grid.steering) + grid.bend_prior[:, None]
-    expected = line, *divmod(scores.argmax(), 64), scores.max()
+    bend, step = divmod(scores.argmax(), 64)
+    coherence = 8 * (scores.max() - grid.bend_prior[bend]) / np.abs(peaks[:, line]).sum() ** 2
+    expected = line, bend, step, scores.max(), coherence
     assert fit_peaks(patch, grid, 0.5, 2.0, 3.0) == pytest.approx(expected, rel=1e-5)
 
 
