@@ -74,7 +74,7 @@ class Search:
         # All that a quiet channel needs: its lead, a detector's window, and the block after that.
         self._quiet_chips = (_QUIET_LEAD_SYMBOLS + WINDOW + HOP) * self._slowest
         self.stream = History(start, int(self._quiet_chips * SAMPLES_PER_CHIP + _TICKS_ROOM * tick))
-        self.detectors = [Detector(self.stream, sf, start, tick) for sf in channel.sfs]
+        self.detectors = [Detector(self.stream, sf, channel.bw, start, tick) for sf in channel.sfs]
         self.active = ActiveCandidates()
         self.second: SecondSearch | None = None
         self.hurried = False  # while samples would otherwise be lost

@@ -73,7 +73,8 @@ def subtract_chirps(
 ) -> None:
     """Remove from `samples` the multiple of each chirp that fits them best.
 
-    Chirp i runs from edges[i] to edges[i + 1], which may lie outside.
+    Chirp i runs from edges[i] to edges[i + 1], which may lie outside. Its CFO is that in its
+    middle, and drifts as it does from there to the next chirp's.
     """
     require(len(edges) == len(symbols) + 1)
     for chirp in range(len(symbols)):
@@ -82,7 +83,11 @@ def subtract_chirps(
         if len(span):
             elapsed, sign = F32(first - edges[chirp]), F32(-1 if down[chirp] else 1)
             symbol, cfo = F32(symbols[chirp]), F32(cfos[chirp])
-            _subtract_chirp(span, elapsed, symbol, cfo, sign, F32(n_chips), scratch.view(F32))
+            pair = min(chirp, len(cfos) - 2)  # a single chirp is its own pair
+            drift = F32((cfos[pair + 1] - cfos[pair]) * SAMPLES_PER_CHIP * n_chips)
+            drift /= F32(edges[max(pair, 0) + 1] - edges[max(pair, 0)])
+            shape = symbol, cfo - drift / F32(2), drift, sign, F32(n_chips)
+            _subtract_chirp(span, elapsed, *shape, scratch.view(F32))
 
 
 @unchecked
@@ -91,6 +96,7 @@ def _subtract_chirp(
     elapsed: F32,
     symbol: F32,
     cfo: F32,
+    drift: F32,
     sign: F32,
     n_chips: F32,
     scratch: Array1[F32],
@@ -104,7 +110,8 @@ def _subtract_chirp(
         sweep = u * ((F32(0.5) * u + symbol) / n_chips - F32(0.5)) - max(
             u + (symbol - n_chips), F32(0)
         )
-        cosines[n], sines[n] = cosine_and_sine(sign * sweep + u * (cfo / n_chips))
+        carrier = u * (cfo + u * (F32(0.5) * drift / n_chips)) / n_chips
+        cosines[n], sines[n] = cosine_and_sine(sign * sweep + carrier)
     for n in range(count):
         real += samples[n].real * cosines[n] + samples[n].imag * sines[n]
         imag += samples[n].imag * cosines[n] - samples[n].real * sines[n]

@@ -174,7 +174,7 @@ class SearchUnderInterference:
                 self._channel, self._stream, first
             )
         if not self._look:
-            self._look = SecondLook(self._stream, list(self._channel.sfs), first)
+            self._look = SecondLook(self._stream, list(self._channel.sfs), self._channel.bw, first)
         self._look.clip(first, stop)
 
     def _is_accounted_for(self, stretch: _Stretch) -> bool:
