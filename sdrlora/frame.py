@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
-from sdrlora.arrays import Floats, Ints
+from sdrlora.arrays import Floats, Ints, Samples
 
 CrcStatus = Literal["ok", "bad", "none"]
 
@@ -17,8 +17,15 @@ class Trace:
     start_s: Floats  # when each chirp began, from the stream's start
     symbols: Ints  # the value decided for each
     spectra: Floats  # dechirped power over the noise, (chirps, 2^SF)
+    bins: Samples  # the same as complex amplitudes, against the tracked carrier
+    llrs: (
+        Floats  # log P(0)/P(1) for each bit of the Gray code, (chirps, SF); NaN where none is sent
+    )
     phase_turns: Floats  # carrier phase, less that of a steady carrier at cfo_hz
     delay_chips: Floats  # tracked timing, less that of an exact clock
+    samples: Samples  # the channel over those chirps, at the input's scale
+    rate: float  # of those samples
+    samples_start_s: float  # when the first was taken, from the stream's start
 
 
 @dataclass(frozen=True)
@@ -63,6 +70,7 @@ class Frame:
     snr_db: float  # inside the bandwidth
     power_dbfs: float
     cfo_hz: float  # the carrier, from the channel, at the delimiter
+    drift_hz_s: float | None = None  # the carrier's mean; None if the frame is too brief to tell
     preamble: int = 8  # upchirps heard
     implicit: bool = False
     guessed: bool = False  # no header: length and code rate were found by trying the CRC
@@ -118,6 +126,7 @@ class Frame:
             "snr_db": round(self.snr_db, 1),
             "power_dbfs": round(self.power_dbfs, 1),
             "cfo_hz": round(self.cfo_hz, 1),
+            "drift_hz_s": None if self.drift_hz_s is None else round(self.drift_hz_s, 1),
             "duration_s": round(self.duration_s, 6),
             "preamble": self.preamble,
             "implicit": self.implicit,

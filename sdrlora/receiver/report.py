@@ -4,23 +4,20 @@ import math
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-import numpy as np
-
 from sdrlora.arrays import TINY
 from sdrlora.channel import Channel
 from sdrlora.frame import Frame, Trace, reception_id
 from sdrlora.phy.bandwidths import has_twin
-from sdrlora.phy.layout import FIRST_BLOCK_SYMBOLS, SX126X_PADDING
-from sdrlora.receiver.demod.observe import observe
-from sdrlora.receiver.demod.track_errors import update_track
 from sdrlora.receiver.detect.detector import Candidate
 from sdrlora.receiver.detect.ring import WINDOW
 from sdrlora.receiver.framing.reception import Reception
 from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.frontend.intake import Intake
 from sdrlora.receiver.holding import Detection
+from sdrlora.receiver.tracing import trace_of
 
-_TRACE_PASSES = 3  # a strong frame decodes on a rougher track than is worth showing
+# n chirps of T seconds give the drift to about 0.1 / (n^1.5 T^2) Hz/s. This much keeps that to 20.
+_LEAST_FOR_DRIFT = 0.005
 
 
 class Reporter(NamedTuple):
@@ -66,6 +63,7 @@ class Reporter(NamedTuple):
             snr_db=10 * math.log10(reception.snr),
             power_dbfs=power_dbfs,
             cfo_hz=cfo_hz + self.mixed_hz - offset_hz,
+            drift_hz_s=_drift_hz_s(reception, channel),
             preamble=lock.preamble,
             implicit=layout.implicit,
             guessed=guessed,
@@ -87,40 +85,25 @@ class Reporter(NamedTuple):
 
     def _dbfs(self, power: float, chip: float) -> float:
         """As it was in the input, before the intake's gain."""
-        gain = self.intake.levels.gain_at(chip * self.rate / self.channel.bw)
-        return 10 * math.log10(power) - 20 * math.log10(gain)
+        return 10 * math.log10(power) - 20 * math.log10(self._gain_at(chip))
+
+    def _gain_at(self, chip: float) -> float:
+        return self.intake.levels.gain_at(chip * self.rate / self.channel.bw)
 
     def _trace(self, reception: Reception, stream: History) -> Trace:
-        track, first, layout = reception.track.copy(), reception.opening.first, reception.layout
-        symbols = reception.decided.symbols
-        for _ in range(_TRACE_PASSES):
-            track.update()
-            chirps = observe(
-                stream, track, first, first + len(symbols), reception.level, faint=False
-            )
-            track.forget()
-            update_track(track, chirps, reception.decided)
-        (starts, _, expected), peaks = track.place(chirps.slots), chirps.peaks(symbols)
-        left = np.angle(np.where(chirps.slots.down, peaks.conj(), peaks)) / (2 * np.pi)
-        elapsed = (starts - track.sfd) / track.n_chips + 0.5
-        turns = np.unwrap(left, period=1) + expected - chirps.slots.turns - track.cfo * elapsed
-        counts = {
-            "preamble": -first - 2,
-            "sync word": 2,
-            "delimiter": 2,
-            "padding": SX126X_PADDING * layout.padded,
-            "header": FIRST_BLOCK_SYMBOLS * (not layout.implicit),
-            "payload": len(symbols),
-        }
-        parts = [part for part, count in counts.items() for _ in range(count)]
-        return Trace(
-            parts=tuple(parts[: len(symbols)]),
-            start_s=starts / self.channel.bw,
-            symbols=symbols,
-            spectra=chirps.powers / reception.opening.noise,
-            phase_turns=(turns - turns[-first]) * (-1 if self.channel.inverted else 1),
-            delay_chips=starts - track.sfd - chirps.slots.times * track.n_chips,
-        )
+        mistuned_hz = self.mixed_hz - self.channel.offset_from(self.center)
+        gain = self._gain_at(reception.track.sfd)
+        return trace_of(reception, stream, self.channel, gain, mistuned_hz)
+
+
+def _drift_hz_s(reception: Reception, channel: Channel) -> float | None:
+    """The mean over the frame. None if that is too brief to tell, unless the carrier ran away."""
+    track, first, count = reception.track, reception.opening.first, len(reception.decided)
+    symbol_s = track.n_chips / channel.bw
+    if not track.runaway and count**1.5 * symbol_s**2 < _LEAST_FOR_DRIFT:
+        return None
+    (track := track.copy()).update()
+    return track.mean_drift(first, first + count) / symbol_s**2 * (-1 if channel.inverted else 1)
 
 
 def _clock_error(reception: Reception) -> float:

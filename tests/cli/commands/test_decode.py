@@ -51,6 +51,7 @@ def test_the_record_describes_the_frame_that_was_sent():
         "sample": pytest.approx(5000, abs=2),
         "freq_hz": 868.1e6,
         "offset_hz": 0,
+        "drift_hz_s": None,
         "sf": 7,
         "bw": 125e3,
         "cr": "4/5",
