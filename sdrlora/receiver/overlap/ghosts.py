@@ -21,6 +21,7 @@ _SIDELOBE = 0.002  # real transmitters' preambles trail copies of themselves thi
 _OWN_LAG = 0.01  # what fading and phase noise within a chirp leave of the preamble's own peak
 _SAME_PREAMBLE = 4.0  # the start of a long preamble is left in, and two sightings differ by less
 _COMB = 7.0  # times its mean over the 2^SF lags of a slower filter; 1,000 peaks reached 5.2
+_CLIPPED_COMB_SCORE = 30.0  # what clipping leaves of a comb scores up to 28; a frame needs more
 _SYMBOL = 0.4  # a data symbol's peak, which is split between two of the detector's rows
 _SAME_LAG_CHIPS = 1.2  # the main lobe, and the track's error
 # Paths that lie between whole chips leave tails when subtracted, up to this share of the echoes.
@@ -37,7 +38,8 @@ def is_ghost(candidate: Candidate, known: Attempt, in_stream: bool) -> bool:
 
 def is_comb_of(candidate: Candidate, preamble: Candidate) -> bool:
     """A long preamble repeats in every symbol of a slower SF too, whose filter spreads it."""
-    slower = candidate.sf > preamble.sf and not candidate.clipped
+    uncovered = candidate.clipped and candidate.score > _CLIPPED_COMB_SCORE
+    slower = candidate.sf > preamble.sf and not uncovered
     within = preamble.first - (WINDOW << candidate.sf) / 2 < candidate.start < preamble.last
     return slower and within and candidate.level * (1 << candidate.sf) < _COMB * preamble.level
 
