@@ -14,6 +14,7 @@ overlap/        follows many at once, and subtracts each to find those beneath i
 
 Over them, listener.py runs one channel, bank.py those of one bandwidth, and band.py all of
 them, a tick at a time (ticking.py). report.py makes each `Frame`, and tally.py counts the rest.
+tracing.py adds what `trace` asks for.
 repeats.py keeps one report of each transmission, and holding.py says how long to wait for a better.
 thread_pool.py shares long kernel calls among cores.
 

@@ -76,16 +76,14 @@ class Candidate:
 
     def continues(self, other: "Candidate") -> bool:
         """Whether the two are sightings of one preamble."""
-        n_chips, lag = 1 << self.sf, self.lag_from(other)
-        unsure = SLANT_CHIPS / n_chips if self.slope or other.slope else 0.0
-        slip = abs(self.start - other.start) * (_MOST_SFO + unsure)
-        slip += abs(self.slope - other.slope) * WINDOW / 2  # lines that cross share some peaks
-        apart = max(self.first - other.last, other.first - self.last)
-        return (
-            self.sf == other.sf
-            and abs(lag) < SAME_LAG_CHIPS + slip
-            and apart < _NEAR_SYMBOLS * n_chips
-        )
+        n_chips, apart = 1 << self.sf, max(self.first - other.last, other.first - self.last)
+        if self.sf != other.sf or apart >= _NEAR_SYMBOLS * n_chips:
+            return False
+        between = abs(self.start - other.start)
+        slip = between * _MOST_SFO
+        if self.slope or other.slope:  # a slant is rough, and lines that cross share some peaks
+            slip += between / n_chips * SLANT_CHIPS + abs(self.slope - other.slope) * WINDOW / 2
+        return abs(self.lag_from(other)) < SAME_LAG_CHIPS + slip
 
 
 class Detector:
