@@ -73,6 +73,7 @@ def test_an_absent_radio_stops_no_other_and_is_waited_for(rtlsdr, air, tmp_path)
         metrics = get("metrics")
         process.terminate()
         assert process.wait() == 0
+        assert process.stderr.read().count("ham: listening on 433.775 MHz") == 1
     assert b'sdrlora_frames_total{crc="ok",radio="mesh"} 0.0' in metrics
     assert b'sdrlora_last_frame_age_seconds{radio="ham"}' in metrics
     if not shutil.which("promtool"):
@@ -115,6 +116,10 @@ def test_radios_count_together_and_each_records_to_its_own_file(tmp_path):
     [
         (TWO + "web = 8080", "", ["web is the station's", "above"]),
         (TWO + "gian = 3", "", ["'gian'", "gain?"]),
+        (TWO.replace("[radio]", "[radios]"), "", ["no table 'radios'", "[[radio]]"]),
+        ('device = "replay:x"\n[preset.eu868]\nsf = 7', "", ["no table 'preset'"]),
+        ('device = "replay:x"\ngateway-id = 0x0016c001ff10a235', "", ["gateway-id", "quotes"]),
+        ('device = "replay:x"\ndb = "C:\\temp\\new.db"', "", ["db", "single quotes"]),
         (TWO + 'ppm = "x"', "", ["hill.toml's ppm"]),
         (TWO.replace("roof", "00000001"), "", ["two radios are rtlsdr:00000001"]),
         (TWO.replace('"ham"', '"mesh"'), "", ["two radios are mesh"]),
@@ -126,6 +131,12 @@ def test_radios_count_together_and_each_records_to_its_own_file(tmp_path):
 )
 def test_a_mistake_gets_one_line_before_any_radio_is_touched(tmp_path, text, flags, words):
     assert sdrlora("rx", "--config", config(tmp_path, text), *flags.split()).refused(2, *words)
+
+
+@pytest.mark.parametrize("command", ["tx", "scan"])
+def test_a_command_of_one_radio_says_why_a_stations_file_will_not_do(tmp_path, command):
+    path = config(tmp_path, 'clips = "c"\n' + TWO.replace("rtlsdr:", "replay:"))
+    assert sdrlora(command, "--config", path).refused(2, "several radios")
 
 
 def test_flags_override_every_radio(tmp_path):

@@ -18,7 +18,7 @@ from sdrlora.cli.wiring.clips import clips_from
 from sdrlora.cli.wiring.outputs import Page, open_sinks, page_from, payload_reader
 from sdrlora.cli.wiring.radio import say_losses
 from sdrlora.pipeline.junction import Junction
-from sdrlora.pipeline.pipeline import Pipeline, Sink, Tap
+from sdrlora.pipeline.pipeline import Blocks, Pipeline, Sink, Tap
 from sdrlora.radios.driver import RadioError
 from sdrlora.radios.stream import Stream
 from sdrlora.station.health import Health, RadioHealth
@@ -71,9 +71,12 @@ class Station:
         summary = Summary(
             replayed or stream, receiver, label, None if replayed else radio.settings.ppm
         )
-        if stream.live and radio.trouble is None:
-            say(f"{label}: " * bool(label) + describe(stream))
         taps: list[Tap] = [self.junction.tap, until_stopped(stream, self.stop), summary.watch]
+        listening = f"{label}: " * bool(label) + describe(stream)
+        if radio.trouble:  # it may open again and again, and never send a sample
+            taps.append(partial(_saying_at_first, listening))
+        elif stream.live:
+            say(listening)
         taps += partial(recorder.watch, stream), partial(health.watch, stream), self.status.watch
         taps.append(self.page.tap(receiver, replayed, name))
         sinks: list[Sink] = [recorder.annotate, summary.count, health.count]
@@ -92,6 +95,13 @@ class Station:
             say_losses(stream)
             summary.close()
             self.page.conclude(summary.hints, name)
+
+
+def _saying_at_first(line: str, blocks: Blocks) -> Blocks:
+    for number, block in enumerate(blocks):
+        if not number:
+            say(line)
+        yield block
 
 
 @contextmanager
