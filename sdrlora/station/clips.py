@@ -30,10 +30,12 @@ from sdrlora.recordings.sample_types import CS16
 from sdrlora.recordings.sigmf import entries
 from sdrlora.recordings.sigmf.dataset import SIGNAL
 from sdrlora.source import Source
+from sdrlora.station.disk import room_at
 from sdrlora.text import counted
 
 MAX_HELD_SAMPLES = 1 << 25  # for each radio: 256 MB, or 14 s at 2.4 MS/s
-_MOST_WAITING = 4  # frames, whose wide samples wait to be cut down
+_MOST_WAITING = 1 << 25  # wide samples that wait to be cut down, besides the latest frame's
+_RESERVES = 2  # of the disk, so that clips stop well before the store must
 _BEFORE_SYMBOLS, _AFTER_SYMBOLS = 12, 4  # a weak frame's first chirps may have gone uncounted
 _FLAT = 0.8  # of a clip's band; beyond, the filter falls to nothing
 _LATE_S = 2.0  # how long after its end a frame comes out, at most, unless another overlaps it
@@ -54,7 +56,7 @@ class Clips:
             if ending in (META, DATA) and _OURS.fullmatch(name):
                 self._sizes[name] = self._sizes.get(name, 0) + facts.st_size
         self._bytes, self._missed = sum(self._sizes.values()), dict[str, int]()
-        self._room = threading.Semaphore(_MOST_WAITING)
+        self._waiting, self._written = 0, threading.Condition()
         self._writer = ThreadPoolExecutor(1, "clips")
 
     def of(self, source: Source, channels: Iterable[Channel]) -> tuple[Tap, Sink]:
@@ -79,13 +81,18 @@ class Clips:
         return hold, keep
 
     def _keep(self, frame: Frame, rate: float, read: Callable[[int, int], Samples]) -> None:
-        if not self._room.acquire(blocking=not self._live):
-            self._miss("the disk or the processor did not keep up")
-            return
         symbol = (1 << frame.sf) * rate / frame.bw
         first = max(0, frame.sample - round(_BEFORE_SYMBOLS * symbol))
         count = round(frame.end_s * rate + _AFTER_SYMBOLS * symbol) - first
-        self._writer.submit(self._write, frame, rate, first, read(first, count))
+        patience_s = 0 if self._live else None
+        with self._written:
+            if not self._written.wait_for(lambda: self._waiting < _MOST_WAITING, patience_s):
+                self._miss("the disk or the processor did not keep up")
+                return
+        wide = read(first, count)
+        with self._written:
+            self._waiting += len(wide)
+        self._writer.submit(self._write, frame, rate, first, wide)
 
     def _write(self, frame: Frame, rate: float, first: int, wide: Samples) -> None:
         when = frame.timestamp and f"{frame.timestamp:%Y%m%dT%H%M%S.%f}"[:-3] + "Z"
@@ -98,8 +105,12 @@ class Clips:
             self._save(name, {DATA: data, META: json.dumps(metadata, indent=2).encode()})
         except OSError as error:
             self._miss(error.strerror or str(error))
+        except MemoryError:
+            self._miss("there was not enough memory")
         finally:
-            self._room.release()
+            with self._written:
+                self._waiting -= len(wide)
+                self._written.notify_all()
 
     def _save(self, name: str, files: dict[str, bytes]) -> None:
         if (size := sum(map(len, files.values()))) > self._limit:
@@ -109,6 +120,8 @@ class Clips:
         while self._bytes > self._limit:
             self._delete(next(iter(self._sizes)))
         try:
+            if room_at(self._folder, _RESERVES) < size:
+                raise OSError("the disk is nearly full; make room, or lower `clips_limit`")
             for ending, data in files.items():
                 (self._folder / f"{name}{ending}").write_bytes(data)
         except OSError:

@@ -1,14 +1,18 @@
 """Clips, and names with a date in them."""
 
+import shutil
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import sigmf
 
 from sdrlora import decode, modulate, open_outputs
+from sdrlora.cli.commands import rx
+from sdrlora.cli.commands.rx.record import Recorder
 from sdrlora.outputs import rolling
 from tests.commands import sdrlora
 
@@ -76,6 +80,23 @@ def test_jobs_make_the_same_clips(tmp_path):
     assert one == two and len(one) == 8
 
 
+def test_frames_that_end_together_on_a_radio_each_have_a_clip(tmp_path):
+    offsets = range(-700_000, 800_000, 200_000)
+    samples = sum(modulate(b"%d" % n, rate=2e6, offset=at) for n, at in enumerate(offsets))
+    np.pad(samples / 8, 50_000).tofile(path := tmp_path / "a.cf32")
+    radio = "--device", f"replay:{path}", "--realtime", "--rate", "2M", "--sf", 7
+    sdrlora("rx", *radio, f"--offset={','.join(map(str, offsets))}", "--clips", tmp_path / "clips")
+    heard = sdrlora("decode", tmp_path / "clips", "--json").payloads
+    assert sorted(heard) == [b"%d" % n for n in range(8)]
+
+
+def test_clips_leave_the_last_of_the_disk_to_the_store(tmp_path, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(total=32e9, free=300e6))
+    result = sdrlora("decode", HELLO, "--clips", tmp_path / "clips", "--db", tmp_path / "a.db")
+    assert "4 frames in all have no clip" in result.err and not any((tmp_path / "clips").iterdir())
+    assert "4 frames" in sdrlora("report", tmp_path / "a.db").out
+
+
 def clock(monkeypatch, now):
     monkeypatch.setattr(rolling, "datetime", type("Clock", (), {"now": lambda _: now()}))
 
@@ -103,3 +124,12 @@ def test_a_recording_rolls_over_without_losing_a_sample_and_survives_a_restart(
     first, second, whole = (sigmf.fromfile(tmp_path / name) for name in ("00", "01", "01-2"))
     assert np.array_equal(np.concatenate([first[:], second[:]]), whole[:])
     assert [len(part.get_annotations()) for part in (first, second, whole)] == [2, 2, 4]
+
+
+def test_files_that_roll_over_quickly_are_closed_in_turn(tmp_path, monkeypatch):
+    seconds, stream = count(), SimpleNamespace(rate=1e3, center=None, start=None, recording=None)
+    clock(monkeypatch, lambda: datetime.fromtimestamp(next(seconds), UTC))
+    with Recorder(rx.Settings(), str(tmp_path / "%H%M%S.cf32")) as recorder:
+        blocks = recorder.watch(stream, [np.ones(1000, np.complex64)] * 100)
+        assert max(len(recorder._files) for _ in blocks) == 31
+    assert [path.stat().st_size for path in tmp_path.iterdir()] == [8000] * 100

@@ -21,7 +21,7 @@ from sdrlora.recordings import Recording, RecordingWriter, create_recording
 from sdrlora.recordings.errors import failing_to
 from sdrlora.source import Gap, sample_count
 
-_LATE_S = 30.0  # the last file stays open so long, for the frames that began in it
+_LATE_S = 30.0  # a file stays open so long after its end, for the frames that began in it
 
 
 class Recorder:
@@ -45,10 +45,11 @@ class Recorder:
             if self._pattern is not None and not self.failed:
                 with self._surviving():
                     self.begin(stream)
-                    first, writer = self._files[-1]
+                    _, writer = self._files[-1]
                     writer.skip(block.samples) if isinstance(block, Gap) else writer.write(block)
                     self._at += sample_count(block)
-                    if len(self._files) > 1 and self._at - first > _LATE_S * stream.rate:
+                    settled = self._at - _LATE_S * stream.rate
+                    while len(self._files) > 1 and self._files[1][0] < settled:
                         self._files.pop(0)[1].close()
             yield block
 
