@@ -46,6 +46,7 @@ class Destination:
     name: str  # for messages, so with no credentials
     patience_s = 10.0  # how long the frames of a recording wait for it to take one
     hold_s = 0.0  # how long each frame stays in the queue, at least
+    urgent = True  # if not, frames wait for the next turn, which spares a wake-up for each
     waits_out_trouble = True  # if not, frames are dropped while it is away, never sent late
     health: Mapping[str, Any] | None = None  # the station's latest, replaced every few seconds
 
@@ -94,7 +95,8 @@ class Outbox:
                 self._moved_at = time.monotonic() + self.destination.hold_s
             if self._wait(lambda: len(self._queue) < CAPACITY, patience_s):
                 self._queue.append((time.monotonic() + self.destination.hold_s, parcel))
-                self._changed.notify_all()
+                if self.destination.urgent:
+                    self._changed.notify_all()
                 return
         if not self.dropped:
             self._notify(f"{self.destination.name}: its queue is full, so frames are being dropped")

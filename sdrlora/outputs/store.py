@@ -2,7 +2,6 @@
 
 import errno
 import math
-import shutil
 import sqlite3
 import time
 from datetime import timedelta
@@ -10,13 +9,13 @@ from pathlib import Path
 
 from sdrlora.outputs.outbox import Destination, LastingError, Origin, Parcel
 from sdrlora.station.database import open_to_write, share_side_files
+from sdrlora.station.disk import room_at
 from sdrlora.station.store import Store
 
-GATHER_S = 0.6  # with the 0.2 s between calls of `tend`, this leaves 0.2 s of a second to write
+GATHER_S = 0.5  # three turns of the outbox after one in its queue, so 0.2 s is left to write
 _MOST_GATHERED = 1000
 _IDLE_S = 2.0  # between looks at the file and the health, when no frame comes
 _CHORES_S = 60.0  # between rows of health, and between searches for what is too old
-RESERVE_BYTES, _RESERVE_SHARE = 200_000_000, 0.1  # the less of these is left free on the disk
 
 
 class Database(Destination):
@@ -24,6 +23,7 @@ class Database(Destination):
 
     def __init__(self, name: str, path: Path, keep: timedelta | None, origin: Origin) -> None:
         self.name, self._path, self._keep, self._origin = name, path, keep, origin
+        self.urgent = origin == "file"
         self._store = Store(open_to_write(path))
         self._file = path.stat().st_ino
         self._gathered: list[str] = []
@@ -97,10 +97,9 @@ class Database(Destination):
             self._forget_due = time.monotonic() + _CHORES_S
 
     def _require_room(self) -> None:
-        disk = shutil.disk_usage(self._path)
         query = "SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size"
         (reusable,) = self._store.db.execute(query).fetchone()
-        if disk.free + reusable < min(RESERVE_BYTES, disk.total * _RESERVE_SHARE):
+        if room_at(self._path) + reusable < 0:
             cause = "the disk is nearly full, so storing has stopped; make room, or shorten `keep`"
             raise OSError(errno.ENOSPC, cause)
 

@@ -6,12 +6,14 @@ Only SQLite ever opens the file. Closing any other descriptor of it would releas
 import os
 import sqlite3
 import stat
+import time
 from contextlib import closing, suppress
 from pathlib import Path
 
 from sdrlora.errors import SdrLoraError
 from sdrlora.station import schema
 
+_CREATING_S = 0.5
 _WAL_BYTES = 1 << 23  # what the write-ahead log shrinks to, after a slow reader has let it grow
 
 
@@ -61,11 +63,22 @@ def open_to_read(path: Path) -> sqlite3.Connection:
 
 
 def open_to_write(path: Path, *, durable: bool = True) -> sqlite3.Connection:
+    """Another program may be creating it just now, and SQLite does not wait for all of that."""
+    deadline = time.monotonic() + _CREATING_S
+    while time.monotonic() < deadline:
+        with suppress(SdrLoraError):
+            return _writable(path, durable)
+        time.sleep(0.02)
+    return _writable(path, durable)
+
+
+def _writable(path: Path, durable: bool) -> sqlite3.Connection:
     is_new = not holds_store(path)
     if not path.exists():
         path.touch(0o600)
     if not os.access(path, os.W_OK):
         raise SdrLoraError(f"{path} is read-only; make it writable, or give another name")
+    db = None
     try:
         db = _connect(path, "mode=rw")
         db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
@@ -75,6 +88,8 @@ def open_to_write(path: Path, *, durable: bool = True) -> sqlite3.Connection:
         db.execute(f"PRAGMA journal_size_limit = {_WAL_BYTES}")
         db.execute("SELECT * FROM bounds").fetchall()  # makes the side files
     except sqlite3.Error as error:
+        if db:
+            db.close()
         raise SdrLoraError(f"{path} cannot be written: {error}") from None
     share_side_files(path)
     return db

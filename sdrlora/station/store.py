@@ -16,6 +16,7 @@ from sdrlora.station.texts import Text, Texts
 
 _FORGOTTEN_AT_ONCE = 2000  # frames, so that new ones never wait long
 _REORDERED_S = 1.0  # how far a recording's frames may come out of turn
+_NOTHING = Observation(None, "unknown")
 _HEALTH = (
     *("present", "center_hz", "rate", "noise_floor_dbfs", "clipping", "lost_samples", "load"),
     *("last_sample_age_s", "last_frame_age_s"),
@@ -106,12 +107,12 @@ class Store:
         earlier = self.db.execute("SELECT * FROM frames WHERE id = ?", [row["id"]]).fetchone()
         if row["unix_time"] is None:
             row["unix_time"] = earlier["unix_time"] if earlier else self._place(record)
-        counted = earlier is not None and earlier["crc"] != "bad"
+        known = observe(json.loads(earlier["record"])) if earlier else _NOTHING
         at = row["unix_time"]
         node = self._hear(
-            seen, Reception(row["id"], at, at, row["timestamp"], row["snr_db"], counted)
+            seen, known, Reception(row["id"], at, at, row["timestamp"], row["snr_db"])
         )
-        if not (earlier and earlier["kind"] == seen.kind):
+        if not known.links:
             self._add_links(seen, at)
         if earlier:
             row |= {name: earlier[name] for name in ("number", "busy_s", "overlapped")}
@@ -138,16 +139,18 @@ class Store:
         )
         return float(self._origin + start_s)
 
-    def _hear(self, seen: Observation, reception: Reception) -> str | None:
-        """Returns the key of the frame's author."""
-        node, former_key = self._nodes.hear(seen, reception) or (None, None)
+    def _hear(self, seen: Observation, known: Observation, reception: Reception) -> str | None:
+        """Returns the key of the frame's author. What was `known` of it does not count again."""
+        of_node = reception._replace(counted=bool(known.id or known.alias))
+        of_text = reception._replace(counted=known.text is not None)
+        node, former_key = self._nodes.hear(seen, of_node) or (None, None)
         if node and former_key:
             self.db.execute("DELETE FROM nodes WHERE key = ?", [former_key])
             for table in ("frames", "texts"):
                 self.db.execute(
                     f"UPDATE {table} SET node = ? WHERE node = ?", [node.key, former_key]
                 )
-        if text := self._texts.hear(seen, reception, node, self._nodes):
+        if text := self._texts.hear(seen, of_text, node, self._nodes):
             self._insert("REPLACE INTO texts", vars(text))
         return node.key if node and seen.from_node else None
 

@@ -7,15 +7,18 @@ import signal
 import sqlite3
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
 import pytest
 
 import sdrlora
-from sdrlora.outputs import store
+from sdrlora.outputs import outbox, store
 from sdrlora.outputs.lines import json_line
 from sdrlora.outputs.outbox import Parcel
 from sdrlora.station import schema
@@ -134,6 +137,31 @@ def test_a_mended_frame_replaces_the_damaged_one_in_every_sum(db):
         assert '"number": 2, "damaged_so_far": 0' in extra
 
 
+def test_frames_that_are_read_again_with_more_keys_count_as_if_read_once(db):
+    key = bytes(range(16))
+    keyed = hearing(keys=f"meshtastic key={key.hex()}")
+    packets = [text(ALICE, "private", key=key, hops=hops) for hops in (2, 1, 0)]
+    unread, sealed, opened = (
+        [read(packet, at_s, id=f"{at_s:016x}") for at_s, packet in enumerate(packets)]
+        for read in (hear, hear, keyed)
+    )
+    write([replace(frame, message=None) for frame in unread] + sealed + opened + opened, db=db)
+    assert query(db, "SELECT frames, hops FROM nodes") == [(3, 0)]
+    assert query(db, "SELECT copies, hops FROM texts") == [(3, 0)]
+
+
+def test_several_programs_may_create_and_fill_one_store_at_once(tmp_path):
+    def fill(path, number):
+        start.wait(PATIENCE_S)
+        write([hear(text(ALICE, str(number)), number)], db=path)
+
+    start = threading.Barrier(4)
+    for path in (tmp_path / f"{number}.db" for number in range(10)):
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(fill, [path] * 4, range(4)))
+        assert query(path, "SELECT frames FROM nodes") == [(4,)]
+
+
 def test_writes_are_gathered_for_less_than_a_second(db, monkeypatch):
     clock = SimpleNamespace(monotonic=lambda: now_s)
     monkeypatch.setattr(store, "time", clock)
@@ -145,6 +173,16 @@ def test_writes_are_gathered_for_less_than_a_second(db, monkeypatch):
             counts.append((stored(db), database.unconfirmed))
         assert counts == [(0, 1), (0, 2), (0, 3), (3, 1)]
         assert database._store.db.execute("PRAGMA synchronous").fetchone()[0] == 2  # FULL
+
+
+def test_a_radios_frames_wait_for_the_stores_turn_and_wake_no_thread(db, monkeypatch):
+    monkeypatch.setattr(outbox, "_RETRY_S", PATIENCE_S)
+    box = outbox.Outbox(store.Database("db", db, None, "radio"), print)
+    until(lambda: box._changed._waiters)
+    box.put(parcel(hear(text(ALICE, "hi"))))
+    with box._changed:
+        assert len(box._changed._waiters) == len(box._queue) == 1
+    box.close(0)
 
 
 def test_it_is_its_owners_alone_until_the_user_shares_it(db):
