@@ -25,6 +25,7 @@ _SQLITE, _GZIP = b"SQLite format 3\0", b"\x1f\x8b"
 _LINES_AT_ONCE = 10_000
 _LONGEST_LINE = 1 << 16  # characters; a record has a few thousand
 _LINES_TRIED = 100  # before a file with no record so far is given up
+_NO_RECORD = ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError
 
 
 @contextmanager
@@ -44,7 +45,13 @@ def as_stores(files: Sequence[str]) -> Iterator[list[Path]]:
         with closing(open_to_write(merged, durable=False)) as db, reading(stores) as known:
             for path in others:
                 lines = _stored_lines(path) if path in copies else _lines(path)
-                _take(db, path, lines, known)
+                try:
+                    _take(db, path, lines, known)
+                except sqlite3.OperationalError as error:
+                    raise SdrLoraError(
+                        f"{path} cannot be read into {folder}: {error}; "
+                        "set TMPDIR to a folder with room"
+                    ) from None
         yield [*stores, merged]
 
 
@@ -103,7 +110,7 @@ def _take(db: sqlite3.Connection, path: Path, lines: Iterable[str], known: Archi
                     if not _holds(known, id_of(record)):
                         store.add(line, record)
                     taken += 1
-                except (ValueError, LookupError, TypeError, AttributeError, OverflowError):
+                except _NO_RECORD:
                     unread += 1
         if not taken:
             raise SdrLoraError(

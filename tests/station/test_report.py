@@ -10,6 +10,8 @@ from dataclasses import replace
 
 import pytest
 
+from sdrlora.station import logs
+from sdrlora.station.database import open_to_write
 from tests.commands import sdrlora
 from tests.station.rig import (
     ALICE,
@@ -214,3 +216,20 @@ def test_text_off_the_air_cannot_act_on_the_terminal(db):
     write([named, replace(named, id="other")], db=db)
     shown = sdrlora("report", db).out
     assert "\x1b" not in shown and "\\x1b[2J'); DROP" in shown and "2 had no date" in shown
+
+
+def test_a_log_too_large_for_the_temporary_folder_is_named_with_the_way_out(tmp_path, monkeypatch):
+    def cramped(path, **options):
+        db = open_to_write(path, **options)
+        db.execute("PRAGMA max_page_count = 1")  # no more than it has
+        return db
+
+    hear = hearing()
+    write([hear(text(ALICE, "hi"), at_s) for at_s in range(20)], log=tmp_path / "a.jsonl")
+    monkeypatch.setattr(logs, "open_to_write", cramped)
+    assert sdrlora("report", tmp_path / "a.jsonl").refused(1, "a.jsonl", "full", "TMPDIR")
+
+
+def test_a_file_of_brackets_is_no_log(tmp_path):
+    (path := tmp_path / "a.json").write_text("[" * 50_000)
+    assert sdrlora("report", path).refused(1, "neither a store nor a JSON log")
