@@ -27,7 +27,7 @@ class Database(Destination):
         self._store = Store(open_to_write(path))
         self._file = path.stat().st_ino
         self._gathered: list[str] = []
-        self._write_due = self._health_due = self._forget_due = -math.inf
+        self._write_due = self._health_due = self._forget_due = self._share_due = -math.inf
         self._present: list[bool] = []  # each radio, as last stored
 
     @property
@@ -57,7 +57,9 @@ class Database(Destination):
         self._write_due = -math.inf  # after a failure, the next call tries again
         if not self._path.exists() or self._path.stat().st_ino != self._file:
             raise LastingError("the file has been moved or deleted; put it back, or restart")
-        share_side_files(self._path)
+        if time.monotonic() >= self._share_due:
+            share_side_files(self._path)
+            self._share_due = time.monotonic() + _IDLE_S
         try:
             self._forget()  # first, since it may make room
             self._add()
@@ -97,9 +99,11 @@ class Database(Destination):
             self._forget_due = time.monotonic() + _CHORES_S
 
     def _require_room(self) -> None:
+        if (room := room_at(self._path)) >= 0:
+            return
         query = "SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size"
         (reusable,) = self._store.db.execute(query).fetchone()
-        if room_at(self._path) + reusable < 0:
+        if room + reusable < 0:
             cause = "the disk is nearly full, so storing has stopped; make room, or shorten `keep`"
             raise OSError(errno.ENOSPC, cause)
 
