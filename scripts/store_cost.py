@@ -32,9 +32,9 @@ import sdrlora
 from sdrlora.outputs.lines import json_line
 from sdrlora.protocols.selection import Selection
 from sdrlora.settings.signal import Receiving
-from sdrlora.station.database import open_to_write
-from sdrlora.station.observation import timestamp_of
-from sdrlora.station.store import Store
+from sdrlora.station.heard.observation import timestamp_of
+from sdrlora.station.store.database import open_to_write
+from sdrlora.station.store.writer import Store
 
 COMMAND = [sys.executable, "-m", "sdrlora"]
 HELLO = Path(__file__).parents[1] / "captures" / "hello.sigmf-meta"

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from sdrlora.frame import Frame
-from sdrlora.station.observation import observe
+from sdrlora.station.heard.observation import observe
 
 
 class Sender(NamedTuple):

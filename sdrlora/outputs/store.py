@@ -8,9 +8,9 @@ from datetime import timedelta
 from pathlib import Path
 
 from sdrlora.outputs.outbox import Destination, LastingError, Origin, Parcel
-from sdrlora.station.database import open_to_write, share_side_files
 from sdrlora.station.disk import room_at
-from sdrlora.station.store import Store
+from sdrlora.station.store.database import open_to_write, share_side_files
+from sdrlora.station.store.writer import Store
 
 GATHER_S = 0.5  # three turns of the outbox after one in its queue, so 0.2 s is left to write
 _MOST_GATHERED = 1000

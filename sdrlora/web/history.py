@@ -8,12 +8,12 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from sdrlora.station import schema
-from sdrlora.station.archive import Archive, reading
-from sdrlora.station.database import holds_store
-from sdrlora.station.nodes import FACTS
-from sdrlora.station.report import MAX_NODES, report_of
-from sdrlora.station.store import Store
+from sdrlora.station.heard.nodes import FACTS
+from sdrlora.station.report.figures import MAX_NODES, report_of
+from sdrlora.station.store import schema
+from sdrlora.station.store.archive import Archive, reading
+from sdrlora.station.store.database import holds_store
+from sdrlora.station.store.writer import Store
 from sdrlora.web.board import Board, Entry
 
 RANGES_S = {"live": math.inf, "day": 86400.0, "week": 7 * 86400.0, "all": math.inf}

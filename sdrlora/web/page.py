@@ -15,9 +15,9 @@ from sdrlora.outputs.lines import json_line
 from sdrlora.pipeline.pipeline import frames_from
 from sdrlora.protocols.message import payload_text
 from sdrlora.source import Gap
-from sdrlora.station.archive import reading
-from sdrlora.station.database import holds_store
 from sdrlora.station.health import Health
+from sdrlora.station.store.archive import reading
+from sdrlora.station.store.database import holds_store
 from sdrlora.web.access import Access
 from sdrlora.web.band.clips import Clips
 from sdrlora.web.band.watcher import Finder, Watcher

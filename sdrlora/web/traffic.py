@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from sdrlora.protocols.keys import Keys
 from sdrlora.protocols.message import Parser, payload_text
-from sdrlora.station.archive import Archive
-from sdrlora.station.nodes import Node, Nodes
-from sdrlora.station.observation import Reception, Record, network_of, observe, unix_time_of
-from sdrlora.station.schema import CHANNELS
-from sdrlora.station.texts import Text, Texts
+from sdrlora.station.heard.nodes import Node, Nodes
+from sdrlora.station.heard.observation import Reception, Record, network_of, observe, unix_time_of
+from sdrlora.station.heard.texts import Text, Texts
+from sdrlora.station.store.archive import Archive
+from sdrlora.station.store.schema import CHANNELS
 from sdrlora.text import printable
 from sdrlora.web.board import LIMITS, Board
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdrlora.station.observation import TextMessage, observe
+from sdrlora.station.heard.observation import TextMessage, observe
 from tests.protocols.reading import holds, reading
 
 aprslib = pytest.importorskip("aprslib", reason="install aprslib")

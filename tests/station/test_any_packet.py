@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from sdrlora.cli.commands.report.tables import lines_of
 from sdrlora.outputs.lines import json_line
 from sdrlora.protocols import SYNC_WORDS
-from sdrlora.station.archive import Archive
-from sdrlora.station.database import open_to_write
-from sdrlora.station.report import report_of
-from sdrlora.station.store import Store
+from sdrlora.station.report.figures import report_of
+from sdrlora.station.store.archive import Archive
+from sdrlora.station.store.database import open_to_write
+from sdrlora.station.store.writer import Store
 from tests.protocols.test_any_bytes import KEYS, WELL_FORMED
 from tests.station.rig import hearing
 

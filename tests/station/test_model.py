@@ -7,8 +7,8 @@ import pytest
 
 import sdrlora
 from sdrlora.outputs.lines import json_line
-from sdrlora.station.database import open_to_write
-from sdrlora.station.store import Store
+from sdrlora.station.store.database import open_to_write
+from sdrlora.station.store.writer import Store
 from tests.protocols import test_meshcore as meshcore
 from tests.protocols.lorawan import device as lorawan
 from tests.station.rig import ALICE, BOB, HOUR, aprs, damaged, hearing, position, text, user

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import pytest
 
-from sdrlora.station import logs
-from sdrlora.station.database import open_to_write
+from sdrlora.station.store import logs
+from sdrlora.station.store.database import open_to_write
 from tests.commands import sdrlora
 from tests.station.rig import (
     ALICE,

@@ -21,7 +21,7 @@ import sdrlora
 from sdrlora.outputs import outbox, store
 from sdrlora.outputs.lines import json_line
 from sdrlora.outputs.outbox import Parcel
-from sdrlora.station import schema
+from sdrlora.station.store import schema
 from tests import commands
 from tests.station.rig import ALICE, BOB, DAY, damaged, hearing, query, text, user, write
 from tests.web.rig import HELLO, PATIENCE_S, ROOT, events, get, opened, status
@@ -243,7 +243,7 @@ def test_a_time_to_keep_needs_a_clear_unit(db, keep):
 
 
 def test_what_is_older_than_keep_is_forgotten_in_every_table(db, monkeypatch):
-    monkeypatch.setattr("sdrlora.station.store._FORGOTTEN_AT_ONCE", 2)
+    monkeypatch.setattr("sdrlora.station.store.writer._FORGOTTEN_AT_ONCE", 2)
     old = [hear(text(ALICE, str(n)), n) for n in range(5)]
     write([*old, hear(text(BOB, "new"), 40 * DAY)], db=db)
     with closing(store.Database("db", db, timedelta(days=30), "file")) as database:

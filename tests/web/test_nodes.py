@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import sdrlora
 from sdrlora.cli.commands.report.tables import lines_of
 from sdrlora.protocols import SYNC_WORDS
-from sdrlora.station.nodes import MAX_SNRS, MAX_TRACK
+from sdrlora.station.heard.nodes import MAX_SNRS, MAX_TRACK
 from sdrlora.web import board
 from sdrlora.web.page import LivePage
 from tests.outputs.rig import frame

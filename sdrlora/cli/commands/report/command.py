@@ -9,9 +9,9 @@ from sdrlora.cli.terminal.console import print_line
 from sdrlora.cli.terminal.stopping import Stop, interrupted_once
 from sdrlora.settings.model import Model, operand, setting, switch
 from sdrlora.settings.periods import moment_or_ago
-from sdrlora.station.archive import reading
-from sdrlora.station.logs import as_stores
-from sdrlora.station.report import report_of
+from sdrlora.station.report.figures import report_of
+from sdrlora.station.store.archive import reading
+from sdrlora.station.store.logs import as_stores
 
 
 class Settings(Model):

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from sdrlora.station.observation import UNKNOWN_RELAY
-from sdrlora.station.report import Json
+from sdrlora.station.heard.observation import UNKNOWN_RELAY
+from sdrlora.station.report.figures import Json
 from sdrlora.text import abridged, counted, printable
 from sdrlora.units import format_hz
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from sdrlora.station.nodes import Node, Nodes
-from sdrlora.station.observation import Observation, Reception, fewest
+from sdrlora.station.heard.nodes import Node, Nodes
+from sdrlora.station.heard.observation import Observation, Reception, fewest
 
 
 @dataclass

@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from sdrlora.errors import SdrLoraError
-from sdrlora.station.database import open_to_read
-from sdrlora.station.nodes import Node
-from sdrlora.station.observation import Observation
-from sdrlora.station.schema import HOUR_S, Sums
-from sdrlora.station.store import node_of
-from sdrlora.station.texts import Text
+from sdrlora.station.heard.nodes import Node
+from sdrlora.station.heard.observation import Observation
+from sdrlora.station.heard.texts import Text
+from sdrlora.station.store.database import open_to_read
+from sdrlora.station.store.schema import HOUR_S, Sums
+from sdrlora.station.store.writer import node_of
 
 Totals = dict[tuple[Any, ...], dict[str, float]]
 

@@ -11,7 +11,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from sdrlora.errors import SdrLoraError
-from sdrlora.station import schema
+from sdrlora.station.store import schema
 
 _CREATING_S = 0.5
 _WAL_BYTES = 1 << 23  # what the write-ahead log shrinks to, after a slow reader has let it grow

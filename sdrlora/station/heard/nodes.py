@@ -8,7 +8,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple, Self
 from zlib import crc32
 
-from sdrlora.station.observation import Observation, Reception, fewest
+from sdrlora.station.heard.observation import Observation, Reception, fewest
 
 MAX_SNRS, MAX_TRACK = 48, 64  # points for each node
 _MAX_PACKETS = 16  # of a node's latest, whose copies are recognised

@@ -9,10 +9,10 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from sdrlora.station.nodes import Node, Nodes
-from sdrlora.station.observation import Observation, Reception, Record, observe, unix_time_of
-from sdrlora.station.schema import HOUR_S
-from sdrlora.station.texts import Text, Texts
+from sdrlora.station.heard.nodes import Node, Nodes
+from sdrlora.station.heard.observation import Observation, Reception, Record, observe, unix_time_of
+from sdrlora.station.heard.texts import Text, Texts
+from sdrlora.station.store.schema import HOUR_S
 
 _FORGOTTEN_AT_ONCE = 2000  # frames, so that new ones never wait long
 _REORDERED_S = 1.0  # how far a recording's frames may come out of turn

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from sdrlora.protocols import SYNC_WORDS
 from sdrlora.protocols.aprs.messages import read_message
 from sdrlora.protocols.message import Fields
-from sdrlora.station.links import EVERYONE, Link, along, in_meshcore, in_meshtastic
+from sdrlora.station.heard.links import EVERYONE, Link, along, in_meshcore, in_meshtastic
 
 Record = Mapping[str, Any]  # a frame, as in a JSON log
 UNKNOWN_RELAY = "?"

@@ -16,9 +16,9 @@ from typing import Any
 
 from sdrlora.errors import SdrLoraError
 from sdrlora.notes import notify
-from sdrlora.station.archive import Archive, reading
-from sdrlora.station.database import holds_store, open_to_write
-from sdrlora.station.store import Store, id_of
+from sdrlora.station.store.archive import Archive, reading
+from sdrlora.station.store.database import holds_store, open_to_write
+from sdrlora.station.store.writer import Store, id_of
 from sdrlora.text import counted
 
 _SQLITE, _GZIP = b"SQLite format 3\0", b"\x1f\x8b"

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from operator import itemgetter
 from typing import Any
 
-from sdrlora.station.archive import Archive, Totals
-from sdrlora.station.nodes import Node
-from sdrlora.station.observation import timestamp_of
-from sdrlora.station.relays import Directory
-from sdrlora.station.schema import CHANNELS, HOUR_S, NODES, TRAFFIC
-from sdrlora.station.store import OVERLAPPING
+from sdrlora.station.heard.nodes import Node
+from sdrlora.station.heard.observation import timestamp_of
+from sdrlora.station.report.relays import Directory
+from sdrlora.station.store.archive import Archive, Totals
+from sdrlora.station.store.schema import CHANNELS, HOUR_S, NODES, TRAFFIC
+from sdrlora.station.store.writer import OVERLAPPING
 
 Json = dict[str, Any]
 MAX_NODES, MAX_LINKS, MAX_OVERLAPS = 20_000, 20_000, 100

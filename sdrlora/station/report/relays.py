@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from sdrlora.station.nodes import Node
-from sdrlora.station.observation import meshtastic_relay_byte
+from sdrlora.station.heard.nodes import Node
+from sdrlora.station.heard.observation import meshtastic_relay_byte
 
 _NEVER_RELAYING = {("meshtastic", "client_mute")}
 _SELDOM_RELAYING = {("meshcore", "chat"), ("meshcore", "sensor")}
