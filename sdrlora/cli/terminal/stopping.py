@@ -5,7 +5,6 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from itertools import takewhile
 from typing import TypeVar
 
 from sdrlora.cli.terminal.stalls import stalls
@@ -28,7 +27,10 @@ class Stop:
 
     def until_requested(self, items: Iterable[_Item]) -> Iterator[_Item]:
         if threading.current_thread() is not threading.main_thread():  # which no signal breaks into
-            yield from takewhile(lambda _: not self.requested, items)
+            for item in items:
+                yield item
+                if self.requested:
+                    break
             return
         remaining = iter(items)
         while True:
