@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from sdrlora.radios import Radio as Radio
     from sdrlora.radios import open_radio as open_radio
     from sdrlora.scanning.scanner import Scanner as Scanner
+    from sdrlora.transmit.queue import NotSent as NotSent
     from sdrlora.transmitter import air_time as air_time
     from sdrlora.transmitter import encode as encode
     from sdrlora.transmitter import modulate as modulate
@@ -33,6 +34,7 @@ _HOMES = {
     "Channel": "channel",
     "Frame": "frame",
     "Message": "frame",
+    "NotSent": "transmit.queue",
     "Radio": "radios",
     "Receiver": "pipeline.receivers",
     "Scanner": "scanning.scanner",

@@ -1,10 +1,11 @@
-"""A receive-only LoRaWAN gateway: uplinks, keep-alives, statistics, and downlinks refused."""
+"""A LoRaWAN packet forwarder: uplinks, keep-alives, statistics, and the server's requests."""
 
 import threading
 import time
 from collections import Counter
 from contextlib import suppress
 from datetime import UTC, datetime
+from typing import Protocol
 
 from sdrlora.addresses import Address
 from sdrlora.errors import SettingError
@@ -19,13 +20,24 @@ KEEPALIVE_S, STATUS_S, _ACK_S = 10.0, 30.0, 0.1
 _LAST_ACKS_S = 1.0
 _MISSED_KEEPALIVES = 3  # in a row, for the server to count as silent
 _MISSED_ACKS = 10  # in a row, after which uplinks stop waiting for theirs
-_REFUSAL = semtech.encode({"txpk_ack": {"error": "TX_FREQ"}})  # "cannot send on that frequency"
+_REFUSAL = semtech.refusal("TX_FREQ")  # "cannot send on that frequency"
 # A server answers through one of the gateways that report within 200 ms of the first, and tries no
 # other after a refusal. Twice that leaves room for another gateway's slower link, and is well short
 # of the 1.2 s after which The Things Stack takes a copy for the device's own repeat.
 HOLD_S = 0.4
 _REPLAY = "a recording's uplinks go only to a loopback or private address"
 _PIPE = f"{_REPLAY}, and a pipe may hold a recording"  # arriving in real time does not make it live
+
+
+class Transmitter(Protocol):
+    """What a gateway needs in order to answer. Without one, it refuses every downlink."""
+
+    @property
+    def sent(self) -> int: ...
+    def note_uplink(self, frame: Frame) -> None: ...
+    def objection(self, frame: Frame) -> str | None: ...
+    def request(self, body: bytes) -> bytes:
+        """From the body of a PULL_RESP to that of its TX_ACK."""
 
 
 class Gateway(Destination):
@@ -36,10 +48,18 @@ class Gateway(Destination):
     """
 
     def __init__(
-        self, server: Address, gateway_id: bytes, notify: Notify, origin: Origin, *, at_once: bool
+        self,
+        server: Address,
+        gateway_id: bytes,
+        notify: Notify,
+        origin: Origin,
+        *,
+        at_once: bool,
+        transmitter: Transmitter | None = None,
     ) -> None:
         self.name, self._notify = f"`forward` {server}", notify
-        self.hold_s = 0.0 if at_once else HOLD_S
+        self._transmitter = transmitter
+        self.hold_s = 0.0 if at_once or transmitter else HOLD_S
         self._recorded = origin in ("file", "replay")
         self._why_private = {"radio": None, "pipe": _PIPE}.get(origin, _REPLAY)
         pacer = semtech.Pacer()
@@ -135,14 +155,19 @@ class Gateway(Destination):
         """Answer the server for a while. Returns whether it acknowledged the keep-alive."""
         answered = False
         while not self._closing.is_set() and time.monotonic() < until:
-            kind, token = self._down.receive(_ACK_S) or (None, b"")
+            kind, token, body = self._down.receive(_ACK_S) or (None, b"", b"")
             answered |= kind == PULL_ACK
             if kind == PULL_RESP:
-                self._down.send(TX_ACK, _REFUSAL, token)
-                if not self._counts["dwnb"]:
-                    self._notify(f"{self.name}: refusing downlinks, as this gateway only receives")
+                self._down.send(TX_ACK, self._answer(body), token)
                 self._counts["dwnb"] += 1
         return answered
+
+    def _answer(self, request: bytes) -> bytes:
+        if self._transmitter:
+            return self._transmitter.request(request)
+        if not self._counts["dwnb"]:
+            self._notify(f"{self.name}: refusing downlinks, as this gateway only receives")
+        return _REFUSAL
 
     def _note_round(self, missed: int, fault: str | None) -> int:
         """Returns the keep-alives missed in a row."""
@@ -159,7 +184,7 @@ class Gateway(Destination):
         return missed
 
     def _status(self) -> bytes:
-        totals = Counter(self._counts)
+        totals = Counter(self._counts, txnb=self._transmitter.sent if self._transmitter else 0)
         new, self._reported = totals - self._reported, totals
         status = {
             "time": datetime.now(UTC).strftime("%Y-%m-%d %H:%M:%S GMT"),

@@ -52,10 +52,20 @@ def objection(frame: Frame, sync_word: int | None = None) -> str | None:
     return "with another network's sync word"
 
 
+def counter_us(time_s: float) -> int:
+    """A place in the stream as `tmst`, which wraps every 71.6 minutes."""
+    return round(1e6 * time_s) % 2**32
+
+
+def refusal(error: str) -> bytes:
+    """The body of a TX_ACK."""
+    return encode({"txpk_ack": {"error": error}})
+
+
 def uplink(frame: Frame) -> bytes:
     assert frame.freq_hz is not None
     packet = {
-        "tmst": round(1e6 * (frame.time_s + frame.duration_s)) % 2**32,
+        "tmst": counter_us(frame.end_s),
         "chan": 0,
         "rfch": 0,
         "freq": round(frame.freq_hz / 1e6, 6),
@@ -109,14 +119,14 @@ class ServerSocket:
         self._pacer.send(self._connected(), header + body)
         return token
 
-    def receive(self, timeout_s: float) -> tuple[int, bytes] | None:
-        """A datagram's type and token, if one comes in time."""
+    def receive(self, timeout_s: float) -> tuple[int, bytes, bytes] | None:
+        """A datagram's type, token and body, if one comes in time."""
         connection = self._connected()
         connection.settimeout(max(timeout_s, 1e-3))
         with suppress(TimeoutError):
             datagram = connection.recv(4096)
             if len(datagram) >= 4 and datagram[0] == _VERSION:
-                return datagram[3], datagram[1:3]
+                return datagram[3], datagram[1:3], datagram[4:]
         return None
 
     @property

@@ -5,6 +5,7 @@ driver.py       what a backend provides        reader.py    the thread that drai
 backends/       each kind of radio             backlog.py   its bounded queue
 connection.py   a driver that can be reopened  clock.py     how many samples were lost, and where
 tuning.py       a rate and a centre            sending.py   one burst
+timed/          frames sent at an instant of the stream
 """
 
 from sdrlora.radios.radio import Radio, open_radio

@@ -15,6 +15,11 @@ CATCHING_UP_S = 0.005  # half a block: a backlog gains a whole block with each r
 MAX_DRIFT = 500e-6  # between the two clocks: a bad dongle, with the host's being slewed
 
 
+def followed_origin_s(origin_s: float, implied_s: float, block_s: float) -> float:
+    """Blocks can be late but never early, so the earliest of them marks the origin."""
+    return min(implied_s, origin_s + MAX_DRIFT * block_s)
+
+
 class Absence(Gap):
     """Time in which the radio was unplugged, or sending."""
 
@@ -53,9 +58,8 @@ class StreamClock:
 
     def pass_block(self, block: Samples, now_s: float) -> list[Samples | Gap]:
         self._count += len(block)
-        # Blocks can be late but never early, so the earliest of them marks the origin.
         implied_s = now_s - self._count / self._rate
-        self.origin_s = min(implied_s, self.origin_s + MAX_DRIFT * len(block) / self._rate)
+        self.origin_s = followed_origin_s(self.origin_s, implied_s, len(block) / self._rate)
         late_s = implied_s - self.origin_s
         if late_s <= self._slack_s and not self._certain_loss:
             return [*self.release(), block]

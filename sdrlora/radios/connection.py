@@ -13,7 +13,7 @@ class Connection:
         self._driver: Driver | None = connect(address)
         self._connect = partial(connect, self._driver.lasting_address or address)
         self.recording = self._driver.recording
-        self._speed = 1.0 if self.recording else 1 + ppm * 1e-6
+        self.speed = 1.0 if self.recording else 1 + ppm * 1e-6
 
     @property
     def driver(self) -> Driver:
@@ -31,8 +31,8 @@ class Connection:
         Correcting here works alike on every radio, takes fractions, and leaves nothing stored in
         the radio for the next program.
         """
-        believed = start(Tuning(tuning.rate, tuning.center / self._speed), front_end)
-        return Tuning(believed.rate * self._speed, believed.center * self._speed)
+        believed = start(Tuning(tuning.rate, tuning.center / self.speed), front_end)
+        return Tuning(believed.rate * self.speed, believed.center * self.speed)
 
     def stop_receiving(self) -> None:
         if self._driver is not None:

@@ -4,12 +4,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from sdrlora.arrays import Samples
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.recordings import Recording
 from sdrlora.source import Gap
+
+if TYPE_CHECKING:
+    from sdrlora.radios.timed.duplex import Duplex
 
 BLOCK_S = 0.01  # short beside the receiver's tick, so that a frame is not kept waiting
 POLL_S = 0.1  # a read's timeout, so that its caller can check for a stop
@@ -22,6 +25,10 @@ Ranges: TypeAlias = Sequence[tuple[float, float]]
 
 class RadioError(SdrLoraError):
     """A radio is absent, or has stopped working."""
+
+
+class CannotTime(SettingError):
+    """A radio has no way to send at a given instant."""
 
 
 class Overflow:
@@ -43,6 +50,7 @@ class FrontEnd:
     gain: Gain = None
     antenna: str | None = None
     bias_tee: bool = False
+    duplex: bool = False  # the transmitter starts with the receiver, mute, for timed frames
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +68,7 @@ class Driver(ABC):
     recording: Recording | None = None  # set for a replay, which cannot be tuned
     slack_s = 0.1  # how late samples can come with nothing wrong
     lasting_address: str | None = None  # finds this very radio again, wherever it is plugged in
+    duplex: "Duplex | None" = None  # while it receives with `FrontEnd.duplex`
 
     @abstractmethod
     def limits(self, *, sending: bool) -> Limits: ...
@@ -87,8 +96,12 @@ class Sender(Driver):
     duplex_rate = 0.0  # up to this rate, one thread may send at it while another receives
 
     @abstractmethod
-    def send_gains(self) -> tuple[float, float]:
-        """The lowest and the highest, in dB."""
+    def send_gain_db(self, gain: Gain) -> float:
+        """Checked, and with the default in the place of None."""
+
+    @abstractmethod
+    def check_duplex(self) -> None:
+        """Raises CannotTime unless it can receive with `FrontEnd.duplex`."""
 
     @abstractmethod
     def start_sending(self, tuning: Tuning, front_end: FrontEnd) -> Tuning:

@@ -1,5 +1,6 @@
 """An open radio: frames out, payloads in."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -21,26 +22,30 @@ from sdrlora.radios import tuning
 from sdrlora.radios.backends import check_sends, parse_device
 from sdrlora.radios.connection import Connection
 from sdrlora.radios.driver import (
+    CannotTime,
     FrontEnd,
     Gain,
     Limits,
     RadioError,
     Sender,
     Tuning,
-    send_gain,
 )
 from sdrlora.radios.sending import back_to_back, send_burst
 from sdrlora.radios.stream import Stream
+from sdrlora.radios.timed.duplex import Burst
+from sdrlora.radios.timed.scheduler import Scheduler
 from sdrlora.settings.sending import RadioSettings
 from sdrlora.settings.signal import Receiving
 from sdrlora.settings.sources import Gained, Stopping
 from sdrlora.text import abridged, counted
 from sdrlora.transmit.pacing import rest_s
 from sdrlora.transmit.policy import BudgetSpent, Policy
+from sdrlora.transmit.queue import NotSent
 from sdrlora.transmitter import Transmission
 
 DEFAULT_FREQ = 868.1e6
 _RECHECK_S = 1.0  # while a frame waits: the radio may be closed meanwhile, or the computer sleep
+_INSTANT = values.optional(values.number("seconds of the stream, like frame.end_s + 1", 0, 1e10))
 
 
 class _Frames(Receiving, Gained, Stopping):
@@ -54,13 +59,15 @@ class Radio:
         if settings.device is None:
             raise SettingError("no radio is named; give `device`, like rtlsdr or pluto")
         backend, address = parse_device(settings.device)
+        if settings.timed and not backend.sends:
+            raise CannotTime(f"{backend.name} only receives")
         connect = backend.module.connect
         if not backend.tunes:
             connect = partial(connect, settings=settings)
         self._connection = connection = Connection(connect, address, settings.ppm)
         self._settings, self._notify = settings, notify
         self._rate, self.center = settings.rate, settings.center
-        self._front_end = FrontEnd(antenna=settings.antenna, bias_tee=settings.bias_tee)
+        self._front_end = FrontEnd(None, settings.antenna, settings.bias_tee, settings.timed)
         self.policy = Policy().overridden(settings)
         self.recording = connection.recording  # of a replay
         self.name = connection.driver.name
@@ -73,6 +80,15 @@ class Radio:
         self._turn_lock = threading.Lock()
         self._noted: set[str] = set()
         self._closed = False
+        self.scheduler: Scheduler | None = None  # with `timed`
+        if settings.timed:
+            try:
+                cast(Sender, driver).check_duplex()
+                self._sending_limits = driver.limits(sending=True)
+            except SdrLoraError:
+                connection.drop()
+                raise
+            self.scheduler = Scheduler(connection.speed, notify)
 
     @property
     def lost_samples(self) -> int:
@@ -120,7 +136,7 @@ class Radio:
             if self.recording:
                 planned = Tuning(self.recording.rate, self.recording.center or 0.0)
             else:
-                limits = self._limits = self._connection.driver.limits(sending=False)
+                limits = self._limits = self._ask_limits()
                 rate = tuning.wideband_rate(limits) if wide and self._rate is None else self._rate
                 if trim:
                     held = tuning.best_group(self.name, limits, channels, rate, self.center)
@@ -137,7 +153,21 @@ class Radio:
             self._stream = Stream(
                 self._connection, planned, front_end, list(channels), duration, self._notify
             )
+            if self.scheduler:
+                self.scheduler.follow(self._stream)
             return self._stream
+
+    def _ask_limits(self) -> Limits:
+        """For receiving. A timed radio's link must carry both directions."""
+        limits = self._connection.driver.limits(sending=False)
+        if not self.scheduler:
+            return limits
+        top = self._duplex_rate or math.inf
+        return replace(
+            limits,
+            rates=[(low, min(high, top)) for low, high in limits.rates],
+            usual_rates=[rate for rate in limits.usual_rates if rate <= top],
+        )
 
     def check_reach(self, channels: Sequence[Channel]) -> None:
         """Refuse what `listen` would. Only the first call can have to ask the radio."""
@@ -152,29 +182,59 @@ class Radio:
     def receiving_limits(self) -> Limits:
         if self._limits is None:
             with self._in_use():
-                self._limits = self._connection.driver.limits(sending=False)
+                self._limits = self._ask_limits()
         return self._limits
 
-    def check_sending(self, freq: float | None, gain: Gain) -> None:
-        """Refuse what `send` would, without starting the transmitter."""
+    def check_sending(self, freq: float | None, gain: Gain) -> float:
+        """Refuse what `send` would, without starting the transmitter. Returns the gain in dB."""
         check_sends(self.name)
-        with self._in_use():
+        with self._in_use(), self._connection.held:
             sender = cast(Sender, self._connection.driver)
             limits = sender.limits(sending=True)
-            send_gain(self.name, gain, *sender.send_gains())
+            gain_db = sender.send_gain_db(gain)
         if freq is not None:
             tuning.check_freq(self.name, limits, freq)
+        return gain_db
 
-    def send(self, payload: bytes, *, freq: float, gain: Gain = None, **settings: Any) -> None:
+    def schedule(
+        self,
+        frame: Transmission,
+        freq: float,
+        gain_db: float,
+        at_s: float | None = None,
+        since_s: float | None = None,
+    ) -> Burst:
+        """`Scheduler.submit` under this radio's limits and policy. It does not wait."""
+        if self.scheduler is None or self._stream is None:
+            raise SettingError("`at` needs a radio that was opened with `timed`, and is receiving")
+        tuning.check_freq(self.name, self._sending_limits, freq)
+        return self.scheduler.submit(frame, freq, gain_db, self.policy, at_s, since_s)
+
+    def send(
+        self,
+        payload: bytes,
+        *,
+        freq: float,
+        gain: Gain = None,
+        at: float | None = None,
+        since: float | None = None,
+        **settings: Any,
+    ) -> None:
         """Send one frame, and return once it is all on the air. Receiving pauses meanwhile.
 
         It first waits for room in the duty cycle. `gain` is in the radio's own dB; by default, 30
         below its highest.
+
+        A `timed` radio goes on receiving. It starts the frame `at` that `time_s` of its stream, or
+        raises NotSent. `since` is the `time_s` of the frame that it answers.
         """
         check_sends(self.name)
         frame = Transmission(payload, **settings)
         freq = values.checked("freq", freq, values.radio_hertz)
         gain = Gained(gain=gain).gain
+        at, since = values.checked("at", at, _INSTANT), values.checked("since", since, _INSTANT)
+        if at is not None:
+            return self._send_timed(frame, freq, gain, at, since)
         with self._turn():
             announced = False
             while True:
@@ -187,13 +247,33 @@ class Radio:
                     time.sleep(min(spent.wait_s, _RECHECK_S))
 
     def _send_now(self, frame: Transmission, freq: float, gain: Gain) -> None:
-        with self._in_use():
-            # Asked before the booking too, so that a frame which must wait does not stop reception.
-            self.policy.check(Band.around(freq, frame.bw), frame.duration_s)
-            began_s = time.monotonic()
-            self._transmit_alone([frame], freq, gain, self.policy)
-            now_s = time.monotonic()
-            self._free_at_s = now_s + rest_s(self._settings.interval, now_s - began_s)
+        began_s = time.monotonic()
+        if self.scheduler and self._stream and not self._stream.closed:
+            self._send_timed(frame, freq, gain)
+        else:
+            with self._in_use():
+                # Asked before the booking too, so that a frame which must wait stops no reception.
+                self.policy.check(Band.around(freq, frame.bw), frame.duration_s)
+                self._transmit_alone([frame], freq, gain, self.policy)
+        now_s = time.monotonic()
+        self._free_at_s = now_s + rest_s(self._settings.interval, now_s - began_s)
+
+    def _send_timed(
+        self,
+        frame: Transmission,
+        freq: float,
+        gain: Gain,
+        at_s: float | None = None,
+        since_s: float | None = None,
+    ) -> None:
+        burst = self.schedule(frame, freq, self.check_sending(None, gain), at_s, since_s)
+        try:
+            burst.over.wait()
+        except KeyboardInterrupt:
+            burst.spoil("it was interrupted")
+            raise
+        if burst.fault:
+            raise NotSent(burst.fault)
 
     def burst(
         self,
@@ -286,6 +366,8 @@ class Radio:
     def close(self) -> None:
         with self._lock:
             self._closed = True
+            if self.scheduler:
+                self.scheduler.close()
             if self._stream:
                 self._stream.close()
             self._connection.drop()

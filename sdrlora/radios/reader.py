@@ -4,11 +4,13 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 
+from sdrlora.arrays import Samples
 from sdrlora.errors import SdrLoraError
-from sdrlora.radios.backlog import Backlog, Item
+from sdrlora.radios.backlog import Backlog
 from sdrlora.radios.clock import StreamClock
 from sdrlora.radios.connection import Connection
 from sdrlora.radios.driver import POLL_S, STALL_S, Displaced, Overflow, RadioError
+from sdrlora.radios.timed.timeline import Timeline
 from sdrlora.source import Gap
 
 FIRST_RETRY_S, LAST_RETRY_S = 0.25, 8.0  # the wait doubles; a Pluto takes some 20 s to reboot
@@ -23,12 +25,14 @@ class Reader:
         rate: float,
         restart: Callable[[], object],
         note: Callable[[str], None],
+        timeline: Timeline,
     ) -> None:
         self.backlog = Backlog(rate)
         self.clock = StreamClock(rate, connection.driver.slack_s)
         self.present = True
         self._connection, self._restart, self._note = connection, restart, note
         self._name = connection.driver.name
+        self._timeline = timeline
         self._heard = False
         self._retry_s = FIRST_RETRY_S
         self._stopping = threading.Event()
@@ -87,6 +91,7 @@ class Reader:
                     self._note(f"{self._name} is back")
                 self._heard = self.present = True
                 self._retry_s, empty_reads = FIRST_RETRY_S, 0
+                self._timeline.note_read(item, driver.duplex.stamp if driver.duplex else None)
                 self._put(self.clock.pass_block(item, time.monotonic()))
 
     def _miss(self, why: str) -> None:
@@ -104,6 +109,7 @@ class Reader:
                 break
         self._retry_s = min(2 * self._retry_s, LAST_RETRY_S)
 
-    def _put(self, items: Iterable[Item]) -> None:
+    def _put(self, items: Iterable[Samples | Gap]) -> None:
         for item in items:
+            self._timeline.note_passed(item)
             self.backlog.put(item)

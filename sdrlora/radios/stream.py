@@ -19,6 +19,7 @@ from sdrlora.radios.clock import Absence
 from sdrlora.radios.connection import Connection
 from sdrlora.radios.driver import POLL_S, Displaced, FrontEnd, Overflow, Tuning
 from sdrlora.radios.reader import Reader
+from sdrlora.radios.timed.timeline import Timeline
 from sdrlora.source import Gap
 
 if TYPE_CHECKING:
@@ -62,10 +63,13 @@ class Stream:
         self._remaining = math.inf if duration_s is None else math.ceil(duration_s * self.rate)
         self._notes: deque[str] = deque()  # the reader's: it must not wait for a terminal
         self._next_note_s = 0.0
-        self._closed = False
+        self.closed = False
         self._switching = threading.RLock()
+        self.timeline = Timeline()
         self._reader = (
-            Reader(connection, self.rate, start, self._notes.append) if self.live else None
+            Reader(connection, self.rate, start, self._notes.append, self.timeline)
+            if self.live
+            else None
         )
 
     @property
@@ -121,16 +125,16 @@ class Stream:
             try:
                 yield
             finally:
-                if self._reader and not self._closed:
+                if self._reader and not self.closed:
                     self._reader.resume()
 
     def close(self) -> None:
         with self._switching:
             self._halt()
-            self._remaining, self._closed = 0, True
+            self._remaining, self.closed = 0, True
 
     def _halt(self) -> None:
-        if self._closed:
+        if self.closed:
             return  # the radio may be serving another stream by now
         if self._reader:
             self._reader.stop()

@@ -54,6 +54,8 @@ class Paced(Model, title="several frames"):
 class RadioSettings(Tuner, Recorded, Rules, Paced):
     """The keywords of `open_radio`."""
 
+    timed: bool = setting(values.truth, None, None, False)  # for `send` with `at`
+
 
 class Sender(Model, title="the sender"):
     name: str | None = setting(values.text, "NAME", "its name, or as an amateur your call sign")

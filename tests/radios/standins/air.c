@@ -20,7 +20,7 @@ struct Tap {
     unsigned seed;
 };
 
-static FILE *open_file(const char *name, const char *mode) {
+FILE *air_file(const char *name, const char *mode) {
     char path[4096];
     snprintf(path, sizeof path, "%s/%s", getenv("SDRLORA_AIR"), name);
     return fopen(path, mode);
@@ -37,19 +37,19 @@ void air_sleep(double seconds) {
 }
 
 int air_is(const char *state) {
-    FILE *file = open_file(state, "r");
+    FILE *file = air_file(state, "r");
     return file && !fclose(file);
 }
 
 void air_log(const char *setting, double value) {
-    FILE *file = open_file("log", "a");
+    FILE *file = air_file("log", "a");
     if (!file) return;
     fprintf(file, "%s %.17g\n", setting, value);
     fclose(file);
 }
 
 void air_send(const float *samples, int count) {
-    FILE *file = open_file("sent", "ab");
+    FILE *file = air_file("sent", "ab");
     if (!file) return;
     fwrite(samples, 2 * sizeof *samples, count, file);
     fclose(file);
@@ -57,7 +57,7 @@ void air_send(const float *samples, int count) {
 
 Tap *air_open(double rate, double center, double capacity_s) {
     Tap *tap = calloc(1, sizeof *tap);
-    FILE *about = open_file("signal.txt", "r"), *samples = open_file("signal", "rb");
+    FILE *about = air_file("signal.txt", "r"), *samples = air_file("signal", "rb");
     if (about && samples &&
         fscanf(about, "%lf %lf %ld", &tap->signal_rate, &tap->signal_center, &tap->length) == 3) {
         tap->signal = malloc(tap->length * sizeof *tap->signal);
@@ -67,7 +67,7 @@ Tap *air_open(double rate, double center, double capacity_s) {
     if (samples) fclose(samples);
     air_tune(tap, rate, center);
     tap->capacity_s = capacity_s;
-    tap->next_s = air_now();
+    tap->next_s = ceil(air_now() * rate) / rate;
     return tap;
 }
 
@@ -108,7 +108,7 @@ int air_read(Tap *tap, float *samples, int count, double *first_s) {
     int status = AIR_OK;
     if (!tap->hole_s && air_now() - tap->next_s > tap->capacity_s + count / tap->rate) {
         tap->hole_s = tap->next_s + tap->capacity_s;
-        tap->resume_s = air_now();
+        tap->resume_s = ceil(air_now() * tap->rate) / tap->rate;
     }
     if (tap->hole_s && tap->next_s >= tap->hole_s) {
         tap->next_s = tap->resume_s;
@@ -119,6 +119,7 @@ int air_read(Tap *tap, float *samples, int count, double *first_s) {
     *first_s = tap->next_s;
     tap->next_s += count / tap->rate;
     air_sleep(tap->next_s - air_now());
+    air_add_traffic(samples, count, *first_s, tap->rate, tap->center);
     return status;
 }
 

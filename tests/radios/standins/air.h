@@ -4,8 +4,12 @@
    signal, signal.txt   complex floats that repeat for ever; their rate and centre frequency
    unplugged, stalled   while one exists, the radio is gone, or delivers nothing
    log                  a line for each setting
-   sent                 the complex floats that a transmitter really played */
+   sent                 the complex floats that a transmitter really played
+   passing/             frames that pass once: their start, rate, centre and length, then samples
+   played               a line for each burst of a transmitter that keeps time
+   played-N             and its samples, while `recorded` exists */
 #pragma once
+#include <stdio.h>
 #ifdef __cplusplus
 extern "C" {
 #endif
@@ -15,6 +19,7 @@ typedef struct Tap Tap;
 
 double air_now(void);
 void air_sleep(double seconds);
+FILE *air_file(const char *name, const char *mode);
 int air_is(const char *state);
 void air_log(const char *setting, double value);
 void air_send(const float *samples, int count);
@@ -25,6 +30,14 @@ void air_tune(Tap *tap, double rate, double center);
 /* Waits for `count` samples. AIR_OVERFLOW says that some were lost just before these. */
 int air_read(Tap *tap, float *samples, int count, double *first_s);
 void air_close(Tap *tap);
+
+/* A transmitter on the receiver's clock, in traffic.c. Opening it discards what was queued. Its
+   samples take `delay_s` to the antenna, and leak into the receiver. While it is `looped`, the
+   receiver gets them alone. */
+void air_dac_open(double delay_s);
+void air_dac_set(double center, int audible, int looped);
+void air_dac_queue(double start_s, double rate, const float *samples, int count);
+void air_add_traffic(float *samples, int count, double first_s, double rate, double center);
 
 #ifdef __cplusplus
 }

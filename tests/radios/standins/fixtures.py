@@ -11,18 +11,20 @@ import pytest
 
 from sdrlora.errors import SdrLoraError
 from sdrlora.radios.backends import parse_device
-from tests.radios.standins import iiod
+from tests.radios.standins import iiod, timed_iiod
 from tests.radios.standins.air import Air, wait_until
 
 SOURCES = Path(__file__).parent
 RECEIVERS = ["pluto", "rtlsdr", "rtl_tcp", "soapy"]
 SENDERS = ["pluto", "soapy"]
+BOUNDS_S = {"pluto": 1e-3, "soapy": 20e-6}  # within which a timed frame must start
 
 
 @dataclass
 class StandIn:
     device: str
     server: object = None
+    bound_s: float | None = None
 
 
 def run_compiler(compiler, *arguments):
@@ -38,11 +40,23 @@ def require(backend):
         pytest.skip(str(error))
 
 
+def build_air(folder):
+    sources = SOURCES / "air.c", SOURCES / "traffic.c"
+    run_compiler("cc", "-ffast-math", "-Wno-psabi", "-r", "-nostdlib", *sources, "-o", folder / "air.o")
+    run_compiler("cc", "-shared", folder / "air.o", "-o", folder / "air.so", "-lm")
+
+
+def build_soapy_module(built):
+    (folder := built / "modules").mkdir()
+    sources = SOURCES / "soapy_module.cpp", built / "air.o"
+    run_compiler("c++", "-O0", "-shared", *sources, "-o", folder / "standin.so", "-lSoapySDR")
+    return folder
+
+
 @pytest.fixture(scope="session")
 def built(tmp_path_factory):
     folder = tmp_path_factory.mktemp("standins")
-    run_compiler("cc", "-ffast-math", "-c", SOURCES / "air.c", "-o", folder / "air.o")
-    run_compiler("cc", "-shared", folder / "air.o", "-o", folder / "air.so", "-lm")
+    build_air(folder)
     return folder
 
 
@@ -59,10 +73,7 @@ def soapy_modules(built):
     headers = ["/usr/include", "/usr/local/include"]
     if not any(Path(folder, "SoapySDR").is_dir() for folder in headers):
         pytest.skip("the stand-in module needs SoapySDR's headers; install libsoapysdr-dev")
-    (folder := built / "modules").mkdir()
-    sources = SOURCES / "soapy_module.cpp", built / "air.o"
-    run_compiler("c++", "-O0", "-shared", *sources, "-o", folder / "standin.so", "-lSoapySDR")
-    return folder
+    return build_soapy_module(built)
 
 
 @pytest.fixture
@@ -92,6 +103,24 @@ def soapy(air, soapy_modules, monkeypatch):
     monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", str(soapy_modules))
     assert require("soapy").modules() == [str(soapy_modules / "standin.so")]
     return StandIn("soapy:driver=standin")
+
+
+@pytest.fixture
+def timed_pluto(air, built):
+    require("pluto")
+    with timed_iiod.Pluto(air, built / "air.so") as server:
+        yield StandIn(f"pluto:{server.uri}", server, BOUNDS_S["pluto"])
+        server.shutdown()
+
+
+@pytest.fixture
+def timed_soapy(soapy):
+    return StandIn(f"{soapy.device},like=duplex", bound_s=BOUNDS_S["soapy"])
+
+
+@pytest.fixture(params=SENDERS)
+def timed(request):
+    return request.getfixturevalue(f"timed_{request.param}")
 
 
 def free_port():

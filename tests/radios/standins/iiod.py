@@ -52,6 +52,7 @@ AT_BOOT = {
     (*TX_LO, "frequency_available"): "[325000000 1 3800000000]",
     (*TX_LO, "powerdown"): "1",  # as an earlier run leaves it
     (ADC, "DEBUG", "direct_reg_access"): "0",
+    (DAC, "DEBUG", "direct_reg_access"): "0",
     (DAC, "OUTPUT", "altvoltage0", "raw"): "1",
 }
 NUMBERS = {  # the name in the air's log, and the range
@@ -234,14 +235,20 @@ class Connection(socketserver.StreamRequestHandler):
             self.pluto.status |= 4
         if status != STALLED:
             codes = np.rint(2048 * parts).clip(-2048, 2047).astype("<i2")
-            self.reply(codes.nbytes, self.mask + b"\n" + codes.tobytes())
+            self.deliver(codes, first_s.value + len(parts) / 2 / self.pluto.rx_tuning()[0])
+
+    def deliver(self, codes, end_s):
+        self.reply(codes.nbytes, self.mask + b"\n" + codes.tobytes())
+
+    def take_block(self, size):
+        self.reply(0)
+        codes = np.frombuffer(self.rfile.read(int(size)), "<i2") >> 4
+        return (codes / np.float32(2048)).astype(np.float32).view(np.complex64)
 
     def on_writebuf(self, _, size):
         """A block is played only once the kernel's buffers force it out: the worst case."""
         pluto = self.pluto
-        self.reply(0)
-        codes = np.frombuffer(self.rfile.read(int(size)), "<i2") >> 4
-        self.queued.append((codes / np.float32(2048)).astype(np.float32).view(np.complex64))
+        self.queued.append(self.take_block(size))
         if len(self.queued) > pluto.buffers[DAC]:
             block = self.queued.popleft()
             audible = pluto.works(TX_LO) and pluto.number(*TX, "hardwaregain") > -89

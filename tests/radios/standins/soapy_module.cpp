@@ -6,8 +6,10 @@
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 #include <complex>
+#include <random>
 #include <stdexcept>
 
 #include "air.h"
@@ -274,6 +276,73 @@ struct Lime : StandIn {
     void setAntenna(int, size_t, const std::string &name) override { set(name.c_str(), 1); }
 };
 
+// Both ways at once, by timestamps from a clock that starts anywhere. Like a USRP it drops a
+// transfer that comes late and says so afterwards, and sends one that has no time at once.
+// delay_us is the time that samples take through its filters, which no timestamp includes.
+class Duplex : public StandIn {
+    static constexpr double QUEUE_S = 0.3, LATENCY_S = 0.002, JITTER_S = 0.004;
+    std::mt19937 random{std::random_device()()};
+    const double epoch_s = std::floor(air_now()) - random() % 100000;
+    double delay_s, tx_center = 0, tx_gain = 0;
+    std::atomic<int> late{0};
+    char transmitter = 0;
+    bool is_tx(Stream *stream) { return stream == reinterpret_cast<Stream *>(&transmitter); }
+
+public:
+    explicit Duplex(Kwargs args) : StandIn((args["timestamps"] = "1", args)) {
+        delay_s = 1e-6 * (args.count("delay_us") ? std::stod(args["delay_us"]) : 4 + random() % 9);
+    }
+    bool getFullDuplex(int, size_t) const override { return true; }
+    bool hasHardwareTime(const std::string &) const override { return true; }
+    double getFrequency(int way, size_t) const override { return way == SOAPY_SDR_TX ? tx_center : center; }
+    void setFrequency(int way, size_t n, double hz, const Kwargs &args) override {
+        if (way == SOAPY_SDR_RX) return StandIn::setFrequency(way, n, hz, args);
+        set("tx_center", tx_center = 3e3 * std::floor(hz / 3e3));
+        air_dac_set(tx_center, tx_gain > 0, 0);
+    }
+    void setGain(int way, size_t n, double db) override {
+        StandIn::setGain(way, n, db);
+        if (way == SOAPY_SDR_TX) air_dac_set(tx_center, (tx_gain = db) > 0, 0);
+    }
+    Stream *setupStream(int way, const std::string &format, const std::vector<size_t> &channels,
+                        const Kwargs &args) override {
+        if (way == SOAPY_SDR_RX) return StandIn::setupStream(way, format, channels, args);
+        return reinterpret_cast<Stream *>(&transmitter);
+    }
+    int activateStream(Stream *stream, int, long long, size_t) override {
+        return is_tx(stream) ? air_dac_open(delay_s), 0 : StandIn::activateStream(stream, 0, 0, 0);
+    }
+    int deactivateStream(Stream *stream, int, long long) override {
+        return is_tx(stream) ? air_dac_open(delay_s), 0 : StandIn::deactivateStream(stream, 0, 0);
+    }
+    int readStream(Stream *stream, void *const *buffers, size_t count, int &flags,
+                   long long &time_ns, long timeout) override {
+        int result = StandIn::readStream(stream, buffers, count, flags, time_ns, timeout);
+        if (result <= 0) return result;
+        double jitter_s = JITTER_S * std::pow(random() / 4294967296.0, 4);
+        air_sleep(held_s + result / rate + LATENCY_S + jitter_s - air_now());
+        time_ns = std::llround(1e9 * (held_s - epoch_s));
+        return result;
+    }
+    int writeStream(Stream *, const void *const *buffers, size_t count, int &flags,
+                    long long time_ns, long) override {
+        if (air_is("unplugged")) return SOAPY_SDR_STREAM_ERROR;
+        if (air_is("congested")) air_sleep(0.2);
+        if (air_sleep(std::min(0.1, due_s - QUEUE_S - air_now())), due_s - QUEUE_S > air_now())
+            return SOAPY_SDR_TIMEOUT;
+        count = std::min(count, MTU);
+        double soonest_s = air_now() + LATENCY_S, start_s = std::max(soonest_s, due_s);
+        if (flags & SOAPY_SDR_HAS_TIME) start_s = epoch_s + 1e-9 * time_ns;
+        if (start_s < soonest_s) return late++, count;
+        air_dac_queue(start_s, rate, static_cast<const float *>(buffers[0]), count);
+        due_s = start_s + count / rate;
+        return count;
+    }
+    int readStreamStatus(Stream *, size_t &, int &, long long &, long) override {
+        return late ? late--, SOAPY_SDR_TIME_ERROR : SOAPY_SDR_TIMEOUT;
+    }
+};
+
 static KwargsList find(const Kwargs &) {
     if (air_is("unplugged")) return {};
     return {{{"serial", "42"}, {"label", "Stand-in radio"}}};
@@ -288,6 +357,7 @@ static Device *make(const Kwargs &args) {
     if (like == "plutosdr") return new PlutoSDR(args);
     if (like == "rtlsdr") return new RtlSdr(args);
     if (like == "lime") return new Lime(args);
+    if (like == "duplex") return new Duplex(args);
     return new StandIn(args);
 }
 static Registry registry("standin", find, make, SOAPY_SDR_ABI_VERSION);

@@ -2,6 +2,7 @@
 
 here             loading libiio, finding a Pluto and opening it
 device.py        its streams: start there
+duplex.py        timed sending without timestamps, and marker.py, by which it learns its timing
 transceiver.py   the state that other programs leave in it, or change under us
 """
 

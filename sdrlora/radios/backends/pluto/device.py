@@ -11,12 +11,14 @@ import numpy as np
 
 from sdrlora.arrays import Samples
 from sdrlora.errors import SettingError
+from sdrlora.radios.backends.pluto.duplex import FEED_BLOCK_S, FEED_BUFFERS, PlutoDuplex
 from sdrlora.radios.backends.pluto.transceiver import Transceiver
 from sdrlora.radios.driver import (
     BLOCK_S,
     POLL_S,
     Displaced,
     FrontEnd,
+    Gain,
     Limits,
     Overflow,
     RadioError,
@@ -33,7 +35,7 @@ _HIGHEST_SHARED_RATE = 2.4e6  # and so half of that each way
 _ADC_FULL_SCALE = 2**11
 _DAC_FULL_SCALE = 2**15 - 1  # the top 12 bits count, and 2^15 would wrap
 _SILENT_DB = -89.75
-_STATUS_REGISTER, _OVERFLOWED = 0x80000088, 4
+_STATUS_REGISTER, _OVERFLOWED, _UNDERFLOWED = 0x80000088, 4, 1  # each converter has its own
 _READS_A_CHECK = 5  # of the status register, and of the tuning: each costs two round trips
 _RX_BUFFERS = 50  # half a second in the Pluto's memory, for when the host is busy
 _TX_BUFFERS, _TX_BLOCK_S = 8, 0.025
@@ -44,6 +46,7 @@ _QUIET_S = 0.3  # longer than the pause between the frames of one `tx`
 
 class Pluto(Sender):
     duplex_rate = _HIGHEST_SHARED_RATE
+    duplex: PlutoDuplex | None = None
 
     def __init__(self, name: str, sdr: Any) -> None:
         self.name = name
@@ -81,6 +84,10 @@ class Pluto(Sender):
             sdr.rx_buffer_size = _aligned(BLOCK_S * tuning.rate)
             self._deepen(sdr._rxadc, _RX_BUFFERS)
             true = self._rx_tuning()
+            if front_end.duplex:
+                self._open_transmitter(tuning, front_end, FEED_BUFFERS, FEED_BLOCK_S)
+                self.mute()
+                self.duplex = PlutoDuplex(self, true.rate, self._tx_block)
         self._receiving, self._taking_back, self._reads = (tuning, front_end, true), None, 0
         return true
 
@@ -93,17 +100,21 @@ class Pluto(Sender):
             self._reads += 1
             # The flag is up from before the stream began, so the first look only clears it.
             if self._reads % _READS_A_CHECK == 2 and self._overflowed() and self._reads > 2:
+                if self.duplex:
+                    self.duplex.note_overflow((_RX_BUFFERS + 2) * self._sdr.rx_buffer_size)
                 return Overflow()
             if self._reads % _READS_A_CHECK == 0 and self._rx_tuning() != true:
                 self._taking_back = self._take_back(tuning, front_end)
                 return Displaced()
             samples: Samples = self._sdr.rx().astype(np.complex64)
         samples *= np.float32(1 / _ADC_FULL_SCALE)
+        if self.duplex:
+            self.duplex.note_read(samples)
         return samples
 
     def _take_back(self, tuning: Tuning, front_end: FrontEnd) -> Iterator[Displaced]:
         """Wait for the other program's frames first: a new clock would ruin the one on the air."""
-        self._sdr.rx_destroy_buffer()
+        self.stop_receiving()
         last_on_s = last_off_s = time.monotonic()
         while -_QUIET_S < last_on_s - last_off_s < LONGEST_FRAME_S:
             time.sleep(POLL_S)
@@ -119,30 +130,64 @@ class Pluto(Sender):
         return Tuning(float(self._sdr.sample_rate), float(self._sdr.rx_lo))
 
     def _overflowed(self) -> bool:
-        status = self._sdr._rxadc.reg_read(_STATUS_REGISTER)
-        if status & _OVERFLOWED:
-            self._sdr._rxadc.reg_write(_STATUS_REGISTER, status)  # writing a flag clears it
-        return bool(status & _OVERFLOWED)
+        return _take_flag(self._sdr._rxadc, _OVERFLOWED)
+
+    def underflowed(self) -> bool:
+        with self._talking():
+            return _take_flag(self._sdr._txdac, _UNDERFLOWED)
 
     def stop_receiving(self) -> None:
+        if running := self.duplex:
+            self.duplex = None
+            running.close()
+            self._sdr.tx_destroy_buffer()
         self._sdr.rx_destroy_buffer()
 
-    def send_gains(self) -> tuple[float, float]:
-        return _SILENT_DB, 0
+    def send_gain_db(self, gain: Gain) -> float:
+        return send_gain(self.name, gain, _SILENT_DB, 0)
+
+    def check_duplex(self) -> None:
+        """Every Pluto can."""
 
     def start_sending(self, tuning: Tuning, front_end: FrontEnd) -> Tuning:
-        sdr = self._sdr
-        gain_db = send_gain(self.name, front_end.gain, *self.send_gains())
+        gain_db = self.send_gain_db(front_end.gain)
         with self._talking():
-            sdr.tx_hardwaregain_chan0 = _SILENT_DB
-            sdr.disable_dds()  # test tones that another program left on
-            self._prepare(front_end, sending=True)
-            sdr.tx_lo = round(tuning.center)  # first, so that any calibration's tone falls there
-            self._chip.clock(round(tuning.rate), sending=True)
-            self._deepen(sdr._txdac, _TX_BUFFERS)
-            self._tx_block, self._unsent = _aligned(_TX_BLOCK_S * tuning.rate), self._unsent[:0]
-            sdr.tx_hardwaregain_chan0 = gain_db
-            return Tuning(float(sdr.sample_rate), float(sdr.tx_lo))
+            self._open_transmitter(tuning, front_end, _TX_BUFFERS, _TX_BLOCK_S)
+            self.unmute(gain_db)
+            return Tuning(float(self._sdr.sample_rate), float(self._sdr.tx_lo))
+
+    def _open_transmitter(
+        self, tuning: Tuning, front_end: FrontEnd, buffers: int, block_s: float
+    ) -> None:
+        sdr = self._sdr
+        sdr.tx_hardwaregain_chan0 = _SILENT_DB
+        sdr.disable_dds()  # test tones that another program left on
+        self._prepare(front_end, sending=True)
+        sdr.tx_lo = round(tuning.center)  # first, so that any calibration's tone falls there
+        self._chip.clock(round(tuning.rate), sending=True)
+        self._deepen(sdr._txdac, buffers)
+        self._tx_block, self._unsent = _aligned(block_s * tuning.rate), self._unsent[:0]
+
+    def wake(self, freq: float) -> None:
+        """The transmitter's oscillator."""
+        with self._talking():
+            self._chip.power(True, sending=True)
+            self._sdr.tx_lo = round(freq)
+
+    def unmute(self, gain_db: float) -> None:
+        with self._talking():
+            self._sdr.tx_hardwaregain_chan0 = gain_db
+
+    def mute(self) -> None:
+        """Even with no samples the oscillator leaks, at about -50 dBc. Never fails."""
+        with suppress(OSError):
+            self._sdr.tx_hardwaregain_chan0 = _SILENT_DB
+        with suppress(OSError):
+            self._chip.power(False, sending=True)
+
+    def loop_back(self, on: bool) -> None:
+        with self._talking():
+            self._chip.loop_back(on)
 
     def write(self, samples: Samples) -> None:
         """In blocks of one size, since the first one fixes it."""
@@ -158,16 +203,12 @@ class Pluto(Sender):
         self.write(np.zeros((_TX_BUFFERS + 3) * self._tx_block, np.complex64))
 
     def stop_sending(self) -> None:
-        # Even with no samples the oscillator leaks, at about -50 dBc.
-        with suppress(OSError):
-            self._sdr.tx_hardwaregain_chan0 = _SILENT_DB
+        self.mute()
         self._sdr.tx_destroy_buffer()
-        with suppress(OSError):
-            self._chip.power(False, sending=True)
 
     def close(self) -> None:
         # A buffer that outlives its context crashes the interpreter.
-        self._sdr.rx_destroy_buffer()
+        self.stop_receiving()
         self._sdr.tx_destroy_buffer()
         while self._deepened:
             with suppress(OSError):
@@ -208,6 +249,13 @@ class Pluto(Sender):
                 fault = "does not answer; check its cable and power"
                 self._deepened.clear()  # closing should not wait for it again
             raise RadioError(f"{self.name} {fault}") from None
+
+
+def _take_flag(converter: Any, flag: int) -> bool:
+    status = converter.reg_read(_STATUS_REGISTER)
+    if status & flag:
+        converter.reg_write(_STATUS_REGISTER, status)  # writing a flag clears it
+    return bool(status & flag)
 
 
 def _aligned(samples: float) -> int:

@@ -41,6 +41,10 @@ class Transceiver:
         if switch := self._oscillator(sending).get("powerdown"):
             switch.value = str(int(not on))
 
+    def loop_back(self, on: bool) -> None:
+        """While on, the chip's data port returns what it is sent, in the place of the air."""
+        self._sdr._ctrl.debug_attrs["loopback"].value = str(int(on))
+
     def may_be_sending(self) -> bool:
         switch = self._oscillator(sending=True).get("powerdown")
         return switch is not None and not int(switch.value)

@@ -2,12 +2,14 @@
 
 import time
 from contextlib import AbstractContextManager, suppress
-from ctypes import byref, c_int, c_longlong, c_void_p
+from ctypes import byref, c_int, c_longlong, c_size_t, c_void_p
+from dataclasses import replace
 
 import numpy as np
 
 from sdrlora.arrays import Samples
 from sdrlora.radios.backends.soapy import library as c
+from sdrlora.radios.backends.soapy.duplex import LATE, SoapyDuplex
 from sdrlora.radios.backends.soapy.losses import Losses
 from sdrlora.radios.backends.soapy.quirks import quirks_of
 from sdrlora.radios.backends.soapy.settings import DeviceSettings
@@ -15,7 +17,9 @@ from sdrlora.radios.driver import (
     BLOCK_S,
     POLL_S,
     STALL_S,
+    CannotTime,
     FrontEnd,
+    Gain,
     Limits,
     Overflow,
     RadioError,
@@ -24,15 +28,19 @@ from sdrlora.radios.driver import (
     failing_as,
 )
 from sdrlora.source import Gap
+from sdrlora.transmit.queue import NotSent
 
 _POLL_US = round(POLL_S * 1e6)
 _IN_FLIGHT_MTUS = 5  # between a module's queue and the air: a HackRF has four transfers there
 _IN_FLIGHT_S = 0.1  # and whatever a network or an FPGA holds
 _LONGEST_BUFFER = 1 << 17  # samples: 16 such transfers are half of what Linux lends to USB
+_MOST_REPORTS = 1000  # read at once: a USRP makes one for each late packet
 
 
 class SoapyDevice(Sender):
-    """Has one stream at a time, as a half-duplex radio demands."""
+    """Has one stream at a time, as a half-duplex radio demands, unless it is to time frames."""
+
+    duplex: SoapyDuplex | None = None
 
     def __init__(self, name: str, library: c.Library, device: int) -> None:
         self.name = name
@@ -40,7 +48,7 @@ class SoapyDevice(Sender):
         self._device: int | None = device
         self._quirks = quirks_of(library.driver_key(device))
         self._settings = DeviceSettings(name, library, device, self._quirks)
-        self._stream: int | None = None
+        self._streams: dict[int, int] = {}  # by direction
         self._rate = 0.0
         self._losses = Losses(self._rate)
         self._after_gap: Samples | None = None
@@ -50,7 +58,13 @@ class SoapyDevice(Sender):
             return self._settings.limits(c.TX if sending else c.RX)
 
     def start_receiving(self, tuning: Tuning, front_end: FrontEnd) -> Tuning:
-        true = self._start(c.RX, tuning, front_end)
+        front_ends = {c.RX: front_end}
+        if front_end.duplex:
+            with self._talking():
+                mute = replace(front_end, gain=self._settings.send_gains()[0], bias_tee=False)
+            front_ends = {c.TX: mute, **front_ends}
+        true = self._start(tuning, front_ends)
+        self.duplex = SoapyDuplex(self, true.rate) if front_end.duplex else None
         self._losses, self._after_gap = Losses(true.rate), None
         return true
 
@@ -60,55 +74,97 @@ class SoapyDevice(Sender):
             return block
         block = np.empty(round(BLOCK_S * self._rate), np.complex64)
         flags, time_ns = c_int(), c_longlong()
-        count = self._transfer("readStream", block, byref(flags), byref(time_ns))
+        count = self._transfer(c.RX, block, byref(flags), byref(time_ns))
         if count in (c.OVERFLOW, c.CORRUPTION):
             self._losses.note_overflow()
         if count <= 0:
             return None
         block = block[:count].copy() if count < len(block) else block
         dated = flags.value & c.HAS_TIME and not self._quirks.miscounts_time
+        if self.duplex:
+            self.duplex.note_read(time_ns.value if dated else None, count)
         if (loss := self._losses.before(count, time_ns.value if dated else None)) is None:
             return block
         self._after_gap = block
         return loss
 
     def stop_receiving(self) -> None:
-        if self._stream is not None:
-            stream, self._stream = self._stream, None
+        if running := self.duplex:
+            self.duplex = None
+            running.close()
+        while self._streams:
+            _, stream = self._streams.popitem()
             with suppress(OSError):
                 self._library.call("deactivateStream", self._device, stream, 0, 0)
             with suppress(OSError):
                 self._library.call("closeStream", self._device, stream)
         self._settings.bias_tee_off()
 
-    def send_gains(self) -> tuple[float, float]:
+    def send_gain_db(self, gain: Gain) -> float:
         with self._talking():
-            return self._settings.send_gains()
+            return self._settings.send_gain_db(gain)
+
+    def check_duplex(self) -> None:
+        call, device = self._library.call, self._device
+        with self._talking():
+            if not call("getNumChannels", device, c.TX):
+                raise CannotTime(f"{self.name} only receives")
+            if not (
+                call("getFullDuplex", device, c.TX, 0) and call("hasHardwareTime", device, b"")
+            ):
+                raise CannotTime(f"{self.name} cannot send at a set time while it receives")
 
     def start_sending(self, tuning: Tuning, front_end: FrontEnd) -> Tuning:
-        return self._start(c.TX, tuning, front_end)
+        return self._start(tuning, {c.TX: front_end})
 
-    def write(self, samples: Samples, flags: int = 0) -> None:
+    def key(self, freq: float, gain_db: float) -> float:
+        """Tune and unmute the transmitter. Returns where it landed."""
+        with self._talking():
+            center = self._settings.retune_transmitter(freq)
+            self._settings.set_send_gain(gain_db)
+        return center
+
+    def mute(self) -> None:
+        self._settings.mute()
+
+    def write(self, samples: Samples, flags: int = 0, tick: int | None = None) -> None:
+        """With the `tick` of its first sample, each transfer is dated. So if the radio drops one
+        for being late, it does not send the next at once."""
+        flags |= 0 if tick is None else c.HAS_TIME
         rest = np.ascontiguousarray(samples, np.complex64)
         deadline_s = time.monotonic() + STALL_S
         while len(rest):
-            count = self._transfer("writeStream", rest, byref(c_int(flags)), 0)
+            done = len(samples) - len(rest)
+            time_ns = 0 if tick is None else round((tick + done) * 1e9 / self._rate)
+            count = self._transfer(c.TX, rest, byref(c_int(flags)), time_ns)
             if count > 0:
                 rest, deadline_s = rest[count:], time.monotonic() + STALL_S
             elif time.monotonic() > deadline_s:
                 raise RadioError(f"{self.name} takes no samples; check its cable and power")
 
+    def send_faults(self) -> set[int]:
+        """The codes that the transmitter has reported since the last call."""
+        faults, stream = set(), self._streams[c.TX]
+        unused = byref(c_size_t()), byref(c_int()), byref(c_longlong())
+        with self._talking():
+            for _ in range(_MOST_REPORTS):
+                code = self._library.call("readStreamStatus", self._device, stream, *unused, 0)
+                if code not in (0, c.TIME_ERROR, c.UNDERFLOW):
+                    break
+                faults.add(code)
+        return faults - {0}
+
     def drain(self, queued_s: float) -> None:
         """Few modules say when a burst has ended, and some send only whole transfers."""
         with self._talking():
-            mtu = self._library.call("getStreamMTU", self._device, self._stream)
+            mtu = self._library.call("getStreamMTU", self._device, self._streams[c.TX])
         done_s = time.monotonic() + queued_s + _IN_FLIGHT_MTUS * mtu / self._rate + _IN_FLIGHT_S
         self.write(np.zeros(mtu, np.complex64))
         self.write(np.zeros(1, np.complex64), c.END_BURST)
         time.sleep(max(0.0, done_s - time.monotonic()))
 
     def stop_sending(self) -> None:
-        self._settings.mute()
+        self.mute()
         self.stop_receiving()
 
     def close(self) -> None:
@@ -118,26 +174,32 @@ class SoapyDevice(Sender):
             with suppress(OSError):
                 self._library.call("unmake", device)
 
-    def _start(self, direction: int, tuning: Tuning, front_end: FrontEnd) -> Tuning:
-        call = self._library.call
+    def _start(self, tuning: Tuning, front_ends: dict[int, FrontEnd]) -> Tuning:
+        """Of the last direction. All is set before a stream starts, since rates may be shared."""
         with failing_as(f"{self.name} refused a setting: {{reason}}"):
-            true = self._settings.apply(direction, tuning, front_end)
+            for direction, front_end in front_ends.items():
+                true = self._settings.apply(direction, tuning, front_end)
             self._rate = true.rate
-            args = {}
-            if direction == c.RX and (key := self._quirks.buffer_key):
-                args[key] = str(min(round(BLOCK_S * true.rate), _LONGEST_BUFFER))
-            self._stream = self._library.setup_stream(self._device, direction, args)
-            if code := call("activateStream", self._device, self._stream, 0, 0, 0):
-                raise OSError(f"its stream does not start ({self._library.error_name(code)})")
+            for direction in front_ends:
+                args = {}
+                if direction == c.RX and (key := self._quirks.buffer_key):
+                    args[key] = str(min(round(BLOCK_S * true.rate), _LONGEST_BUFFER))
+                self._streams[direction] = self._library.setup_stream(self._device, direction, args)
+            for stream in self._streams.values():
+                if code := self._library.call("activateStream", self._device, stream, 0, 0, 0):
+                    raise OSError(f"its stream does not start ({self._library.error_name(code)})")
         return true
 
-    def _transfer(self, function: str, samples: Samples, *timing: object) -> int:
+    def _transfer(self, direction: int, samples: Samples, *timing: object) -> int:
         """The number of samples moved, or the code of a passing fault."""
-        buffers = byref(c_void_p(samples.ctypes.data))
+        function = "readStream" if direction == c.RX else "writeStream"
+        stream, buffers = self._streams[direction], byref(c_void_p(samples.ctypes.data))
         with self._talking():
             count: int = self._library.call(
-                function, self._device, self._stream, buffers, len(samples), *timing, _POLL_US
+                function, self._device, stream, buffers, len(samples), *timing, _POLL_US
             )
+            if count == c.TIME_ERROR and direction == c.TX:
+                raise NotSent(LATE)
             if count < 0 and count not in (c.TIMEOUT, c.OVERFLOW, c.CORRUPTION, c.UNDERFLOW):
                 raise OSError(self._library.error_name(count))
         return count

@@ -23,7 +23,7 @@ from sdrlora.errors import SdrLoraError
 from sdrlora.radios.backends import libraries
 
 TX, RX = 0, 1
-TIMEOUT, CORRUPTION, OVERFLOW, UNDERFLOW = -1, -3, -4, -7
+TIMEOUT, CORRUPTION, OVERFLOW, TIME_ERROR, UNDERFLOW = -1, -3, -4, -6, -7
 END_BURST, HAS_TIME = 2, 4
 _ABI = "0.8"  # setupStream took other arguments in 0.7
 _WARNINGS = 4  # a log level: below it, modules print routine messages
@@ -59,6 +59,8 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # of SoapySDRDevice_*: the result, 
     "unmake": (c_int, c_void_p),
     "getDriverKey": (c_void_p, c_void_p),
     "getNumChannels": (c_size_t, c_void_p, c_int),
+    "getFullDuplex": (c_bool, *_CHANNEL),
+    "hasHardwareTime": (c_bool, c_void_p, c_char_p),
     "getSettingInfo": (POINTER(_ArgInfo), c_void_p, _OUT),
     "writeSetting": (c_int, c_void_p, c_char_p, c_char_p),
     "listAntennas": (POINTER(c_char_p), *_CHANNEL, _OUT),
@@ -82,6 +84,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # of SoapySDRDevice_*: the result, 
     "deactivateStream": (c_int, *_STREAM, c_int, c_longlong),
     "closeStream": (c_int, *_STREAM),
     "readStream": (c_int, *_STREAM, c_void_p, c_size_t, _OUT, _OUT, c_long),
+    "readStreamStatus": (c_int, *_STREAM, _OUT, _OUT, _OUT, c_long),
     "writeStream": (c_int, *_STREAM, c_void_p, c_size_t, _OUT, c_longlong, c_long),
 }
 

@@ -1,10 +1,10 @@
 """Lost samples, from overflow reports and timestamps. A LimeSDR gives only the second."""
 
 from sdrlora.radios.driver import STALL_S, Overflow
+from sdrlora.radios.timed.timeline import ROUNDING
 from sdrlora.source import Gap
 
-_ROUNDING = 2  # samples by which honest timestamps may disagree
-_LONGEST_JUMP_S = 10 * STALL_S  # beyond this, the radio's clock has been set
+LONGEST_JUMP_S = 10 * STALL_S  # beyond this, the radio's clock has been set
 
 
 class Losses:
@@ -23,8 +23,8 @@ class Losses:
         if stamp_ns is not None and self._last is not None:
             jump = round((stamp_ns - self._last[0]) * 1e-9 * self._rate) - self._last[1]
         self._last = None if stamp_ns is None else (stamp_ns, count)
-        self._counts_samples &= jump >= -_ROUNDING
+        self._counts_samples &= jump >= -ROUNDING
         overflowed, self._overflowed = self._overflowed, False
-        if self._counts_samples and _ROUNDING < jump <= _LONGEST_JUMP_S * self._rate:
+        if self._counts_samples and ROUNDING < jump <= LONGEST_JUMP_S * self._rate:
             return Gap(jump)
         return Overflow() if overflowed else None

@@ -65,12 +65,25 @@ class DeviceSettings:
         if not self._quirks.filter_follows_rate:
             self._set_filter(direction, tuning.rate)
         library.call("setFrequency", *channel, tuning.center, None)
-        (self._set_send_gain if direction == TX else self._set_receive_gain)(front_end.gain)
+        (self.set_send_gain if direction == TX else self._set_receive_gain)(front_end.gain)
         self._set_bias_tee(front_end.bias_tee)
         return Tuning(
             library.call("getSampleRate", *channel) or tuning.rate,
             library.call("getFrequency", *channel) or tuning.center,
         )
+
+    def retune_transmitter(self, freq: float) -> float:
+        """Returns where it landed."""
+        channel = self._device, TX, 0
+        self._library.call("setFrequency", *channel, freq, None)
+        return float(self._library.call("getFrequency", *channel) or freq)
+
+    def send_gain_db(self, gain: Gain) -> float:
+        gain = self._quirks.send_gain_db if gain is None else gain
+        return send_gain(self._name, gain, *self.send_gains())
+
+    def set_send_gain(self, gain: Gain) -> None:
+        self._library.call("setGain", self._device, TX, 0, self.send_gain_db(gain))
 
     def send_gains(self) -> tuple[float, float]:
         span = self._library.call("getGainRange", self._device, TX, 0)
@@ -94,11 +107,6 @@ class DeviceSettings:
                 (offered for offered in widths if offered >= USABLE * rate), default=max(widths)
             )
             self._library.call("setBandwidth", *channel, width)
-
-    def _set_send_gain(self, gain: Gain) -> None:
-        call, channel = self._library.call, (self._device, TX, 0)
-        gain = self._quirks.send_gain_db if gain is None else gain
-        call("setGain", *channel, send_gain(self._name, gain, *self.send_gains()))
 
     def _set_receive_gain(self, gain: Gain) -> None:
         call, channel, quirks = self._library.call, (self._device, RX, 0), self._quirks

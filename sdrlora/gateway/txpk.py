@@ -1,0 +1,84 @@
+"""A server's request to transmit: the `txpk` object of Semtech's protocol."""
+
+import base64
+import json
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from sdrlora.errors import SdrLoraError, SettingError
+from sdrlora.phy import sx128x
+from sdrlora.protocols import LORAWAN_AT_2_4_GHZ, SYNC_WORDS
+from sdrlora.transmitter import Transmission
+
+_PREAMBLE, _LEAST_PREAMBLE = 8, 6
+_LEAST_2_4_GHZ = 2.4e9
+_CODE_RATES = {"2/3": "4/6", "1/2": "4/8"}  # other spellings that Semtech's forwarder takes
+_REQUIRED = object()
+
+
+class NeedsGps(SdrLoraError):
+    """Class B's beacons and ping slots are timed by GPS."""
+
+
+@dataclass(frozen=True)
+class Request:
+    frame: Transmission
+    freq: float
+    tmst: int | None  # None for as soon as possible
+
+
+def parse(body: bytes) -> Request:
+    """`powe` is not read: an SDR's output is not calibrated."""
+    try:
+        txpk = json.loads(body.rstrip(b"\0"))["txpk"]
+    except (ValueError, TypeError, KeyError, RecursionError):
+        txpk = None
+    if not isinstance(txpk, dict):
+        raise SettingError("the request is not JSON with a txpk")
+    tmst = None
+    if not _field(txpk, "imme", bool, False):
+        if txpk.get("tmst") is None and txpk.get("tmms") is not None:
+            raise NeedsGps("class B needs GPS time, which this gateway does not have")
+        tmst = _field(txpk, "tmst", int)
+    if not 0 < (freq_mhz := _field(txpk, "freq", float)) < 1e6:
+        raise SettingError("its freq is no frequency in MHz")
+    freq = float(round(1e6 * freq_mhz))
+    return Request(_frame(txpk, freq), freq, tmst)
+
+
+def _frame(txpk: dict[str, Any], freq: float) -> Transmission:
+    if txpk.get("modu") != "LORA":
+        raise SettingError("this gateway sends LoRa alone, and not FSK")
+    if not (rate := re.fullmatch(r"SF(\d\d?)BW(\d{1,4})", _field(txpk, "datr", str))):
+        raise SettingError("its datr is not like SF7BW125")
+    try:
+        payload = base64.b64decode(_field(txpk, "data", str) + "==")
+    except ValueError:
+        raise SettingError("its data is not base64") from None
+    if len(payload) != _field(txpk, "size", int):
+        raise SettingError("its data is not as long as its size says")
+    code_rate, at_2_4_ghz = _field(txpk, "codr", str), freq >= _LEAST_2_4_GHZ
+    return Transmission(
+        payload,
+        sf=int(rate[1]),
+        bw=1e3 * int(rate[2]),
+        cr=_CODE_RATES.get(code_rate, code_rate.removesuffix("LI")),
+        long_interleaver=code_rate.endswith("LI"),
+        crc=not _field(txpk, "ncrc", bool, False),
+        implicit=_field(txpk, "nhdr", bool, False),
+        invert_iq=_field(txpk, "ipol", bool, False),
+        preamble=max(_field(txpk, "prea", int, 0) or _PREAMBLE, _LEAST_PREAMBLE),
+        sync_word=LORAWAN_AT_2_4_GHZ if at_2_4_ghz else SYNC_WORDS["lorawan"],
+        chip=sx128x.NAME if at_2_4_ghz else None,
+    )
+
+
+def _field(txpk: dict[str, Any], name: str, kind: type, default: object = _REQUIRED) -> Any:
+    if (value := txpk.get(name)) is None:
+        if default is _REQUIRED:
+            raise SettingError(f"it has no {name}")
+        return default
+    if type(value) is not kind and (type(value), kind) != (int, float):
+        raise SettingError(f"its {name} is of the wrong type")
+    return value
