@@ -8,7 +8,6 @@ import argparse
 import os
 import random
 import statistics
-import subprocess
 import tempfile
 import time
 from collections import defaultdict
@@ -16,7 +15,7 @@ from pathlib import Path
 
 from tests.modem.ether import Ether
 from tests.modem.running import connected, kiss, receive, running
-from tests.radios.standins.fixtures import SOURCES
+from tests.radios.standins.fixtures import build_air
 
 FREQ, PAYLOAD = 868.1e6, bytes(range(32))
 
@@ -56,10 +55,9 @@ def one_round(ether, pluto, modem, client) -> dict[str, float]:
 def measure(rate: float, rounds: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.environ["XDG_STATE_HOME"] = folder  # these frames must not spend a real radio's hour
-        library = Path(folder, "air.so")
-        subprocess.run(["cc", "-shared", "-fPIC", SOURCES / "air.c", "-o", library], check=True)
+        build_air(Path(folder))
         with (
-            Ether(Path(folder), library) as ether,
+            Ether(Path(folder), Path(folder, "air.so")) as ether,
             running("kiss", ether.add_pluto(), rate, transmit=True, freq=FREQ, sf=7) as modem,
             connected(modem) as client,
         ):

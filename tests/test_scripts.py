@@ -21,5 +21,6 @@ def test_every_command_and_public_call_has_a_timed_case(monkeypatch):
     monkeypatch.syspath_prepend(SCRIPTS)
     names = " ".join(import_module("features.timing").CASES)
     calls = [name for name in sdrlora.__all__ if name.islower() or name in ("Receiver", "Scanner")]
-    commands = [f"sdrlora {name}" for name in COMMANDS if name != "modem"]  # see open_modem
+    elsewhere = "modem", "gateway"  # see open_modem, and scripts/downlinks.py
+    commands = [f"sdrlora {name}" for name in COMMANDS if name not in elsewhere]
     assert [name for name in calls + commands if name not in names] == []

@@ -25,6 +25,7 @@ COMMANDS = {
     "rx": "frames from a radio",
     "tx": "a frame to a radio or a file",
     "modem": "a radio as the modem of Meshtastic, MeshCore, Reticulum or APRS programs",
+    "gateway": "a LoRaWAN gateway: uplinks to a network server, and its downlinks on time",
     "scan": "find LoRa with nothing known about it",
     "report": "who was heard and who used the air, from stores and logs",
     "plot": "a labelled spectrogram, or one frame's anatomy",

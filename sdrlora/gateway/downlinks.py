@@ -2,14 +2,19 @@
 
 import threading
 from collections import Counter, deque
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
-from sdrlora.errors import SdrLoraError
+from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.frame import Frame
 from sdrlora.gateway import txpk
 from sdrlora.notes import Notify
 from sdrlora.outputs import semtech
+from sdrlora.protocols.preset import Preset
 from sdrlora.radios import Radio
+from sdrlora.radios.timed.scheduler import Scheduler, Tally
+from sdrlora.text import counted
 from sdrlora.transmit.queue import Collision, TooEarly, TooLate
 
 _ERRORS: dict[type, str] = {
@@ -25,41 +30,55 @@ _UPLINKS = 1024  # remembered: 16 s of them, at several times what eight channel
 
 
 class Downlinks:
-    """The `Transmitter` of a forwarder, or of several. The radio must be `timed`."""
+    """The `Transmitter` of a forwarder, or of several.
 
-    def __init__(self, radio: Radio, gain_db: float, notify: Notify) -> None:
-        assert radio.scheduler
-        self._radio, self._scheduler = radio, radio.scheduler
-        self._gain_db, self._notify = gain_db, notify
+    `find_radio` gives a `timed` radio, or None while that has yet to be plugged in. `name` is the
+    one in its frames.
+    """
+
+    def __init__(
+        self,
+        find_radio: Callable[[], Radio | None],
+        name: str | None,
+        presets: Sequence[Preset],
+        gain: float | None,
+        notify: Notify,
+    ) -> None:
+        self._find_radio, self._name = find_radio, name
+        self._presets, self._gain, self._notify = presets, gain, notify
+        self._prepared: tuple[Radio, float] | None = None  # with the gain to send at
+        self._tally = Tally()
         self._uplinks: deque[tuple[float, float]] = deque(maxlen=_UPLINKS)  # starts and ends
         self._requests = 0
         self._refused: Counter[str] = Counter()
         self._said: set[type] = set()
         self._lock = threading.Lock()
+        if radio := find_radio():
+            self._prepare(radio)
 
     @property
     def sent(self) -> int:
-        return self._scheduler.tally.sent
+        return self._tally.sent
 
-    def note_uplink(self, frame: Frame) -> None:
+    def screen(self, frame: Frame) -> str | None:
+        if frame.radio != self._name:
+            return "from another radio, whose clock cannot time an answer"
+        if (scheduler := self._scheduler) and scheduler.is_own(frame):
+            return "that this gateway sent"
         self._uplinks.append((frame.time_s, frame.end_s))
-
-    def objection(self, frame: Frame) -> str | None:
-        return "that this gateway sent" if self._scheduler.is_own(frame) else None
+        return None
 
     def request(self, body: bytes) -> bytes:
         with self._lock:
             self._requests += 1
             try:
-                asked = txpk.parse(body)
-                at_s, since_s = (None, None) if asked.tmst is None else self._instant(asked.tmst)
-                self._radio.schedule(asked.frame, asked.freq, self._gain_db, at_s, since_s)
+                self._schedule(txpk.parse(body))
             except SdrLoraError as refusal:
                 return semtech.refusal(self._note(refusal))
         return b""
 
     def health(self) -> dict[str, Any]:
-        tally, lead_s = self._scheduler.tally, self._scheduler.lead_s
+        tally, lead_s = self._tally, self._scheduler and self._scheduler.lead_s
         return {
             "ready": lead_s is not None,
             "least_lead_s": lead_s and round(lead_s, 3),
@@ -72,13 +91,46 @@ class Downlinks:
             "worst_timing_error_s": tally.worst_error_s and round(tally.worst_error_s, 7),
         }
 
-    def _instant(self, tmst: int) -> tuple[float, float | None]:
+    def summary(self) -> str:
+        tally = self._tally
+        parts = [f"sent {tally.sent:,} of {counted(self._requests, 'downlink')}"]
+        parts += [f"{count:,} refused as {error}" for error, count in self._refused.items()]
+        parts += [f"{tally.missed:,} missed"] * bool(tally.missed)
+        if tally.worst_error_s is not None:
+            parts.append(
+                f"heard {tally.heard:,}, at worst {1e6 * tally.worst_error_s:+,.0f} µs off"
+            )
+        return "; ".join(parts)
+
+    @property
+    def _scheduler(self) -> Scheduler | None:
+        return radio.scheduler if (radio := self._find_radio()) else None
+
+    def _prepare(self, radio: Radio) -> float:
+        if not (self._prepared and self._prepared[0] is radio):
+            try:
+                gain_db = radio.check_sending(None, self._gain)
+            except SettingError as error:
+                raise SettingError(str(error).replace("`gain`", "`tx_gain`")) from None
+            assert radio.scheduler
+            radio.policy = replace(radio.policy, presets=self._presets)
+            self._prepared, self._tally = (radio, gain_db), radio.scheduler.tally
+            self._notify(f"{radio.name} sends the server's downlinks, at a gain of {gain_db:g} dB")
+        return self._prepared[1]
+
+    def _schedule(self, asked: txpk.Request) -> None:
+        if not ((radio := self._find_radio()) and radio.scheduler):
+            raise TooLate("the radio is not there")
+        timing = () if asked.tmst is None else self._instant(asked.tmst, radio.scheduler.time_s)
+        radio.schedule(asked.frame, asked.freq, self._prepare(radio), *timing)
+
+    def _instant(self, tmst: int, now_s: float) -> tuple[float, float | None]:
         """Its place in the stream, and that of the uplink which it answers, if one is known.
 
         Of the instants with that count, the nearest is meant. A receive window opens a whole number
         of seconds after its uplink's end.
         """
-        now_us = round(1e6 * self._scheduler.time_s)
+        now_us = round(1e6 * now_s)
         at_us = now_us + (tmst - now_us + _WRAP_US // 2) % _WRAP_US - _WRAP_US // 2
         answered = (
             start_s

@@ -34,8 +34,9 @@ class Transmitter(Protocol):
 
     @property
     def sent(self) -> int: ...
-    def note_uplink(self, frame: Frame) -> None: ...
-    def objection(self, frame: Frame) -> str | None: ...
+    def screen(self, frame: Frame) -> str | None:
+        """Why an uplink is not to be forwarded. If it is, its answer is expected."""
+
     def request(self, body: bytes) -> bytes:
         """From the body of a PULL_RESP to that of its TX_ACK."""
 
@@ -53,9 +54,9 @@ class Gateway(Destination):
         gateway_id: bytes,
         notify: Notify,
         origin: Origin,
+        transmitter: Transmitter | None = None,
         *,
         at_once: bool,
-        transmitter: Transmitter | None = None,
     ) -> None:
         self.name, self._notify = f"`forward` {server}", notify
         self._transmitter = transmitter

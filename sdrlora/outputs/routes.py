@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sdrlora import notes
 from sdrlora.errors import SettingError
@@ -22,6 +23,9 @@ from sdrlora.outputs.privacy import PublicView
 from sdrlora.outputs.rolling import Rolling
 from sdrlora.recordings.sidecars import files_of
 from sdrlora.settings.outputs import Outputs
+
+if TYPE_CHECKING:
+    from sdrlora.outputs.gateway import Transmitter
 
 
 @dataclass(frozen=True)
@@ -37,10 +41,14 @@ class _Context:
     settings: Outputs
     origin: Origin
     notify: notes.Notify
+    transmitter: "Transmitter | None"
 
 
 def routes_to(
-    settings: Outputs, origin: Origin, notify: notes.Notify = notes.notify
+    settings: Outputs,
+    origin: Origin,
+    notify: notes.Notify = notes.notify,
+    transmitter: "Transmitter | None" = None,
 ) -> Iterator[Route]:
     """Opens each as it is asked for. None may land on another setting's file, even with `force`."""
     taken = {
@@ -54,7 +62,7 @@ def routes_to(
             if _identity(path) in taken:
                 raise SettingError(f"{path} is used twice here; give `{name}` a new name")
             taken.add(_identity(path))
-    context = _Context(settings, origin, notify)
+    context = _Context(settings, origin, notify, transmitter)
     for name, route in _ROUTES.items():
         yield from (route(target, context) for target in getattr(settings, name))
 
@@ -157,11 +165,13 @@ def _gateway_route(server: str, context: _Context) -> Route:
     if (gateway_id := context.settings.gateway_id) is None:
         raise SettingError("`forward` needs `gateway_id`: the 16 hex digits that the server knows")
     eui, at_once = semtech.parse_gateway_id(gateway_id), context.settings.forward_at_once
-    gateway = Gateway(address, eui, context.notify, context.origin, at_once=at_once)
+    transmitter = context.transmitter
+    gateway = Gateway(address, eui, context.notify, context.origin, transmitter, at_once=at_once)
 
     def screen(frame: Frame) -> str | None:
         gateway.count(frame)
-        return semtech.objection(frame, context.settings.sync_word)
+        objection = semtech.objection(frame, context.settings.sync_word)
+        return objection or (transmitter.screen(frame) if transmitter else None)
 
     def encode(frame: Frame, _: str | None) -> bytes:
         if frame.freq_hz is None:

@@ -9,6 +9,7 @@ from sdrlora.settings.signal import Receiving, Signal
 from sdrlora.settings.sources import Recorded, Tuner
 
 MIN_DUTY_PERCENT = 0.001  # a hundredth of Europe's strictest limit
+_RULES = "where and how much a radio may send"
 
 
 def _span(value: object) -> tuple[float, float]:
@@ -27,7 +28,7 @@ class Sending(Signal, title="the signal"):
     preamble: int | None = setting(limits.preamble, "N", "upchirps to send, 6 to 65535 (8)")
 
 
-class Rules(Model, title="where and how much a radio may send"):
+class Rules(Model, title=_RULES):
     allow: tuple[tuple[float, float], ...] | None = setting(
         values.Several(_span),
         "LOW-HIGH",
@@ -51,10 +52,20 @@ class Paced(Model, title="several frames"):
     )
 
 
-class RadioSettings(Tuner, Recorded, Rules, Paced):
-    """The keywords of `open_radio`."""
+class Answering(Rules, title=_RULES):
+    """Of a radio that sends beside receiving, so that `gain` is the receiver's."""
 
-    timed: bool = setting(values.truth, None, None, False)  # for `send` with `at`
+    tx_gain: float | None = setting(
+        values.decibels, "DB", "to send with (30 below the radio's highest)"
+    )
+
+
+class Timing(Model):
+    timed: bool = setting(values.truth, None, None, False)  # keep time, for `send` with `at`
+
+
+class RadioSettings(Tuner, Recorded, Rules, Paced, Timing):
+    """The keywords of `open_radio`."""
 
 
 class Sender(Model, title="the sender"):
@@ -62,7 +73,7 @@ class Sender(Model, title="the sender"):
     node_file: str | None = file("where a Meshtastic node's key and number are kept", rare=True)
 
 
-class ModemSettings(Sender, Rules, Receiving, Sending, title="the modem"):
+class ModemSettings(Sender, Answering, Receiving, Sending, title="the modem"):
     """The keywords of `open_modem`."""
 
     listen: str | None = setting(
@@ -70,7 +81,6 @@ class ModemSettings(Sender, Rules, Receiving, Sending, title="the modem"):
     )
     pty: str | None = file("or a serial port to make, for those that open only one")
     transmit: bool = switch("put the clients' packets on the air (only listen)")
-    tx_gain: float | None = setting(values.decibels, "DB", "(30 below the radio's highest)")
     position_bits: tuple[str, ...] = setting(
         values.Several(str, commas=False),
         "[CHANNEL=]BITS",

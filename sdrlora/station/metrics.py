@@ -26,6 +26,10 @@ _METRICS = {
         "dropped": ("output_dropped_frames_total", "Frames that never reached the output"),
     },
 }
+_GATEWAY = {
+    "ready": ("downlink_ready", "Whether the radio can time a downlink"),
+    "timing_error_s": ("downlink_timing_error_seconds", "Lateness of the last downlink heard"),
+}
 
 
 class _Collector(Collector):
@@ -50,6 +54,19 @@ class _Collector(Collector):
                     if item[field] is not None:
                         family.add_metric([item["name"]], item[field])
                 yield family
+        if gateway := health.get("gateway"):
+            yield from _downlinks(gateway)
+
+
+def _downlinks(gateway: Mapping[str, Any]) -> Iterator[Metric]:
+    outcomes = {"sent": gateway["sent"], "missed": gateway["missed"], **gateway["refused"]}
+    family = CounterMetricFamily("sdrlora_downlinks", "By what became of them", labels=["outcome"])
+    for outcome, count in outcomes.items():
+        family.add_metric([outcome.lower()], count)
+    yield family
+    for field, (name, help) in _GATEWAY.items():
+        if gateway[field] is not None:
+            yield GaugeMetricFamily(f"sdrlora_{name}", help, gateway[field])
 
 
 def metrics_text(health: Mapping[str, Any]) -> bytes:

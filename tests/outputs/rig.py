@@ -141,6 +141,10 @@ class NetworkServer:
             self.packets.append(packet)
             if self._acknowledge and (answer := self.protocol.acknowledgment(packet)):
                 self.socket.sendto(self.protocol.encode(answer), sender)
+            self.took(packet)
+
+    def took(self, packet):
+        """For a server that answers."""
 
     @property
     def uplinks(self):

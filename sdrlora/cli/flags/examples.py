@@ -27,6 +27,12 @@ EXAMPLES = {
         "listen for an APRS program": "aprs --device rtlsdr",
         "be a Meshtastic node": "meshtastic --device pluto --region US --name Roof --transmit",
     },
+    "gateway": {
+        "for a network server in Europe": (
+            "--device pluto --preset eu868 --forward 192.0.2.1:1700 --gateway-id b827ebfffe010203"
+        ),
+        "from a file, at more power": "--config gateway.toml --tx-gain -10",
+    },
     "scan": {
         "a recording, even of unknown rate": "capture.cfile",
         "the band around a frequency, for a minute": "--device rtlsdr --freq 433.92M --duration 60",

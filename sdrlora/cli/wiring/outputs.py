@@ -19,6 +19,7 @@ from sdrlora.settings.signal import KEYS_VARIABLE, Keyed, Payloads, Receiving
 
 if TYPE_CHECKING:
     from sdrlora.cli.wiring.page import ServedPage
+    from sdrlora.outputs.gateway import Transmitter
     from sdrlora.outputs.outbox import Origin
     from sdrlora.station.health import Health
 
@@ -103,6 +104,7 @@ def open_sinks(
     page: Page = _NO_PAGE,
     health: "Health | None" = None,
     replayed: bool = False,
+    transmitter: "Transmitter | None" = None,
 ) -> Iterator[Sinks]:
     """`live` says that the source cannot wait for a slow output.
 
@@ -111,14 +113,20 @@ def open_sinks(
     origin: Origin = "replay" if replayed else "radio" if health else "pipe" if live else "file"
     if settings.radio_pipe and origin != "pipe":
         raise SettingError("`radio_pipe` goes with samples from a pipe; drop it")
-    with _open_routes(settings, "radio" if settings.radio_pipe else origin, live, health) as route:
+    with _open_routes(
+        settings, "radio" if settings.radio_pipe else origin, live, health, transmitter
+    ) as route:
         page.announce(health)
         yield Sinks(page, route)
 
 
 @contextmanager
 def _open_routes(
-    settings: Reporting, origin: "Origin", live: bool, health: "Health | None"
+    settings: Reporting,
+    origin: "Origin",
+    live: bool,
+    health: "Health | None",
+    transmitter: "Transmitter | None",
 ) -> Iterator[_Route]:
     binary = "-" in settings.pcap
     if binary and settings.json:
@@ -139,7 +147,9 @@ def _open_routes(
 
     opened = (health.outboxes if health else []).append
     with (
-        delivering(routes_to(settings, origin), live, opened=opened) as send,
+        delivering(
+            routes_to(settings, origin, transmitter=transmitter), live, opened=opened
+        ) as send,
         health.shared() if health else nullcontext(),
     ):
 

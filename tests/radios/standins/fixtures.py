@@ -42,7 +42,9 @@ def require(backend):
 
 def build_air(folder):
     sources = SOURCES / "air.c", SOURCES / "traffic.c"
-    run_compiler("cc", "-ffast-math", "-Wno-psabi", "-r", "-nostdlib", *sources, "-o", folder / "air.o")
+    run_compiler(
+        "cc", "-ffast-math", "-Wno-psabi", "-r", "-nostdlib", *sources, "-o", folder / "air.o"
+    )
     run_compiler("cc", "-shared", folder / "air.o", "-o", folder / "air.so", "-lm")
 
 

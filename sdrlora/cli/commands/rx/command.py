@@ -1,11 +1,11 @@
 """`sdrlora rx`: frames from a station's radios."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from sdrlora.cli.commands.rx.radios import StationRadio, open_radios
 from sdrlora.cli.commands.rx.record import Recorder, recorders_for
@@ -24,12 +24,15 @@ from sdrlora.radios.stream import Stream
 from sdrlora.station.health import Health, RadioHealth
 
 if TYPE_CHECKING:
+    from sdrlora.gateway.downlinks import Downlinks
     from sdrlora.station.clips import Clips
 
+DownlinksOf: TypeAlias = "Callable[[StationRadio], Downlinks] | None"  # for `gateway`
 
-def run(settings: Settings) -> int:
+
+def run(settings: Settings, downlinks_of: DownlinksOf = None) -> int:
     with page_from(settings) as page:
-        with stop_on_signals() as stop, open_station(settings, page, stop) as station:
+        with stop_on_signals() as stop, open_station(settings, page, stop, downlinks_of) as station:
             station.run()
         station.sum_up()
         if all(radio.settings.is_replay for radio in station.radios):
@@ -105,16 +108,27 @@ def _saying_at_first(line: str, blocks: Blocks) -> Blocks:
 
 
 @contextmanager
-def open_station(settings: Settings, page: Page, stop: Stop) -> Iterator[Station]:
+def open_station(
+    settings: Settings, page: Page, stop: Stop, downlinks_of: DownlinksOf = None
+) -> Iterator[Station]:
     with open_radios(settings) as radios:
         end_s = settings.duration and time.monotonic() + settings.duration
         live = any(radio.stream is None or radio.stream.live for radio in radios)
         read = payload_reader(settings, [radio.settings for radio in radios])
         health = Health(settings.station, [radio.name for radio in radios])
         replayed = any(radio.settings.is_replay for radio in radios)
+        if downlinks := downlinks_of(radios[0]) if downlinks_of else None:
+            health.parts["gateway"] = downlinks.health
         with (
             recorders_for(radios) as recorders,
-            open_sinks(settings, live=live, page=page, health=health, replayed=replayed) as sinks,
+            open_sinks(
+                settings,
+                live=live,
+                page=page,
+                health=health,
+                replayed=replayed,
+                transmitter=downlinks,
+            ) as sinks,
             clips_from(settings, live) as clips,
             status_line() as line,
         ):

@@ -1,0 +1,99 @@
+"""The whole gateway, on the stand-ins that keep time."""
+
+import json
+import time
+import urllib.request
+
+import pytest
+
+from tests.commands import sdrlora
+from tests.gateway.rig import Device, Network, Server, gateway, put_uplink
+from tests.outputs.rig import eventually, forward_flags, free_port
+
+TWO_CHANNELS = "--freq", "868.1M,868.3M", "--sf", "7,9"
+
+
+def test_a_device_joins_and_data_goes_both_ways(timed, air):
+    port = free_port()
+
+    def page(path):
+        with urllib.request.urlopen(f"http://127.0.0.1:{port}/{path}") as answer:
+            return answer.read().decode()
+
+    flags = *TWO_CHANNELS, "--web", f"127.0.0.1:{port}"
+    with (
+        air.being("recorded"),
+        Server() as server,
+        gateway(timed.device, server, *flags) as process,
+    ):
+        network, device = Network(server), Device(air)
+        device.join(868.1e6, 7)
+        assert device.say(b"21.5 C", 868.3e6, 9) == b"C 5.12"
+        if timed.server:
+            timed.server.stall_s = 0.3  # which is an underflow
+        assert device.say(b"again", 868.1e6, 7) == b"niaga"
+        eventually(lambda: json.loads(page("api/health"))["gateway"]["sent"] >= 3)
+        health, metrics = json.loads(page("api/health"))["gateway"], page("metrics")
+    assert set(network.data) == {b"21.5 C", b"again"}
+    starts_s = [played.start_s for played in air.played() if not played.resumed]
+    errors_s = [min((start - due for due in device.due_s), key=abs) for start in starts_s]
+    assert len(errors_s) >= 3 and max(map(abs, errors_s)) <= timed.bound_s
+    assert health["worst_timing_error_s"] == pytest.approx(max(errors_s, key=abs), abs=1e-5)
+    assert f'sdrlora_downlinks_total{{outcome="sent"}} {health["sent"]}' in metrics
+    assert "sdrlora_downlink_timing_error_seconds" in metrics
+    assert sum(p.status.transmitted for p in server.packets if p.status) == health["sent"]
+    assert f"sent {health['sent']} of" in process.said
+    assert not timed.server or (timed.server.underflows and air.last("carrier") == 0)
+
+
+def test_class_c_goes_at_once_and_is_not_forwarded_and_the_rest_is_refused(timed_soapy, air):
+    flags = *TWO_CHANNELS, "--tx-gain", 12, "--duty-cycle", 0.05
+    with Server() as server, gateway(timed_soapy.device, server, *flags) as process:
+        from pamoja.lora import link
+
+        def ask(freq=868_100_000, sf=7, payload=b"upright, with a CRC", **timing):
+            return server.ask(server.protocol.Txpk(freq, payload, link=link(sf, 125_000), **timing))
+
+        def uplink():
+            before = len(server.uplinks)
+            put_uplink(air, b"a device", 868.3e6, time.monotonic() + 0.1)
+            time.sleep(0.5)
+            return server.uplinks[before:]
+
+        tmst = eventually(uplink)[0].timestamp_us
+        assert ask(timestamp_us=tmst) == "TOO_LATE"
+        assert ask(timestamp_us=tmst + 600_000_000) == "TOO_EARLY"
+        assert ask(immediate=False, gps_millis=1_400_000_000_000) == "GPS_UNLOCKED"
+        assert ask(686_100_000, immediate=True) == "TX_FREQ"
+        assert (
+            ask(sf=12, payload=bytes(60), immediate=True) == "TX_FREQ"
+        )  # beyond the 1.8 s an hour
+        assert server.ask(b'{"txpk":[]}') == "TX_FREQ"
+        assert not air.played()
+
+        def heard_itself():
+            ask(immediate=True)
+            time.sleep(0.5)
+            return any(played.whole for played in air.played())
+
+        eventually(heard_itself)
+        tmst = eventually(uplink)[0].timestamp_us
+        verdicts = [ask(timestamp_us=tmst + delay_us) for delay_us in (15_000_000, 15_060_000)]
+        assert verdicts == ["NONE", "COLLISION_PACKET"]
+    assert {uplink.payload for uplink in server.uplinks} == {b"a device"}
+    assert "that this gateway sent" in process.said
+    assert set(air.history("tx_gain")) == {0, 12} and air.last("tx_gain") == 0
+
+
+def test_a_radio_that_cannot_answer_is_sent_to_rx(soapy):
+    for device in (soapy.device, f"{soapy.device},like=hackrf", "replay:captures/hello.sigmf-meta"):
+        result = sdrlora("gateway", "--device", device, *forward_flags(1))
+        assert result.refused(2, "sdrlora rx --forward")
+
+
+def test_a_mistake_is_refused_in_one_line(timed, air):
+    assert sdrlora("gateway", "--device", timed.device).refused(2, "--forward")
+    words = "gateway", "--device", timed.device, *forward_flags(1)
+    assert sdrlora(*words, "--tx-gain", 99).refused(2, "--tx-gain")
+    assert not timed.server or sdrlora(*words, "--rate", "4M").refused(2, "2.4M")
+    assert not air.played()

@@ -1,0 +1,121 @@
+"""From a request's JSON to a place in the queue, with no radio."""
+
+import json
+from types import SimpleNamespace
+from unittest.mock import Mock
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sdrlora.errors import SdrLoraError
+from sdrlora.gateway import txpk
+from sdrlora.gateway.downlinks import Downlinks
+from sdrlora.outputs import semtech
+from sdrlora.transmit.policy import Policy
+from sdrlora.transmit.queue import CAPACITY, GAP_S, Collision, JustInTimeQueue, TooEarly, TooLate
+from tests.outputs.rig import frame
+
+pamoja = pytest.importorskip("pamoja.gateway", reason="install pamoja-gateway")
+link = pytest.importorskip("pamoja.lora").link
+USUAL = {"tmst": 1, "freq": 869.525, "modu": "LORA", "datr": "SF9BW125", "codr": "4/5"}
+USUAL |= {"size": 2, "data": "aGk"}
+WRAP_S = 2**32 / 1e6
+
+
+def body(**changes):
+    return json.dumps({"txpk": USUAL | changes}).encode()
+
+
+def test_a_request_is_read_as_pamoja_wrote_it():
+    settings = {"invert_polarity": True, "without_crc": True, "preamble_symbols": 10}
+    sent = pamoja.Txpk(
+        923_300_000, b"hello", link=link(12, 500_000), timestamp_us=2**32 - 1, **settings
+    )
+    asked = txpk.parse(pamoja.encode(pamoja.Packet("PullResp", 1, transmit=sent))[4:])
+    made = asked.frame
+    assert (asked.freq, asked.tmst, made.payload) == (923.3e6, 2**32 - 1, b"hello")
+    assert (made.sf, made.bw, made.preamble, made.sync_word) == (12, 500e3, 10, 0x34)
+    assert made.inverted and not made.crc
+
+
+def test_omitted_fields_and_their_precedence_are_the_protocols():
+    made = txpk.parse(body()).frame
+    assert (made.payload, made.crc, made.inverted, made.preamble) == (b"hi", True, False, 8)
+    assert txpk.parse(body(prea=2, data="aGk=")).frame.preamble == 6
+    assert txpk.parse(body(imme=True, tmms=5)).tmst is None
+    assert txpk.parse(body(imme=False, tmst=0, tmms=5)).tmst == 0
+    eight = {"size": 8, "data": "A" * 11}
+    fast = txpk.parse(body(**eight, freq=2423, datr="SF12BW812", codr="4/8LI", ipol=True)).frame
+    assert (fast.bw, fast.long_interleaver, fast.sync_word) == (812_500, True, 0x21)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"modu": "FSK"},
+        {"size": 3},
+        {"datr": "SF13BW125"},
+        {"tmst": None},
+        {"ipol": "yes"},
+        {"freq": 0},
+    ],
+)
+def test_what_cannot_be_sent_as_asked_is_refused(changes):
+    with pytest.raises(SdrLoraError):
+        txpk.parse(body(**changes))
+
+
+VALUES = st.none() | st.booleans() | st.integers() | st.floats() | st.text() | st.just([1])
+FIELDS = st.sampled_from([*USUAL, "imme", "tmms", "prea", "ncrc", "nhdr", "ipol"])
+
+
+@given(st.binary() | st.dictionaries(FIELDS, VALUES, max_size=2).map(lambda c: body(**c)))
+def test_any_request_gets_an_answer_that_a_server_can_read(request):
+    answer = downlinks_at(0.0)[0].request(request)
+    assert pamoja.parse(b"\2\0\0\5" + bytes(8) + answer).kind == "TxAck"
+
+
+def downlinks_at(time_s):
+    radio = Mock(policy=Policy(), scheduler=Mock(time_s=time_s, is_own=lambda _: False))
+    radio.check_sending.return_value = -30.0
+    return Downlinks(lambda: radio, None, [], None, lambda _: None), radio.schedule
+
+
+@pytest.mark.parametrize("wraps", [1, 40])
+@pytest.mark.parametrize("before_s", [5.5, 0.5, 0.1, -0.2])
+def test_an_answer_is_placed_across_the_counters_wrap(wraps, before_s):
+    uplink = frame(time_s=wraps * WRAP_S - before_s - 0.05)
+    downlinks, schedule = downlinks_at(uplink.end_s + 0.3)
+    assert downlinks.screen(uplink) is None
+    tmst = json.loads(semtech.uplink(uplink))["rxpk"][0]["tmst"]
+    for delay_s in (1, 6, -1):
+        assert downlinks.request(body(tmst=(tmst + delay_s * 10**6) % 2**32)) == b""
+        at_s, since_s = schedule.call_args.args[3:]
+        assert (at_s, since_s) == (pytest.approx(uplink.end_s + delay_s, abs=1e-6), uplink.time_s)
+
+
+def test_another_radios_uplinks_are_not_forwarded():
+    assert "another radio" in downlinks_at(0.0)[0].screen(frame(radio="roof"))
+
+
+def slot(start_s, air_s=0.1):
+    return SimpleNamespace(start_s=start_s, end_s=start_s + air_s)
+
+
+def test_the_queue_refuses_as_semtechs_does():
+    queue = JustInTimeQueue()
+    for start_s in (3.0, 2.0):
+        queue.add(slot(start_s))
+    refusals = {0.29: TooLate, -5: TooLate, 600: TooEarly, 1.85: Collision, 2.15: Collision}
+    for start_s, refusal in refusals.items():
+        with pytest.raises(refusal):
+            queue.check(slot(start_s), 0.0, 0.3)
+    for start_s in (0.3, 1.8, 2.2, 2.8, 16.0):
+        queue.check(slot(start_s), 0.0, 0.3)
+    assert queue.first_gap(1.95, 0.1) == pytest.approx(2.1 + GAP_S)
+    assert queue.first_gap(1.95, 1.0) == pytest.approx(3.1 + GAP_S)
+    while len(queue.frames) < CAPACITY:
+        queue.add(slot(queue.first_gap(4.0, 0.1)))
+    with pytest.raises(Collision, match="32 frames"):
+        queue.check(slot(1.0), 0.0, 0.3)
