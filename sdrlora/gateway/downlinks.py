@@ -1,5 +1,6 @@
 """Each request to transmit is accepted or refused at once, so that the server can try RX2."""
 
+import re
 import threading
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
@@ -25,6 +26,7 @@ _ERRORS: dict[type, str] = {
 }
 # The protocol has no word for a spent duty cycle, or for a request that makes no sense.
 _OTHER_ERROR = "TX_FREQ"
+_CAUSES = 32  # of refusal, that are explained
 _WRAP_US = 2**32
 _UPLINKS = 1024  # remembered: 16 s of them, at several times what eight channels carry
 
@@ -51,7 +53,7 @@ class Downlinks:
         self._uplinks: deque[tuple[float, float]] = deque(maxlen=_UPLINKS)  # starts and ends
         self._requests = 0
         self._refused: Counter[str] = Counter()
-        self._said: set[type] = set()
+        self._said: set[str] = set()
         self._lock = threading.Lock()
         if radio := find_radio():
             self._prepare(radio)
@@ -113,7 +115,6 @@ class Downlinks:
             except SettingError as error:
                 raise SettingError(str(error).replace("`gain`", "`tx_gain`")) from None
             assert radio.scheduler
-            radio.policy = replace(radio.policy, presets=self._presets)
             self._prepared, self._tally = (radio, gain_db), radio.scheduler.tally
             self._notify(f"{radio.name} sends the server's downlinks, at a gain of {gain_db:g} dB")
         return self._prepared[1]
@@ -122,7 +123,8 @@ class Downlinks:
         if not ((radio := self._find_radio()) and radio.scheduler):
             raise TooLate("the radio is not there")
         timing = () if asked.tmst is None else self._instant(asked.tmst, radio.scheduler.time_s)
-        radio.schedule(asked.frame, asked.freq, self._prepare(radio), *timing)
+        policy = replace(radio.policy, presets=self._presets)
+        radio.schedule(asked.frame, asked.freq, self._prepare(radio), policy, *timing)
 
     def _instant(self, tmst: int, now_s: float) -> tuple[float, float | None]:
         """Its place in the stream, and that of the uplink which it answers, if one is known.
@@ -140,10 +142,11 @@ class Downlinks:
         return at_us / 1e6, next(answered, None)
 
     def _note(self, refusal: SdrLoraError) -> str:
-        """Each kind is explained once, and counted always."""
+        """Each cause is explained once, and counted always."""
         error = _ERRORS.get(type(refusal), _OTHER_ERROR)
         self._refused[error] += 1
-        if type(refusal) not in self._said:
-            self._said.add(type(refusal))
+        cause = re.sub(r"[-\d.,:]", "", str(refusal))
+        if cause not in self._said and len(self._said) < _CAUSES:
+            self._said.add(cause)
             self._notify(f"refused a downlink ({error}): {refusal}")
         return error

@@ -185,7 +185,9 @@ class Gateway(Destination):
         return missed
 
     def _status(self) -> bytes:
-        totals = Counter(self._counts, txnb=self._transmitter.sent if self._transmitter else 0)
+        totals = Counter(
+            self._counts | {"txnb": self._transmitter.sent if self._transmitter else 0}
+        )
         new, self._reported = totals - self._reported, totals
         status = {
             "time": datetime.now(UTC).strftime("%Y-%m-%d %H:%M:%S GMT"),

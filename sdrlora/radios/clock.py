@@ -21,7 +21,7 @@ def followed_origin_s(origin_s: float, implied_s: float, block_s: float) -> floa
 
 
 class Absence(Gap):
-    """Time in which the radio was unplugged, or sending."""
+    """Time in which the radio was unplugged, sending, or learning its timing."""
 
 
 class StreamClock:

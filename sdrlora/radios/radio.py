@@ -201,14 +201,15 @@ class Radio:
         frame: Transmission,
         freq: float,
         gain_db: float,
+        policy: Policy,
         at_s: float | None = None,
         since_s: float | None = None,
     ) -> Burst:
-        """`Scheduler.submit` under this radio's limits and policy. It does not wait."""
-        if self.scheduler is None or self._stream is None:
+        """`Scheduler.submit` within this radio's limits. It does not wait."""
+        if not (self.scheduler and self._stream):
             raise SettingError("`at` needs a radio that was opened with `timed`, and is receiving")
         tuning.check_freq(self.name, self._sending_limits, freq)
-        return self.scheduler.submit(frame, freq, gain_db, self.policy, at_s, since_s)
+        return self.scheduler.submit(frame, freq, gain_db, policy, at_s, since_s)
 
     def send(
         self,
@@ -234,7 +235,7 @@ class Radio:
         gain = Gained(gain=gain).gain
         at, since = values.checked("at", at, _INSTANT), values.checked("since", since, _INSTANT)
         if at is not None:
-            return self._send_timed(frame, freq, gain, at, since)
+            return self._send_timed(frame, freq, gain, self.policy, at, since)
         with self._turn():
             announced = False
             while True:
@@ -248,8 +249,8 @@ class Radio:
 
     def _send_now(self, frame: Transmission, freq: float, gain: Gain) -> None:
         began_s = time.monotonic()
-        if self.scheduler and self._stream and not self._stream.closed:
-            self._send_timed(frame, freq, gain)
+        if self._keeps_time:
+            self._send_timed(frame, freq, gain, self.policy)
         else:
             with self._in_use():
                 # Asked before the booking too, so that a frame which must wait stops no reception.
@@ -258,15 +259,22 @@ class Radio:
         now_s = time.monotonic()
         self._free_at_s = now_s + rest_s(self._settings.interval, now_s - began_s)
 
+    @property
+    def _keeps_time(self) -> bool:
+        return bool(self.scheduler and self._stream and not self._stream.closed)
+
     def _send_timed(
         self,
         frame: Transmission,
         freq: float,
         gain: Gain,
+        policy: Policy,
         at_s: float | None = None,
         since_s: float | None = None,
     ) -> None:
-        burst = self.schedule(frame, freq, self.check_sending(None, gain), at_s, since_s)
+        if self.scheduler and at_s is None:
+            self.scheduler.await_ready()
+        burst = self.schedule(frame, freq, self.check_sending(None, gain), policy, at_s, since_s)
         try:
             burst.over.wait()
         except KeyboardInterrupt:
@@ -289,6 +297,10 @@ class Radio:
         no longer `wanted`.
         """
         check_sends(self.name)
+        if self._keeps_time:
+            for frame in takewhile(lambda _: wanted(), frames):
+                self._send_timed(frame, freq, gain, policy)
+            return
         with self._in_use():
             stream = self._stream
             if stream and stream.planned.rate <= self._duplex_rate:

@@ -91,7 +91,7 @@ def test_an_answer_is_placed_across_the_counters_wrap(wraps, before_s):
     tmst = json.loads(semtech.uplink(uplink))["rxpk"][0]["tmst"]
     for delay_s in (1, 6, -1):
         assert downlinks.request(body(tmst=(tmst + delay_s * 10**6) % 2**32)) == b""
-        at_s, since_s = schedule.call_args.args[3:]
+        at_s, since_s = schedule.call_args.args[4:]
         assert (at_s, since_s) == (pytest.approx(uplink.end_s + delay_s, abs=1e-6), uplink.time_s)
 
 

@@ -11,6 +11,7 @@ import pytest
 import sdrlora
 from sdrlora.radios.driver import CannotTime
 from sdrlora.transmit.queue import TooEarly, TooLate
+from sdrlora.transmitter import Transmission
 from tests.radios.standins.air import PATIENCE_S, wait_until
 
 FREQ, RATE, DELAY_S = 868.1e6, 1e6, 1.0
@@ -134,7 +135,8 @@ def test_an_instant_reckoned_across_lost_samples_is_exact_or_refused(timed, air)
         frame, end_s = b.call()
         with air.being("stalled"):
             time.sleep(0.9)  # beyond the radio's buffers
-        wait_until(lambda: b.radio.lost_samples and b.radio.scheduler.lead_s)
+        b.call()  # which is heard only once the loss has been passed
+        wait_until(lambda: b.radio.scheduler.lead_s)
         delay_s = time.monotonic() - end_s + 0.8
         for since in (frame.time_s, None):
             # Timestamps count what was lost. A Pluto's loss is only estimated.
@@ -183,6 +185,25 @@ def test_a_radio_that_was_unplugged_keeps_time_again(timed, air):
             b.answer(*before, time.monotonic() - before[1] + 1)
         b.exchange()
     assert within(b.errors_s(), timed.bound_s)
+
+
+def test_a_frame_with_no_instant_goes_soon_and_a_failed_one_leaves_no_trace(timed, air):
+    with bench(timed, air) as b:
+        wait_until(lambda: b.radio.scheduler.lead_s)
+        radio, frame = b.radio, Transmission(bytes(20), sf=9)
+        gain_db = radio.check_sending(None, None)
+        for _ in range(20):
+            with suppress(sdrlora.NotSent):
+                failing = radio.schedule(frame, FREQ, gain_db, radio.policy)
+                # By then a Pluto holds all its samples, which the next frame must not unmute.
+                wait_s = failing.start_s - 0.13 - time.monotonic()
+                threading.Timer(wait_s, failing.spoil, ["a fault"]).start()
+                radio.send(b"next", freq=FREQ)
+                if not failing.keyed:
+                    break
+        wait_until(lambda: any(played.start_s > failing.end_s for played in air.played()))
+    (last,) = [played for played in air.played() if played.end_s > failing.start_s]
+    assert last.whole and last.end_s - last.start_s == pytest.approx(0.030976, abs=1e-5)
 
 
 def test_a_radio_that_cannot_keep_time_says_so(soapy, air):

@@ -13,6 +13,7 @@ from sdrlora.frame import Frame
 from sdrlora.notes import Notify
 from sdrlora.phy.limits import check_rate
 from sdrlora.protocols.preset import Band
+from sdrlora.radios.driver import BLOCK_S, STALL_S
 from sdrlora.radios.stream import Stream
 from sdrlora.radios.timed.duplex import KEYING_S, Burst, Stamp
 from sdrlora.radios.timed.echo import Echo
@@ -70,6 +71,12 @@ class Scheduler:
         runs = self._stream.timeline.runs if self._stream else ()
         clock = runs[-1].clock if runs else None
         return clock.duplex.lead_s if clock and clock.duplex.ready else None
+
+    def await_ready(self) -> None:
+        """For as long as a radio that works can take to learn its timing."""
+        deadline_s = time.monotonic() + STALL_S
+        while self.lead_s is None and time.monotonic() < deadline_s:
+            time.sleep(BLOCK_S)
 
     def submit(
         self,
@@ -160,20 +167,22 @@ class Scheduler:
                 burst.clock.duplex.play(burst)
             except SdrLoraError as error:
                 burst.spoil(str(error))
-            with self._changed:
-                self._queue.frames.remove(burst)
-                booking = self._bookings.pop(burst)
+            booking = self._bookings.pop(burst)
             if not burst.keyed:
                 with suppress(SdrLoraError):
                     booking.cancel()
             self._count(burst)
             burst.over.set()
+            with self._changed:
+                # The radio may still hold samples of one that failed, so it stays mute for them.
+                self._changed.wait_for(lambda: self._closed, burst.end_s - time.monotonic())
+                self._queue.frames.remove(burst)
 
     def _next(self) -> Burst | None:
         with self._changed:
             while (frames := self._queue.frames) or not self._closed:
                 wait_s = frames[0].start_s - KEYING_S - time.monotonic() if frames else None
-                if wait_s is not None and (wait_s <= 0 or frames[0].fault):
+                if wait_s is not None and (wait_s <= 0 or self._closed):
                     return frames[0]
                 self._changed.wait(wait_s)
         return None

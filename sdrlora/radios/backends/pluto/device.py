@@ -28,6 +28,7 @@ from sdrlora.radios.driver import (
     checked_gain,
     send_gain,
 )
+from sdrlora.source import Gap
 
 _RATES = [(521e3, 61.44e6)]  # with pyadi-iio's filter loaded
 _USUAL_RATES = (1e6, 1.5e6, 2e6, 2.4e6, 3e6, 4e6)  # USB 2 sustains about 5 MS/s
@@ -91,7 +92,7 @@ class Pluto(Sender):
         self._receiving, self._taking_back, self._reads = (tuning, front_end, true), None, 0
         return true
 
-    def read(self) -> Samples | Overflow | Displaced:
+    def read(self) -> Samples | Gap | Overflow | Displaced:
         assert self._receiving
         tuning, front_end, true = self._receiving
         with self._talking():
@@ -108,9 +109,7 @@ class Pluto(Sender):
                 return Displaced()
             samples: Samples = self._sdr.rx().astype(np.complex64)
         samples *= np.float32(1 / _ADC_FULL_SCALE)
-        if self.duplex:
-            self.duplex.note_read(samples)
-        return samples
+        return self.duplex.note_read(samples) if self.duplex else samples
 
     def _take_back(self, tuning: Tuning, front_end: FrontEnd) -> Iterator[Displaced]:
         """Wait for the other program's frames first: a new clock would ruin the one on the air."""

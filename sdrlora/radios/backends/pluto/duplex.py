@@ -22,7 +22,9 @@ import numpy as np
 from sdrlora.arrays import Samples
 from sdrlora.errors import SdrLoraError
 from sdrlora.radios.backends.pluto.marker import Marker
+from sdrlora.radios.clock import Absence
 from sdrlora.radios.timed.duplex import MARGIN_S, Burst, Duplex
+from sdrlora.source import Gap
 from sdrlora.transmit.queue import NotSent
 
 if TYPE_CHECKING:
@@ -60,6 +62,7 @@ class PlutoDuplex(Duplex):
         self._unsure_until = 0  # the last loss lies before this received sample
         self._offset: int | None = None  # a sample's number when sent, less that when received
         self._marker: Marker | None = None  # under way, with no loss since it was made
+        self._looped_s = math.inf, math.inf  # when the loopback last went on, and off
         self._placed: dict[Burst, _Placed] = {}
         self._latest_s = (
             -math.inf
@@ -74,14 +77,19 @@ class PlutoDuplex(Duplex):
     def ready(self) -> bool:
         return super().ready and self._offset is not None
 
-    def note_read(self, block: Samples) -> None:
+    def note_read(self, block: Samples) -> Samples | Gap:
+        """A gap takes the place of what came through the loopback, and not off the air."""
         if self._failure:
             raise self._failure
-        if self._received >= self._unsure_until:
-            self._stamp(self._received, len(block))
-            if marker := self._marker:
-                marker.seek(block, self._received)
-        self._received += len(block)
+        first, self._received = self._received, self._received + len(block)
+        if first < self._unsure_until:
+            return block
+        self._stamp(first, len(block))
+        if marker := self._marker:
+            marker.seek(block, first)
+        on_s, off_s = self._looped_s
+        began_s, ended_s = map(self.clock.host_time_s, (first, self._received))
+        return Absence(len(block)) if ended_s > on_s and began_s < off_s + MARGIN_S else block
 
     def note_overflow(self, buffered: int) -> None:
         """The hole lies beyond the samples that the Pluto had `buffered` by then."""
@@ -190,12 +198,13 @@ class PlutoDuplex(Duplex):
         sent_at, self._latest_s = self._sent, -math.inf
         yield np.concatenate([marker.samples, silence[len(marker.samples) :]])
         yield from itertools.repeat(silence, FEED_BUFFERS - _AROUND_MARKER - 1)
+        self._looped_s = (on_s := time.monotonic()), math.inf
         self._pluto.loop_back(True)
         yield from itertools.repeat(silence, 2 * _AROUND_MARKER)
         self._pluto.loop_back(False)
-        over_s = time.monotonic()
+        self._looped_s = on_s, (off_s := time.monotonic())
         while self._marker is marker and marker.heard_at is None:
-            if self.clock.host_time_s(self._received) > over_s + MARGIN_S:
+            if self.clock.host_time_s(self._received) > off_s + MARGIN_S:
                 break
             yield silence
         with self._state:
