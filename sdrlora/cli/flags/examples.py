@@ -31,7 +31,7 @@ EXAMPLES = {
         "for a network server in Europe": (
             "--device pluto --preset eu868 --forward 192.0.2.1:1700 --gateway-id b827ebfffe010203"
         ),
-        "from a file, at more power": "--config gateway.toml --tx-gain -10",
+        "from a file, at more power": "--config examples/gateway.toml --tx-gain -10",
     },
     "scan": {
         "a recording, even of unknown rate": "capture.cfile",

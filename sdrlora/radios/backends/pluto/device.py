@@ -38,6 +38,7 @@ _DAC_FULL_SCALE = 2**15 - 1  # the top 12 bits count, and 2^15 would wrap
 _SILENT_DB = -89.75
 _STATUS_REGISTER, _OVERFLOWED, _UNDERFLOWED = 0x80000088, 4, 1  # each converter has its own
 _READS_A_CHECK = 5  # of the status register, and of the tuning: each costs two round trips
+_STARTING_READS = 200  # time for several attempts
 _RX_BUFFERS = 50  # half a second in the Pluto's memory, for when the host is busy
 _TX_BUFFERS, _TX_BLOCK_S = 8, 0.025
 _USUAL_BUFFERS = 4  # what other programs expect: the Pluto keeps the number until it restarts
@@ -90,6 +91,10 @@ class Pluto(Sender):
                 self.mute()
                 self.duplex = PlutoDuplex(self, true.rate, self._tx_block)
         self._receiving, self._taking_back, self._reads = (tuning, front_end, true), None, 0
+        # The stream begins once the timing is learnt, so that it does not begin with a gap.
+        for _ in range(_STARTING_READS):
+            if not self.duplex or (isinstance(self.read(), np.ndarray) and self.duplex.ready):
+                break
         return true
 
     def read(self) -> Samples | Gap | Overflow | Displaced:
