@@ -3,9 +3,11 @@
 import json
 import time
 import urllib.request
+from collections import Counter
 
 import pytest
 
+from sdrlora import modulate
 from tests.commands import sdrlora
 from tests.gateway.rig import Device, Network, Server, gateway, put_uplink
 from tests.outputs.rig import eventually, forward_flags, free_port
@@ -83,6 +85,20 @@ def test_class_c_goes_at_once_and_is_not_forwarded_and_the_rest_is_refused(timed
     assert {uplink.payload for uplink in server.uplinks} == {b"a device"}
     assert "that this gateway sent" in process.said
     assert set(air.history("tx_gain")) == {0, 12} and air.last("tx_gain") == 0
+
+
+def test_a_config_files_first_radio_is_the_gateway(timed_soapy, rtlsdr, air, tmp_path):
+    radios = "".join(
+        f'[[radio]]\nname = "{name}"\ndevice = "{standin.device}"\nsf = 7\n'
+        for name, standin in (("mast", timed_soapy), ("desk", rtlsdr))
+    )
+    (config := tmp_path / "gateway.toml").write_text(f"tx_gain = 12\n{radios}")
+    air.carry(modulate(b"a device", rate=2e6, sync_word=0x34), 2e6, 868.1e6, 0.3)
+    with Server() as server:
+        result = sdrlora("gateway", "--config", config, *server.flags, "--json", "--count", 12)
+    heard = Counter(frame["radio"] for frame in result.frames if frame["crc"] == "ok")
+    assert heard["desk"] and len(server.uplinks) == heard["mast"] > 0
+    assert "gain of 12 dB" in result.err and "from another radio" in result.err
 
 
 def test_a_radio_that_cannot_answer_is_sent_to_rx(soapy):

@@ -5,6 +5,7 @@ import * as format from "../lib/format.js";
 import { radioChooser, radios, stateOf } from "../lib/radios.js";
 import { hintList, meter, sparkline } from "../lib/widgets.js";
 import { chooseRadio, now, onWhileShown, store } from "../store.js";
+import { downlinks } from "./downlinks.js";
 
 // Each has its worry: `high` is where it starts, and `advice` what to do about it.
 const VITALS = [
@@ -125,6 +126,7 @@ function radioTable() {
 export function mountHealth(panel) {
   const [note, body] = [el("span.note"), el("div.scroll")];
   const empty = emptyNote("No samples yet", "Level, load and each channel's noise appear here.");
+  const ofGateway = downlinks(panel);
   panel.append(heading("Health", note, radioChooser()), el("div.stage", body, empty));
   onWhileShown(panel, ["health"], () => {
     const health = store.radio?.health;
@@ -140,6 +142,7 @@ export function mountHealth(panel) {
       radios().length > 1 && radioTable(),
       el("div.tiles", vitals(health).map(tile)),
       health.ended && el("p.faint.whole", `These are of ${whole}.`),
+      ofGateway,
       health.hints.length > 0 && [section("Hints", "as in the terminal"), hintList(health.hints)],
       section("Channels", `decoded frames in ${health.ended ? whole : "the last minute"}`),
       health.channels.length

@@ -1,0 +1,59 @@
+// What became of a gateway's downlinks, for the health view.
+
+import { el, fill } from "../lib/dom.js";
+import * as format from "../lib/format.js";
+import { onWhileShown, store } from "../store.js";
+import { address } from "../stream.js";
+
+const LATE_S = 0.001;
+
+const microseconds = (seconds) => `${format.signed(1e6 * seconds, 0)} µs`;
+
+function tile(name, shown, about, worrying) {
+  const data = { level: worrying ? "warn" : "fine" };
+  return el("div.tile", { data }, el("h3", name), el("strong", shown), el("small", about));
+}
+
+function tiles({ requests, sent, missed, refused, timing_error_s, worst_timing_error_s, heard }) {
+  const causes = Object.entries(refused).filter(([, count]) => count);
+  const total = causes.reduce((sum, [, count]) => sum + count, 0);
+  const listed = causes.map(([cause, count]) => `${format.count(count)}\u00a0${cause}`).join(", ");
+  return [
+    tile("Sent", format.count(sent), `Of ${format.counted(requests, "request")}`),
+    tile("Refused", format.count(total), listed || "The server may try RX2", total),
+    tile("Missed", format.count(missed), "Accepted, then dropped or cut short", missed),
+    heard
+      ? tile(
+          "Timing error",
+          microseconds(timing_error_s),
+          `The last of ${format.count(heard)} heard; at worst ${microseconds(worst_timing_error_s)}`,
+          Math.abs(timing_error_s) > LATE_S,
+        )
+      : tile("Timing error", format.NONE, "None has been heard"),
+  ];
+}
+
+/** An element that keeps itself up to date while `panel` is on show. It is empty but for a gateway. */
+export function downlinks(panel) {
+  const box = el("div.downlinks");
+  let [asking, runWithout] = [false, null];
+  onWhileShown(panel, ["health"], async () => {
+    if (asking || store.run === runWithout) return;
+    asking = true;
+    const station = await fetch(address("api/health"))
+      .then((answer) => answer.json())
+      .catch(() => null); // the stream tells of a server that is away
+    asking = false;
+    if (!station) return;
+    const { gateway, radios } = station;
+    if (!gateway) {
+      if (radios.length) runWithout = store.run; // until then, the station is still starting
+      return fill(box);
+    }
+    const state = gateway.ready
+      ? `each needs ${format.fixed(1e3 * gateway.least_lead_s, 0)} ms of lead`
+      : "the radio cannot time one now";
+    fill(box, el("h3", "Downlinks", el("small", ` ${state}`)), el("div.tiles", tiles(gateway)));
+  });
+  return box;
+}
