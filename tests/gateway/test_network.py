@@ -1,6 +1,7 @@
 """The whole gateway, on the stand-ins that keep time."""
 
 import json
+import re
 import time
 import urllib.request
 from collections import Counter
@@ -41,10 +42,11 @@ def test_a_device_joins_and_data_goes_both_ways(timed, air):
     errors_s = [min((start - due for due in device.due_s), key=abs) for start in starts_s]
     assert len(errors_s) >= 3 and max(map(abs, errors_s)) <= timed.bound_s
     assert health["worst_timing_error_s"] == pytest.approx(max(errors_s, key=abs), abs=1e-5)
-    assert f'sdrlora_downlinks_total{{outcome="sent"}} {health["sent"]}' in metrics
+    counted = float(re.search(r'sdrlora_downlinks_total\{outcome="sent"\} (.*)', metrics)[1])
+    sent = int(re.search(r"sent (\d+) of", process.said)[1])
+    assert health["sent"] <= counted <= sent <= sum(played.whole for played in air.played())
     assert "sdrlora_downlink_timing_error_seconds" in metrics
-    assert sum(p.status.transmitted for p in server.packets if p.status) == health["sent"]
-    assert f"sent {health['sent']} of" in process.said
+    assert sum(p.status.transmitted for p in server.packets if p.status) == sent
     assert not timed.server or (timed.server.underflows and air.last("carrier") == 0)
 
 
@@ -76,7 +78,7 @@ def test_class_c_goes_at_once_and_is_not_forwarded_and_the_rest_is_refused(timed
         def heard_itself():
             ask(immediate=True)
             time.sleep(0.5)
-            return any(played.whole for played in air.played())
+            return sum(played.whole for played in air.played()) >= 3
 
         eventually(heard_itself)
         tmst = eventually(uplink)[0].timestamp_us

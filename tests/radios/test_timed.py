@@ -51,6 +51,16 @@ class Bench:
                 return self.air.played()[-1].start_s - self.due_s[-1]
         raise AssertionError("every answer was refused")
 
+    def heard_exchange(self):
+        """The same, of one that the radio has timed too."""
+        for _ in range(20):
+            tally = self.radio.scheduler.tally
+            before, error_s = tally.heard, self.exchange()
+            self.call()  # by which time the receiver has passed the answer
+            if tally.heard == before + 1 and tally.error_s == pytest.approx(error_s, abs=5e-6):
+                return error_s
+        raise AssertionError("the radio's measure never agrees with the stand-in's")
+
     def errors_s(self):
         """Of all that left the antenna."""
         starts = [played.start_s for played in self.air.played() if not played.resumed]
@@ -74,11 +84,9 @@ def within(errors_s, bound_s):
 def test_an_answer_starts_on_time_and_the_radio_is_mute_around_it(timed, air):
     with air.being("recorded"), bench(timed, air) as b:
         assert max(air.history("tx_gain"), default=0) <= 0
-        error_s = b.exchange()
+        b.heard_exchange()
         assert air.last("tx_gain") == min(air.history("tx_gain"))
         assert not timed.server or air.last("carrier") == 0
-        wait_until(lambda: b.radio.scheduler.tally.heard)
-        assert b.radio.scheduler.tally.error_s == pytest.approx(error_s, abs=5e-6)
         b.exchange(freq=923.3e6, sf=10, bw=500e3)  # far from where it listens
     assert within(b.errors_s(), timed.bound_s)
     last = air.played()[-1]
@@ -151,18 +159,15 @@ def test_a_slip_that_nothing_reports_is_heard_and_mended(timed_pluto, air):
         for _ in range(20):  # a chance underflow would mend it first
             wait_until(lambda: b.radio.scheduler.lead_s)
             timed_pluto.server.slip_s = 0.002
-            if (slipped_s := b.exchange()) > 0.001:
+            if (slipped_s := b.heard_exchange()) > 0.001:
                 break
-        tally = b.radio.scheduler.tally
-        wait_until(lambda: tally.worst_error_s == pytest.approx(slipped_s, abs=1e-5))
         assert slipped_s == pytest.approx(0.002, abs=1e-4)
         assert abs(b.exchange()) < timed_pluto.bound_s
 
 
 def test_the_delay_of_a_radios_filters_is_learnt_from_the_first_frame(timed_soapy, air):
     with bench(timed_soapy, air, ",delay_us=60") as b:
-        while not b.radio.scheduler.tally.heard:
-            b.exchange()
+        b.heard_exchange()
         assert b.errors_s()[0] == pytest.approx(60e-6, abs=5e-6)
         assert abs(b.exchange()) < 5e-6
 

@@ -20,7 +20,7 @@ from sdrlora.transmitter import Transmission
 KEYING_S = 0.1  # the transmitter is tuned and unmuted this long before a frame
 MARGIN_S = 0.015  # above the least time that samples take to the host, which it cannot see
 _TAIL_S = 0.002  # of a frame, in the radio's filters
-_BLOCK = 1 << 14
+_BLOCK_S = 0.025  # rendered at a time
 
 
 class RadioClock:
@@ -64,7 +64,7 @@ class Burst:
         return self.start_s + self.frame.duration_s
 
     def blocks(self, offset_hz: float = 0.0) -> Iterator[Samples]:
-        for block in self.frame.blocks(self.rate, offset_hz, size=_BLOCK):
+        for block in self.frame.blocks(self.rate, offset_hz, size=round(_BLOCK_S * self.rate)):
             yield block * np.float32(AMPLITUDE)
 
     def spoil(self, fault: str) -> None:

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from statistics import median
@@ -23,7 +24,7 @@ from sdrlora.transmit.queue import CAPACITY, JustInTimeQueue, TooLate
 from sdrlora.transmitter import Transmission
 
 LONGEST_DELAY_S = 16.0  # from a frame to its answer: LoRaWAN's last receive window
-_SOON_S = 0.08  # beyond the radio's lead, for a frame with no instant: booking it takes a while
+_SOON_S = 0.01  # beyond the radio's least lead, for a frame with no instant
 _MOST_DELAY_S = 250e-6  # of a radio's filters. A larger error means that it has slipped
 _DELAYS = 5  # measurements, whose median is taken
 _REMEMBERED = 4 * CAPACITY  # frames, for as long as the receiver may yet report them
@@ -100,20 +101,24 @@ class Scheduler:
                 raise TooLate("the radio has lost samples, or has yet to learn its timing")
             rate, lead_s = stream.rate, clock.duplex.lead_s
             check_rate(rate, frame.bw)
-            if at_s is None:
-                with self._changed:
-                    soon_s = time.monotonic() + lead_s + _SOON_S
-                    start_s = self._queue.first_gap(soon_s, frame.duration_s)
-                tick = clock.tick_at(start_s)
-            else:
-                tick = round(at_s * rate) + run.offset
-                start_s = clock.host_time_s(tick)
             delay_s = median(self._delays_s.copy() or [0.0])
-            early, time_s = tick - round(delay_s * rate), (tick - run.offset) / rate
-            burst = Burst(frame, freq / self._speed, gain_db, rate, clock, early, start_s, time_s)
-            self._accept(burst, policy, channel)
+            early = round(delay_s * rate)
+
+            def placed() -> Burst:
+                now_s = time.monotonic()
+                if at_s is None:
+                    start_s = self._queue.first_gap(now_s + lead_s + _SOON_S, frame.duration_s)
+                    tick = clock.tick_at(start_s)
+                else:
+                    start_s = clock.host_time_s(tick := round(at_s * rate) + run.offset)
+                times = tick - early, start_s, (tick - run.offset) / rate
+                burst = Burst(frame, freq / self._speed, gain_db, rate, clock, *times)
+                self._queue.check(burst, now_s, lead_s)
+                return burst
+
+            burst = self._accept(placed, policy, channel)
             if abs(offset_hz := freq - (stream.center or 0)) + frame.bw / 2 < rate / 2:
-                self._echoes[Echo(burst, tick, offset_hz)] = delay_s
+                self._echoes[Echo(burst, burst.tick + early, offset_hz)] = delay_s
             return burst
 
     def is_own(self, frame: Frame) -> bool:
@@ -144,15 +149,15 @@ class Scheduler:
         oldest = timeline.run_at(max(0.0, at_s - LONGEST_DELAY_S) * self._stream.rate)
         return latest if oldest is latest else None
 
-    def _accept(self, burst: Burst, policy: Policy, channel: Band) -> None:
-        duplex = burst.clock.duplex
+    def _accept(self, placed: Callable[[], Burst], policy: Policy, channel: Band) -> Burst:
+        """It is placed before its air time is booked, and again after, since a disk can be slow."""
         with self._changed:
-            self._queue.check(burst, time.monotonic(), duplex.lead_s)
+            burst = placed()
         booking = policy.book(channel, burst.frame.duration_s, burst.start_s - time.monotonic())
         try:
             with self._changed:
-                self._queue.check(burst, time.monotonic(), duplex.lead_s)  # a disk can be slow
-                duplex.load(burst)
+                burst = placed()
+                burst.clock.duplex.load(burst)
                 self._bookings[burst] = booking
                 self._queue.add(burst)
                 self._recent.append(burst)
@@ -160,6 +165,7 @@ class Scheduler:
         except SdrLoraError:
             booking.cancel()
             raise
+        return burst
 
     def _run(self) -> None:
         while burst := self._next():

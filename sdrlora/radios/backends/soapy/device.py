@@ -129,7 +129,7 @@ class SoapyDevice(Sender):
 
     def write(self, samples: Samples, flags: int = 0, tick: int | None = None) -> None:
         """With the `tick` of its first sample, each transfer is dated. So if the radio drops one
-        for being late, it does not send the next at once."""
+        for being late, it does not send the next at once; and NotSent is raised once it says so."""
         flags |= 0 if tick is None else c.HAS_TIME
         rest = np.ascontiguousarray(samples, np.complex64)
         deadline_s = time.monotonic() + STALL_S
@@ -137,6 +137,8 @@ class SoapyDevice(Sender):
             done = len(samples) - len(rest)
             time_ns = 0 if tick is None else round((tick + done) * 1e9 / self._rate)
             count = self._transfer(c.TX, rest, byref(c_int(flags)), time_ns)
+            if tick is not None and self.send_faults():
+                raise NotSent(LATE)
             if count > 0:
                 rest, deadline_s = rest[count:], time.monotonic() + STALL_S
             elif time.monotonic() > deadline_s:

@@ -1,11 +1,10 @@
 """Timed sending by timestamps: the radio holds samples until their time, and drops late ones."""
 
-from contextlib import suppress
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdrlora.errors import SdrLoraError
 from sdrlora.radios.backends.soapy import library as c
 from sdrlora.radios.backends.soapy.losses import LONGEST_JUMP_S
 from sdrlora.radios.timed.duplex import KEYING_S, Burst, Duplex
@@ -42,16 +41,15 @@ class SoapyDuplex(Duplex):
         with self._talking_for(burst, start_s):
             device.send_faults()  # those of earlier bursts
             center = device.key(burst.freq, burst.gain_db)
-        self._check(burst, start_s)
-        burst.keyed = True
         try:
             for block in burst.blocks(burst.freq - center):
-                with self._talking_for(burst):
+                with self._talking_for(burst, math.inf if burst.keyed else start_s):
+                    burst.keyed = True
                     device.write(block, tick=tick)
                 tick += len(block)
         finally:
-            with self._talk, suppress(SdrLoraError):
-                if not self._closed:
+            with self._talk:
+                if burst.keyed and not self._closed:
                     device.write(np.zeros(_CLOSING, np.complex64), c.END_BURST, tick)
 
     def _finish(self, burst: Burst) -> None:
