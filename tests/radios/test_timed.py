@@ -1,6 +1,7 @@
 """Frames at an instant, as the stand-ins measure them. A busy machine may cost a frame its turn,
 so the tests ask again; but whatever reaches the air must be on time."""
 
+import itertools
 import threading
 import time
 from contextlib import contextmanager, suppress
@@ -22,10 +23,11 @@ class Bench:
 
     def __init__(self, radio, air):
         self.radio, self.air, self.frames, self.due_s = radio, air, [], []
+        self._numbers = itertools.count()
 
     def call(self):
         """Returns the frame as heard, and when it really ended."""
-        for number in range(len(self.frames), len(self.frames) + 50):
+        for number in itertools.islice(self._numbers, 50):
             wait_until(lambda: self.radio.scheduler.lead_s)
             samples, start_s = 0.03 * sdrlora.modulate(b"%d" % number), time.monotonic() + 0.1
             self.air.put(samples, RATE, FREQ, start_s)
@@ -45,8 +47,9 @@ class Bench:
         """Returns the error of an answer that went out."""
         for _ in range(30):
             with suppress(sdrlora.NotSent):
-                self.answer(*self.call(), **settings)
-                wait_until(lambda: any(p.end_s > self.due_s[-1] for p in self.air.played()))
+                call, before = self.call(), len(self.air.played())
+                self.answer(*call, **settings)
+                wait_until(lambda before=before: len(self.air.played()) > before)
                 assert self.air.played()[-1].whole
                 return self.air.played()[-1].start_s - self.due_s[-1]
         raise AssertionError("every answer was refused")

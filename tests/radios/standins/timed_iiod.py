@@ -86,6 +86,11 @@ class Connection(iiod.Connection):
             self.pluto.c.air_dac_open(ctypes.c_double(self.pluto.delay_s))
             self.pluto.dry_at_s = math.inf
 
+    def on_readbuf(self, *words):
+        while self.pluto.air.is_("stalled"):  # the link is, so that the Pluto overflows
+            time.sleep(0.01)
+        super().on_readbuf(*words)
+
     def deliver(self, codes, end_s):
         time.sleep(max(0.0, end_s + self.pluto.travel() - time.monotonic()))
         super().deliver(codes, end_s)
