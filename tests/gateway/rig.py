@@ -120,7 +120,7 @@ class Device:
     def join(self, freq, sf):
         from rtlib import Eui
 
-        for nonce in itertools.islice(self._counts, 8):
+        for nonce in itertools.islice(self._counts, 30):
             request = self.lora.pack_jreq(KEY, Eui(JOIN_EUI), Eui(DEV_EUI), nonce)
             if packet := self._exchange(request, freq, sf, 5.0):
                 accept = self.lora.unpack_jacc(KEY, packet, nonce)
