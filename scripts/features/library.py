@@ -23,6 +23,11 @@ def modulating(count: int, **settings: Any) -> Iterator[Work]:
     yield lambda: sdrlora.modulate(bytes(count), **settings)
 
 
+@case("encode", "bytes", 16, 255)
+def encoding(count: int) -> Iterator[Work]:
+    yield lambda: sdrlora.encode(bytes(count))
+
+
 @case("air_time", "bytes", 16, 255)
 def air_time(count: int) -> Iterator[Work]:
     yield lambda: sdrlora.air_time(count)
