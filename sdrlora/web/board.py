@@ -14,6 +14,7 @@ from typing import NamedTuple
 MAX_RADIOS = 8
 # Entries in each table. The page learns these, and keeps as many.
 LIMITS = {
+    "program": 1,
     "band": MAX_RADIOS,
     "health": MAX_RADIOS,
     "vitals": 120 * MAX_RADIOS,

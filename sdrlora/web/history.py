@@ -9,15 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from sdrlora.station.heard.nodes import FACTS
-from sdrlora.station.report.figures import MAX_NODES, report_of
+from sdrlora.station.heard.observation import timestamp_of
+from sdrlora.station.report.figures import MAX_NODES, Json, report_of
 from sdrlora.station.store import schema
 from sdrlora.station.store.archive import Archive, reading
 from sdrlora.station.store.database import holds_store
 from sdrlora.station.store.writer import Store
 from sdrlora.web.board import Board, Entry
+from sdrlora.web.traffic import summary_of
 
 RANGES_S = {"live": math.inf, "day": 86400.0, "week": 7 * 86400.0, "all": math.inf}
 MAX_LISTED = 2000  # frames or texts in one answer
+_TIE_S = 1e-3  # the next part of a list overlaps by so much, lest it skip what came at one moment
 
 
 class History:
@@ -45,6 +48,58 @@ class History:
                 return _in_pieces(report_of(archive, since, self._facts()))
             return _in_pieces(shown)
 
+    def for_the_page(self, table: str, range: str, before: float = math.inf) -> str:
+        """`entries` by key, with what the page needs beside the records. If the list is `cut`,
+        frames and texts go on from `before`."""
+        with self._archive(range) as archive:
+            since = archive.ago(RANGES_S[range])
+            if table == "nodes":
+                return _in_pieces(self._nodes(archive, since))
+            listed = self._frames if table == "frames" else self._texts
+            return _in_pieces(listed(archive, since, before))
+
+    def _frames(self, archive: Archive, since: float, before: float) -> Json:
+        rows = archive.frames(MAX_LISTED + 1, since, before)
+        entries = []
+        for row in rows[-MAX_LISTED:]:
+            record = json.loads(row["record"])
+            frame = {
+                "record": record,
+                "number": None,
+                "at_s": row["unix_time"] - self._origin,
+                "node": row["node"],
+                "relayed": bool(row["hops"]),
+                "network": row["network"],
+                "summary": summary_of(record),
+            }
+            entries.append((row["id"], frame))
+        totals = archive.totals(schema.CHANNELS, ["station"], since).values()
+        total = sum(sums["frames"] for sums in totals)
+        return {"entries": entries, "total": total} | _rest([row["unix_time"] for row in rows])
+
+    def _texts(self, archive: Archive, since: float, before: float) -> Json:
+        texts = archive.texts(MAX_LISTED + 1, since, before)
+        entries = [
+            (text.frame_id, text.record(None, text.unix_time - self._origin))
+            for text in texts[-MAX_LISTED:]
+        ]
+        return {"entries": entries} | _rest([text.unix_time for text in texts])
+
+    def _nodes(self, archive: Archive, since: float) -> Json:
+        """Their `frames` are those in the range."""
+        nodes, totals = (
+            archive.nodes(MAX_NODES + 1, since),
+            archive.totals(schema.NODES, ["node"], since),
+        )
+        heard = {key: sums["frames"] for (key,), sums in totals.items()}
+        facts = {} if self._stores else self._facts()
+        entries = []
+        for node in nodes[-MAX_NODES:]:
+            node.facts = facts.get(node.key, {}) | node.facts
+            in_range = {"key": node.key, "frames": heard.get(node.key, 0)}
+            entries.append((node.key, node.on_clock(self._origin).record() | in_range))
+        return {"entries": entries, "cut": len(nodes) > MAX_NODES}
+
     def _entries(self, table: str) -> list[Entry]:
         entries = self._board.since(0, [table])[1].get(table, [])
         if table != "nodes":  # a replaced frame, or a text heard again, keeps its place
@@ -69,6 +124,12 @@ class History:
                 for entry in self._entries("frames"):
                     store.add(entry.json)
             yield Archive([db])
+
+
+def _rest(times: Sequence[float]) -> Json:
+    """`times` are oldest first, with one more than is listed if there are more."""
+    cut = len(times) > MAX_LISTED
+    return {"cut": cut, "before": timestamp_of(times[0] + _TIE_S) if cut else None}
 
 
 def _in_pieces(value: object) -> str:

@@ -16,6 +16,7 @@ from sdrlora.pipeline.pipeline import frames_from
 from sdrlora.protocols.message import payload_text
 from sdrlora.source import Gap
 from sdrlora.station.health import Health
+from sdrlora.station.report.figures import Json
 from sdrlora.station.store.archive import reading
 from sdrlora.station.store.database import holds_store
 from sdrlora.web.access import Access
@@ -23,6 +24,7 @@ from sdrlora.web.band.clips import Clips
 from sdrlora.web.band.watcher import Finder, Watcher
 from sdrlora.web.board import Board
 from sdrlora.web.history import History
+from sdrlora.web.program import Program
 from sdrlora.web.traffic import Traffic
 
 
@@ -30,8 +32,10 @@ class LivePage:
     """Give it frames, and for the waterfall their samples too, from a thread for each radio."""
 
     def __init__(self, stores: Sequence[Path] = ()) -> None:
-        self.url, self.health = "", Health(None)
+        self.url, self._health = "", Health(None)
         self._board, self._clips = Board(), Clips()
+        self._program = Program(stored=bool(stores))
+        self._program.publish(self._board)
         with reading([path for path in stores if holds_store(path)]) as archive:
             started = max(time.time(), archive.newest() or 0)  # so all that is stored is past
             self._traffic = Traffic(self._board, started)
@@ -42,6 +46,17 @@ class LivePage:
         self._file: str | None = None
         # The page's clock runs on through several recordings, though each starts again at 0.
         self._origin_s = self._now_s = 0.0
+
+    @property
+    def health(self) -> Health:
+        return self._health
+
+    @health.setter
+    def health(self, health: Health) -> None:
+        self._health = health
+        if health.radios:
+            with self._lock:
+                self._receive()
 
     def frames(self, blocks: Iterable[Samples | Gap], receiver: Finder) -> Iterator[Frame]:
         """Feed `receiver` the whole stream, and show both the samples and the frames."""
@@ -63,6 +78,7 @@ class LivePage:
         the name that their frames will have.
         """
         with self._lock:
+            self._receive()
             clocks_s = (other.origin_s + other.now_s for other in self._watchers.values())
             self._now_s = max([self._now_s, *clocks_s])
             previous = self._watchers.get(radio)
@@ -74,11 +90,23 @@ class LivePage:
         """Show what to try next, once a radio's stream has ended."""
         if watcher := self._watchers.get(radio):
             watcher.conclude(hints)
+            return
+        with self._lock:
+            self._program.receives = True
+            self._program.hint(list(hints))
+            self._program.publish(self._board)
+
+    def end(self) -> None:
+        """No more frames will come."""
+        with self._lock:
+            self._program.ended = True
+            self._program.publish(self._board)
 
     def add(self, frame: Frame, file: str | None = None) -> None:
         """A frame with the `id` of one that the page still holds replaces it."""
         summary = frame.message.summary if frame.message else payload_text(frame.payload)
         with self._lock:
+            self._receive()
             watcher = self._watchers.get(frame.radio)
             if watcher is None and file != self._file:
                 self._origin_s, self._file = self._now_s, file
@@ -90,6 +118,15 @@ class LivePage:
             watcher.clip(self._clips, number, frame)
             if is_new:
                 watcher.count(frame)
+
+    def _receive(self) -> None:
+        if not self._program.receives:
+            self._program.receives = True
+            self._program.publish(self._board)
+
+    def _links(self) -> list[Json]:
+        with self._lock:
+            return self._traffic.links()
 
 
 @contextmanager
@@ -116,7 +153,7 @@ def open_page(
     page = LivePage([Path(store) for store in stores])
     with access.listen() as listener:
         page.url = access.url
-        app = application(page._board, page._clips, page._history, access)
+        app = application(page._board, page._clips, page._history, page._links, access)
         app.add_routes(health_routes(lambda: page.health))
         with serving(app, listener):
             yield page

@@ -3,7 +3,7 @@
 import asyncio
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from aiohttp.typedefs import Handler
 
 from sdrlora import values
 from sdrlora.errors import SdrLoraError, SettingError
+from sdrlora.station.report.figures import Json
 from sdrlora.web.access import Access
 from sdrlora.web.band.anatomy import anatomy_of
 from sdrlora.web.band.clips import Clips
@@ -42,7 +43,9 @@ _HEADERS = {
 }
 
 
-def application(board: Board, clips: Clips, history: History, access: Access) -> web.Application:
+def application(
+    board: Board, clips: Clips, history: History, links: Callable[[], list[Json]], access: Access
+) -> web.Application:
     streams = Streams(board)
     dissector = ThreadPoolExecutor(1)  # one at a time, to leave CPU for the receiver
     historian = ThreadPoolExecutor(1)
@@ -63,13 +66,13 @@ def application(board: Board, clips: Clips, history: History, access: Access) ->
             )
         return await handler(request)
 
-    def listing(table: str) -> Handler:
+    def listing(table: str, ask: Callable[[str, str, float], str] = history.answer) -> Handler:
         async def handle(request: web.Request) -> web.Response:
             try:
                 range, before = _range_of(request)
                 if range == "live" and table != "report":  # at hand, so it waits for no other
-                    return web.json_response(text=history.answer(table, range))
-                answer = historian.submit(history.answer, table, range, before)
+                    return web.json_response(text=ask(table, range, before))
+                answer = historian.submit(ask, table, range, before)
                 return web.json_response(text=await asyncio.wrap_future(answer))
             except SettingError as error:
                 raise web.HTTPBadRequest(text=f"{error}\n") from None
@@ -77,6 +80,9 @@ def application(board: Board, clips: Clips, history: History, access: Access) ->
                 raise web.HTTPServiceUnavailable(text=f"{error}\n") from None
 
         return handle
+
+    async def live_links(_: web.Request) -> web.Response:
+        return web.json_response({"links": links()})
 
     async def anatomy(request: web.Request) -> web.Response:
         clip = clips.get(int(request.match_info["number"]))
@@ -104,6 +110,10 @@ def application(board: Board, clips: Clips, history: History, access: Access) ->
             web.get("/api/report", listing("report")),
             web.get("/api/stream", streams.for_programs, allow_head=False),
             web.get("/page/stream", streams.for_the_page, allow_head=False),
+            web.get("/page/frames", listing("frames", history.for_the_page)),
+            web.get("/page/nodes", listing("nodes", history.for_the_page)),
+            web.get("/page/texts", listing("texts", history.for_the_page)),
+            web.get("/page/links", live_links),
             web.get("/page/anatomy/{run}/{number:[0-9]{1,18}}", anatomy),
             *_files(),
         ]

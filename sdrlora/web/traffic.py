@@ -8,19 +8,31 @@ from typing import NamedTuple
 
 from sdrlora.protocols.keys import Keys
 from sdrlora.protocols.message import Parser, payload_text
+from sdrlora.station.heard.links import Link
 from sdrlora.station.heard.nodes import Node, Nodes
-from sdrlora.station.heard.observation import Reception, Record, network_of, observe, unix_time_of
+from sdrlora.station.heard.observation import (
+    Observation,
+    Reception,
+    Record,
+    network_of,
+    observe,
+    unix_time_of,
+)
 from sdrlora.station.heard.texts import Text, Texts
+from sdrlora.station.report.figures import Json
+from sdrlora.station.report.relays import Directory
 from sdrlora.station.store.archive import Archive
 from sdrlora.station.store.schema import CHANNELS
 from sdrlora.text import printable
 from sdrlora.web.board import LIMITS, Board
+from sdrlora.web.links import summed
 
 
 class Shown(NamedTuple):
     number: int
     at_s: float  # on the page's clock
     damaged: bool
+    links: tuple[tuple[str, Link], ...] = ()  # that it tells of, each after its network
 
 
 class Traffic:
@@ -40,8 +52,9 @@ class Traffic:
         frames = archive.frames(LIMITS["frames"])
         first = self._count - len(frames) + 1
         for number, row in enumerate(frames, first):
-            shown = Shown(number, self._on_clock(row["unix_time"]), row["crc"] == "bad")
-            summary = _summary(json.loads(row["record"]))
+            record, at_s = json.loads(row["record"]), self._on_clock(row["unix_time"])
+            shown = Shown(number, at_s, row["crc"] == "bad", _links(observe(record)))
+            summary = summary_of(record)
             self._show(
                 row["id"], shown, row["record"], summary, row["network"], row["node"], row["hops"]
             )
@@ -75,6 +88,7 @@ class Traffic:
             counted=bool(earlier and not earlier.damaged),
         )
         seen = observe(record)
+        shown = shown._replace(links=_links(seen))
         node, former_key = self._nodes.hear(seen, reception) or (None, None)
         if node and former_key:
             self._rename(former_key, node.key)
@@ -85,6 +99,10 @@ class Traffic:
         author = node.key if node and seen.from_node else None
         self._show(frame_id, shown, line, summary, seen.network, author, seen.hops)
         return shown.number, earlier is None
+
+    def links(self) -> list[Json]:
+        told = (link for shown in self._frames.values() for link in shown.links)
+        return summed(told, Directory(self._nodes.by_key.values()))
 
     def _rename(self, former_key: str, key: str) -> None:
         self._board.put("nodes", former_key, "null")
@@ -123,13 +141,17 @@ class Traffic:
 
     def _show_text(self, text: Text, shown: Shown) -> None:
         """A text stays with the frame that first brought it."""
-        number, at_s, _ = self._text_frames.setdefault(text.frame_id, shown)
+        number, at_s, *_ = self._text_frames.setdefault(text.frame_id, shown)
         if len(self._text_frames) > LIMITS["texts"]:
             del self._text_frames[next(iter(self._text_frames))]
         self._board.put("texts", str(number), json.dumps(text.record(number, at_s)))
 
 
-def _summary(record: Record) -> str:
+def _links(seen: Observation) -> tuple[tuple[str, Link], ...]:
+    return tuple((seen.network, link) for link in seen.links) if seen.network else ()
+
+
+def summary_of(record: Record) -> str:
     """A frame's `message.summary`, which its record leaves out."""
     payload = bytes.fromhex(record["payload_hex"])
     if network := network_of(record):

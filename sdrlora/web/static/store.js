@@ -3,10 +3,14 @@
 export const store = {
   run: null,
   connection: "connecting", // or "open", "lost", "refused"
+  program: { stored: false, receives: false, ended: false, hints: [] }, // see program.py
+  station: null, // what /api/health last gave
+  range: "live", // or "day", "week", "all": that of the view on show
   radios: new Map(), // by name, which is "" for a lone one: {name, band, health, vitals, rows}
   radio: null, // the one whose waterfall and health are on show
   radioNames: new Set(), // with those that only frames have named
-  heardBy: new Map(), // the names of radios, by a node's key
+  stationNames: new Set(), // a store may hold the frames of several
+  heardBy: new Map(), // by a node's key: each {station, radio}
   frames: new Map(), // each of these is in the order of change, oldest first
   nodes: new Map(),
   texts: new Map(),
@@ -59,12 +63,23 @@ export function now() {
   return Math.max(store.heard.lastS, ...clocks);
 }
 
+/** Whether the program only shows a store, as `sdrlora report` does. */
+export const isArchive = () => store.program.stored && !store.program.receives;
+
 /** Start again from a stream's first update, which holds everything. Announces a new "run". */
 export function restart(hello, update) {
   const isNew = hello.run !== store.run;
   limits = hello.limits;
   Object.assign(store, { run: hello.run, heard: { frames: 0, damaged: 0, lastS: 0 } });
-  for (const table of ["radios", "radioNames", "heardBy", "frames", "nodes", "texts"])
+  for (const table of [
+    "radios",
+    "radioNames",
+    "stationNames",
+    "heardBy",
+    "frames",
+    "nodes",
+    "texts",
+  ])
     store[table].clear();
   absorb(update);
   if (isNew) announce("run");
@@ -76,7 +91,8 @@ export function apply(update) {
   announce(...Object.keys(update));
 }
 
-function absorb({ frames = [], nodes = [], texts = [], ...ofRadios }) {
+function absorb({ program = [], frames = [], nodes = [], texts = [], ...ofRadios }) {
+  for (const [, state] of program) store.program = state;
   absorbRadios(ofRadios);
   for (const [key, record, extra] of frames) {
     put(store.frames, limits.frames, Number(key), { ...extra, record, run: store.run });
@@ -86,9 +102,16 @@ function absorb({ frames = [], nodes = [], texts = [], ...ofRadios }) {
       lastS: Math.max(store.heard.lastS, extra.at_s),
     };
     if (record.radio) store.radioNames.add(record.radio);
-    if (record.radio && extra.node) {
-      const names = new Set(store.heardBy.get(extra.node)).add(record.radio);
-      put(store.heardBy, limits.nodes, extra.node, names);
+    if (record.station) store.stationNames.add(record.station);
+    if (extra.node) {
+      const { station, radio } = record;
+      const radios = new Map(store.heardBy.get(extra.node));
+      put(
+        store.heardBy,
+        limits.nodes,
+        extra.node,
+        radios.set(`${station} ${radio}`, { station, radio }),
+      );
     }
   }
   for (const [key, node] of nodes) put(store.nodes, limits.nodes, key, node && { ...node, key });

@@ -20,7 +20,8 @@ QUIET = [
 ]
 # What each canvas has drawn since it was last cleared, as [method, *arguments].
 CANVAS_LOG = """
-for (const name of ["clearRect", "beginPath", "lineTo", "arc", "strokeRect", "fillText"]) {
+const paths = ["beginPath", "moveTo", "lineTo", "arc", "setLineDash"];
+for (const name of ["clearRect", "strokeRect", "fillText", ...paths]) {
   const real = CanvasRenderingContext2D.prototype[name];
   CanvasRenderingContext2D.prototype[name] = function (...values) {
     if (name === "clearRect") this.canvas.drawn = [];

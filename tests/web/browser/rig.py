@@ -28,6 +28,10 @@ def go(tab, view):
     expect(tab.locator("body")).to_have_attribute("data-view", view.lower())
 
 
+def choose(tab, range):
+    tab.locator("#range").get_by_role("button", name=range).click()
+
+
 def painted(tab):
     """A canvas is drawn a moment after the tables."""
     tab.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")

@@ -76,7 +76,7 @@ def test_500_nodes_fit_a_phone_in_every_view(tab, page):
     tab.goto(page.url)
     expect(panel(tab, "frames").locator(".note")).to_have_text("501")
     expect(panel(tab, "map").locator(".note")).to_have_text("500 placed")
-    for view in ("Frames", "Map", "Messages", "Health", "Live", "Nodes"):
+    for view in ("Frames", "Map", "Messages", "Report", "Health", "Live", "Nodes"):
         go(tab, view)
         widths = "[...document.querySelectorAll('html, header, .scroll')]"
         assert tab.evaluate(f"{widths}.every((each) => each.scrollWidth <= each.clientWidth)"), view
@@ -107,6 +107,16 @@ def test_a_recording_with_no_frames_says_so_with_its_hints(tab, page):
     expect(empty.locator("li")).to_have_text(hints)
     go(tab, "Health")
     expect(panel(tab, "health").locator("li")).to_have_text(hints)
+
+
+def test_a_run_whose_samples_the_page_never_saw_ends_too(tab, page):
+    tab.goto(page.url)
+    empty = panel(tab, "frames").locator(".empty:visible")
+    expect(empty.locator("strong")).to_have_text("No frames yet")
+    page.conclude(hints := ["the samples are all noise"])
+    page.end()
+    expect(empty.locator("strong")).to_have_text("No frames were decoded")
+    expect(empty.locator("li")).to_have_text(hints)
 
 
 def test_back_closes_the_sheet_and_no_more(tab, page):

@@ -49,6 +49,14 @@ const DAY = new Intl.DateTimeFormat(undefined, { dateStyle: "medium" });
 
 export const day = (timestamp) => DAY.format(new Date(timestamp));
 
+const DATE = new Intl.DateTimeFormat(undefined, { day: "numeric", month: "short" });
+const MINUTE = new Intl.DateTimeFormat(undefined, { timeStyle: "short", hourCycle: "h23" });
+
+/** These take a timestamp or milliseconds, and leave out the year. */
+export const date = (when) => DATE.format(new Date(when));
+export const minute = (when) => MINUTE.format(new Date(when));
+export const dateAndMinute = (when) => `${date(when)} ${minute(when)}`;
+
 /** The same as `clock`, after the date if there is one. */
 export function moment(timestamp, seconds) {
   return (timestamp ? `${day(timestamp)}, ` : "") + clock(timestamp, seconds);
@@ -59,6 +67,13 @@ export function duration(seconds) {
   if (seconds < 3600) return `${Math.floor(seconds / 60)} min`;
   if (seconds < 172800) return `${Math.floor(seconds / 3600)} h`;
   return `${Math.floor(seconds / 86400)} d`;
+}
+
+/** Finer than `duration`, for times that are compared. */
+export function span(seconds) {
+  const units = Object.entries({ d: 86400, h: 3600, min: 60 });
+  const [unit, size] = units.find(([, each]) => seconds >= 2 * each) ?? ["s", 1];
+  return `${(seconds / size).toFixed(seconds < 10 ? 2 : 1)} ${unit}`;
 }
 
 export function distance(metres) {

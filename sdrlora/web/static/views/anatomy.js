@@ -32,6 +32,7 @@ const GONE = "The samples of this frame are not kept. Only the latest frames hav
 const ALONE = "This frame does not decode from its own samples alone, so only they are shown.";
 
 export function anatomy(frame) {
+  if (frame.number === null) return el("p.faint", GONE);
   const holder = el("div.anatomy", el("p.faint.pending", "Dissecting…"));
   fetch(address(`page/anatomy/${frame.run}/${frame.number}`))
     .then(async (response) =>

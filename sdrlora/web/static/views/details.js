@@ -2,6 +2,7 @@
 
 import { button, el, fill } from "../lib/dom.js";
 import { swatch } from "../lib/widgets.js";
+import { nodeOf } from "../past.js";
 import { on, set, store } from "../store.js";
 import { frameSheet } from "./frame.js";
 import { nodeSheet, spotSheet } from "./node.js";
@@ -15,7 +16,7 @@ export function mountDetails(dialog) {
   closeOnBack();
   let shown = {};
 
-  on(["details", "nodes", "frames"], () => {
+  on(["details", "nodes", "frames", "past"], () => {
     const { details } = store;
     const { kind, subject, sheet } = subjectOf(details ?? {});
     if (subject === shown.subject) return;
@@ -39,8 +40,11 @@ export function mountDetails(dialog) {
 /** As it is now: a node changes, and a damaged frame may be mended. */
 function subjectOf({ frame, node, nodes }) {
   if (nodes) return { kind: "node", subject: nodes, sheet: spotSheet };
-  if (!frame) return { kind: "node", subject: store.nodes.get(node), sheet: nodeSheet };
-  const latest = frame.run === store.run && store.frames.get(frame.number);
+  if (!frame) return { kind: "node", subject: nodeOf(node), sheet: nodeSheet };
+  const latest =
+    frame.number === null
+      ? [...store.frames.values()].find(({ record }) => record.id && record.id === frame.record.id)
+      : frame.run === store.run && store.frames.get(frame.number);
   return { kind: "frame", subject: latest || frame, sheet: frameSheet };
 }
 

@@ -14,14 +14,15 @@ import {
 } from "../lib/format.js";
 import { areSeveral } from "../lib/radios.js";
 import { facts } from "../lib/widgets.js";
-import { set, store } from "../store.js";
+import { nodeOf } from "../past.js";
+import { set } from "../store.js";
 import { anatomy } from "./anatomy.js";
 
 const CRC = { ok: "good", none: "none sent", bad: el("span.badge.bad", "damaged") };
 
 export function frameSheet(frame) {
   const { record, network, node } = frame;
-  const sender = store.nodes.get(node);
+  const sender = nodeOf(node);
   const openSender = () => set({ selectedNode: node, details: { node } });
   const marks = [
     record.inverted && "inverted",
@@ -31,6 +32,7 @@ export function frameSheet(frame) {
   ];
   const radio = facts([
     ["Sender", sender && button(el("bdi", nodeName(sender)), openSender, { className: "link" })],
+    ["Station", record.station],
     ["Radio", areSeveral() && record.radio],
     ["Channel", channelOf(record)],
     ["Mode", [`SF${record.sf}`, hertz(record.bw), record.cr, ...marks.filter(Boolean)].join(" · ")],
@@ -46,7 +48,7 @@ export function frameSheet(frame) {
     ["File", record.file],
   ]);
   return {
-    name: `Frame ${frame.number}`,
+    name: frame.number === null ? "Stored frame" : `Frame ${frame.number}`,
     about: `${NETWORKS[network] ?? "LoRa"} · ${moment(record.timestamp, record.time_s)}`,
     sections: [
       [null, radio],

@@ -2,16 +2,17 @@
 
 import { button, clickable, el, fill, heading, offer, table, toggle } from "../lib/dom.js";
 import { keepForEachView, matches, searchBox, unmatchedNote, wordsIn } from "../lib/filter.js";
-import { channelOf, clock, count, hertz, NETWORKS, nodeName, plain } from "../lib/format.js";
-import { areSeveral, haveEnded, radios } from "../lib/radios.js";
+import { channelOf, clock, count, date, hertz, NETWORKS, nodeName, plain } from "../lib/format.js";
+import { areSeveral, haveEnded, radioOf, radios } from "../lib/radios.js";
 import { jsonLines, save, spreadsheet } from "../lib/save.js";
 import { hintList, snr, swatch } from "../lib/widgets.js";
+import { isPast, nodeOf, past, shownFrames } from "../past.js";
 import { on, onWhileShown, set, store } from "../store.js";
 
 const KINDS = { "": "All", good: "Good", bad: "Damaged", ...NETWORKS };
 const COLUMNS = [
-  { name: "time", title: "Time", cell: ({ record }) => clock(record.timestamp, record.time_s) },
-  { name: "radio", title: "Radio", cell: ({ record }) => areSeveral() && record.radio },
+  { name: "time", title: "Time", cell: time },
+  { name: "radio", title: "Radio", cell: ({ record }) => areSeveral() && radioOf(record) },
   { name: "channel", title: "Channel", cell: ({ record }) => channelOf(record) },
   {
     name: "mode",
@@ -23,7 +24,15 @@ const COLUMNS = [
   { name: "content", title: "Content", cell: content },
 ];
 
-const senderOf = ({ node }) => (store.nodes.has(node) ? nodeName(store.nodes.get(node)) : null);
+const senderOf = ({ node }) => (nodeOf(node) ? nodeName(nodeOf(node)) : null);
+
+/** A frame from a range of time has no number, and needs its date. */
+export function time({ number, record: { timestamp, time_s } }) {
+  return [
+    number === null && timestamp && el("small", `${date(timestamp)} `),
+    clock(timestamp, time_s),
+  ];
+}
 
 /** What a frame is about, more briefly than its summary where the network allows. */
 export function gist(frame) {
@@ -50,24 +59,29 @@ function isOfKind({ network, record }, kind) {
   return ["", network, record.crc === "bad" ? "bad" : "good"].includes(kind);
 }
 
-/** In the order in which they were heard: a mended frame keeps its place. */
-const allFrames = () => [...store.frames.values()].sort((a, b) => a.number - b.number);
-
 /** Why the list is empty, and what to do about it. */
 function mountEmpty(note) {
   let said = null;
-  on(["health"], () => {
-    const hints = radios().flatMap(({ name, health }) =>
+  on(["health", "program", "past"], () => {
+    const ofRadios = radios().flatMap(({ name, health }) =>
       health.hints.map((hint) => (areSeveral() ? `${name}: ${hint}` : hint)),
     );
-    const [title, hint] = haveEnded()
-      ? ["No frames were decoded", "The samples have ended."]
-      : ["No frames yet", "Each is listed the moment that it is decoded."];
+    const hints = isPast() ? [] : [...ofRadios, ...store.program.hints];
+    const [title, hint] = isPast()
+      ? past.frames.whyEmpty("frames")
+      : haveEnded()
+        ? ["No frames were decoded", "The samples have ended."]
+        : ["No frames yet", "Each is listed the moment that it is decoded."];
     if (said === String([title, hints])) return; // or a command that is being copied is deselected
     said = String([title, hints]);
     fill(note, el("strong", title), hints.length ? hintList(hints) : el("span", hint));
   });
   return note;
+}
+
+function present() {
+  const heard = isPast() ? (past.frames.answer?.total ?? 0) : store.heard.frames;
+  return { frames: shownFrames(), heard };
 }
 
 export function mountFrames(panel) {
@@ -79,7 +93,7 @@ export function mountFrames(panel) {
   offer(kind, Object.entries(KINDS));
   keepForEachView(search, kind);
   const pause = toggle("Pause", (wanted) => {
-    paused = wanted ? { frames: allFrames(), heard: store.heard.frames } : null;
+    paused = wanted ? present() : null;
     render();
   });
   const saver = (label, name, encode, title) =>
@@ -101,21 +115,23 @@ export function mountFrames(panel) {
   );
 
   function render() {
-    const { frames, heard } = paused ?? { frames: allFrames(), heard: store.heard.frames };
+    const { frames, heard } = paused ?? present();
     const wanted = (frame) =>
       isOfKind(frame, kind.value) &&
       (!search.value || matches(wordsIn(rows.rowOf(frame)), search.value));
     shown = frames.filter(wanted).reverse();
     rows.show(shown);
-    const missed = store.heard.frames - heard;
+    const missed = isPast() ? 0 : store.heard.frames - heard;
     const total =
       shown.length === heard ? count(heard) : `${count(shown.length)} of ${count(heard)}`;
     note.textContent = missed > 0 ? `${count(missed)} new` : heard ? total : "";
-    empty.hidden = store.heard.frames > 0;
+    empty.hidden = heard > 0 || missed > 0;
+    pause.hidden = isPast();
     unmatched.hidden = shown.length > 0 || frames.length === 0;
     kind.classList.toggle("roomy", !kind.value); // a filter that is at work stays in sight
     for (const control of savers) control.disabled = shown.length === 0;
   }
-  on(["run"], () => paused && pause.click());
-  onWhileShown(panel, ["frames", "band"], render);
+  on(["run", "range"], () => paused && pause.click());
+  onWhileShown(panel, ["band", "past"], render);
+  on(["frames"], () => panel.offsetParent && !isPast() && render());
 }

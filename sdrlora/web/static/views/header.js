@@ -1,8 +1,8 @@
 // The top bar: the connection, the vital signs in brief, and light or dark.
 
 import { el, fill } from "../lib/dom.js";
-import { areSeveral, radios, stateOf } from "../lib/radios.js";
-import { announce, on, store } from "../store.js";
+import { areSeveral, radios, stateOf, unopened } from "../lib/radios.js";
+import { announce, isArchive, on, store } from "../store.js";
 import { vitals } from "./health.js";
 
 const STATES = {
@@ -12,13 +12,16 @@ const STATES = {
   connected: ["Connected", ""],
   live: ["Live", ""],
   waiting: ["No samples", "The program is waiting for a radio"],
+  archive: ["Stored", "The program shows what was stored, and receives nothing"],
   ended: ["Ended", "The samples have ended"],
 };
 
 /** Of several radios, the one that is doing best counts. */
 function overallState() {
   if (store.connection !== "open") return store.connection;
-  const states = radios().map(stateOf);
+  if (isArchive()) return "archive";
+  if (store.program.ended) return "ended";
+  const states = [...radios().map(stateOf), ...unopened().map(() => "waiting")];
   return ["live", "waiting", "ended"].find((state) => states.includes(state)) ?? "connected";
 }
 
@@ -43,17 +46,28 @@ function signs() {
   });
 }
 
+/** Radios that have never opened, and outputs that do not work. */
+function troubles() {
+  const warning = (name, words) =>
+    el("span", { data: { level: "warn" } }, el("i", name), el("b", words));
+  const failing = (store.station?.outputs ?? []).filter(({ working }) => !working);
+  return [
+    ...unopened().map(({ name }) => warning(name, "Not opened")),
+    ...failing.map(({ name }) => warning(name, "Failing")),
+  ];
+}
+
 export function mountHeader(header) {
   const [link, brief] = [header.querySelector("#link"), header.querySelector("#vitals")];
 
   function showState() {
-    fill(brief, signs());
+    fill(brief, troubles(), signs());
     const state = overallState();
     if (link.dataset.state === state) return;
     link.dataset.state = state;
     [link.textContent, link.title] = STATES[state];
   }
-  on(["connection", "health"], showState);
+  on(["connection", "health", "program", "station"], showState);
   setInterval(showState, 1000);
   mountTheme(header.querySelector("#theme"));
 }

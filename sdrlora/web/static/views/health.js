@@ -2,7 +2,7 @@
 
 import { el, emptyNote, fill, heading } from "../lib/dom.js";
 import * as format from "../lib/format.js";
-import { radioChooser, radios, stateOf } from "../lib/radios.js";
+import { radioChooser, radios, stateOf, unopened } from "../lib/radios.js";
 import { hintList, meter, sparkline } from "../lib/widgets.js";
 import { chooseRadio, now, onWhileShown, store } from "../store.js";
 import { downlinks } from "./downlinks.js";
@@ -120,7 +120,38 @@ function radioTable() {
       ),
     );
   const titles = ["Radio", ...VITALS.map(({ name }) => name)].map((title) => el("th", title));
-  return el("table.radios", el("thead", el("tr", titles)), el("tbody", radios().map(row)));
+  const absent = ({ name }) =>
+    el(
+      "tr.absent",
+      el("td", el("b", name)),
+      el(
+        "td",
+        { colSpan: VITALS.length, data: { level: "warn" } },
+        "Not opened: the terminal says why",
+      ),
+    );
+  const rows = [...radios().map(row), ...unopened().map(absent)];
+  return el("table.radios", el("thead", el("tr", titles)), el("tbody", rows));
+}
+
+const section = (title, about) => el("h3", title, el("small", ` ${about}`));
+
+function output({ name, working, trouble, queued, dropped }) {
+  const marked = (worrying, text) =>
+    el("span", { data: { level: worrying ? "warn" : "fine" } }, text);
+  return [
+    el("b", name),
+    marked(!working, working ? "working" : (trouble ?? "failing")),
+    format.count(queued),
+    marked(dropped > 0, format.count(dropped)),
+  ];
+}
+
+function outputs() {
+  const all = store.station?.outputs ?? [];
+  const table = grid(["Output", "State", "Queued", "Dropped"], all.map(output));
+  table.className = "outputs";
+  return all.length > 0 && [section("Outputs", "frames since the start"), table];
 }
 
 export function mountHealth(panel) {
@@ -128,22 +159,23 @@ export function mountHealth(panel) {
   const empty = emptyNote("No samples yet", "Level, load and each channel's noise appear here.");
   const ofGateway = downlinks(panel);
   panel.append(heading("Health", note, radioChooser()), el("div.stage", body, empty));
-  onWhileShown(panel, ["health"], () => {
+  onWhileShown(panel, ["health", "station"], () => {
     const health = store.radio?.health;
-    empty.hidden = Boolean(health);
-    if (!health) return fill(body);
+    const table = (radios().length > 1 || unopened().length > 0) && radioTable();
+    empty.hidden = Boolean(health || table || outputs());
+    if (!health) return fill(body, table, outputs());
     const { frames, damaged } = store.heard;
     const heard = `${format.counted(frames, "frame")} in ${format.duration(now())}`;
     note.textContent = heard + (damaged ? `, ${format.count(damaged)} damaged` : "");
     const whole = health.streams > 1 ? `all ${health.streams} streams` : "the whole stream";
-    const section = (title, about) => el("h3", title, el("small", ` ${about}`));
     fill(
       body,
-      radios().length > 1 && radioTable(),
+      table,
       el("div.tiles", vitals(health).map(tile)),
       health.ended && el("p.faint.whole", `These are of ${whole}.`),
       ofGateway,
       health.hints.length > 0 && [section("Hints", "as in the terminal"), hintList(health.hints)],
+      outputs(),
       section("Channels", `decoded frames in ${health.ended ? whole : "the last minute"}`),
       health.channels.length
         ? grid(["Channel", "Use", "Frames", "Noise floor"], health.channels.map(channel))

@@ -1,15 +1,17 @@
 // The nodes that gave a position, with their tracks, on a plain ground with range rings.
 
 import { colour, font, haloed, room, surface } from "../lib/canvas.js";
-import { button, el, emptyNote, fill, heading, toggle } from "../lib/dom.js";
-import { count, NETWORKS } from "../lib/format.js";
+import { button, el, fill, heading, toggle } from "../lib/dom.js";
+import { count, counted, NETWORKS } from "../lib/format.js";
 import { placeOf, project, unproject } from "../lib/geo.js";
 import { gestures } from "../lib/gestures.js";
 import { tileLayer } from "../lib/tiles.js";
 import { swatch } from "../lib/widgets.js";
+import { emptyList, past, shownLinks, shownNodes } from "../past.js";
 import { on, set, store } from "../store.js";
 import { fit, meshOf } from "./map/fit.js";
 import { drawGraticule, drawRings, drawScale } from "./map/ground.js";
+import { drawLinks, linesOf } from "./map/links.js";
 import { drawAreas, drawMarks, drawNames, drawTracks, marksOf } from "./map/marks.js";
 import { screenOf } from "./map/screen.js";
 
@@ -17,10 +19,11 @@ const SCALES = [256, 256 * 2 ** 19]; // pixels across the world
 
 const view = { x: 0.5, y: 0.5, scale: SCALES[0], fitted: true };
 let marks = []; // as last drawn
+let lines = []; // the links that can be drawn
 let pointed = null; // a node's key
 let sought = null; // the key of a node to bring into view
 
-const placed = () => [...store.nodes.values()].filter((node) => node.latitude !== null);
+const placed = () => [...shownNodes().values()].filter((node) => node.latitude !== null);
 const isChosen = ({ key }) => key === store.selectedNode || key === pointed;
 
 export function mountMap(panel) {
@@ -44,11 +47,16 @@ export function mountMap(panel) {
       tiles.draw(context, width, height, view);
       context.filter = "none";
     }
-    draw(context, screenOf(view, width, height), nodes, mesh, tilesOn);
+    draw(context, screenOf(view, width, height), nodes, mesh, tilesOn, legend);
   });
   const tiles = tileLayer(redraw);
   const [note, legend] = [el("span.note"), el("div.legend")];
-  const empty = emptyNote("No positions yet", "Nodes appear here when they say where they are.");
+  const empty = emptyList(
+    past.nodes,
+    "positions",
+    "No positions yet",
+    "Nodes appear here when they say where they are.",
+  );
   const link = {
     href: "https://www.openstreetmap.org/copyright",
     target: "_blank",
@@ -79,8 +87,9 @@ export function mountMap(panel) {
     button("−", () => zoom(0.5), { ariaLabel: "Zoom out" }),
     button("+", () => zoom(2), { ariaLabel: "Zoom in" }),
   );
+  const linker = toggle("Links", describe, { ariaPressed: "true", title: "Who hears whom" });
   panel.append(
-    heading("Map", note, refit, toggle("Tiles", showTiles, { title }), zooms),
+    heading("Map", note, refit, linker, toggle("Tiles", showTiles, { title }), zooms),
     el("div.stage", canvas, legend, credit, empty),
   );
   gestures(canvas, {
@@ -99,23 +108,39 @@ export function mountMap(panel) {
       if (pointed !== before) redraw();
     },
   });
-  on(["nodes"], () => {
-    const nodes = placed();
+  function describe() {
+    const [nodes, links] = [placed(), linker.ariaPressed === "true" ? shownLinks() : []];
+    lines = linesOf(links, shownNodes());
+    const drawn = lines.reduce((sum, line) => sum + line.links, 0);
+    const key = (guessed, words) =>
+      lines.some((line) => line.guessed === guessed) &&
+      el("span", el(guessed ? "i.stroke.guessed" : "i.stroke"), words);
     const networks = Object.keys(NETWORKS).filter((name) => nodes.some((n) => n.network === name));
     fill(
       legend,
       networks.map((network) =>
         el("span", { data: { network } }, swatch(network), NETWORKS[network]),
       ),
+      key(false, "link"),
+      key(true, "guessed link"),
+      drawn < links.length &&
+        nodes.length > 0 &&
+        el(
+          "span.faint",
+          `${counted(links.length - drawn, "link")} with an end unplaced or in doubt`,
+        ),
     );
     note.textContent = nodes.length ? `${count(nodes.length)} placed` : "";
     empty.hidden = nodes.length > 0;
-  });
+    linker.hidden = shownLinks().length === 0;
+    redraw();
+  }
+  on(["nodes", "past"], describe);
   on(["selectedNode"], () => {
     sought = store.selectedNode;
   });
   on(["run"], () => move({ fitted: true }));
-  on(["nodes", "health", "selectedNode"], redraw);
+  on(["health", "selectedNode"], redraw);
 }
 
 function markAt(x, y) {
@@ -123,11 +148,11 @@ function markAt(x, y) {
   return marks.filter((mark) => away(mark) < 16).sort((a, b) => away(a) - away(b))[0];
 }
 
-function draw(context, screen, nodes, mesh, onTiles) {
+function draw(context, screen, nodes, mesh, onTiles, legend) {
   const { width, height } = screen;
   const claim = room(4, 4, width - 4, height - 4);
   claim(0, height - 28, width, 28, true); // the scale and the credit
-  claim(0, 0, 300, 28, true); // the legend
+  claim(0, 0, legend.offsetWidth + 8, legend.offsetHeight + 6, true);
   const selected = nodes.find((node) => node.key === store.selectedNode);
   const middle = selected ? placeOf(selected) : unproject(mesh.middle);
   const strays = new Set(nodes);
@@ -137,6 +162,7 @@ function draw(context, screen, nodes, mesh, onTiles) {
   if (!onTiles) drawGraticule(context, screen);
   drawAreas(context, screen, nodes, isChosen);
   const ringLabels = drawRings(context, screen, middle);
+  drawLinks(context, screen, lines, isChosen);
   drawTracks(context, screen, nodes, isChosen);
   drawMarks(context, marks, claim, isChosen);
   drawNames(context, marks, claim, isChosen, middle);

@@ -1,6 +1,6 @@
 // The meshes' texts as a conversation, oldest first.
 
-import { arrange, cached, clickable, el, emptyNote, heading, offer } from "../lib/dom.js";
+import { arrange, cached, clickable, el, heading, offer } from "../lib/dom.js";
 import { keepForEachView } from "../lib/filter.js";
 import {
   clock,
@@ -13,7 +13,8 @@ import {
   plain,
   signed,
 } from "../lib/format.js";
-import { onWhileShown, set, store } from "../store.js";
+import { emptyList, frameOf, isPast, nodeOf, past, shownTexts } from "../past.js";
+import { on, onWhileShown, set } from "../store.js";
 
 const NEAR_END_PX = 40;
 
@@ -22,14 +23,13 @@ function roomOf({ network, channel, to }) {
 }
 
 function senderOf({ node, sender }) {
-  return store.nodes.has(node) ? nodeName(store.nodes.get(node)) : plain(sender ?? "Unknown");
+  return nodeOf(node) ? nodeName(nodeOf(node)) : plain(sender ?? "Unknown");
 }
 
 const addresseeOf = ({ network, to }) => to && senderOf({ node: `${network}:${to}`, sender: to });
 
 function bubble(text) {
-  const open = () =>
-    store.frames.has(text.frame) && set({ details: { frame: store.frames.get(text.frame) } });
+  const open = () => frameOf(text) && set({ details: { frame: frameOf(text) } });
   const [sender, to] = [senderOf(text), addresseeOf(text)];
   const answered = text.answers ?? (text.reaction ? "A message that was not heard" : null);
   const notes = [
@@ -60,7 +60,9 @@ export function mountMessages(panel) {
   const [note, list] = [el("span.note"), el("ol")];
   const rooms = el("select", { ariaLabel: "Channel", onchange: render });
   const scroller = el("div.scroll", list);
-  const empty = emptyNote(
+  const empty = emptyList(
+    past.texts,
+    "messages",
     "No messages yet",
     "Texts on public channels, and on those whose keys you gave.",
   );
@@ -82,7 +84,7 @@ export function mountMessages(panel) {
   }
 
   function render() {
-    const texts = [...store.texts.values()].sort((a, b) => a.frame - b.frame);
+    const texts = shownTexts();
     const names = [...new Set(texts.map(roomOf))].sort();
     offer(rooms, [["", "All channels"], ...names.map((name) => [name, name])]);
     rooms.hidden = names.length < 2 && !rooms.value;
@@ -94,5 +96,6 @@ export function mountMessages(panel) {
     note.textContent = texts.length ? count(texts.length) : "";
     empty.hidden = texts.length > 0;
   }
-  onWhileShown(panel, ["texts", "nodes"], render);
+  onWhileShown(panel, ["past"], render);
+  on(["texts", "nodes"], () => panel.offsetParent && !isPast() && render());
 }

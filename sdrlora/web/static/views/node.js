@@ -3,7 +3,6 @@
 import { ticks } from "../lib/canvas.js";
 import { button, clickable, el, svg } from "../lib/dom.js";
 import {
-  clock,
   count,
   distance,
   duration,
@@ -14,17 +13,19 @@ import {
   signed,
 } from "../lib/format.js";
 import { areaOf, degrees, metresBetween, placeOf } from "../lib/geo.js";
-import { areSeveral, radiosOf } from "../lib/radios.js";
+import { endName } from "../lib/links.js";
+import { areSeveral, radioOf, radiosOf } from "../lib/radios.js";
 import { age, battery, facts, snr, swatch } from "../lib/widgets.js";
-import { set, store } from "../store.js";
-import { gist } from "./frames.js";
+import { nodeOf, shownFrames, shownLinks } from "../past.js";
+import { set } from "../store.js";
+import { gist, time } from "./frames.js";
 
-const MOST_FRAMES = 20;
+const [MOST_FRAMES, MOST_LINKS] = [20, 20];
 const [WIDTH, HEIGHT, LEFT, BOTTOM] = [420, 150, 34, 22]; // of the chart
 
 export function nodeSheet(node) {
-  const frames = [...store.frames.values()].filter((frame) => frame.node === node.key);
-  frames.sort((a, b) => a.number - b.number);
+  const frames = shownFrames().filter((frame) => frame.node === node.key);
+  const links = shownLinks().filter(({ from, to }) => [from.node, to.node].includes(node.key));
   const about = facts([
     ["Last heard", age(node.last_heard_s)],
     ["Frames", count(node.frames)],
@@ -44,6 +45,18 @@ export function nodeSheet(node) {
     sections: [
       [null, about],
       ["SNR in dB", chart(node.snr_history), key],
+      links.length && [
+        links.length > MOST_LINKS
+          ? `The ${MOST_LINKS} busiest of ${count(links.length)} links`
+          : "Links",
+        el(
+          "table",
+          el(
+            "tbody",
+            links.slice(0, MOST_LINKS).map((link) => linkRow(link, node)),
+          ),
+        ),
+      ],
       frames.length && [
         "Latest frames",
         el("table", el("tbody", frames.slice(-MOST_FRAMES).reverse().map(row))),
@@ -71,7 +84,7 @@ function position(node) {
 
 /** The nodes that share a mark on the map. */
 export function spotSheet(keys) {
-  const nodes = keys.map((key) => store.nodes.get(key)).filter(Boolean);
+  const nodes = keys.map(nodeOf).filter(Boolean);
   const entry = (node) =>
     el(
       "tr",
@@ -89,14 +102,24 @@ export function spotSheet(keys) {
   };
 }
 
+function linkRow({ network, from, to, snr_db, frames }, node) {
+  const [verb, other] = to.node === node.key ? ["hears", from] : ["heard by", to];
+  return el(
+    "tr",
+    el("td.heard", verb),
+    el("td", endName(network, other)),
+    el("td.snr", snr_db !== null && snr(snr_db)),
+    el("td.count", `${count(frames)}×`),
+  );
+}
+
 function row(frame) {
-  const { timestamp, time_s, snr_db, radio } = frame.record;
   return el(
     "tr",
     clickable(() => set({ details: { frame } })),
-    el("td.time", clock(timestamp, time_s)),
-    el("td.radio", radio),
-    el("td.snr", snr(snr_db)),
+    el("td.time", time(frame)),
+    el("td.radio", radioOf(frame.record)),
+    el("td.snr", snr(frame.record.snr_db)),
     el("td.content", el("bdi", gist(frame))),
   );
 }

@@ -1,11 +1,12 @@
 // The table of nodes, which can be sorted and filtered.
 
-import { button, clickable, el, emptyNote, heading, table } from "../lib/dom.js";
+import { button, clickable, el, heading, table } from "../lib/dom.js";
 import { keepForEachView, matches, searchBox, unmatchedNote, wordsIn } from "../lib/filter.js";
 import { count, hops, NETWORKS, NONE, nodeName, plain } from "../lib/format.js";
 import { areSeveral, radiosOf } from "../lib/radios.js";
 import { age, battery, snr, sparkline, swatch } from "../lib/widgets.js";
-import { onWhileShown, set, store } from "../store.js";
+import { emptyList, isPast, past, shownNodes } from "../past.js";
+import { on, onWhileShown, set } from "../store.js";
 
 const collator = new Intl.Collator();
 // An order takes a sign for its direction. What is unknown comes last in either.
@@ -87,7 +88,9 @@ export function mountNodes(panel) {
     };
     if (column.order) rows.heads[index].replaceChildren(button(column.title, sort));
   }
-  const empty = emptyNote(
+  const empty = emptyList(
+    past.nodes,
+    "nodes",
     "No nodes yet",
     "Meshtastic, MeshCore, LoRaWAN and APRS senders gather here.",
   );
@@ -101,16 +104,17 @@ export function mountNodes(panel) {
       !query ||
       node.id?.startsWith(query.toLowerCase()) ||
       matches(wordsIn(rows.rowOf(node)), query);
-    const shown = [...store.nodes.values()].filter(wanted);
+    const shown = [...shownNodes().values()].filter(wanted);
     rows.show(shown.sort((a, b) => sorted.order(a, b, reversed ? -1 : 1)));
     for (const [index, head] of rows.heads.entries()) {
       head.ariaSort = COLUMNS[index] === sorted ? (reversed ? "ascending" : "descending") : null;
     }
-    const { size } = store.nodes;
+    const { size } = shownNodes();
     note.textContent =
       shown.length < size ? `${count(shown.length)} of ${count(size)}` : size ? count(size) : "";
     empty.hidden = size > 0;
     unmatched.hidden = shown.length > 0 || size === 0;
   }
-  onWhileShown(panel, ["nodes", "band"], render);
+  onWhileShown(panel, ["band", "past"], render);
+  on(["nodes"], () => panel.offsetParent && !isPast() && render());
 }
