@@ -53,10 +53,10 @@ class LivePage:
 
     @health.setter
     def health(self, health: Health) -> None:
-        self._health = health
-        if health.radios:
-            with self._lock:
-                self._receive()
+        """A program that has health is one that receives, though no sample has come yet."""
+        with self._lock:
+            self._health = health
+            self._receive()
 
     def frames(self, blocks: Iterable[Samples | Gap], receiver: Finder) -> Iterator[Frame]:
         """Feed `receiver` the whole stream, and show both the samples and the frames."""

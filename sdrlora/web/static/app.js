@@ -38,6 +38,7 @@ mountHealth(panel("health"));
 mountDetails(document.querySelector("dialog"));
 on(["band", "frames"], () => document.body.classList.toggle("several", areSeveral()));
 on(["program"], () => {
+  document.body.classList.add("informed");
   const ofSamples = tabs.filter(({ hash }) => ["#live", "#health"].includes(hash));
   if (ofSamples[0].hidden === isArchive()) return;
   for (const tab of ofSamples) tab.hidden = isArchive();

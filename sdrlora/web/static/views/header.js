@@ -53,7 +53,7 @@ function troubles() {
   const failing = (store.station?.outputs ?? []).filter(({ working }) => !working);
   return [
     ...unopened().map(({ name }) => warning(name, "Not opened")),
-    ...failing.map(({ name }) => warning(name, "Failing")),
+    ...failing.map(({ name }) => warning(name.split(" ")[0], "Failing")),
   ];
 }
 

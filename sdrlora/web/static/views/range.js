@@ -34,9 +34,9 @@ function source() {
   const held = store.frames.size;
   const frames =
     held < store.heard.frames ? `the latest ${count(held)} frames` : counted(held, "frame");
-  if (!isPast()) return `What the page holds: ${frames}, and the latest nodes and messages.`;
+  if (!isPast()) return `What the page holds${held < store.heard.frames ? `: ${frames}` : ""}.`;
   if (store.program.stored) return `${SPANS[store.range]} in the store.`;
-  return `There is no store, so this is only from ${frames} that the page holds. --db FILE keeps them all.`;
+  return `There is no store, so this comes from the page alone: ${frames}. --db FILE keeps them all.`;
 }
 
 export function mountRange(bar) {
