@@ -3,7 +3,6 @@
 import { el, fill } from "../lib/dom.js";
 import * as format from "../lib/format.js";
 import { onWhileShown, store } from "../store.js";
-import { address } from "../stream.js";
 
 const LATE_S = 0.001;
 
@@ -36,20 +35,9 @@ function tiles({ requests, sent, missed, refused, timing_error_s, worst_timing_e
 /** An element that keeps itself up to date while `panel` is on show. It is empty but for a gateway. */
 export function downlinks(panel) {
   const box = el("div.downlinks");
-  let [asking, runWithout] = [false, null];
-  onWhileShown(panel, ["health"], async () => {
-    if (asking || store.run === runWithout) return;
-    asking = true;
-    const station = await fetch(address("api/health"))
-      .then((answer) => answer.json())
-      .catch(() => null); // the stream tells of a server that is away
-    asking = false;
-    if (!station) return;
-    const { gateway, radios } = station;
-    if (!gateway) {
-      if (radios.length) runWithout = store.run; // until then, the station is still starting
-      return fill(box);
-    }
+  onWhileShown(panel, ["station"], () => {
+    const gateway = store.station?.gateway;
+    if (!gateway) return fill(box);
     const state = gateway.ready
       ? `each needs ${format.fixed(1e3 * gateway.least_lead_s, 0)} ms of lead`
       : "the radio cannot time one now";
