@@ -56,6 +56,7 @@ def page_tables(url):
         stream = events(response)
         next(stream)
         tables = next(stream)["data"]
+    del tables["program"]  # which describes the run, and not what was heard
     for _, *parts in (entry for entries in tables.values() for entry in entries):
         for part in filter(None, parts):
             for name in ("at_s", "last_heard_s", "damaged_so_far"):

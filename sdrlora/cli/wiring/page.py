@@ -48,6 +48,7 @@ class ServedPage:
         """Serve on after a recording, unless it was the user who ended that."""
         for blocks in self._blocks.values():
             blocks.close()  # --count leaves it part way
+        self._page.end()
         if not stop.requested:
             with stop_on_signals() as again:
                 say(f"the page stays at {self._page.url} until Ctrl-C")

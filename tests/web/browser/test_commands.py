@@ -2,6 +2,8 @@
 
 import socket
 
+import pytest
+
 from sdrlora import sim
 from sdrlora.recordings import create_recording
 from tests.commands import sdrlora
@@ -47,11 +49,12 @@ def test_a_radio_that_never_opened_and_an_output_that_fails_are_in_health(tab, t
             expect(tab.locator("#link")).to_have_text("No samples")
 
 
-def test_a_finished_recording_with_no_frames_shows_the_terminals_hints(tab, tmp_path):
+@pytest.mark.parametrize("flags", [(), ("--jobs", 2)])
+def test_a_finished_recording_with_no_frames_shows_the_terminals_hints(tab, tmp_path, flags):
     with create_recording(path := tmp_path / "a.sigmf-meta", rate=250e3) as writer:
         writer.write(sim.record([], 250e3, seconds=0.5) * 0.05)
-    terminal = sdrlora("decode", path).err
-    with serving("decode", path, "--web", 0) as (_, url):
+    terminal = sdrlora("decode", path, *flags).err
+    with serving("decode", path, *flags, "--web", 0) as (_, url):
         tab.goto(url)
         empty = panel(tab, "frames").locator(".empty:visible")
         expect(empty.locator("strong")).to_have_text("No frames were decoded")

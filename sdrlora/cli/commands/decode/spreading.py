@@ -45,3 +45,4 @@ def _report(file: File, result: SpanResult, run: Run, last: bool) -> None:
         if not file.summary.decoded:  # the hints need samples, and only the workers read any
             file.summary.loudest.add(file.recording.read(0, STRETCH_SAMPLES))
         file.finish(whole=True)
+        run.sinks.page.conclude(file.summary.hints)
