@@ -138,3 +138,13 @@ def test_a_sender_that_hops_after_its_header_is_said_to_have_left(tmp_path, leng
     err = command("decode", file, "--rate", RATE).err
     assert "the signal left the channel" in err
     assert "antenna" not in err
+
+
+@pytest.mark.parametrize("scale", [127, 128])
+def test_noise_of_a_few_steps_is_not_clipping_however_the_codes_are_scaled(scale):
+    """SoapySDR's HackRF module divides by 127, so equal steps differ in their last bits."""
+    for seed in range(50):
+        codes = np.random.default_rng(seed).integers(-2, 3, (512, 2)) + np.array([6, -3])
+        assert (
+            measure_overload((codes / scale).astype(np.float32).ravel().view(np.complex64))[0] == 0
+        )

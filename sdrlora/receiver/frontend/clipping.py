@@ -16,6 +16,7 @@ _LEAST_SHARE = 0.02  # of I and Q values at a rail; noise that just fills the ra
 _NEAR_RAIL = 0.05  # of the range from rail to rail
 _PILED = 2 / 3  # of the values that near, which lie on the rail itself; a tone has under half
 _LEAST_STEPS = 100  # of the converter in that range: with fewer, the gain is low instead
+_ROUNDING = 1e-4  # of that range: equal codes, scaled in single precision, differ by less
 _STEADY = 0.3  # the variance of the power over its mean squared, which is 1 for noise
 _BLOCKER = 10.0  # times a frame's power
 _REMEMBERED = 1024  # ticks
@@ -49,6 +50,7 @@ def _clipped_share(parts: Array1[F32]) -> float:
     low[0], low[1], high[0], high[1] = parts[0], parts[1], parts[0], parts[1]
     for n, part in enumerate(parts):
         low[n & 1], high[n & 1] = min(low[n & 1], part), max(high[n & 1], part)
+    span = max(high[0] - low[0], high[1] - low[1])
     at_rail = near = clipped = 0
     step, last, previous = math.inf, 0.0, False
     for n, part in enumerate(parts):
@@ -57,9 +59,10 @@ def _clipped_share(parts: Array1[F32]) -> float:
         near += depth < _NEAR_RAIL * (high[n & 1] - low[n & 1])
         clipped, previous = clipped + (depth == 0 and not (n & 1 and previous)), depth == 0
         if depth > 0:
-            step, last = min(step, depth, abs(depth - last) or math.inf), depth
+            apart = abs(depth - last)
+            step, last = min(step, depth, apart if apart > _ROUNDING * span else math.inf), depth
     piled = at_rail > max(_LEAST_SHARE * len(parts), _PILED * near, 8)
-    fine = _LEAST_STEPS * step < max(high[0] - low[0], high[1] - low[1])
+    fine = _LEAST_STEPS * step < span
     return 2 * clipped / len(parts) if piled and fine else 0.0
 
 
