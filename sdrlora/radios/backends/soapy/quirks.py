@@ -17,6 +17,7 @@ class Quirks:
     filter_follows_rate: bool = False  # it takes the widest within the rate, and must keep that
     lists_absent_bias_tee: bool = False  # and fails even when told to switch it off
     rates: Ranges = ()  # what it takes, where it lists less
+    takes_rates_between: bool = False  # those that it lists, which stay the ones to choose
     sustained_rate: float = 61.44e6  # the highest to choose unasked
     buffer_key: str | None = None  # the stream's argument that lengthens buffers too short
     miscounts_time: bool = False  # so that its timestamps jump though nothing was lost
@@ -26,7 +27,10 @@ _BY_DRIVER_KEY = {
     # The 14 dB amplifier, which a strong signal destroys, comes on above 51 dB when receiving and
     # above 23 dB when sending. 48 is LNA 32 and VGA 16. Above 111 the module gives the VGA more
     # than it takes, and the VGA then stays as the last program left it.
-    "hackrf": Quirks(receive_gain_db=48, send_gain_db=23, top_receive_gain_db=111),
+    # It lists whole megahertz, but its clock synthesiser is fractional.
+    "hackrf": Quirks(
+        receive_gain_db=48, send_gain_db=23, top_receive_gain_db=111, takes_rates_between=True
+    ),
     # 2 MS/s is really a low IF at 6 MS/s, which works only with a filter of 1.536 MHz or less.
     "sdrplay": Quirks(gain_is_reduction=True, filter_follows_rate=True),
     # The automatic gain works the LNA and the mixer. 8 is the middle of the VGA's steps.

@@ -53,6 +53,8 @@ class DeviceSettings:
             for r in offered
         }
         wide = [r for r in offered if r > usual[-1]]
+        if quirks.takes_rates_between:
+            rates = [(min(rates)[0], max(rates)[1])]
         return Limits(freqs=freqs, rates=rates, usual_rates=usual, wide_rates=wide, filters=filters)
 
     def apply(self, direction: int, tuning: Tuning, front_end: FrontEnd) -> Tuning:
