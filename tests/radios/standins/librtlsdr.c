@@ -81,6 +81,7 @@ int rtlsdr_set_tuner_gain_mode(Dongle *dongle, int manual) { return logged("agc"
 int rtlsdr_set_direct_sampling(Dongle *dongle, int on) { return logged("direct", dongle->direct = on); }
 int rtlsdr_set_testmode(Dongle *dongle, int on) { return logged("test", dongle->counting = on); }
 int rtlsdr_set_bias_tee(Dongle *dongle, int on) { return logged("bias_tee", on); }
+int rtlsdr_set_tuner_bandwidth(Dongle *dongle, uint32_t hz) { return logged("filter", hz); }
 int rtlsdr_set_freq_correction(Dongle *dongle, int ppm) { return ppm ? logged("ppm", ppm) : -2; }
 
 int rtlsdr_get_tuner_gains(Dongle *dongle, int *gains) {
