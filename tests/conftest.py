@@ -22,4 +22,8 @@ def pytest_sessionstart():
     jit.load()
 
 
-pytest_plugins = ["tests.isolation", "tests.radios.standins.fixtures"]
+pytest_plugins = [
+    "tests.isolation",
+    "tests.radios.standins.fixtures",
+    "tests.radios.standins.vendors",
+]
