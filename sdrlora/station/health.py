@@ -56,7 +56,7 @@ class RadioHealth:
                 energy += weight * float(power(some).sum(dtype=float))
                 clipped += round(weight * count_at_full_scale(some))
                 if samples >= PERIOD_S * source.rate or math.isnan(self.load):
-                    self.level_dbfs, self.clipping = _decibels(energy / samples), clipped / samples
+                    self.level_dbfs, self.clipping = decibels(energy / samples), clipped / samples
                     self.load = busy_s * source.rate / samples
                     self._measure_floor(block, source.rate)
                     samples, energy, clipped, busy_s = 0, 0.0, 0, 0.0
@@ -64,11 +64,8 @@ class RadioHealth:
             busy_s += time.monotonic() - began_s
 
     def _measure_floor(self, block: Samples, rate: float) -> None:
-        """The median over frequency passes over carriers, and that over time over wide frames."""
-        window = np.hanning(min(len(block), _FLOOR_BINS) + 2)[1:-1]
-        bins = power(np.fft.fft(block[: len(window)] * window)) / (window @ window)
-        # The power of noise in a bin is exponential, so its median is ln 2 of its mean.
-        if math.isfinite(floor := float(np.median(bins)) / math.log(2) * FLOOR_BW / rate):
+        """The median over time passes over wide frames."""
+        if math.isfinite(floor := noise_floor(block, rate)):
             self._floors.append(floor)
             self._floor = sorted(self._floors)[(len(self._floors) - 1) // 2]
 
@@ -84,12 +81,12 @@ class RadioHealth:
             "present": present,
             "center_hz": self.source and self.source.center,
             "rate": self.source and self.source.rate,
-            "noise_floor_dbfs": _finite(_decibels(self._floor), 1) if present else None,
-            "clipping": _finite(self.clipping, 5) if present else None,
+            "noise_floor_dbfs": finite(decibels(self._floor), 1) if present else None,
+            "clipping": finite(self.clipping, 5) if present else None,
             "lost_samples": self.lost_samples,
-            "load": _finite(self.load, 3) if present else None,
-            "last_sample_age_s": _finite(now_s - self._sample_at_s, 2),
-            "last_frame_age_s": _finite(now_s - self._frame_at_s, 2),
+            "load": finite(self.load, 3) if present else None,
+            "last_sample_age_s": finite(now_s - self._sample_at_s, 2),
+            "last_frame_age_s": finite(now_s - self._frame_at_s, 2),
             "frames": dict(self.frames),
             "air_time_s": round(self.air_time_s, 3),
         }
@@ -139,9 +136,17 @@ class Health:
             share()
 
 
-def _decibels(mean_power: float) -> float:
+def noise_floor(block: Samples, rate: float) -> float:
+    """The power in FLOOR_BW at a block's start. The median over frequency passes over carriers."""
+    window = np.hanning(min(len(block), _FLOOR_BINS) + 2)[1:-1]
+    bins = power(np.fft.fft(block[: len(window)] * window)) / (window @ window)
+    # The power of noise in a bin is exponential, so its median is ln 2 of its mean.
+    return float(np.median(bins)) / math.log(2) * FLOOR_BW / rate
+
+
+def decibels(mean_power: float) -> float:
     return 10 * math.log10(max(mean_power, 1e-20))
 
 
-def _finite(value: float, digits: int) -> float | None:
+def finite(value: float, digits: int) -> float | None:
     return round(value, digits) if math.isfinite(value) else None

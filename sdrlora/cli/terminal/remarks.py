@@ -3,6 +3,7 @@
 from collections import Counter, deque
 from collections.abc import Iterator
 
+from sdrlora.arrays import middle
 from sdrlora.frame import Frame
 from sdrlora.receiver.frontend.clipping import Clipping
 from sdrlora.receiver.interference.survey import NOISELESS_DB, Disturbance
@@ -83,6 +84,11 @@ class Mistuning:
         if frame.crc != "bad":
             self._frames.append(frame)
 
+    def implied_ppms(self) -> list[float]:
+        """In order: the setting that would centre each frame."""
+        errors = (frame.cfo_hz / frame.freq_hz for frame in self._frames if frame.freq_hz)
+        return sorted((self._ppm or 0.0) - 1e6 * error for error in errors)
+
     def advice(self, channels: int) -> Iterator[str]:
         if not self._frames:
             return
@@ -91,8 +97,8 @@ class Mistuning:
             return
         step = -3 if typical.bw > 50e3 else -2
         error_hz, fixes = round(typical.cfo_hz, step), []
-        if self._ppm is not None and typical.freq_hz:
-            fixes.append(f"--ppm {self._ppm - typical.cfo_hz / typical.freq_hz * 1e6:.0f}")
+        if self._ppm is not None and (ppms := self.implied_ppms()):
+            fixes.append(f"--ppm {middle(ppms):.0f}")
         if channels > 1:
             fixes.append(f"moving every channel {'up' if error_hz > 0 else 'down'} by that")
         elif typical.freq_hz is None:
