@@ -32,6 +32,7 @@ COMMANDS = {
     "sim": "error-rate curves",
     "presets": "the networks that --preset knows",
     "sessions": "the LoRaWAN sessions that your keys open, also as Wireshark's key table",
+    "check": "whether a radio is sound, and the gain and ppm to use",
     "devices": "which radios and drivers are usable, and how to get the rest",
 }
 

@@ -65,6 +65,10 @@ EXAMPLES = {
         "those that rx has heard start": "--keys keys.txt",
         "let Wireshark decrypt them": "--keys keys.txt --wireshark ~/.config/wireshark",
     },
+    "check": {
+        "a new radio, on the channels that it is to hear": "--device rtlsdr --preset eu868",
+        "its transmitter too": "--device pluto --freq 868.1M --transmit",
+    },
     "devices": {
         "the drivers, and the radios that they find": "",
         "the drivers alone": "--no-search",

@@ -1,0 +1,109 @@
+"""`sdrlora check`: measure, then print the findings, the flags and the figures."""
+
+import json
+import shutil
+import textwrap
+from collections.abc import Iterator
+from contextlib import suppress
+
+from sdrlora.checking.checkup import Checkup, Examination
+from sdrlora.checking.probe import Probe
+from sdrlora.cli.commands.check.figures import figures
+from sdrlora.cli.commands.check.findings import Finding, Verdict, findings, flags
+from sdrlora.cli.commands.check.settings import Settings
+from sdrlora.cli.terminal.console import print_line, say, status_line
+from sdrlora.cli.terminal.remarks import Mistuning
+from sdrlora.cli.terminal.stopping import INTERRUPTED, interrupted_once
+from sdrlora.errors import SdrLoraError, SettingError
+from sdrlora.protocols.selection import Selection
+from sdrlora.radios.backends import parse_device
+from sdrlora.settings.sending import RadioSettings
+from sdrlora.settings.signal import Receiving
+from sdrlora.text import without_passwords
+
+_WIDEST = 100
+_VERDICTS = {
+    "ok": "The radio is sound.",
+    "change": "The radio works, and would do better with the changes above.",
+    "FAULT": "The radio is not usable as it is.",
+}
+
+
+def run(settings: Settings) -> int:
+    if settings.device is None:
+        raise SettingError("no radio is named; give `device`, like rtlsdr or pluto")
+    parse_device(settings.device)
+    checkup, tuning = Checkup(), Mistuning(settings.ppm)
+    status, ending = INTERRUPTED, [Finding("check", "note", "interrupted, so this is not all")]
+    with suppress(KeyboardInterrupt), interrupted_once():
+        try:
+            _measure(settings, checkup, tuning)
+            status, ending = 0, []
+        except SettingError:
+            raise
+        except SdrLoraError as error:
+            say(f"sdrlora: {without_passwords(str(error))}")  # which may name a host or a serial
+            failure = "it stopped during the check" if checkup.tuning else "it does not start"
+            status, ending = 0, [Finding("radio", "FAULT", failure)]
+    found = [*findings(checkup, tuning, settings), *ending]
+    verdict: Verdict = "ok"
+    for worse in ("change", "FAULT"):
+        verdict = worse if any(finding.verdict == worse for finding in found) else verdict
+    advised, block = flags(checkup, tuning, settings), figures(checkup, tuning, settings)
+    if settings.json:
+        told = [finding._asdict() | {"verdict": finding.verdict.lower()} for finding in found]
+        usable = None if status and verdict != "FAULT" else verdict != "FAULT"
+        print_line(json.dumps({"usable": usable, "findings": told, "flags": advised, **block}))
+    else:
+        lines = [*_gain_table(checkup), *_finding_lines(found), ""]
+        lines += [_VERDICTS[verdict]] * (not status or verdict == "FAULT")
+        lines += [f"Flags to use: {' '.join(advised)}"] * bool(advised and verdict != "FAULT")
+        lines += ["", "For a bug report (it has no serial number, host, key or payload):", "```"]
+        for line in [*lines, *_block_lines(block), "```"]:
+            print_line(line)
+    return status or int(verdict == "FAULT")
+
+
+def _measure(settings: Settings, checkup: Checkup, tuning: Mistuning) -> None:
+    selection = Selection(Receiving.of(settings))
+    with status_line() as line, Probe(RadioSettings.of(settings)) as radio:
+        channels, trim = radio.channels_of(selection), selection.placed_by_presets
+        examination = Examination(radio, checkup, line.show)
+        examination.run(channels, trim, settings.gain, settings.duration, tuning.count)
+
+
+def _gain_table(checkup: Checkup) -> Iterator[str]:
+    if not checkup.swept or checkup.choice is None:
+        return
+    yield "   gain  floor in 125 kHz  whole band  clipped"
+    for level in checkup.levels:
+        yield (
+            f"{level.gain_db:4g} dB {level.floor_dbfs:12.1f} dBFS {level.level_dbfs:6.1f} dBFS "
+            f"{level.clipping:8.1%}" + "  <- chosen" * (level is checkup.choice.level)
+        )
+    yield ""
+
+
+def _finding_lines(found: list[Finding]) -> Iterator[str]:
+    width = max(40, min(shutil.get_terminal_size((_WIDEST, 0)).columns, _WIDEST))
+    for topic, verdict, text in found:
+        head = f"{verdict:<7}{topic:<10}"
+        yield from textwrap.wrap(
+            text,
+            width,
+            initial_indent=head,
+            subsequent_indent=" " * len(head),
+            break_on_hyphens=False,
+        )
+
+
+def _block_lines(block: dict[str, object]) -> Iterator[str]:
+    def plain(value: object) -> str:
+        if isinstance(value, dict):
+            return " ".join(f"{key}={plain(v)}" for key, v in value.items() if v is not None)
+        return ",".join(map(plain, value)) if isinstance(value, list) else str(value)
+
+    for name, part in block.items():
+        for row in part if isinstance(part, list) else [part]:
+            if row:
+                yield f"{name}: {plain(row)}"

@@ -1,0 +1,23 @@
+"""What `check` can be asked for."""
+
+from typing import Literal
+
+from sdrlora import values
+from sdrlora.settings.model import Model, setting, switch
+from sdrlora.settings.signal import Listening
+from sdrlora.settings.sources import RADIO, Configured, Recorded, Tuner
+
+
+class _Check(Model, title="the check"):
+    duration: float = setting(values.seconds, "S", "listen for frames for S seconds (20)", 20.0)
+    json: bool = switch("one JSON object, of the findings and the figures")
+
+
+class _Radio(Tuner, title=RADIO):
+    gain: float | Literal["auto"] | None = setting(
+        values.or_word(values.decibels, "auto"), "DB", "in dB, or auto (try each, and choose)"
+    )
+
+
+class Settings(Configured, _Check, _Radio, Recorded, Listening):
+    pass
