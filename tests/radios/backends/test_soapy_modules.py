@@ -5,7 +5,7 @@ import pytest
 
 from sdrlora import decode, modulate
 from tests.commands import next_frame
-from tests.radios.beacon import FREQ
+from tests.radios.beacon import FREQ, PERIOD_S
 from tests.radios.standins.air import PATIENCE_S
 
 LISTEN = ("--freq", FREQ, "--sf", 7, "--json", "--duration", PATIENCE_S)
@@ -16,6 +16,8 @@ def hears(module, *flags):
     heard = module.run("rx", *LISTEN, "--count", 2, *flags)
     assert heard.status == 0 and "[" not in heard.err, heard.err  # as in SoapySDR's [ERROR]
     assert all(abs(frame["cfo_hz"]) < 100 for frame in heard.frames)
+    periods = (heard.frames[1]["time_s"] - heard.frames[0]["time_s"]) / PERIOD_S
+    assert "lost" in heard.err or abs(periods - round(periods)) < 1e-4  # no sample went unnoticed
     return heard.payloads == [b"beacon"] * 2
 
 

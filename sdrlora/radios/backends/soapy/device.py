@@ -50,6 +50,7 @@ class SoapyDevice(Sender):
         self._settings = DeviceSettings(name, library, device, self._quirks)
         self._streams: dict[int, int] = {}  # by direction
         self._rate = 0.0
+        self._moved = 0  # samples, since the stream began
         self._losses = Losses(self._rate)
         self._after_gap: Samples | None = None
 
@@ -181,7 +182,7 @@ class SoapyDevice(Sender):
         with failing_as(f"{self.name} refused a setting: {{reason}}"):
             for direction, front_end in front_ends.items():
                 true = self._settings.apply(direction, tuning, front_end)
-            self._rate = true.rate
+            self._rate, self._moved = true.rate, 0
             for direction in front_ends:
                 args = {}
                 if direction == c.RX and (key := self._quirks.buffer_key):
@@ -197,9 +198,14 @@ class SoapyDevice(Sender):
         function = "readStream" if direction == c.RX else "writeStream"
         stream, buffers = self._streams[direction], byref(c_void_p(samples.ctypes.data))
         with self._talking():
+            most = len(samples)
+            if self._quirks.forgets_on_timeout:
+                mtu = self._library.call("getStreamMTU", self._device, stream)
+                most = min(most, mtu - self._moved % mtu)
             count: int = self._library.call(
-                function, self._device, stream, buffers, len(samples), *timing, _POLL_US
+                function, self._device, stream, buffers, most, *timing, _POLL_US
             )
+            self._moved += max(count, 0)
             if count == c.TIME_ERROR and direction == c.TX:
                 raise NotSent(LATE)
             if count < 0 and count not in (c.TIMEOUT, c.OVERFLOW, c.CORRUPTION, c.UNDERFLOW):

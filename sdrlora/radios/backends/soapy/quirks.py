@@ -20,6 +20,7 @@ class Quirks:
     takes_rates_between: bool = False  # those that it lists, which stay the ones to choose
     sustained_rate: float = 61.44e6  # the highest to choose unasked
     buffer_key: str | None = None  # the stream's argument that lengthens buffers too short
+    forgets_on_timeout: bool = False  # what a call had moved, if it runs on into the next transfer
     miscounts_time: bool = False  # so that its timestamps jump though nothing was lost
 
 
@@ -27,9 +28,14 @@ _BY_DRIVER_KEY = {
     # The 14 dB amplifier, which a strong signal destroys, comes on above 51 dB when receiving and
     # above 23 dB when sending. 48 is LNA 32 and VGA 16. Above 111 the module gives the VGA more
     # than it takes, and the VGA then stays as the last program left it.
-    # It lists whole megahertz, but its clock synthesiser is fractional.
+    # It lists whole megahertz, but its clock synthesiser is fractional. Below 1.3 MS/s a
+    # transfer outlasts our timeout, and release 0.3.3 would then drop or repeat samples.
     "hackrf": Quirks(
-        receive_gain_db=48, send_gain_db=23, top_receive_gain_db=111, takes_rates_between=True
+        receive_gain_db=48,
+        send_gain_db=23,
+        top_receive_gain_db=111,
+        takes_rates_between=True,
+        forgets_on_timeout=True,
     ),
     # 2 MS/s is really a low IF at 6 MS/s, which works only with a filter of 1.536 MHz or less.
     "sdrplay": Quirks(gain_is_reduction=True, filter_follows_rate=True),
