@@ -106,7 +106,11 @@ def test_a_config_files_first_radio_is_the_gateway(timed_soapy, rtlsdr, air, tmp
 
 
 def test_a_radio_that_cannot_answer_is_sent_to_rx(soapy):
-    for device in (soapy.device, f"{soapy.device},like=hackrf", "replay:captures/hello.sigmf-meta"):
+    for device in (
+        soapy.device,
+        f"{soapy.device},like=sdrplay",
+        "replay:captures/hello.sigmf-meta",
+    ):
         result = sdrlora("gateway", "--device", device, *forward_flags(1))
         assert result.refused(2, "sdrlora rx --forward")
 

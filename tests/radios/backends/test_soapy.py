@@ -1,4 +1,4 @@
-"""The ways of each SoapySDR module, through the real library."""
+"""Models of the SoapySDR modules that test_soapy_modules.py does not run, in the real library."""
 
 import pytest
 
@@ -40,19 +40,6 @@ def test_more_gain_is_louder_on_an_sdrplay(gain, reductions, soapy, air):
     assert (air.last("IFGR"), air.last("RFGR")) == reductions
 
 
-def test_a_hackrfs_amplifier_is_off_unless_the_gain_asks_for_it(soapy, air, beacon):
-    assert hears("hackrf") and run("tx", "hackrf", "--payload", "x").status == 0
-    assert not any(air.history("amplifier"))
-    assert air.last("gain") >= 40 and max(air.history("tx_gain")) >= 17
-    assert set(air.history("filter")) == {1.75e6}  # 2.5 MHz would let aliases in at 2 MS/s
-    assert hears("hackrf", "--gain", 70) and air.last("amplifier")
-
-
-def test_a_hackrfs_highest_gain_is_one_that_its_stages_take(soapy, air):
-    assert run("rx", "hackrf", "--gain", 116, "--duration", 0.01).status == 0
-    assert not air.history("complaint") and air.last("gain") > 110
-
-
 def test_a_radio_that_listens_and_sends_takes_a_port_for_each(soapy, air):
     with open_radio(f"{soapy.device},like=lime", antenna="lnaw, band2") as radio:
         radio.listen([Channel(freq_hz=FREQ)])
@@ -60,10 +47,6 @@ def test_a_radio_that_listens_and_sends_takes_a_port_for_each(soapy, air):
     assert air.history("LNAW") and air.history("BAND2")
     refusal = run("tx", "lime", "--payload", "x", "--antenna", "LNAW")
     assert refusal.refused(2, "to send on", "RX,TX", "BAND1, BAND2")
-
-
-def test_an_airspys_last_stage_is_set_though_the_gain_is_automatic(soapy, air, beacon):
-    assert hears("airspy") and air.last("agc") and air.history("VGA") == [8]
 
 
 def test_a_bladerf1_is_asked_for_a_bias_tee_only_if_the_user_asks(soapy, air, beacon):
@@ -75,10 +58,6 @@ def test_a_bladerf1_is_asked_for_a_bias_tee_only_if_the_user_asks(soapy, air, be
 def test_a_bladerf_queues_enough_to_outlast_a_busy_host(rate, soapy, air):
     assert run("rx", "bladerf1", "--sf", 7, "--rate", rate, "--duration", 0.001).status == 0
     assert air.last("queue_s") > 0.1
-
-
-def test_an_rtl_sdrs_timestamps_are_not_taken_for_losses(soapy, beacon):
-    assert hears("rtlsdr")
 
 
 def test_a_wide_radio_hears_every_slot_of_the_us_band(soapy, air):
@@ -96,7 +75,6 @@ def test_a_wide_radio_hears_every_slot_of_the_us_band(soapy, air):
 @pytest.mark.parametrize(
     ("like", "wanted", "rate", "kept"),
     [
-        ("hackrf", 104, 20e6, 67),  # 85% of its highest rate is 68 slots, with no margin
         ("plutosdr", 104, 4e6, 13),
         ("bladerf1", 104, 30.72e6, 104),
         ("b200", 48, 16e6, 48),

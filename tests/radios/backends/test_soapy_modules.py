@@ -48,7 +48,9 @@ def test_a_hackrf_takes_any_rate_in_its_range(rate, filter, real, air, beacon):
 
 def test_a_hackrfs_highest_gain_is_one_that_its_stages_take(real, air):
     assert real("hackrf").run("rx", "--sf", 7, "--gain", 116, "--duration", 0.01).status == 0
-    assert not air.history("complaint") and air.last("gain") >= 108
+    assert (
+        not air.history("complaint") and air.last("gain") >= 108 and any(air.history("amplifier"))
+    )
 
 
 def test_a_hackrf_holds_what_it_can_of_the_us_band(real, air):

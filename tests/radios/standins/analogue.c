@@ -3,7 +3,6 @@
 #include <complex.h>
 #include <math.h>
 #include <stdint.h>
-#include <stdio.h>
 #include <stdlib.h>
 
 #define AIRS_SPIKE (0.1f + 0.06f * I) /* air.c adds it, and it does not belong before the gain */
@@ -17,9 +16,7 @@ struct Analogue {
 };
 
 static double fault(const char *name, double usual) {
-    char path[4096];
-    snprintf(path, sizeof path, "%s/%s", getenv("SDRLORA_AIR"), name);
-    FILE *file = fopen(path, "r");
+    FILE *file = air_file(name, "r");
     if (file && fscanf(file, "%lf", &usual) != 1) abort();
     if (file) fclose(file);
     return usual;

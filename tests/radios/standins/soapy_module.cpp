@@ -152,27 +152,6 @@ struct Staged : StandIn {
     std::map<std::string, double> gains;
 };
 
-struct HackRF : Staged {
-    explicit HackRF(Kwargs args) : Staged((args["agc"] = "0", args)) {}
-    std::string getDriverKey() const override { return "HackRF"; }
-    Range getGainRange(int way, size_t) const override { return {0, way == SOAPY_SDR_TX ? 61. : 116.}; }
-    void setGain(int way, size_t, double db) override {
-        set("amplifier", db > (way == SOAPY_SDR_TX ? 23 : 51));
-        // Above 65 dB the VGA gets this share, and libhackrf declines more than 62 dB for it.
-        if (way == SOAPY_SDR_RX && int((int(db) - 14) * 40. / 62) > 62) return air_log("complaint", 1);
-        set(way == SOAPY_SDR_TX ? "tx_gain" : "gain", db);
-    }
-    RangeList getSampleRateRange(int, size_t) const override {
-        RangeList rates;
-        for (double each = 1e6; each <= 20e6; each += 1e6) rates.push_back({each, each});
-        return rates;
-    }
-    std::vector<double> listBandwidths(int, size_t) const override {
-        return {1.75e6, 2.5e6, 3.5e6, 5e6, 7e6, 9e6, 10e6, 12e6, 14e6, 15e6, 20e6, 24e6, 28e6};
-    }
-    void setBandwidth(int, size_t, double hz) override { set("filter", hz); }
-};
-
 // Both stages are reductions. At 2 MS/s it works at a low IF, which a wide filter breaks.
 struct SDRplay : Staged {
     using Staged::Staged;
@@ -194,14 +173,6 @@ struct SDRplay : Staged {
         deaf = rate == 2e6 && filter > 1.536e6;
         set("filter", filter);
     }
-};
-
-// Its automatic gain works the first two stages only.
-struct Airspy : Staged {
-    using Staged::Staged;
-    std::string getDriverKey() const override { return "Airspy"; }
-    Names listGains(int, size_t) const override { return {"LNA", "MIX", "VGA"}; }
-    Range getGainRange(int, size_t, const std::string &) const override { return {0, 15}; }
 };
 
 // Any rate and any filter, up to the highest of each.
@@ -229,18 +200,6 @@ struct B200 : Wide {
 struct PlutoSDR : Wide {
     explicit PlutoSDR(Kwargs args) : Wide(args, 61.44e6, 10e6) {}
     std::string getDriverKey() const override { return "PlutoSDR"; }
-};
-
-// Each transfer's timestamp counts the bytes before it, where it should count the samples.
-struct RtlSdr : StandIn {
-    explicit RtlSdr(Kwargs args) : StandIn((args["timestamps"] = "1", args)) {}
-    std::string getDriverKey() const override { return "RTLSDR"; }
-    int readStream(Stream *stream, void *const *buffers, size_t count, int &flags,
-                   long long &time_ns, long timeout) override {
-        int result = StandIn::readStream(stream, buffers, count, flags, time_ns, timeout);
-        time_ns *= 2;
-        return result;
-    }
 };
 
 // It lists the bias tees of its successor, and queues 32 buffers, which are short unless asked.
@@ -349,13 +308,10 @@ static KwargsList find(const Kwargs &) {
 }
 static Device *make(const Kwargs &args) {
     std::string like = Kwargs(args)["like"];
-    if (like == "hackrf") return new HackRF(args);
     if (like == "sdrplay") return new SDRplay(args);
-    if (like == "airspy") return new Airspy(args);
     if (like == "bladerf1") return new BladeRF1(args);
     if (like == "b200") return new B200(args);
     if (like == "plutosdr") return new PlutoSDR(args);
-    if (like == "rtlsdr") return new RtlSdr(args);
     if (like == "lime") return new Lime(args);
     if (like == "duplex") return new Duplex(args);
     return new StandIn(args);
