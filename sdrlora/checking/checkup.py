@@ -1,17 +1,19 @@
 """The measurements of one radio, in their order."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
 from statistics import fmean
 
+import numpy as np
+
 from sdrlora.channel import Channel
 from sdrlora.checking.gains import Choice, Level, choose, measure_level, sweep
 from sdrlora.checking.lines import RETUNE_BINS, Line, find_lines, told_apart
+from sdrlora.checking.loopback import Loopback
 from sdrlora.checking.pace import Pace, measure_pace
 from sdrlora.checking.probe import ROW, Probe
-from sdrlora.errors import SettingError
 from sdrlora.pipeline.pipeline import Blocks, Pipeline, Sink, Tap
 from sdrlora.radios.backlog import Overrun
 from sdrlora.radios.driver import Gain, Tuning
@@ -19,7 +21,7 @@ from sdrlora.receiver import Tally
 from sdrlora.source import Gap, sample_count
 from sdrlora.station.health import RadioHealth
 
-_GAIN_STEP_DB = 6
+_GAIN_STEP_DB = 6.0
 _LEVEL_S, _LINES_S = 0.25, 1.0
 _PACE_S = 2.0, 5.0  # the least and the most
 
@@ -64,6 +66,7 @@ class Checkup:
     pace: Pace | None = None
     lines: list[Line] | None = None
     reception: Reception | None = None
+    loopback: Loopback | None = None
 
 
 class Examination:
@@ -97,13 +100,12 @@ class Examination:
             rows = self._radio.snapshot(planned, gain, _LEVEL_S)
             return measure_level(rows, planned.rate, gain_db)
 
-        def levels() -> Iterator[Level]:
-            for gain_db in range(0, 120, _GAIN_STEP_DB):
-                with suppress(SettingError):  # beyond this radio's range
-                    yield level_at(gain_db)
-
-        checkup = self._checkup
-        swept = sweep(levels()) if gain is None and self._radio.tunes else []
+        checkup, (low_db, high_db) = self._checkup, self._radio.gains(sending=False)
+        steps_db = [
+            *np.arange(low_db, high_db - _GAIN_STEP_DB / 3, _GAIN_STEP_DB).tolist(),
+            high_db,
+        ]
+        swept = sweep(map(level_at, steps_db)) if gain is None and low_db < high_db else []
         checkup.levels, checkup.swept = swept or [level_at(gain)], bool(swept)
         checkup.choice = choose(checkup.levels)
         return checkup.choice.level.gain_db if swept else gain

@@ -26,6 +26,9 @@ class Probe(Radio):
     def tunes(self) -> bool:
         return parse_device(str(self._settings.device))[0].tunes
 
+    def gains(self, *, sending: bool) -> tuple[float, float]:
+        return self._connection.driver.limits(sending=sending).gains
+
     def deliveries(
         self, tuning: Tuning, gain: Gain
     ) -> Generator[tuple[float, Samples | Gap | Overflow], None, None]:

@@ -58,6 +58,7 @@ class Limits:
     freqs: Ranges
     rates: Ranges
     usual_rates: Sequence[float]  # default choices, ascending, known to be sustained
+    gains: tuple[float, float] = (0.0, 0.0)  # the lowest and the highest, as it is tuned now
     wide_rates: Sequence[float] = ()  # above those, for channels that none of them holds
     filters: Mapping[float, float] = field(default_factory=dict)  # widths that those rates impose
 

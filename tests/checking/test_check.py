@@ -62,7 +62,7 @@ def test_it_finds_the_gain_the_spike_a_spur_a_carrier_and_the_ppm(real, air):
     ("unity_db", "gain_db", "verdict"),
     [
         (18, 24, "ok"),  # the floor is 4 dB over it at 18, which is really 14, and 12 dB at 24
-        (120, 114, "change"),  # at the most, 108 dB, it is 6 dB under it
+        (120, 111, "change"),  # at the most, 108 dB, it is 6 dB under it
     ],
 )
 def test_the_gain_is_the_lowest_at_which_the_antenna_sets_the_floor(

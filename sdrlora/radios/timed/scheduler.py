@@ -25,7 +25,7 @@ from sdrlora.transmitter import Transmission
 
 LONGEST_DELAY_S = 16.0  # from a frame to its answer: LoRaWAN's last receive window
 _SOON_S = 0.01  # beyond the radio's least lead, for a frame with no instant
-_MOST_DELAY_S = 250e-6  # of a radio's filters. A larger error means that it has slipped
+MOST_DELAY_S = 250e-6  # of a radio's filters. A larger error means that it has slipped
 _DELAYS = 5  # measurements, whose median is taken
 _REMEMBERED = 4 * CAPACITY  # frames, for as long as the receiver may yet report them
 
@@ -216,7 +216,7 @@ class Scheduler:
         tally.heard += 1
         tally.error_s = error_s
         tally.worst_error_s = max(tally.worst_error_s or 0.0, error_s, key=abs)
-        if abs(error_s + allowed_s) <= _MOST_DELAY_S:
+        if abs(error_s + allowed_s) <= MOST_DELAY_S:
             self._delays_s.append(error_s + allowed_s)
         else:
             burst.clock.duplex.doubt()

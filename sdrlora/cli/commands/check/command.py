@@ -6,7 +6,9 @@ import textwrap
 from collections.abc import Iterator
 from contextlib import suppress
 
+from sdrlora.channel import Channel
 from sdrlora.checking.checkup import Checkup, Examination
+from sdrlora.checking.loopback import frame_for, loop_back
 from sdrlora.checking.probe import Probe
 from sdrlora.cli.commands.check.figures import figures
 from sdrlora.cli.commands.check.findings import Finding, Verdict, findings, flags
@@ -15,11 +17,15 @@ from sdrlora.cli.terminal.console import print_line, say, status_line
 from sdrlora.cli.terminal.remarks import Mistuning
 from sdrlora.cli.terminal.stopping import INTERRUPTED, interrupted_once
 from sdrlora.errors import SdrLoraError, SettingError
+from sdrlora.protocols.preset import Band
 from sdrlora.protocols.selection import Selection
-from sdrlora.radios.backends import parse_device
+from sdrlora.radios.backends import check_sends, parse_device
+from sdrlora.radios.driver import CannotTime
+from sdrlora.radios.radio import DEFAULT_FREQ
 from sdrlora.settings.sending import RadioSettings
 from sdrlora.settings.signal import Receiving
 from sdrlora.text import without_passwords
+from sdrlora.transmit.policy import BudgetSpent, Policy
 
 _WIDEST = 100
 _VERDICTS = {
@@ -37,8 +43,7 @@ def run(settings: Settings) -> int:
     status, ending = INTERRUPTED, [Finding("check", "note", "interrupted, so this is not all")]
     with suppress(KeyboardInterrupt), interrupted_once():
         try:
-            _measure(settings, checkup, tuning)
-            status, ending = 0, []
+            status, ending = 0, [*_measure(settings, checkup, tuning)]
         except SettingError:
             raise
         except SdrLoraError as error:
@@ -64,12 +69,38 @@ def run(settings: Settings) -> int:
     return status or int(verdict == "FAULT")
 
 
-def _measure(settings: Settings, checkup: Checkup, tuning: Mistuning) -> None:
+def _measure(settings: Settings, checkup: Checkup, tuning: Mistuning) -> Iterator[Finding]:
+    """Yields what it had to leave out."""
     selection = Selection(Receiving.of(settings))
+    policy = Policy(selection.presets).overridden(settings)
+    sent_on = _channel_to_send_on(settings, selection, policy) if settings.transmit else None
     with status_line() as line, Probe(RadioSettings.of(settings)) as radio:
         channels, trim = radio.channels_of(selection), selection.placed_by_presets
         examination = Examination(radio, checkup, line.show)
         examination.run(channels, trim, settings.gain, settings.duration, tuning.count)
+    if not (sent_on and checkup.choice and checkup.reception):
+        return
+    try:
+        with Probe(RadioSettings.of(settings, timed=True)) as radio:
+            radio.policy, gain = policy, checkup.choice.level.gain_db
+            checkup.loopback = loop_back(radio, sent_on, gain, settings.tx_gain)
+    except CannotTime:
+        why = "this radio cannot send at a set time while it receives, so it can be no gateway"
+        yield Finding("transmit", "note", f"nothing was sent: {why}")
+    except BudgetSpent as spent:
+        yield Finding("transmit", "note", f"nothing was sent: {spent}")
+
+
+def _channel_to_send_on(settings: Settings, selection: Selection, policy: Policy) -> Channel:
+    """Whatever can be refused is refused here, before the radio is opened."""
+    check_sends(str(settings.device))
+    channels = selection.channels(DEFAULT_FREQ) if settings.freq or selection.presets else []
+    if len({channel.freq_hz for channel in channels}) != 1 or not (freq := channels[0].freq_hz):
+        raise SettingError(
+            "`transmit` needs exactly one frequency; give `freq`, one that you may use"
+        )
+    policy.check_band(Band.around(freq, frame_for(channels[0]).bw))
+    return channels[0]
 
 
 def _gain_table(checkup: Checkup) -> Iterator[str]:

@@ -52,6 +52,7 @@ def figures(checkup: Checkup, tuning: Mistuning, settings: Settings) -> dict[str
         "lines": [asdict(line) for line in checkup.lines or ()],
         "interference": [*map(asdict, reception.tally.interference())] if reception else [],
         "reception": reception and _reception(reception) | {"ppm": middle(ppms) if ppms else None},
+        "loopback": checkup.loopback and asdict(checkup.loopback),
     }
     return {name: _rounded(name, part) for name, part in parts.items()}
 

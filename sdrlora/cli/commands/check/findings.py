@@ -7,10 +7,12 @@ from sdrlora.arrays import middle
 from sdrlora.checking.checkup import Checkup, Reception
 from sdrlora.checking.gains import Choice
 from sdrlora.checking.lines import Line
+from sdrlora.checking.loopback import Loopback
 from sdrlora.checking.pace import Pace
 from sdrlora.cli.commands.check.settings import Settings
 from sdrlora.cli.terminal import remarks
 from sdrlora.cli.terminal.remarks import Mistuning
+from sdrlora.radios.timed.scheduler import MOST_DELAY_S
 from sdrlora.text import counted
 from sdrlora.units import format_hz
 
@@ -20,6 +22,7 @@ _UNUSABLE_LOSS = 0.1  # of the samples: few frames then come whole
 _HIGH_LOAD = 0.8  # a busy minute, or another program, then costs samples
 _HARMLESS_PPM = 3.0  # senders' own crystals differ by more
 _HARMLESS_DB = 1.0
+_ANSWER_S = 0.7  # of LoRaWAN's RX1 delay of 1 s, ChirpStack takes the rest
 _MOST_LINES = 5
 _SAME_LINE_HZ = 3e3  # the receiver's survey places a carrier no better
 _LESS = "listen to fewer channels or spreading factors"
@@ -42,6 +45,8 @@ def findings(checkup: Checkup, tuning: Mistuning, settings: Settings) -> Iterato
         yield from _band(checkup, checkup.lines)
     if reception:
         yield from _frames(reception, tuning, settings)
+    if checkup.loopback:
+        yield from _loopback(checkup.loopback)
 
 
 def flags(checkup: Checkup, tuning: Mistuning, settings: Settings) -> list[str]:
@@ -193,6 +198,38 @@ def _frames(reception: Reception, tuning: Mistuning, settings: Settings) -> Iter
     else:
         doubt = "a sender's own error is part of that"
         yield Finding("ppm", "change", f"--ppm {ppm} would centre the frames, {basis}; {doubt}")
+
+
+def _loopback(loop: Loopback) -> Iterator[Finding]:
+    frame = f"a frame at {loop.gain_db:g} dB"
+    if not loop.sent:
+        fix = "close other programs, or lower --rate"
+        yield Finding("transmit", "change", f"{frame} could not be sent whole and on time; {fix}")
+    elif loop.crc != "ok":
+        fate = "came back damaged" if loop.crc else "was sent, but not heard"
+        fix = "give both ports an antenna, or raise --tx-gain by 10"
+        yield Finding("transmit", "change", f"{frame} {fate}; {fix}")
+    else:
+        yield Finding(
+            "transmit", "ok", f"{frame} came back whole, at an SNR of {loop.snr_db:.0f} dB"
+        )
+    if loop.lead_s and loop.decoding_s is not None:
+        needs_s = loop.lead_s + loop.decoding_s
+        text = (
+            f"it needs {1e3 * needs_s:.0f} ms to answer, besides the server's time: "
+            f"{1e3 * loop.decoding_s:.0f} to decode and {1e3 * loop.lead_s:.0f} of lead"
+        )
+        if needs_s > _ANSWER_S:
+            yield Finding("gateway", "change", f"{text}; raise the server's RX1 delay above 1 s")
+        else:
+            yield Finding("gateway", "ok", text)
+    if loop.delay_s is not None:
+        side = "after" if loop.delay_s >= 0 else "before"
+        text = f"the frame started {1e6 * abs(loop.delay_s):.0f} µs {side} its time"
+        if abs(loop.delay_s) > MOST_DELAY_S:
+            yield Finding("gateway", "change", f"{text}, which no filter explains; check again")
+        else:
+            yield Finding("gateway", "ok", f"{text}, which it learns where it hears its downlinks")
 
 
 def _better_ppm(tuning: Mistuning, settings: Settings) -> int | None:

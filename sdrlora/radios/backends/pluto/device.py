@@ -69,7 +69,8 @@ class Pluto(Sender):
             if shared and shared <= _HIGHEST_SHARED_RATE:
                 rates = [shared, *(rate for rate in rates if rate > shared)]
             freqs = self._chip.freqs(sending=sending)
-        return Limits(freqs=[freqs], rates=_RATES, usual_rates=rates)
+            gains = (_SILENT_DB, 0.0) if sending else self._chip.receive_gains()
+        return Limits(freqs=[freqs], rates=_RATES, usual_rates=rates, gains=gains)
 
     def start_receiving(self, tuning: Tuning, front_end: FrontEnd) -> Tuning:
         sdr = self._sdr

@@ -22,7 +22,8 @@ class Tuner:
 
     @property
     def limits(self) -> Limits:
-        return Limits(freqs=self.freqs, rates=_RATES, usual_rates=_USUAL_RATES)
+        gains = self.min_gain_db, self.max_gain_db
+        return Limits(freqs=self.freqs, rates=_RATES, usual_rates=_USUAL_RATES, gains=gains)
 
     def manual_gain(self, name: str, front_end: FrontEnd) -> float | None:
         """The gain in dB, or None for automatic. Refuses what a dongle does not have."""

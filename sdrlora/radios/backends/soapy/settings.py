@@ -55,7 +55,19 @@ class DeviceSettings:
         wide = [r for r in offered if r > usual[-1]]
         if quirks.takes_rates_between:
             rates = [(min(rates)[0], max(rates)[1])]
-        return Limits(freqs=freqs, rates=rates, usual_rates=usual, wide_rates=wide, filters=filters)
+        span = self._library.call("getGainRange", *channel)
+        gains = (
+            span.low,
+            span.high if direction == TX else min(span.high, quirks.top_receive_gain_db),
+        )
+        return Limits(
+            freqs=freqs,
+            rates=rates,
+            usual_rates=usual,
+            gains=gains,
+            wide_rates=wide,
+            filters=filters,
+        )
 
     def apply(self, direction: int, tuning: Tuning, front_end: FrontEnd) -> Tuning:
         library, channel = self._library, (self._device, direction, 0)
