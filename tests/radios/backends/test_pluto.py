@@ -1,14 +1,18 @@
 """A Pluto keeps its state from one program to the next, and serves several at once."""
 
+import ctypes
 import queue
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import pytest
 
 from sdrlora import decode, open_radio
-from tests.commands import sdrlora
+from sdrlora.radios.backends import pluto as backend
+from sdrlora.radios.driver import RadioError
+from tests.commands import child, next_frame, sdrlora
 from tests.radios.beacon import FREQ, LISTEN, PERIOD_S, rx
 from tests.radios.standins.air import PATIENCE_S, wait_until
 from tests.radios.standins.iiod import (
@@ -20,6 +24,7 @@ from tests.radios.standins.iiod import (
     PORT_LOCK,
     RX,
     RX_LO,
+    TX,
     TX_LO,
 )
 
@@ -127,7 +132,7 @@ def test_a_retuned_receiver_recovers_though_the_transmitter_stays_on(pluto, beac
     monkeypatch.setattr("sdrlora.radios.backends.pluto.device.LONGEST_FRAME_S", 0.3)
     with listening(pluto) as (notes, fresh_frame):
         fresh_frame()
-        pluto.server.write((*TX_LO, "powerdown"), "0")
+        pluto.server.write((*TX_LO, "powerdown"), "0")  # at the -10 dB that it starts with
         pluto.server.write((*RX_LO, "frequency"), "433000000")
         wait_until(lambda: "another program" in str(notes))
         assert fresh_frame().payload == b"beacon"
@@ -145,3 +150,73 @@ def test_turning_round_recalibrates_nothing(pluto, air, beacon):
     with open_radio(pluto.device, rate=2e6) as radio:
         next(frames := radio.frames(**LISTEN))
         assert answer(radio, frames) == answer(radio, frames)
+
+
+@pytest.mark.parametrize("powerdown", [0, 1])
+def test_the_transmitter_is_left_as_found_at_its_greatest_attenuation(powerdown, pluto, air):
+    pluto.server.write((*TX_LO, "powerdown"), str(powerdown))
+    with open_radio(pluto.device) as radio:
+        for _ in range(2):
+            radio.send(b"hello", freq=FREQ)
+            assert not air.last("carrier")  # it leaks, so it is off between frames
+    assert pluto.server.number(*TX_LO, "powerdown") == powerdown
+    assert pluto.server.number(*TX, "hardwaregain") == -89.75
+
+
+def test_a_mute_transmitter_is_not_waited_for(pluto, beacon, monkeypatch):
+    monkeypatch.setattr("sdrlora.radios.backends.pluto.device.LONGEST_FRAME_S", 10 * PATIENCE_S)
+    pluto.server.write((*TX_LO, "powerdown"), "0")
+    with listening(pluto) as (notes, fresh_frame):
+        fresh_frame()
+        assert tx(pluto, "--rate", "600k").status == 0
+        wait_until(lambda: "is back" in str(notes))
+
+
+def test_libiio_adds_no_lines_of_its_own_when_the_radio_is_unplugged(pluto, air, beacon):
+    with child("rx", "--device", pluto.device, "--sf", 7, "--json") as process:
+        next_frame(process)
+        said = []
+        with air.being("unplugged"):
+            assert any(said.append(line) or "trying again" in line for line in process.stderr)
+        assert any(said.append(line) or line.endswith("is back\n") for line in process.stderr)
+    assert all(pluto.device in line for line in said), said
+
+
+def test_a_pluto_on_usb_is_found_again_by_its_serial(pluto, monkeypatch):
+    """There is no USB here: the scan's results are made up, and their URIs lead to the stand-in."""
+    iio, adi = backend.load()
+    bus, opened, scans = {}, [], []
+
+    def context(uri):
+        opened.append(uri)
+        made = iio.Context(pluto.server.uri)
+        made.attrs["usb,serial"] = bus[uri]
+        return made
+
+    def listed(_, into):
+        pointers = [ctypes.cast(n + 1, iio._ContextInfoPtr) for n in range(len(bus))]
+        into._obj.contents = (iio._ContextInfoPtr * 2)(*pointers)[0]
+        return len(bus)
+
+    def entry(pointer):
+        return [*bus.items()][ctypes.cast(pointer, ctypes.c_void_p).value - 1]
+
+    fake = SimpleNamespace(
+        Context=context,
+        _ContextInfoPtr=iio._ContextInfoPtr,
+        _create_scan_context=lambda backends, _: scans.append(backends),
+        _get_context_info_list=listed,
+        _context_info_get_uri=lambda pointer: entry(pointer)[0].encode(),
+        _context_info_get_description=lambda p: f"0456:b673 (ADI), serial={entry(p)[1]}".encode(),
+        _context_info_list_free=lambda _: None,
+        _destroy_scan_context=lambda _: None,
+    )
+    monkeypatch.setattr(backend, "load", lambda: (fake, adi))
+    bus["usb:1.5.5"] = "1044ab"
+    (first := backend.connect("usb:1.5.5")).close()
+    bus.update({"usb:1.5.5": "1044abcd", "usb:1.6.5": "1044ab"})
+    backend.connect(first.lasting_address).close()
+    assert (opened, scans) == (["usb:1.5.5", "usb:1.6.5"], [b"usb"])
+    del bus["usb:1.6.5"]
+    with pytest.raises(RadioError, match="no Pluto on USB has the serial"):
+        backend.connect(first.lasting_address)

@@ -50,7 +50,7 @@ AT_BOOT = {
     (*RX_LO, "frequency_available"): "[325000000 1 3800000000]",
     (*TX_LO, "frequency"): "2450000000",
     (*TX_LO, "frequency_available"): "[325000000 1 3800000000]",
-    (*TX_LO, "powerdown"): "1",  # as an earlier run leaves it
+    (*TX_LO, "powerdown"): "1",  # as SoapySDR's module leaves it
     (ADC, "DEBUG", "direct_reg_access"): "0",
     (DAC, "DEBUG", "direct_reg_access"): "0",
     (DAC, "OUTPUT", "altvoltage0", "raw"): "1",

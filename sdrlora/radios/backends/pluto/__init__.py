@@ -4,6 +4,7 @@ here             loading libiio, finding a Pluto and opening it
 device.py        its streams: start there
 duplex.py        timed sending without timestamps, and marker.py, by which it learns its timing
 transceiver.py   the state that other programs leave in it, or change under us
+libiio.py        what the binding lacks
 """
 
 import ctypes.util
@@ -15,9 +16,11 @@ from typing import Any
 from sdrlora.errors import SdrLoraError, SettingError, import_extra, install_hint
 from sdrlora.radios.backends import Attached, libraries
 from sdrlora.radios.backends.pluto.device import Pluto
+from sdrlora.radios.backends.pluto.libiio import hushed, usb_contexts
 from sdrlora.radios.driver import STALL_S, RadioError, failing_as
 
 FACTORY_URI = "ip:192.168.2.1"
+_BY_SERIAL = "serial="
 
 
 def load() -> tuple[ModuleType, ModuleType]:
@@ -62,10 +65,26 @@ def attached() -> list[Attached]:
 def connect(address: str) -> Pluto:
     iio, adi = load()
     name = f"pluto:{address}" if address else "pluto"
-    context = _context(iio, _as_uri(address) if address else _default_uri())
+    if address.startswith(_BY_SERIAL):
+        uri = _usb_uri(iio, address.removeprefix(_BY_SERIAL))
+    else:
+        uri = _as_uri(address) if address else _default_uri()
+    context = _context(iio, uri)
     if not all(map(context.find_device, ["ad9361-phy", "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc"])):
         raise RadioError(f"{name} answers, but is no Pluto; check the address")
-    return Pluto(name, adi.Pluto(context))
+    pluto = Pluto(name, adi.Pluto(context))
+    # USB numbers a device anew each time that it is plugged in.
+    if uri.startswith("usb:") and (serial := context.attrs.get("usb,serial")):
+        pluto.lasting_address = f"{_BY_SERIAL}{serial}"
+    return pluto
+
+
+def _usb_uri(iio: ModuleType, serial: str) -> str:
+    with failing_as("libiio cannot search USB ({reason}); give `device` pluto:URI"), hushed():
+        for uri, description in usb_contexts(iio).items():
+            if serial and description.endswith(f"serial={serial}"):
+                return uri
+    raise RadioError(f"no Pluto on USB has the serial {serial}; plug it in, or see sdrlora devices")
 
 
 def _default_uri() -> str:
@@ -79,9 +98,12 @@ def _as_uri(address: str) -> str:
 
 
 def _context(iio: ModuleType, uri: str) -> Any:
-    with failing_as(
-        f"no Pluto answers at {uri} ({{reason}}); plug it in and let it start, or give its "
-        "address as `device` pluto:URI"
+    with (
+        failing_as(
+            f"no Pluto answers at {uri} ({{reason}}); plug it in and let it start, or give its "
+            "address as `device` pluto:URI"
+        ),
+        hushed(),
     ):
         context = iio.Context(uri)
         context.set_timeout(round(1000 * STALL_S))

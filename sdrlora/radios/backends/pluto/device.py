@@ -12,7 +12,8 @@ import numpy as np
 from sdrlora.arrays import Samples
 from sdrlora.errors import SettingError
 from sdrlora.radios.backends.pluto.duplex import FEED_BLOCK_S, FEED_BUFFERS, PlutoDuplex
-from sdrlora.radios.backends.pluto.transceiver import Transceiver
+from sdrlora.radios.backends.pluto.libiio import hushed
+from sdrlora.radios.backends.pluto.transceiver import SILENT_DB, Transceiver
 from sdrlora.radios.driver import (
     BLOCK_S,
     POLL_S,
@@ -35,7 +36,6 @@ _USUAL_RATES = (1e6, 1.5e6, 2e6, 2.4e6, 3e6, 4e6)  # USB 2 sustains about 5 MS/s
 _HIGHEST_SHARED_RATE = 2.4e6  # and so half of that each way
 _ADC_FULL_SCALE = 2**11
 _DAC_FULL_SCALE = 2**15 - 1  # the top 12 bits count, and 2^15 would wrap
-_SILENT_DB = -89.75
 _STATUS_REGISTER, _OVERFLOWED, _UNDERFLOWED = 0x80000088, 4, 1  # each converter has its own
 _READS_A_CHECK = 5  # of the status register, and of the tuning: each costs two round trips
 _STARTING_READS = 200  # time for several attempts
@@ -69,7 +69,7 @@ class Pluto(Sender):
             if shared and shared <= _HIGHEST_SHARED_RATE:
                 rates = [shared, *(rate for rate in rates if rate > shared)]
             freqs = self._chip.freqs(sending=sending)
-            gains = (_SILENT_DB, 0.0) if sending else self._chip.receive_gains()
+            gains = (SILENT_DB, 0.0) if sending else self._chip.receive_gains()
         return Limits(freqs=[freqs], rates=_RATES, usual_rates=rates, gains=gains)
 
     def start_receiving(self, tuning: Tuning, front_end: FrontEnd) -> Tuning:
@@ -141,6 +141,7 @@ class Pluto(Sender):
         with self._talking():
             return _take_flag(self._sdr._txdac, _UNDERFLOWED)
 
+    @hushed()
     def stop_receiving(self) -> None:
         if running := self.duplex:
             self.duplex = None
@@ -149,7 +150,7 @@ class Pluto(Sender):
         self._sdr.rx_destroy_buffer()
 
     def send_gain_db(self, gain: Gain) -> float:
-        return send_gain(self.name, gain, _SILENT_DB, 0)
+        return send_gain(self.name, gain, SILENT_DB, 0)
 
     def check_duplex(self) -> None:
         """Every Pluto can."""
@@ -165,7 +166,7 @@ class Pluto(Sender):
         self, tuning: Tuning, front_end: FrontEnd, buffers: int, block_s: float
     ) -> None:
         sdr = self._sdr
-        sdr.tx_hardwaregain_chan0 = _SILENT_DB
+        sdr.tx_hardwaregain_chan0 = SILENT_DB
         sdr.disable_dds()  # test tones that another program left on
         self._prepare(front_end, sending=True)
         sdr.tx_lo = round(tuning.center)  # first, so that any calibration's tone falls there
@@ -183,10 +184,11 @@ class Pluto(Sender):
         with self._talking():
             self._sdr.tx_hardwaregain_chan0 = gain_db
 
+    @hushed()
     def mute(self) -> None:
         """Even with no samples the oscillator leaks, at about -50 dBc. Never fails."""
         with suppress(OSError):
-            self._sdr.tx_hardwaregain_chan0 = _SILENT_DB
+            self._sdr.tx_hardwaregain_chan0 = SILENT_DB
         with suppress(OSError):
             self._chip.power(False, sending=True)
 
@@ -207,14 +209,21 @@ class Pluto(Sender):
         """Closing discards what is queued, so push silence until nothing else can be."""
         self.write(np.zeros((_TX_BUFFERS + 3) * self._tx_block, np.complex64))
 
+    @hushed()
     def stop_sending(self) -> None:
         self.mute()
         self._sdr.tx_destroy_buffer()
 
+    @hushed()
     def close(self) -> None:
         # A buffer that outlives its context crashes the interpreter.
         self.stop_receiving()
         self._sdr.tx_destroy_buffer()
+        if self._chip.found_powered:  # few programs power it up themselves
+            self._chip.found_powered = False
+            with suppress(OSError):
+                self._sdr.tx_hardwaregain_chan0 = SILENT_DB
+                self._chip.power(True, sending=True)
         while self._deepened:
             with suppress(OSError):
                 self._deepened.pop().set_kernel_buffers_count(_USUAL_BUFFERS)
@@ -239,11 +248,13 @@ class Pluto(Sender):
     @contextmanager
     def _talking(self) -> Iterator[None]:
         try:
-            yield
+            with hushed():
+                yield
         except BaseException as error:
             # A traceback holds the buffer that failed, and the cycle collector might free that
             # after its context.
-            traceback.clear_frames(error.__traceback__)
+            with hushed():
+                traceback.clear_frames(error.__traceback__)
             if not isinstance(error, OSError):
                 raise
             if error.errno == errno.EINVAL:
@@ -253,6 +264,7 @@ class Pluto(Sender):
             else:
                 fault = "does not answer; check its cable and power"
                 self._deepened.clear()  # closing should not wait for it again
+                self._chip.found_powered = False
             raise RadioError(f"{self.name} {fault}") from None
 
 

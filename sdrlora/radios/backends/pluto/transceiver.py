@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+SILENT_DB = -89.75  # the transmitter's greatest attenuation
 _FILTER_HZ = 200e3, 40e6  # what the analogue filter can be set to, in both directions
 _SAME_HZ = 10  # a rate reads back a hertz or so from what was written
 _TRACKING = ("quadrature_tracking_en", "rf_dc_offset_tracking_en", "bb_dc_offset_tracking_en")
@@ -25,6 +26,7 @@ class Transceiver:
 
     def __init__(self, sdr: Any) -> None:
         self._sdr = sdr
+        self.found_powered: bool | None = None  # the transmit oscillator, once it has been switched
         self._clocked: tuple[int, float] | None = None  # the rate last asked for, and its readback
 
     def restore_normal(self) -> None:
@@ -39,6 +41,8 @@ class Transceiver:
     def power(self, on: bool, *, sending: bool) -> None:
         """Of one oscillator. Tuning it does not wake it."""
         if switch := self._oscillator(sending).get("powerdown"):
+            if sending and self.found_powered is None:
+                self.found_powered = not int(switch.value)
             switch.value = str(int(not on))
 
     def loop_back(self, on: bool) -> None:
@@ -47,7 +51,8 @@ class Transceiver:
 
     def may_be_sending(self) -> bool:
         switch = self._oscillator(sending=True).get("powerdown")
-        return switch is not None and not int(switch.value)
+        powered = switch is not None and not int(switch.value)
+        return powered and self._sdr.tx_hardwaregain_chan0 > SILENT_DB
 
     def clock(self, rate: int, *, sending: bool) -> None:
         """Set the shared rate, and one direction's analogue filter and divider to suit it."""
