@@ -4,11 +4,12 @@ import pytest
 
 from sdrlora import Channel, SettingError, modulate, open_radio
 from sdrlora.protocols.selection import Selection
+from sdrlora.radios.backends.soapy.library import RX, TX
 from sdrlora.radios.backends.soapy.losses import Losses
 from sdrlora.settings.signal import Receiving
 from tests.commands import sdrlora
 from tests.radios.beacon import FREQ
-from tests.radios.standins.air import PATIENCE_S
+from tests.radios.standins.air import PATIENCE_S, wait_until
 
 US_SLOTS = Selection(Receiving(preset="meshtastic", region="US", slot="all")).channels(FREQ)
 
@@ -47,6 +48,15 @@ def test_a_radio_that_listens_and_sends_takes_a_port_for_each(soapy, air):
     assert air.history("LNAW") and air.history("BAND2")
     refusal = run("tx", "lime", "--payload", "x", "--antenna", "LNAW")
     assert refusal.refused(2, "to send on", "RX,TX", "BAND1, BAND2")
+
+
+def test_a_limesdr_calibrates_only_for_new_settings(soapy, air):
+    with open_radio(f"{soapy.device},like=lime") as radio:
+        radio.listen([Channel(freq_hz=FREQ), Channel(freq_hz=FREQ + 3e6)])
+        for sent, freq in enumerate([FREQ, FREQ, FREQ + 200e3], 1):
+            radio.send(b"pong", freq=freq)
+            wait_until(lambda sent=sent: len(air.history("stream")) == 1 + 2 * sent)
+    assert air.history("calibration") == [RX, TX, TX] and air.history("rate") == [8e6, 8e6]
 
 
 def test_a_bladerf1_is_asked_for_a_bias_tee_only_if_the_user_asks(soapy, air, beacon):

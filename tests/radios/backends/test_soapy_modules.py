@@ -34,6 +34,16 @@ def test_a_radio_that_is_unplugged_is_heard_again_with_its_settings(driver, real
     assert not air.last("bias_tee") and not air.history("complaint")
 
 
+def test_the_same_dongle_is_reopened_though_another_has_taken_its_place(real, air, beacon):
+    with real("rtlsdr").child("rx", *LISTEN) as process:
+        next_frame(process)
+        with air.being("unplugged"):
+            assert any("trying again" in line for line in process.stderr)
+            (air.folder / "swapped").touch()
+        assert any(line.endswith("is back\n") for line in process.stderr)
+    assert air.last("open") == 1
+
+
 def test_a_hackrf_listens_with_its_amplifier_off_and_a_filter_within_the_rate(real, air, beacon):
     assert hears(real("hackrf")) and not any(air.history("amplifier"))
     assert (air.last("LNA"), air.last("VGA")) == (32, 16)

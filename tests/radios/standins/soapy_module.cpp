@@ -226,6 +226,7 @@ struct BladeRF1 : Wide {
 };
 
 // Only its timestamps show a loss, and each direction has its own names for its ports.
+// It calibrates for each stream, unless it is told not to.
 struct Lime : StandIn {
     explicit Lime(Kwargs args) : StandIn((args["timestamps"] = "1", args)) { admits_overflow = false; }
     std::string getDriverKey() const override { return "FT601"; }
@@ -233,6 +234,11 @@ struct Lime : StandIn {
         return way == SOAPY_SDR_TX ? Names{"BAND1", "BAND2"} : StandIn::listAntennas(way, n);
     }
     void setAntenna(int, size_t, const std::string &name) override { set(name.c_str(), 1); }
+    Stream *setupStream(int way, const std::string &format, const std::vector<size_t> &channels,
+                        const Kwargs &args) override {
+        if (Kwargs(args)["skipCal"] != "true") set("calibration", way);
+        return StandIn::setupStream(way, format, channels, args);
+    }
 };
 
 // Both ways at once, by timestamps from a clock that starts anywhere. Like a USRP it drops a

@@ -29,12 +29,16 @@ def attached() -> list[Attached]:
 def connect(address: str) -> SoapyDevice:
     name = f"soapy:{address}" if address else "soapy"
     args = address if "=" in address or not address else f"driver={address}"
-    if "driver" not in (pair.partition("=")[0].strip() for pair in args.split(",")):
-        if not (found := _radios(args)):
-            raise RadioError(f"{name} finds no radio; plug one in, or see sdrlora devices")
-        args = f"driver={found[0]['driver']},{args}"
+    given, found = {pair.partition("=")[0].strip() for pair in args.split(",")}, _radios(args)
+    if not (found or "driver" in given):
+        raise RadioError(f"{name} finds no radio; plug one in, or see sdrlora devices")
+    for key in ("serial", "driver"):  # so that no other radio is opened in its place, now or later
+        if key not in given and found and found[0].get(key):
+            args = f"{key}={found[0][key]},{args}"
     with failing_as(f"cannot open {name}: {{reason}}; see sdrlora devices"):
-        return SoapyDevice(name, load(), load().call("makeStrArgs", os.fsencode(args)))
+        device = SoapyDevice(name, load(), load().call("makeStrArgs", os.fsencode(args)))
+    device.lasting_address = args.rstrip(",")
+    return device
 
 
 def _radios(args: str) -> list[dict[str, str]]:

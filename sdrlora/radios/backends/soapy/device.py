@@ -183,14 +183,18 @@ class SoapyDevice(Sender):
             for direction, front_end in front_ends.items():
                 true = self._settings.apply(direction, tuning, front_end)
             self._rate, self._moved = true.rate, 0
-            for direction in front_ends:
+            for direction, front_end in front_ends.items():
                 args = {}
+                if self._settings.is_calibrated(direction, tuning, front_end):
+                    args["skipCal"] = "true"
                 if direction == c.RX and (key := self._quirks.buffer_key):
                     args[key] = str(min(round(BLOCK_S * true.rate), _LONGEST_BUFFER))
                 self._streams[direction] = self._library.setup_stream(self._device, direction, args)
             for stream in self._streams.values():
                 if code := self._library.call("activateStream", self._device, stream, 0, 0, 0):
                     raise OSError(f"its stream does not start ({self._library.error_name(code)})")
+        for direction, front_end in front_ends.items():
+            self._settings.note_started(direction, tuning, front_end)
         return true
 
     def _transfer(self, direction: int, samples: Samples, *timing: object) -> int:

@@ -21,6 +21,7 @@ class Quirks:
     sustained_rate: float = 61.44e6  # the highest to choose unasked
     buffer_key: str | None = None  # the stream's argument that lengthens buffers too short
     forgets_on_timeout: bool = False  # what a call had moved, if it runs on into the next transfer
+    calibrates: bool = False  # for each rate, filter and stream, unless told that it need not
     miscounts_time: bool = False  # so that its timestamps jump though nothing was lost
 
 
@@ -46,6 +47,9 @@ _BY_DRIVER_KEY = {
     "bladerf": Quirks(lists_absent_bias_tee=True, buffer_key="buflen"),
     # A USRP B2xx lists fractions of its idle clock, 16 MHz, but sets that clock to suit the rate.
     "b200": Quirks(rates=[(31_250, 61.44e6)]),
+    # A LimeSDR goes by its USB chip. A calibration is slow, and the transmitter's emits a tone.
+    "fx3": Quirks(calibrates=True),
+    "ft601": Quirks(calibrates=True),
     # It lists 61.44 MS/s, its USB carries about 5, and it reports no overflow.
     "plutosdr": Quirks(sustained_rate=4e6),
     # Releases 0.3.1 to 0.3.3 date each transfer by the bytes before it, not the samples.

@@ -32,6 +32,9 @@ class DeviceSettings:
     def __init__(self, name: str, library: Library, device: int, quirks: Quirks) -> None:
         self._name, self._library, self._device, self._quirks = name, library, device, quirks
         self._bias_keys: list[str] = []  # those switched on
+        # Where the module calibrates: the rate, which is shared, and what each direction last had.
+        self._rate: float | None = None
+        self._calibrated: dict[int, tuple[Tuning, FrontEnd]] = {}
 
     def limits(self, direction: int) -> Limits:
         if not self._library.call("getNumChannels", self._device, direction):
@@ -53,6 +56,8 @@ class DeviceSettings:
             for r in offered
         }
         wide = [r for r in offered if r > usual[-1]]
+        if direction == TX and self._rate in usual:  # any other would undo the calibrations
+            usual = usual[usual.index(self._rate) :]
         if quirks.takes_rates_between:
             rates = [(min(rates)[0], max(rates)[1])]
         span = self._library.call("getGainRange", *channel)
@@ -75,9 +80,12 @@ class DeviceSettings:
             ports = library.antennas(*channel)
             antenna = checked_antenna(self._name, front_end.antenna, ports, sending=direction == TX)
             library.call("setAntenna", *channel, antenna.encode())
-        library.call("setSampleRate", *channel, tuning.rate)
-        if not self._quirks.filter_follows_rate:
-            self._set_filter(direction, tuning.rate)
+        if tuning.rate != self._rate:
+            self._calibrated.clear()
+        if direction not in self._calibrated:
+            library.call("setSampleRate", *channel, tuning.rate)
+            if not self._quirks.filter_follows_rate:
+                self._set_filter(direction, tuning.rate)
         library.call("setFrequency", *channel, tuning.center, None)
         (self.set_send_gain if direction == TX else self._set_receive_gain)(front_end.gain)
         self._set_bias_tee(front_end.bias_tee)
@@ -85,6 +93,13 @@ class DeviceSettings:
             library.call("getSampleRate", *channel) or tuning.rate,
             library.call("getFrequency", *channel) or tuning.center,
         )
+
+    def is_calibrated(self, direction: int, tuning: Tuning, front_end: FrontEnd) -> bool:
+        return self._calibrated.get(direction) == (tuning, front_end)
+
+    def note_started(self, direction: int, tuning: Tuning, front_end: FrontEnd) -> None:
+        if self._quirks.calibrates:
+            self._rate, self._calibrated[direction] = tuning.rate, (tuning, front_end)
 
     def retune_transmitter(self, freq: float) -> float:
         """Returns where it landed."""
