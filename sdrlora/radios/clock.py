@@ -11,6 +11,7 @@ from sdrlora.arrays import Samples
 from sdrlora.source import Gap
 
 SETTLE_SLACKS = 5  # a delay that stays constant for this many times the slack is permanent
+RESUMING_S = 0.02  # the same after a pause of our own: nothing is in doubt but a first transfer
 CATCHING_UP_S = 0.005  # half a block: a backlog gains a whole block with each read
 MAX_DRIFT = 500e-6  # between the two clocks: a bad dongle, with the host's being slewed
 
@@ -31,6 +32,7 @@ class StreamClock:
         self.origin_s = math.inf  # the host's time at sample 0, following the two clocks' drift
         self._rate = rate
         self._slack_s = slack_s
+        self._settle_s = SETTLE_SLACKS * slack_s
         self._count = 0  # samples so far, lost and held ones too
         self._certain_loss: type[Gap] | None = None  # one that is known of, but not yet measured
         self._held: list[Samples] = []  # late blocks, since the lateness last fell
@@ -39,6 +41,10 @@ class StreamClock:
 
     def note_overflow(self) -> None:
         self._certain_loss = self._certain_loss or Gap
+
+    def note_pause(self) -> None:
+        """The absence that follows is our own doing, and a modem is waiting for its end."""
+        self._settle_s = RESUMING_S
 
     def note_gap(self, gap: Gap) -> list[Samples | Gap]:
         """A loss that the radio counted itself."""
@@ -72,11 +78,11 @@ class StreamClock:
         self._held.append(block)
         self._least_late_s = min(self._least_late_s, late_s)
         steady_s = min(now_s - self._held_since_s, sum(map(len, self._held)) / self._rate)
-        if steady_s < SETTLE_SLACKS * self._slack_s:
+        if steady_s < self._settle_s:
             return passed
         gap = (self._certain_loss or Gap)(max(1, round(self._least_late_s * self._rate)))
         self._count += gap.samples
-        self._certain_loss = None
+        self._certain_loss, self._settle_s = None, SETTLE_SLACKS * self._slack_s
         return [gap, *self.release()]
 
     def release(self) -> list[Samples | Gap]:

@@ -45,6 +45,7 @@ class Reader:
 
     def resume(self) -> None:
         self._stopping.clear()
+        self.clock.note_pause()
         self._thread = self._spawn(receiving=False)
 
     def _spawn(self, receiving: bool) -> threading.Thread:

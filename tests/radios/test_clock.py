@@ -86,6 +86,18 @@ def test_an_absence_passes_in_the_stream_and_a_burst_after_it_is_placed_truly():
     assert len(errors_s) == 200 and abs(errors_s).max() < 0.002
 
 
+@pytest.mark.parametrize(("burst", "held"), [(1, 4), (7, 8)])
+def test_after_a_pause_to_send_samples_flow_again_at_once_and_in_place(burst, held):
+    items, clock = passed(range(100), on_time)
+    clock.note_pause()
+    items += clock.note_absence(5001.4)
+    for number in range(140, 140 + held):
+        block = np.full(BLOCK, number, np.complex64)
+        items += clock.pass_block(block, 5000 + on_time(number // burst * burst + burst - 1))
+    errors_s = misplaced_s(items)
+    assert len(errors_s) == 100 + held and abs(errors_s).max() < 0.002
+
+
 def test_a_full_backlog_turns_what_it_drops_into_one_exact_gap():
     backlog, items = Backlog(RATE), []
     for number in range(2000):
