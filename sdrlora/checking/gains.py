@@ -16,7 +16,7 @@ from sdrlora.station.health import decibels, noise_floor
 _MARGIN_DB = 10.0  # of the floor over the converter's noise, which then costs under 0.5 dB
 _HEADROOM_DB = 12.0  # from the mean level to full scale: noise then clips one sample in 10^7
 _CLIPPED = 0.001  # of the samples
-_ENOUGH_DB = 20.0  # of rise in the floor: no gain above can be the one to use
+_ENOUGH_DB = 15.0  # of rise in the floor: no gain above can be the one to use
 
 
 @dataclass(frozen=True)

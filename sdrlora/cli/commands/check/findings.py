@@ -229,7 +229,7 @@ def _loopback(loop: Loopback) -> Iterator[Finding]:
         if abs(loop.delay_s) > MOST_DELAY_S:
             yield Finding("gateway", "change", f"{text}, which no filter explains; check again")
         else:
-            yield Finding("gateway", "ok", f"{text}, which it learns where it hears its downlinks")
+            yield Finding("gateway", "ok", f"{text}; a gateway learns to allow for that")
 
 
 def _better_ppm(tuning: Mistuning, settings: Settings) -> int | None:
