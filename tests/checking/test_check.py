@@ -2,12 +2,14 @@
 
 import json
 import math
+import time
 
 import numpy as np
 import pytest
 
 from sdrlora import modulate
-from tests.commands import sdrlora
+from tests.commands import child, sdrlora
+from tests.radios.standins.air import PATIENCE_S, wait_until
 from tests.radios.standins.fixtures import free_port
 
 FREQ, CENTER, RATE = 868.1e6, 868.3e6, 1e6
@@ -128,3 +130,38 @@ def test_a_recording_is_checked_as_far_as_it_can_be(tmp_path):
 def test_a_wrong_setting_gets_one_line_and_no_report(flags, words):
     result = sdrlora("check", *flags)
     assert result.refused(2, words) and not result.out
+
+
+def test_a_computer_that_takes_longer_than_the_samples_last_cannot_keep_up(rtlsdr, monkeypatch):
+    def feed(receiver, block):
+        time.sleep(1.5 * len(block) / receiver.rate)
+        return []
+
+    monkeypatch.setattr("sdrlora.receiver.BandReceiver.feed", feed)
+    result = sdrlora("check", "--device", "rtlsdr", "--gain", 20, "--duration", 0.7, "--json")
+    report = json.loads(result.out)
+    assert report["reception"]["load"] > 1.4 and "cannot keep up" in said(report, "computer")[0][1]
+
+
+def test_bursts_of_interference_are_named(tmp_path):
+    noise = np.random.default_rng(0).normal(0, 0.003, (1 << 20, 2)).astype(np.float32)
+    samples, time_s = noise.view(np.complex64)[:, 0], np.arange(1 << 20) / RATE
+    samples += 0.1 * np.exp(2j * np.pi * 20e3 * time_s) * (time_s % 0.5 < 0.1)
+    samples.tofile(file := tmp_path / "bursts.cf32")
+    flags = "--rate", RATE, "--center", FREQ, "--json"
+    report = json.loads(sdrlora("check", "--device", f"replay:{file}", *flags).out)
+    assert not report["lines"] and "868.120 MHz" in said(report, "band")[0][1]
+
+
+@pytest.mark.parametrize("ending", ["unplugged", "interrupted"])
+def test_a_check_that_ends_early_reports_what_it_has(ending, rtlsdr, air):
+    with child("check", "--device", "rtlsdr", "--gain", 20, "--bias-tee", "--json") as process:
+        wait_until(lambda: air.history("bias_tee").count(1) >= 3)  # the level has been measured
+        (air.folder / ending).touch() if ending == "unplugged" else process.terminate()
+        out, err = process.communicate(timeout=PATIENCE_S)
+    report = json.loads(out)
+    assert report["levels"] and "Traceback" not in err
+    if ending == "unplugged":
+        assert (process.returncode, report["usable"]) == (1, False)
+    else:
+        assert (process.returncode, report["usable"], air.last("bias_tee")) == (130, None, 0)
