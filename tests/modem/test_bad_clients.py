@@ -126,7 +126,9 @@ def test_a_radio_that_vanishes_in_mid_frame_fails_that_frame_alone(ether, pluto,
         with pluto.air.being("unplugged"), pytest.raises(Refusal, match="does not answer"):
             lost.result(PATIENCE_S)
         modem.send(b"hello").result(PATIENCE_S)
-    assert (pluto.air.last("carrier"), pluto.air.last("tx_gain")) == (0, -89.75)
+        assert (pluto.air.last("carrier"), pluto.air.last("tx_gain")) == (0, -89.75)
+    # It came back with its oscillator up, and so is left that way.
+    assert (pluto.air.last("carrier"), pluto.air.last("tx_gain")) == (1, -89.75)
 
 
 @pytest.mark.parametrize("rate", [1e6, 2.5e6])  # at the higher, it stops receiving to send
