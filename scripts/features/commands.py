@@ -18,6 +18,7 @@ PER = "sim per --snr=-10 --frames {} "
 @case("sdrlora info", "samples", SHORT, VERY_LONG, line="info {}")
 @case("sdrlora scan", "samples", SHORT, LONG, line="scan {}")
 @case("sdrlora rx", "samples", SHORT, LONG, line="rx --device replay:{} --sf 7")
+@case("sdrlora check", "samples", SHORT, LONG, line="check --device replay:{} --sf 7")
 @case("sdrlora plot", "samples", SHORT, VERY_LONG, line=PLOT)
 @case("sdrlora plot --frame", "samples", SHORT, VERY_LONG, line=PLOT + " --frame 1")
 def of_a_recording(count: int, line: str) -> Iterator[Work]:
