@@ -2,6 +2,7 @@
 
     downlinks.py   accepts or refuses each, and keeps count: start there
     txpk.py        a request's JSON
+    region.py      where a server may ask it to send
 
 The sockets and the uplinks are those of `rx --forward`, in outputs/gateway.py. The timing is the
 radio's, in radios/timed/.

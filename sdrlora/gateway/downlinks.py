@@ -3,16 +3,16 @@
 import re
 import threading
 from collections import Counter, deque
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Any
 
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.frame import Frame
 from sdrlora.gateway import txpk
+from sdrlora.gateway.region import Region
 from sdrlora.notes import Notify
 from sdrlora.outputs import semtech
-from sdrlora.protocols.preset import Preset
+from sdrlora.protocols.preset import Band
 from sdrlora.radios import Radio
 from sdrlora.radios.timed.scheduler import Scheduler, Tally
 from sdrlora.text import counted
@@ -42,12 +42,12 @@ class Downlinks:
         self,
         find_radio: Callable[[], Radio | None],
         name: str | None,
-        presets: Sequence[Preset],
+        region: Region,
         gain: float | None,
         notify: Notify,
     ) -> None:
         self._find_radio, self._name = find_radio, name
-        self._presets, self._gain, self._notify = presets, gain, notify
+        self._region, self._gain, self._notify = region, gain, notify
         self._prepared: tuple[Radio, float] | None = None  # with the gain to send at
         self._tally = Tally()
         self._uplinks: deque[tuple[float, float]] = deque(maxlen=_UPLINKS)  # starts and ends
@@ -123,7 +123,7 @@ class Downlinks:
         if not ((radio := self._find_radio()) and radio.scheduler):
             raise TooLate("the radio is not there")
         timing = () if asked.tmst is None else self._instant(asked.tmst, radio.scheduler.time_s)
-        policy = replace(radio.policy, presets=self._presets)
+        policy = self._region.policy_for(Band.around(asked.freq, asked.frame.bw), radio.policy)
         radio.schedule(asked.frame, asked.freq, self._prepare(radio), policy, *timing)
 
     def _instant(self, tmst: int, now_s: float) -> tuple[float, float | None]:

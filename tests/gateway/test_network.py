@@ -71,6 +71,7 @@ def test_class_c_goes_at_once_and_is_not_forwarded_and_the_rest_is_refused(timed
         assert ask(timestamp_us=tmst + 600_000_000) == "TOO_EARLY"
         assert ask(immediate=False, gps_millis=1_400_000_000_000) == "GPS_UNLOCKED"
         assert ask(686_100_000, immediate=True) == "TX_FREQ"
+        assert ask(923_300_000, immediate=True) == "TX_FREQ"  # another continent's plan
         assert (
             ask(sf=12, payload=bytes(60), immediate=True) == "TX_FREQ"
         )  # beyond the 1.8 s an hour

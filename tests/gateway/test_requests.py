@@ -8,10 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sdrlora.channel import Channel
 from sdrlora.errors import SdrLoraError
 from sdrlora.gateway import txpk
 from sdrlora.gateway.downlinks import Downlinks
+from sdrlora.gateway.region import Region
 from sdrlora.outputs import semtech
+from sdrlora.protocols.lorawan.presets import presets
+from sdrlora.protocols.preset import Band
 from sdrlora.transmit.policy import Policy
 from sdrlora.transmit.queue import CAPACITY, GAP_S, Collision, JustInTimeQueue, TooEarly, TooLate
 from tests.outputs.rig import frame
@@ -21,6 +25,7 @@ link = pytest.importorskip("pamoja.lora").link
 USUAL = {"tmst": 1, "freq": 869.525, "modu": "LORA", "datr": "SF9BW125", "codr": "4/5"}
 USUAL |= {"size": 2, "data": "aGk"}
 WRAP_S = 2**32 / 1e6
+PLANS = dict(presets())
 
 
 def body(**changes):
@@ -76,10 +81,13 @@ def test_any_request_gets_an_answer_that_a_server_can_read(request):
     assert pamoja.parse(b"\2\0\0\5" + bytes(8) + answer).kind == "TxAck"
 
 
-def downlinks_at(time_s):
-    radio = Mock(policy=Policy(), scheduler=Mock(time_s=time_s, is_own=lambda _: False))
+def downlinks_at(time_s, plan="eu868", allowed=None):
+    region = Region([PLANS[plan]], PLANS[plan].channels)
+    radio = Mock(
+        policy=Policy(allowed=allowed), scheduler=Mock(time_s=time_s, is_own=lambda _: False)
+    )
     radio.check_sending.return_value = -30.0
-    return Downlinks(lambda: radio, None, [], None, lambda _: None), radio.schedule
+    return Downlinks(lambda: radio, None, region, None, lambda _: None), radio.schedule
 
 
 @pytest.mark.parametrize("wraps", [1, 40])
@@ -93,6 +101,30 @@ def test_an_answer_is_placed_across_the_counters_wrap(wraps, before_s):
         assert downlinks.request(body(tmst=(tmst + delay_s * 10**6) % 2**32)) == b""
         at_s, since_s = schedule.call_args.args[4:]
         assert (at_s, since_s) == (pytest.approx(uplink.end_s + delay_s, abs=1e-6), uplink.time_s)
+
+
+@pytest.mark.parametrize(
+    ("plan", "mhz"), [("eu868", 923.3), ("eu868", 145.5), ("us915", 869.525), ("eu433", 439.9)]
+)
+def test_a_server_cannot_choose_another_band_unless_it_is_allowed(plan, mhz):
+    downlinks, schedule = downlinks_at(0.0, plan)
+    assert downlinks.request(body(freq=mhz)) == semtech.refusal("TX_FREQ")
+    assert not schedule.called
+    assert downlinks_at(0.0, plan, [Band(1e8, 1e9)])[0].request(body(freq=mhz)) == b""
+
+
+def test_every_plans_own_downlinks_are_within_its_region():
+    for name in (name for name in PLANS if name.endswith("-downlink")):
+        uplinks = PLANS[name.removesuffix("-downlink")]
+        region = Region([uplinks], uplinks.channels)
+        for channel in PLANS[name].channels:
+            policy = region.policy_for(Band.around(channel.freq_hz, channel.bw), Policy())
+            assert policy.presets == [uplinks]
+
+
+def test_a_gateway_in_no_licence_free_band_keeps_the_usual_policy():
+    region = Region([], [Channel(freq_hz=439.9e6)])
+    assert region.policy_for(Band.around(439.7e6, 125e3), Policy()).allowed is None
 
 
 def test_another_radios_uplinks_are_not_forwarded():

@@ -7,6 +7,7 @@ from sdrlora.cli.commands.rx.radios import StationRadio
 from sdrlora.cli.terminal.console import say
 from sdrlora.errors import SettingError
 from sdrlora.gateway.downlinks import Downlinks
+from sdrlora.gateway.region import Region
 from sdrlora.radios.driver import CannotTime
 from sdrlora.settings.sending import Answering, Timing
 
@@ -24,8 +25,8 @@ def run(settings: Settings) -> int:
     made: list[Downlinks] = []
 
     def downlinks_of(first: StationRadio) -> Downlinks:
-        presets, name = first.selection.presets, first.settings.name
-        made.append(Downlinks(lambda: first.radio, name, presets, settings.tx_gain, say))
+        region, name = Region(first.selection.presets, first.channels), first.settings.name
+        made.append(Downlinks(lambda: first.radio, name, region, settings.tx_gain, say))
         return made[0]
 
     try:
