@@ -8,11 +8,13 @@ from typing import Any
 
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.phy import sx128x
+from sdrlora.phy.bandwidths import AT_2_4_GHZ, NARROW, USUAL, chip_bandwidth
 from sdrlora.protocols import LORAWAN_AT_2_4_GHZ, SYNC_WORDS
 from sdrlora.transmitter import Transmission
 
 _PREAMBLE, _LEAST_PREAMBLE = 8, 6
 _LEAST_2_4_GHZ = 2.4e9
+_BANDWIDTHS = {bw // 1e3: bw for bw in (*NARROW, *USUAL, *AT_2_4_GHZ)}  # `datr` has whole kHz
 _CODE_RATES = {"2/3": "4/6", "1/2": "4/8"}  # other spellings that Semtech's forwarder takes
 _REQUIRED = object()
 
@@ -50,8 +52,7 @@ def parse(body: bytes) -> Request:
 def _frame(txpk: dict[str, Any], freq: float) -> Transmission:
     if txpk.get("modu") != "LORA":
         raise SettingError("this gateway sends LoRa alone, and not FSK")
-    if not (rate := re.fullmatch(r"SF(\d\d?)BW(\d{1,4})", _field(txpk, "datr", str))):
-        raise SettingError("its datr is not like SF7BW125")
+    sf, bw = _data_rate(_field(txpk, "datr", str))
     try:
         payload = base64.b64decode(_field(txpk, "data", str) + "==")
     except ValueError:
@@ -59,10 +60,12 @@ def _frame(txpk: dict[str, Any], freq: float) -> Transmission:
     if len(payload) != _field(txpk, "size", int):
         raise SettingError("its data is not as long as its size says")
     code_rate, at_2_4_ghz = _field(txpk, "codr", str), freq >= _LEAST_2_4_GHZ
+    if not (code_rate in _CODE_RATES or re.fullmatch(r"4/[5-8](LI)?", code_rate)):
+        raise SettingError("its codr is not like 4/5")
     return Transmission(
         payload,
-        sf=int(rate[1]),
-        bw=1e3 * int(rate[2]),
+        sf=sf,
+        bw=bw,
         cr=_CODE_RATES.get(code_rate, code_rate.removesuffix("LI")),
         long_interleaver=code_rate.endswith("LI"),
         crc=not _field(txpk, "ncrc", bool, False),
@@ -72,6 +75,13 @@ def _frame(txpk: dict[str, Any], freq: float) -> Transmission:
         sync_word=LORAWAN_AT_2_4_GHZ if at_2_4_ghz else SYNC_WORDS["lorawan"],
         chip=sx128x.NAME if at_2_4_ghz else None,
     )
+
+
+def _data_rate(datr: str) -> tuple[int, float]:
+    rate = re.fullmatch(r"SF([5-9]|1[0-2])BW([1-9]\d{0,3})", datr)
+    if not (rate and (bw := _BANDWIDTHS.get(chip_bandwidth(1e3 * int(rate[2])) // 1e3))):
+        raise SettingError("its datr is not one that a chip has, like SF7BW125")
+    return int(rate[1]), bw
 
 
 def _field(txpk: dict[str, Any], name: str, kind: type, default: object = _REQUIRED) -> Any:

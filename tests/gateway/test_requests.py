@@ -61,14 +61,24 @@ def test_omitted_fields_and_their_precedence_are_the_protocols():
         {"modu": "FSK"},
         {"size": 3},
         {"datr": "SF13BW125"},
+        {"datr": "SF7BW1"},
+        {"datr": "SF7BW0"},
+        {"codr": "4/9"},
         {"tmst": None},
         {"ipol": "yes"},
         {"freq": 0},
     ],
 )
 def test_what_cannot_be_sent_as_asked_is_refused(changes):
-    with pytest.raises(SdrLoraError):
+    with pytest.raises(SdrLoraError) as refused:
         txpk.parse(body(**changes))
+    assert "`" not in str(refused.value)  # no setting of the user's is at fault
+
+
+@pytest.mark.parametrize("bw", [7812.5, 125e3 / 3, 62.5e3, 500e3, 203_125])
+def test_an_answer_at_the_uplinks_data_rate_has_its_bandwidth(bw):
+    datr = json.loads(semtech.uplink(frame(bw=bw)))["rxpk"][0]["datr"]
+    assert txpk.parse(body(datr=datr)).frame.bw == bw
 
 
 VALUES = st.none() | st.booleans() | st.integers() | st.floats() | st.text() | st.just([1])
