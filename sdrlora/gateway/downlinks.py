@@ -14,7 +14,7 @@ from sdrlora.notes import Notify
 from sdrlora.outputs import semtech
 from sdrlora.protocols.preset import Band
 from sdrlora.radios import Radio
-from sdrlora.radios.timed.scheduler import Scheduler, Tally
+from sdrlora.radios.timed.scheduler import LONGEST_DELAY_S, Scheduler, Tally
 from sdrlora.text import counted
 from sdrlora.transmit.queue import Collision, TooEarly, TooLate
 
@@ -28,6 +28,7 @@ _ERRORS: dict[type, str] = {
 _OTHER_ERROR = "TX_FREQ"
 _CAUSES = 32  # of refusal, that are explained
 _WRAP_US = 2**32
+_DELAYS_US = range(10**6, round(1e6 * LONGEST_DELAY_S) + 1, 10**6)  # of the receive windows
 _UPLINKS = 1024  # remembered: 16 s of them, at several times what eight channels carry
 
 
@@ -116,12 +117,15 @@ class Downlinks:
                 raise SettingError(str(error).replace("`gain`", "`tx_gain`")) from None
             assert radio.scheduler
             self._prepared, self._tally = (radio, gain_db), radio.scheduler.tally
-            self._notify(f"{radio.name} sends the server's downlinks, at a gain of {gain_db:g} dB")
+            self._notify(
+                f"{radio.name} sends the server's downlinks at a gain of {gain_db:g} dB, whatever "
+                "power it asks for (see `tx_gain`)"
+            )
         return self._prepared[1]
 
     def _schedule(self, asked: txpk.Request) -> None:
-        if not ((radio := self._find_radio()) and radio.scheduler):
-            raise TooLate("the radio is not there")
+        if not ((radio := self._find_radio()) and radio.scheduler and radio.scheduler.lead_s):
+            raise TooLate("the radio is away, or is learning its timing")
         timing = () if asked.tmst is None else self._instant(asked.tmst, radio.scheduler.time_s)
         policy = self._region.policy_for(Band.around(asked.freq, asked.frame.bw), radio.policy)
         radio.schedule(asked.frame, asked.freq, self._prepare(radio), policy, *timing)
@@ -137,7 +141,7 @@ class Downlinks:
         answered = (
             start_s
             for start_s, end_s in reversed(self._uplinks.copy())
-            if (at_us - round(1e6 * end_s)) % 1_000_000 == 0
+            if at_us - round(1e6 * end_s) in _DELAYS_US
         )
         return at_us / 1e6, next(answered, None)
 

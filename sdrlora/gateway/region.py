@@ -24,7 +24,7 @@ class Region:
         self._bands = [band for band in bands if any(map(band.holds, heard))]
 
     def policy_for(self, channel: Band, radios_own: Policy) -> Policy:
-        """Raises SettingError for a channel in another band, unless the user has named the bands."""
+        """Raises SettingError for a channel in another band, unless `allow` names the bands."""
         confined = self._bands and radios_own.allowed is None
         if confined and not any(band.holds(channel) for band in self._bands):
             raise SettingError(

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sdrlora import open_radio
 from sdrlora.channel import Channel
 from sdrlora.errors import SdrLoraError
 from sdrlora.gateway import txpk
@@ -107,10 +108,28 @@ def test_an_answer_is_placed_across_the_counters_wrap(wraps, before_s):
     downlinks, schedule = downlinks_at(uplink.end_s + 0.3)
     assert downlinks.screen(uplink) is None
     tmst = json.loads(semtech.uplink(uplink))["rxpk"][0]["tmst"]
-    for delay_s in (1, 6, -1):
+    for delay_s in (1, 6, 16):
         assert downlinks.request(body(tmst=(tmst + delay_s * 10**6) % 2**32)) == b""
         at_s, since_s = schedule.call_args.args[4:]
         assert (at_s, since_s) == (pytest.approx(uplink.end_s + delay_s, abs=1e-6), uplink.time_s)
+    assert downlinks.request(body(tmst=(tmst - 10**6) % 2**32)) == b""
+    assert schedule.call_args.args[4] == pytest.approx(uplink.end_s - 1, abs=1e-6)
+
+
+def test_an_instant_is_not_reckoned_from_an_uplink_whose_windows_have_passed():
+    uplink = frame(time_s=5.0)
+    downlinks, schedule = downlinks_at(uplink.end_s + 599)
+    downlinks.screen(uplink)
+    downlinks.request(body(tmst=semtech.counter_us(uplink.end_s + 600)))
+    assert schedule.call_args.args[5] is None
+
+
+def test_a_radio_that_is_open_but_not_yet_receiving_is_too_late(timed_soapy):
+    said = []
+    with open_radio(timed_soapy.device, timed=True) as radio:
+        downlinks = Downlinks(lambda: radio, None, Region([], []), None, said.append)
+        assert downlinks.request(body(imme=True, powe=27)) == semtech.refusal("TOO_LATE")
+    assert "whatever power it asks for" in said[0]
 
 
 @pytest.mark.parametrize(
