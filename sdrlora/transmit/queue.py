@@ -7,7 +7,7 @@ from sdrlora.errors import SdrLoraError
 from sdrlora.transmit.ledger import MOST_LEAD_S
 
 CAPACITY = 32  # as in Semtech's forwarder
-GAP_S = 0.08  # between frames: the radio is muted, retuned and keyed again, over USB
+GAP_S = 0.0425  # between frames, likewise: the radio is muted, retuned and keyed again
 
 
 class NotSent(SdrLoraError):
@@ -61,7 +61,7 @@ class JustInTimeQueue(Generic[T]):
         if len(self.frames) >= CAPACITY:
             raise Collision(f"{CAPACITY} frames are waiting already")
         if self.first_gap(frame.start_s, frame.end_s - frame.start_s) > frame.start_s:
-            raise Collision(f"it comes within {1e3 * GAP_S:.0f} ms of another frame")
+            raise Collision(f"it comes within {1e3 * GAP_S:g} ms of another frame")
 
     def add(self, frame: T) -> None:
         insort(self.frames, frame, key=lambda queued: queued.start_s)

@@ -168,11 +168,11 @@ def test_the_queue_refuses_as_semtechs_does():
     queue = JustInTimeQueue()
     for start_s in (3.0, 2.0):
         queue.add(slot(start_s))
-    refusals = {0.29: TooLate, -5: TooLate, 600: TooEarly, 1.85: Collision, 2.15: Collision}
+    refusals = {0.29: TooLate, -5: TooLate, 600: TooEarly, 1.858: Collision, 2.142: Collision}
     for start_s, refusal in refusals.items():
         with pytest.raises(refusal):
             queue.check(slot(start_s), 0.0, 0.3)
-    for start_s in (0.3, 1.8, 2.2, 2.8, 16.0):
+    for start_s in (0.3, 1.857, 2.143, 2.8, 16.0):
         queue.check(slot(start_s), 0.0, 0.3)
     assert queue.first_gap(1.95, 0.1) == pytest.approx(2.1 + GAP_S)
     assert queue.first_gap(1.95, 1.0) == pytest.approx(3.1 + GAP_S)

@@ -214,6 +214,25 @@ def test_a_frame_with_no_instant_goes_soon_and_a_failed_one_leaves_no_trace(time
     assert last.whole and last.end_s - last.start_s == pytest.approx(0.030976, abs=1e-5)
 
 
+def test_two_frames_go_out_as_close_as_semtechs_forwarder_puts_them(timed, air):
+    with bench(timed, air) as b:
+        radio, frame = b.radio, Transmission(b"pong")
+        gain_db, apart_s = radio.check_sending(None, None), frame.duration_s + 0.043
+        for _ in range(30):
+            with suppress(sdrlora.NotSent):
+                call, end_s = b.call()
+                b.due_s += [end_s + DELAY_S, end_s + DELAY_S + apart_s]
+                at_s, rest = call.end_s + DELAY_S, (gain_db, radio.policy)
+                first = radio.schedule(frame, FREQ, *rest, at_s, call.time_s)
+                second = radio.schedule(frame, FREQ + 2e5, *rest, at_s + apart_s, call.time_s)
+                if second.over.wait() and not (first.fault or second.fault):
+                    break
+        wait_until(lambda: any(played.start_s > b.due_s[-1] - 0.01 for played in air.played()))
+    one, other = air.played()[-2:]
+    assert one.whole and other.whole and other.center - one.center > 1e5  # retuned between them
+    assert within(b.errors_s(), timed.bound_s)
+
+
 def test_a_radio_that_cannot_keep_time_says_so(soapy, air):
     for device in (soapy.device, "rtl_tcp:127.0.0.1:1"):
         with pytest.raises(CannotTime):
