@@ -9,9 +9,12 @@ from collections import Counter
 import pytest
 
 from sdrlora import modulate
+from sdrlora.protocols.preset import Band
+from sdrlora.transmit.ledger import open_ledger
 from tests.commands import sdrlora
 from tests.gateway.rig import Device, Network, Server, gateway, put_uplink
 from tests.outputs.rig import eventually, forward_flags, free_port
+from tests.radios.standins.air import PATIENCE_S
 
 TWO_CHANNELS = "--freq", "868.1M,868.3M", "--sf", "7,9"
 
@@ -122,3 +125,25 @@ def test_a_mistake_is_refused_in_one_line(timed, air):
     assert sdrlora(*words, "--tx-gain", 99).refused(2, "--tx-gain")
     assert not timed.server or sdrlora(*words, "--rate", "4M").refused(2, "2.4M")
     assert not air.played()
+
+
+def test_a_stop_in_mid_frame_mutes_the_radio_and_returns_the_unused_air_time(timed, air):
+    with Server() as server, gateway(timed.device, server, "--sf", 7) as process:
+        from pamoja.lora import link
+
+        long = server.protocol.Txpk(869_525_000, bytes(255), link=link(12, 125_000), immediate=True)
+        muted_db = min(air.history("tx_gain"))
+
+        def on_the_air_with_another_waiting():
+            verdicts = [server.ask(long) for _ in range(2)]
+            time.sleep(0.5)
+            return "TOO_LATE" not in verdicts and air.last("tx_gain") > muted_db
+
+        eventually(on_the_air_with_another_waiting)
+        with open_ledger() as ledger:
+            booked = ledger.airtime(Band(863e6, 870e6)).share(ledger.now_s + 60, 3600)
+        process.terminate()
+        process.wait(PATIENCE_S)
+    assert air.last("tx_gain") == muted_db and not (timed.server and air.last("carrier"))
+    with open_ledger() as ledger:
+        assert 0 < ledger.airtime(Band(863e6, 870e6)).share(ledger.now_s + 60, 3600) < booked
