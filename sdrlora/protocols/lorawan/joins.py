@@ -32,8 +32,9 @@ class Joins:
         self._accepts: deque[tuple[bytes, Heard]] = deque(maxlen=_ACCEPTS_KEPT)
         self._joined: dict[str, list[tuple[Join, Followed]]] = defaultdict(list)
         for join in self._store.joins if self._store else ():
-            if root := self._roots.get(join.request.dev_eui):
-                self._start(root, join)
+            root = self._roots.get(join.request.dev_eui)
+            if root and (session := self._start(root, join)):
+                session.on_proof = lambda: None  # a guess: the device may have joined again since
 
     def check_request(self, frame: Frame, request: Request) -> Fields:
         if (root := self._roots.get(request.dev_eui)) is None:

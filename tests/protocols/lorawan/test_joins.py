@@ -157,6 +157,14 @@ def test_a_file_that_fails_later_is_reported_once_and_the_session_still_opens(ke
     assert len(told) == 1
 
 
+def test_a_kept_session_calls_no_mic_bad_until_it_is_heard_again(keys):
+    join(run(keys))
+    read, of_a_missed_join = run(keys), joined_data(nonce=9)
+    holds(read(of_a_missed_join), mic="unchecked")
+    holds(read(joined_data()), mic="ok")
+    holds(read(of_a_missed_join), mic="bad")
+
+
 def test_a_session_is_of_no_use_without_its_root_key(keys):
     join(run(keys))
     holds(run(keys)(joined_data()), mic="ok")
