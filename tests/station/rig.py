@@ -2,12 +2,12 @@
 
 import hashlib
 import json
+import secrets
 import sqlite3
 import struct
 from contextlib import closing
 from dataclasses import replace
 from datetime import timedelta
-from itertools import count
 
 import pytest
 
@@ -21,7 +21,6 @@ from tests.protocols.reading import reading
 pb = pytest.importorskip("meshtastic.protobuf.mesh_pb2", reason="install meshtastic")
 ALICE, BOB, CAROL, DAVE = 0x0A0A0A11, 0x0B0B0B22, 0x0C0C0C33, 0x0D0D0D44
 HOUR, DAY = 3600, 86400
-_ids = count(1)
 
 
 def packet(sender, port, content, *, hops=0, relay=None, to=2**32 - 1, id=None, key=b"\1", **more):
@@ -58,7 +57,7 @@ def hearing(protocol="meshtastic", keys=""):
 
     def hear(payload, at_s=0.0, **changes):
         usual = {
-            "id": f"{next(_ids):016x}",
+            "id": secrets.token_hex(8),
             "time_s": at_s,
             "timestamp": NOON + timedelta(seconds=at_s),
             "sync_word": SYNC_WORDS[protocol],
