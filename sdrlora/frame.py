@@ -1,5 +1,6 @@
 """A received frame: what the receiver hands out and every output takes in."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
@@ -77,6 +78,9 @@ class Frame:
     long_interleaver: bool = False
     variant: str | None = None  # of that interleaver's inferred layout: the one that passed the CRC
     id: str = ""  # of this reception: a later frame with the same one replaces it
+    copies: int = 1  # receptions that went into it: repeats, relays and antennas
+    mended: bool = False  # it came out earlier, damaged, under the same id
+    antenna_snr_db: tuple[float | None, ...] = ()  # of several; None for one that did not hear it
     station: str | None = None
     radio: str | None = None  # its name within the station
     overloaded: bool = field(default=False, repr=False, compare=False)  # the radio may have been
@@ -86,6 +90,8 @@ class Frame:
     clock_error: float = field(default=0.0, repr=False, compare=False)
     trace: Trace | None = field(default=None, repr=False, compare=False)
     message: Message | None = field(default=None, repr=False, compare=False)
+    # A damaged frame's samples, on their way to the receiver's pool of copies, which takes them.
+    kept: Any = field(default=None, repr=False, compare=False)
 
     @property
     def end_s(self) -> float:
@@ -134,6 +140,16 @@ class Frame:
             "long_interleaver": self.long_interleaver,
             "variant": self.variant,
             "id": self.id,
+            "copies": self.copies,
+            "mended": self.mended,
+            "antenna_snr_db": [db and round(db, 1) for db in self.antenna_snr_db] or None,
             "station": self.station,
             "radio": self.radio,
         }
+
+
+def latest(frames: Iterable[Frame]) -> list[Frame]:
+    """Without those that a later one replaces."""
+    frames = list(frames)
+    mended = {frame.id for frame in frames if frame.mended}
+    return [frame for frame in frames if frame.mended or frame.id not in mended]

@@ -9,7 +9,7 @@ from sdrlora.frame import Frame
 from sdrlora.parallel.spans import Span, decode_recordings
 from sdrlora.parallel.workers import open_workers
 from sdrlora.pipeline.decoding import Decoding
-from sdrlora.pipeline.receivers import channels_in, receiver_for
+from sdrlora.pipeline.receivers import channels_in, combined_and_read, receiver_for
 from sdrlora.protocols.selection import Selection
 from sdrlora.recordings import open_recording
 from sdrlora.settings.sources import Recorded, Sharing
@@ -27,12 +27,15 @@ def decode_in_parallel(path: str | PathLike[str], **settings: Any) -> Iterator[F
         raise SettingError(f"{recording.name} cannot be shared out; name a file")
     channels = tuple(channels_in(recording, selection))
     receiver_for(recording, channels)  # refuses what cannot work
-    reader, whole = selection.reader(), Span(fspath(path), given.given(Recorded), channels)
+    finish, whole = (
+        combined_and_read(selection),
+        Span(fspath(path), given.given(Recorded), channels),
+    )
 
     def frames() -> Iterator[Frame]:
         with open_workers(given.jobs or cpu_count() or 1, given.scheduler, quiet=False) as workers:
             for _, result in decode_recordings(workers, [(None, recording, whole)]):
-                yield from map(reader.with_message, result.frames)
+                yield from finish(result.frames)
                 result.raise_error()
 
     return frames()

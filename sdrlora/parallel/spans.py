@@ -2,7 +2,8 @@
 
 The receiver works on a grid that is fixed in the stream, and remembers only so much. A worker that
 starts a little before its span is therefore in the very state that a single pass would be in, and
-it owns the frames that the receiver returns within the span.
+it owns the frames that the receiver returns within the span. The pool of copies remembers far
+more, so damaged frames come back with their samples, for the caller to pass through a `Combiner`.
 """
 
 import math
@@ -108,9 +109,9 @@ def decode_span(span: Span) -> SpanResult:
     result = SpanResult()
     try:
         recording = open_recording(span.path, **span.settings)
-        receiver = receiver_for(recording, span.channels)
+        receiver = receiver_for(recording, span.channels, antennas=recording.antennas, combine=list)
         receiver.skip(span.lead)
-        blocks = partial(recording.blocks, room=receiver.room)
+        blocks = partial(recording.blocks, room=receiver.room, every_antenna=True)
         deque(frames_so_far(blocks(span.lead, span.first - span.lead), receiver), 0)
         receiver.tally.clear()
         result.tally = receiver.tally

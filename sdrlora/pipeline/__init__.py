@@ -1,11 +1,12 @@
 """A source, a receiver and sinks, joined for every command and the library. Start at pipeline.py.
 
-    source -> taps -> receiver -> source.placed -> payload reader -> sinks
+    source -> taps -> receiver -> combine -> source.placed -> payload reader -> sinks
 
 receivers.py   the receiver that suits a source; and `sdrlora.Receiver`, made from keywords
 retuning.py    the one for a recording whose centre frequency changes
 junction.py    several pipelines, side by side, into the same sinks
 recent.py      the last seconds of a stream, for taps that look back
+combining.py   the pool of copies, as the networks need it
 decoding.py    `sdrlora.decode`
 
 A sink is any function of a frame. Those that leave the program are in outputs/.

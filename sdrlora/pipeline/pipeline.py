@@ -8,6 +8,7 @@ from typing import Protocol, TypeAlias
 
 from sdrlora.arrays import Complexes, Samples
 from sdrlora.frame import Frame
+from sdrlora.pipeline.combining import Reading
 from sdrlora.recordings.errors import CutShort
 from sdrlora.source import Gap, LiveSource, Source
 
@@ -42,10 +43,8 @@ class Pipeline:
         blocks = self.source.blocks() if blocks is None else blocks
         if isinstance(self.source, LiveSource):
             self.source.hurry = self.receiver.hurry
-        for tap in self.taps:
-            blocks = tap(blocks)
-        for heard in frames_from(blocks, self.receiver, gather_s):
-            frame = self.read(self.source.placed(heard))
+        heard = frames_from(_tapped(blocks, self.taps), self.receiver, gather_s)
+        for frame in Reading(self.read)(map(self.source.placed, heard)):
             for sink in self.sinks:
                 sink(frame)
             yield frame
@@ -53,9 +52,26 @@ class Pipeline:
     def run(
         self, blocks: Blocks | None = None, count: int | None = None, gather_s: float = 0.0
     ) -> None:
-        """To the stream's end, or for `count` frames."""
-        for _ in islice(self.frames(blocks, gather_s), count):
+        """To the stream's end, or for `count` frames. One that is mended counts once."""
+        new = (frame for frame in self.frames(blocks, gather_s) if not frame.mended)
+        for _ in islice(new, count):
             pass
+
+
+def _tapped(blocks: Blocks, taps: Sequence[Tap]) -> Blocks:
+    """Of a block with a column for each antenna, the taps see the first."""
+    whole: Samples | None = None
+
+    def first_antenna() -> Blocks:
+        nonlocal whole
+        for block in blocks:
+            whole = None if isinstance(block, Gap) or block.ndim == 1 else block
+            yield block if whole is None else whole[:, 0].copy()
+
+    seen = first_antenna()
+    for tap in taps:
+        seen = tap(seen)
+    return (block if whole is None else whole for block in seen)
 
 
 def frames_so_far(blocks: Blocks, finder: FrameFinder, gather_s: float = 0.0) -> Iterator[Frame]:

@@ -3,16 +3,20 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from typing import Any, Protocol
 
 from sdrlora import notes
 from sdrlora.arrays import Samples
 from sdrlora.channel import Channel
 from sdrlora.errors import SettingError
+from sdrlora.pipeline.combining import Reading, new_pool
 from sdrlora.pipeline.pipeline import FrameFinder
 from sdrlora.pipeline.retuning import Retuning, channels_held
 from sdrlora.protocols.selection import Selection
 from sdrlora.receiver import BandReceiver, Tally
+from sdrlora.receiver.band import Stage
+from sdrlora.receiver.combine.pool import Combiner
 from sdrlora.recordings import Recording
 from sdrlora.settings.signal import Listening, Receiving
 from sdrlora.settings.sources import stream_of
@@ -20,8 +24,9 @@ from sdrlora.source import Source
 
 
 class Receiver(BandReceiver):
-    """Feed it blocks of complex samples; it returns each frame once, when the frame has ended.
+    """Feed it blocks of complex samples; it returns each frame when the frame has ended.
 
+    A damaged frame comes again, `mended` and with the same `id`, if a later copy makes it good.
     `center` is the radio frequency at the middle of the samples and `start` the time of the first,
     where known. `trace` keeps each frame's anatomy for plotting. The other keywords are the
     command line's flags: see `Receiving`.
@@ -39,7 +44,13 @@ class Receiver(BandReceiver):
         rate, center, start = stream_of(rate, center, start)
         selection = Selection(Receiving(**settings))
         channels = selection.channels_within("the stream", rate, center)
-        super().__init__(rate, channels, center, start, trace, selection.reader().with_message)
+        super().__init__(rate, channels, center, start, trace, combined_and_read(selection))
+
+
+def combined_and_read(selection: Selection) -> Stage:
+    """The last stages, for a receiver that has no `Pipeline` behind it."""
+    combine, read = Combiner(new_pool()), Reading(selection.reader().with_message)
+    return lambda frames: list(read(combine(frames)))
 
 
 class ChannelReceiver(FrameFinder, Protocol):
@@ -82,9 +93,38 @@ def _as_it_says(recording: Recording, settings: Receiving) -> Receiving:
 
 
 def receiver_for(
-    source: Source, channels: Iterable[Channel], trace: bool = False
+    source: Source,
+    channels: Iterable[Channel],
+    trace: bool = False,
+    *,
+    antennas: int = 1,
+    combine: Stage | None = None,
 ) -> ChannelReceiver:
-    """Its frames are still to be placed by the source, and their payloads read."""
+    """Its frames are still to be placed by the source, and their payloads read.
+
+    It has a pool of copies of its own, unless `combine` is a `Combiner` on one that is shared.
+    """
+    finish = combine or Combiner(new_pool())
+    make = partial(
+        band_receiver, antennas, source.rate, start=source.start, trace=trace, finish=finish
+    )
     if isinstance(source, Recording) and source.layout.tunings:
-        return Retuning(source, list(channels), trace)
-    return BandReceiver(source.rate, channels, source.center, source.start, trace)
+        return Retuning(source, list(channels), make)
+    return make(channels, source.center)
+
+
+def band_receiver(
+    antennas: int,
+    rate: float,
+    channels: Iterable[Channel],
+    center: float | None = None,
+    *,
+    start: datetime | None,
+    trace: bool,
+    finish: Stage,
+) -> ChannelReceiver:
+    if antennas == 1:
+        return BandReceiver(rate, channels, center, start, trace, finish)
+    from sdrlora.receiver.antennas import AntennaReceiver
+
+    return AntennaReceiver(antennas, rate, channels, center, start, trace, finish)

@@ -1,17 +1,22 @@
 """The receiver for a recording whose centre frequency changes."""
 
 from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from sdrlora.arrays import Complexes, Samples
 from sdrlora.channel import Channel
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.protocols.selection import Selection
-from sdrlora.receiver import BandReceiver, Tally
+from sdrlora.receiver import Tally
 from sdrlora.recordings import Recording
 from sdrlora.recordings.recording import fresh_block
 from sdrlora.units import format_hz
+
+if TYPE_CHECKING:
+    from sdrlora.pipeline.receivers import ChannelReceiver
 
 
 def channels_held(recording: Recording, selection: Selection) -> list[Channel]:
@@ -44,14 +49,14 @@ class Retuning:
         self,
         recording: Recording,
         channels: list[Channel],
-        trace: bool,
+        receiver_on: "Callable[[list[Channel]], ChannelReceiver]",
     ) -> None:
         self.rate, self.channels, self.tally = recording.rate, channels, Tally()
-        self._recording, self._trace = recording, trace
+        self._recording, self._receiver_on = recording, receiver_on
         self._changes = [first for first, _ in recording.layout.tunings[1:]]
         self._at = 0
         self._offsets: list[Channel] = []
-        self._receiver: BandReceiver | None = None
+        self._receiver: ChannelReceiver | None = None
         self._tune()
 
     @property
@@ -97,8 +102,7 @@ class Retuning:
         frames = self._receiver.flush() if self._receiver else []
         self._offsets, self._receiver = offsets, None
         if offsets:
-            start = self._recording.start
-            self._receiver = BandReceiver(self.rate, offsets, None, start, self._trace)
+            self._receiver = self._receiver_on(offsets)
             self._receiver.tally = self.tally
             self._receiver.skip(self._at)  # which also starts it on that tally
         return frames

@@ -8,6 +8,7 @@ intake -> channelise -> for each channel, a listener:
 from collections.abc import Callable, Iterable
 from datetime import datetime
 from operator import attrgetter
+from typing import TypeAlias
 
 from sdrlora import values
 from sdrlora.channel import Channel, check_channel_count
@@ -16,6 +17,7 @@ from sdrlora.frame import Frame
 from sdrlora.phy.limits import check_rate
 from sdrlora.receiver.bank import Bank, Feed
 from sdrlora.receiver.holding import release
+from sdrlora.receiver.listener import Listener
 from sdrlora.receiver.repeats import RepeatFilter
 from sdrlora.receiver.tally import discount_frames
 from sdrlora.receiver.ticking import Ticking
@@ -23,11 +25,14 @@ from sdrlora.units import format_hz
 
 _NEXT_INPUT, _END = attrgetter("next_input"), attrgetter("end_s")
 
+Stage: TypeAlias = Callable[[list[Frame]], list[Frame]]
+
 
 class BandReceiver(Ticking):
     """Feed it blocks of complex samples; it returns each frame once, when the frame has ended.
 
-    It knows no preset or key. Each frame passes through `finish` on its way out.
+    It knows no preset or key. Each tick's frames, even if there are none, pass through `finish` on
+    their way out. Until a `Combiner` takes them, damaged frames carry their samples.
     """
 
     def __init__(
@@ -37,10 +42,10 @@ class BandReceiver(Ticking):
         center: float | None = None,
         start: datetime | None = None,
         trace: bool = False,
-        finish: Callable[[Frame], Frame] = lambda frame: frame,
+        finish: Stage = lambda frames: frames,
     ) -> None:
         super().__init__(rate, center, start)
-        self.channels, self._finish_frame = list(channels), finish
+        self.channels, self._finish_frames = list(channels), finish
         self._trace = values.checked("trace", trace, values.off_unless_true)
         check_channel_count(len(self.channels))
         heard = (
@@ -55,13 +60,35 @@ class BandReceiver(Ticking):
 
         This is carrier sense, as of the last tick: up to 64 ms before the end of what was fed.
         """
-        listeners = (item for bank in self._banks.values() for item in bank.listeners.items())
-        return [channel for channel, listener in listeners if listener.search.occupied]
+        return [listener.channel for listener in self.listeners if listener.search.occupied]
+
+    @property
+    def listeners(self) -> list[Listener]:
+        return [listener for bank in self._banks.values() for listener in bank.listeners.values()]
+
+    def listener_of(self, frame: Frame) -> Listener:
+        """The one on the channel of a frame that a like receiver has reported."""
+        return next(
+            listener
+            for channel, listener in self._banks[frame.bw].listeners.items()
+            if (channel.offset_from(self.center), channel.inverted)
+            == (frame.offset_hz, frame.inverted)
+            and frame.sf in channel.sfs
+        )
+
+    def may_yet_report(self, frame: Frame) -> bool:
+        """Whether its own report of such a frame may be still to come."""
+        if self._resumes_at is not None:
+            return False
+        searched_s = self.listener_of(frame).search.oldest_needed / frame.bw
+        return searched_s < frame.end_s or any(
+            held.time_s < frame.end_s for held in self._repeats.held
+        )
 
     def _listen_to(self, feed: Feed) -> None:
         self._repeats = RepeatFilter(blind=False)
         bandwidths = sorted({channel.bw for channel in self._heard})
-        self._banks = {bw: Bank(feed, bw, self.tally, self._trace) for bw in bandwidths}
+        self._banks = {bw: Bank(feed, bw, self.tally, self._trace, keep=True) for bw in bandwidths}
         for channel in self._heard:
             self._banks[channel.bw].add(channel)
 
@@ -76,7 +103,7 @@ class BandReceiver(Ticking):
             listeners = (listener for bank in banks for listener in bank.listeners.values())
             detections = (found for listener in listeners for found in listener.detections)
             frames = release(self._repeats, frames, () if final else detections)
-        return frames and list(map(self._finish_frame, sorted(frames, key=_END)))
+        return self._finish_frames(sorted(frames, key=_END))
 
 
 def _heard(channel: Channel, rate: float, center: float | None) -> list[Channel]:

@@ -39,10 +39,16 @@ class Bank:
     """Channels can be added and removed between ticks, as `scan` does."""
 
     def __init__(
-        self, feed: Feed, bw: float, tally: Tally, trace: bool = False, surveyed: bool = True
+        self,
+        feed: Feed,
+        bw: float,
+        tally: Tally,
+        trace: bool = False,
+        surveyed: bool = True,
+        keep: bool = False,
     ) -> None:
         self.listeners: dict[Channel, Listener] = {}
-        self._feed, self._tally, self._trace = feed, tally, trace
+        self._feed, self._tally, self._trace, self._keep = feed, tally, trace, keep
         self._surveyed = surveyed  # whether the tally is told of its channels' interference
         self._channeliser = Channeliser(feed.rate, bw, feed.intake.samples.end)
         self._arranged: dict[int, tuple[Bands, list[_Group]]] = {}  # by the number of cores
@@ -57,9 +63,8 @@ class Bank:
         offset_hz = channel.offset_from(feed.center)
         source = self._channeliser if since is None else self._channeliser.rewound(since)
         mixed_hz = source.mixed(offset_hz)
-        reporter = Reporter(
-            channel, feed.rate, feed.center, feed.start, mixed_hz, feed.intake, self._trace
-        )
+        stream = feed.rate, feed.center, feed.start
+        reporter = Reporter(channel, *stream, mixed_hz, feed.intake, self._trace, self._keep)
         survey = Survey(mixed_hz, channel.bw * SAMPLES_PER_CHIP, channel.bw)
         if self._surveyed:
             survey = survey_in(self._tally, channel, survey)

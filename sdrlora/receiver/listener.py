@@ -1,5 +1,7 @@
 """One channel: clean it, search it, search again under any interference, and report its frames."""
 
+import math
+
 from sdrlora.arrays import Samples
 from sdrlora.channel import Channel
 from sdrlora.frame import Frame
@@ -23,7 +25,7 @@ class Listener:
     def __init__(
         self, channel: Channel, reporter: Reporter, tally: Tally, survey: Survey, start: int
     ) -> None:
-        self._channel, self._reporter = channel, reporter
+        self.channel, self._reporter = channel, reporter
         self._outcomes = _Outcomes(channel.sync_word, reporter, tally)
         self._cleaner = Cleaner(start, min(channel.sfs), survey)
         self.search = Search(channel, start, self._outcomes.add, subtract)
@@ -34,12 +36,21 @@ class Listener:
         """The preambles that may yet be reported as frames."""
         return [self._reporter.detection(a.candidate) for a in self.search.active.unsettled]
 
+    def snr_db_at(self, sfd_s: float, sf: int) -> float | None:
+        """Of a frame that has been read to its end, but whose report has yet to come."""
+        for attempt in self.search.active.finished:
+            if not isinstance(frame := attempt.outcome, Reception):
+                continue
+            if frame.track.sf == sf and abs(frame.track.sfd - sfd_s * self.channel.bw) < 1 << sf:
+                return 10 * math.log10(frame.snr)
+        return None
+
     def take_in(self, samples: Samples, final: bool) -> None:
         """Go on with the frames under way. With `final`, no more samples follow."""
         stream, (samples, signs) = self.search.stream, self._cleaner.clean(samples, final)
         if signs.uneven and not self.search.hurried:
             self._second.note(stream.end, stream.end + len(samples), signs.power)
-        stream.append(samples.conj() if self._channel.inverted else samples)
+        stream.append(samples.conj() if self.channel.inverted else samples)
         self.search.advance(final)
 
     def frames(self, final: bool) -> list[Frame]:

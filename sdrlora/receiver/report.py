@@ -30,6 +30,7 @@ class Reporter(NamedTuple):
     mixed_hz: float  # the offset that the channeliser really used
     intake: Intake
     trace: bool
+    keep: bool  # a damaged frame's samples, for its copies
 
     def frame(self, reception: Reception, stream: History) -> Frame:
         channel, layout, lock = self.channel, reception.layout, reception.opening.lock
@@ -75,6 +76,7 @@ class Reporter(NamedTuple):
             vanished=reception.vanished,
             clock_error=_clock_error(reception) if has_twin(channel.bw) else 0.0,
             trace=self._trace(reception, stream) if self.trace else None,
+            kept=_kept(reception, stream) if self.keep and not verdict.good else None,
         )
 
     def detection(self, candidate: Candidate) -> Detection:
@@ -104,6 +106,16 @@ def _drift_hz_s(reception: Reception, channel: Channel) -> float | None:
         return None
     (track := track.copy()).update()
     return track.mean_drift(first, first + count) / symbol_s**2 * (-1 if channel.inverted else 1)
+
+
+def _kept(reception: Reception, stream: History) -> object:
+    """Only a CRC can vouch for a sum of copies, and only by blocks."""
+    header = reception.layout.header
+    if not header.crc or header.long_interleaver or reception.opening.lock.hurried:
+        return None
+    from sdrlora.receiver.combine.soft import Copy
+
+    return Copy.of(reception, stream)
 
 
 def _clock_error(reception: Reception) -> float:

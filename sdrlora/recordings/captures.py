@@ -23,10 +23,15 @@ class Capture:
 
 
 def describe_captures(
-    container: str, captures: list[Capture], kind: SampleType, end_byte: int, rate: float | None
+    container: str,
+    captures: list[Capture],
+    kind: SampleType,
+    end_byte: int,
+    rate: float | None,
+    antennas: int = 1,
 ) -> SampleLayout:
     """The captures are in order, the first at the file's first sample."""
-    runs, firsts = _runs(captures, kind, end_byte, rate)
+    runs, firsts = _runs(captures, kind.size * antennas, end_byte, rate)
     tunings: list[tuple[int, float]] = []
     for first, capture in zip(firsts, captures, strict=False):
         if capture.center is not None and (not tunings or capture.center != tunings[-1][1]):
@@ -35,13 +40,12 @@ def describe_captures(
         tunings = impossible[:1]  # to be refused, unless `center` replaces it
     center = tunings[0][1] if len(tunings) == 1 else None
     info = StreamInfo(rate, center, _start(captures, runs, rate))
-    return SampleLayout(
-        container, kind, info, runs, tunings=tuple(tunings) if len(tunings) > 1 else ()
-    )
+    changes = tuple(tunings) if len(tunings) > 1 else ()
+    return SampleLayout(container, kind, info, runs, tunings=changes, antennas=antennas)
 
 
 def _runs(
-    captures: list[Capture], kind: SampleType, end_byte: int, rate: float | None
+    captures: list[Capture], sample_size: int, end_byte: int, rate: float | None
 ) -> tuple[tuple[Run, ...], list[int]]:
     """The captures as far as the data reaches, joined wherever nothing lies between them.
 
@@ -53,7 +57,7 @@ def _runs(
     for capture, after in pairwise([*captures, None]):
         assert capture is not None
         byte += capture.header_bytes
-        available = max(0, end_byte - byte) // kind.size
+        available = max(0, end_byte - byte) // sample_size
         count = min(available, after.stored - capture.stored) if after else available
         if runs and not available:
             break
@@ -64,7 +68,7 @@ def _runs(
             runs.append(Run(first, capture.stored, byte, count))
         if after:
             first += count + _lost_between(capture, after, rate)
-            byte += count * kind.size
+            byte += count * sample_size
     return tuple(runs), firsts
 
 

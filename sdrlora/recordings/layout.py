@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from io import BufferedIOBase
 from pathlib import Path
@@ -102,6 +102,17 @@ class SampleLayout:
     fault: str | None = None  # what to say after the last sample, if the file is cut short
     spare_bytes: int | None = None  # after a raw file's last whole sample
     signal: object = None  # what its metadata says of how to receive it, unchecked
+    antennas: int = 1  # each sample has a value from each, in turn
+
+    @property
+    def sample_size(self) -> int:
+        """In bytes."""
+        return self.kind.size * self.antennas
+
+    def of_antennas(self, antennas: int) -> "SampleLayout":
+        """For one run of samples that was taken to be from one antenna."""
+        (run,) = self.runs
+        return replace(self, antennas=antennas, runs=(replace(run, count=run.count // antennas),))
 
 
 class Contents(NamedTuple):

@@ -15,6 +15,7 @@ from sdrlora.recordings.recording import GIVEN, NAME, Recording
 from sdrlora.recordings.sample_types import COMMON_TYPES, SampleType
 from sdrlora.recordings.signatures import HEAD_BYTES
 from sdrlora.settings.sources import Recorded
+from sdrlora.text import counted
 
 MAX_YEARS = 100  # of samples and gaps together
 
@@ -39,6 +40,7 @@ def open_recording(path: str | os.PathLike[str], **settings: Any) -> Recording:
         else:
             pipe, layout = None, _describe_file(file, container, kind, variable, header_bytes)
 
+    layout = _of_antennas(name, layout, given.antennas)
     named = names.info_in_name(layout.named or file.name) if file else StreamInfo()
     if center is not None:
         layout = replace(layout, tunings=())
@@ -87,6 +89,16 @@ def stated(given: Recorded) -> tuple[StreamInfo, str | None, SampleType | None]:
             f"`header_bytes` is for raw samples; drop it, or give `format` {COMMON_TYPES}"
         )
     return flags, container, kind
+
+
+def _of_antennas(name: str, layout: SampleLayout, antennas: int | None) -> SampleLayout:
+    if antennas is None or antennas == layout.antennas:
+        return layout
+    if layout.container not in ("raw", "npy") or layout.convert or layout.antennas > 1:
+        raise SettingError(
+            f"{name} says that it has {counted(layout.antennas, 'antenna')}; drop `antennas`"
+        )
+    return layout.of_antennas(antennas)
 
 
 def _locate(name: str) -> Path:

@@ -57,22 +57,23 @@ class Pipe:
         return bytes(self._take(size))
 
     def blocks(self, layout: SampleLayout, count: int, block_samples: int) -> Iterator[Samples]:
-        kind, run = layout.kind, layout.runs[0]
+        kind, size, run = layout.kind, layout.sample_size, layout.runs[0]
         while self._taken < run.byte:
             if not self.read(min(run.byte - self._taken, _PIPE_BYTES)):
                 raise SettingError(f"{self.name} ended in its header; correct `header_bytes`")
-        count = min(count, run.count - (self._taken - run.byte) // kind.size)
+        count = min(count, run.count - (self._taken - run.byte) // size)
         while count > 0:
-            wanted = min(count, block_samples) * kind.size
-            while len(self._ahead) < kind.size:
+            wanted = min(count, block_samples) * size
+            while len(self._ahead) < size:
                 if self._receive(wanted - len(self._ahead)):
                     continue
                 if self._taken == run.byte:
                     raise SdrLoraError(f"{self.name} held no samples; check the program feeding it")
                 return
-            whole = min(wanted, len(self._ahead)) // kind.size
+            whole = min(wanted, len(self._ahead)) // size
             count -= whole
-            yield kind.decode(np.frombuffer(self._take(whole * kind.size), np.uint8))
+            block = kind.decode(np.frombuffer(self._take(whole * size), np.uint8))
+            yield block.reshape(whole, -1) if layout.antennas > 1 else block
 
     def close(self) -> None:
         self._ended = True

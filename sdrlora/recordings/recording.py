@@ -56,6 +56,10 @@ class Recording:
         return self.layout.kind.name
 
     @property
+    def antennas(self) -> int:
+        return self.layout.antennas
+
+    @property
     def sample_count(self) -> int | None:
         return None if self.pipe else self.layout.runs[-1].end
 
@@ -96,13 +100,19 @@ class Recording:
         return replace(frame, freq_hz=(center or 0.0) + frame.offset_hz)
 
     def blocks(
-        self, first: int = 0, count: int | None = None, *, room: Room = fresh_block
+        self,
+        first: int = 0,
+        count: int | None = None,
+        *,
+        room: Room = fresh_block,
+        every_antenna: bool = False,
     ) -> Iterator[Samples | Gap]:
         """Fresh complex64 arrays, and a `Gap` wherever the metadata says that samples were lost.
 
         A pipe goes on from where it was left, and takes no `first`. A file that is cut short
         raises after its last samples. Given a receiver's `room`, blocks are read into that where
-        the format allows, and are then not to be kept.
+        the format allows, and are then not to be kept. Of several antennas they hold the first, or
+        with `every_antenna` a column for each.
         """
         if first < 0 or (count is not None and count < 0):
             raise SettingError("the first sample and the count of samples cannot be negative")
@@ -110,10 +120,15 @@ class Recording:
             raise SettingError(f"{self.name} can only be read in order; save it to a file first")
         total = self.layout.runs[-1].end
         end = total if count is None else min(total, first + count)
+        blocks: Iterator[Samples | Gap]
         if self.pipe:
-            blocks = self.pipe.blocks(self.layout, end, BLOCK_SAMPLES)
-            return self.clock.watch(blocks) if self.clock else blocks
-        return self._file_blocks(first, end, room)
+            piped = self.pipe.blocks(self.layout, end, BLOCK_SAMPLES)
+            blocks = self.clock.watch(piped) if self.clock else piped
+        else:
+            blocks = self._file_blocks(first, end, room)
+        if every_antenna or self.antennas == 1:
+            return blocks
+        return (block if isinstance(block, Gap) else block[:, 0].copy() for block in blocks)
 
     def read(self, first: int, count: int) -> Samples:
         """A stretch as one array, with zeros for lost samples. It is shorter at the end."""
@@ -142,18 +157,22 @@ class Recording:
                     yield Gap(min(run.first, end) - at)
                     at = run.first
                 if (stop := min(run.end, end)) > at:
-                    file.seek(run.byte + (at - run.first) * layout.kind.size)
+                    file.seek(run.byte + (at - run.first) * layout.sample_size)
                     yield from self._next_blocks(file, stop - at, room)
                     at = stop
 
     def _next_blocks(self, file: BufferedIOBase, count: int, room: Room) -> Iterator[Samples]:
-        kind = self.layout.kind
+        kind, antennas = self.layout.kind, self.antennas
         while count:
-            block = room(count)
+            block = (
+                room(count)
+                if antennas == 1
+                else np.empty(min(count, BLOCK_SAMPLES) * antennas, np.complex64)
+            )
             raw = block.view(np.uint8) if kind.is_native else np.empty(len(block) * kind.size, "u1")
             if file.readinto(raw.data) < len(raw):
                 raise SdrLoraError(f"{self.name} ended early: it is damaged, or changed while read")
             if not kind.is_native:
                 kind.decode(raw, block)
-            count -= len(block)
-            yield block
+            count -= len(block) // antennas
+            yield block.reshape(-1, antennas) if antennas > 1 else block

@@ -8,6 +8,7 @@ from sdrlora.errors import SettingError
 from sdrlora.settings.model import Model, file, setting, switch
 
 MAX_PPM = 1000  # the worst dongles are about 150 ppm off
+MAX_ANTENNAS = 8
 _SAMPLES = "the samples (default: as a recording says, or to suit the channels)"
 RADIO = "the radio (see sdrlora devices)"
 
@@ -35,6 +36,9 @@ class Recorded(Sampling, title=_SAMPLES):
     )
     header_bytes: int = setting(
         values.whole(0, 1 << 30), "N", "raw samples begin after N bytes (0)", 0, rare=True
+    )
+    antennas: int | None = setting(
+        values.whole(1, MAX_ANTENNAS), "N", "raw samples are of N antennas in turn (1)", rare=True
     )
 
 

@@ -25,12 +25,15 @@ if TYPE_CHECKING:
 
 
 def with_progress(
-    recording: Recording, count: int | None = None, room: Room = fresh_block
+    recording: Recording,
+    count: int | None = None,
+    room: Room = fresh_block,
+    every_antenna: bool = False,
 ) -> Iterator[Samples | Gap]:
     """A recording's blocks, or `count` samples of them, with a progress bar if they take long."""
     total = min(filter(None, [recording.sample_count, count]), default=None)
     with progress(Path(recording.name).name, total, "S") as bar:
-        for block in recording.blocks(0, count, room=room):
+        for block in recording.blocks(0, count, room=room, every_antenna=every_antenna):
             yield block
             bar.advance(sample_count(block))
 
@@ -49,7 +52,7 @@ class Summary:
         self._crcs: Counter[str] = Counter()
         self._variants: Counter[str | None] = Counter()
         self._cut: Frame | None = None  # a damaged frame that the recording ends in
-        self._vanished = 0
+        self._vanished = self._combined = 0
         self._early_bad_headers: int | None = None  # before the last samples were flushed
         self._tuning = Mistuning(ppm)
         self.hints: list[str] = []  # those that `close` gave
@@ -77,6 +80,8 @@ class Summary:
         elif not self.decoded:
             self.loudest = Loudest()
         self._crcs[frame.crc] += 1
+        self._crcs["bad"] -= frame.mended  # it was counted then
+        self._combined += frame.copies > 1
         self._variants[frame.variant] += 1
         self._tuning.count(frame)
 
@@ -84,6 +89,7 @@ class Summary:
         """With `looking`, a file in which nothing decoded is searched for what would."""
         labels = {"ok": "ok", "bad": "bad", "none": "with no CRC"}
         parts = [f"{self._crcs[crc]:,} {label}" for crc, label in labels.items() if self._crcs[crc]]
+        parts += [f"{self._combined:,} from copies combined"] * bool(self._combined)
         frames = counted(self._crcs.total(), "frame") + (f" ({', '.join(parts)})" if parts else "")
         say(f"{self._prefix}{frames} in {self.samples / self._source.rate:,.2f} s of signal")
         cut = bool(self._cut and not self._cut.implicit)
@@ -91,7 +97,7 @@ class Summary:
         explained = self.decoded or (bad and bad == cut + self._vanished)
         for remark in chain(
             self._cut_short(),
-            vanished(self._vanished),
+            vanished(min(self._vanished, bad)),
             self._remarks() if explained else self._hints(looking),
         ):
             say(f"  {remark}")

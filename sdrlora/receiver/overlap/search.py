@@ -78,6 +78,7 @@ class Search:
         self.active = ActiveCandidates()
         self.second: SecondSearch | None = None
         self.hurried = False  # while samples would otherwise be lost
+        self.keep_from = math.inf  # the chip from which another antenna may need the samples
         self._next_pruning = 0.0
 
     @property
@@ -227,7 +228,7 @@ class Search:
         else:
             oldest = self._oldest_open - _QUIET_LEAD_SYMBOLS * self._slowest
             self._next_pruning = oldest + self._quiet_chips
-        self.stream.forget_before(int(oldest * SAMPLES_PER_CHIP))
+        self.stream.forget_before(int(min(oldest, self.keep_from) * SAMPLES_PER_CHIP))
         self.active.forget_before(oldest)
         if self.second:
             self.second.forget_before(oldest)

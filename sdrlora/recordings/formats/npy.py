@@ -5,6 +5,8 @@ since `np.load` cannot map a file that is compressed or cut short.
 """
 
 from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from io import BytesIO
 from warnings import catch_warnings
@@ -16,9 +18,10 @@ from sdrlora.arrays import Samples
 from sdrlora.errors import SdrLoraError
 from sdrlora.recordings.errors import cut_short, reporting_damage
 from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo, converted, one_run
-from sdrlora.recordings.sample_types import SampleType
+from sdrlora.recordings.sample_types import Bytes
 from sdrlora.recordings.unpacking.variables import Variable
 from sdrlora.recordings.unpacking.whole import STEP
+from sdrlora.settings.sources import MAX_ANTENNAS
 
 
 def describe(contents: Contents) -> SampleLayout:
@@ -33,28 +36,40 @@ def describe(contents: Contents) -> SampleLayout:
             f"{contents.path} holds text, records or pickled objects, which are not loaded; "
             "save an array of complex numbers"
         )
-    count = array.checked(str(contents.path)).samples
+    shape = array.array.shape
+    in_columns = array.is_complex and len(shape) == 2 and shape[1] <= MAX_ANTENNAS < shape[0]
+    count, antennas = shape if in_columns else (array.checked(str(contents.path)).samples, 1)
     kind, byte = contents.kind or array.kind, header.tell()
     fault = cut_short(contents.path) if byte + outline.nbytes > contents.size else None
-    if array.is_complex or (array.array.shape[1] == 2) != fortran_order:  # I and Q alternate
+    if len(shape) == 1 or (in_columns or shape[1] == 2) != fortran_order:  # in order of time
         runs = one_run(kind, byte, min(byte + outline.nbytes, contents.size))
-        return SampleLayout("npy", kind, StreamInfo(), runs, fault=fault)
+        return SampleLayout("npy", kind, StreamInfo(), runs, fault=fault).of_antennas(antennas)
     if fault:
         raise SdrLoraError(fault)
-    convert = partial(_from_planes, contents, kind, dtype.str, byte, count)
-    return converted("npy", kind, StreamInfo(), count, convert, seekable=True)
+    planes = partial(_from_planes, contents, dtype.itemsize, byte, count, max(antennas, 2))
+
+    def convert(first: int, end: int) -> Iterator[Samples]:
+        for raw in planes(first, end):
+            if in_columns:
+                yield kind.decode(raw).reshape(-1, antennas)
+            else:
+                yield kind.scaled(raw.view(dtype))
+
+    layout = converted("npy", kind, StreamInfo(), count, convert, seekable=True)
+    return replace(layout, antennas=antennas)
 
 
 def _from_planes(
-    contents: Contents, kind: SampleType, dtype: str, byte: int, count: int, first: int, end: int
-) -> Iterator[Samples]:
-    """All of I comes before all of Q, so the file is read at two places."""
-    size = np.dtype(dtype).itemsize
-    with contents.open() as i, contents.open() as q:
-        i.seek(byte + first * size)
-        q.seek(byte + (count + first) * size)
+    contents: Contents, size: int, byte: int, count: int, planes: int, first: int, end: int
+) -> Iterator[Bytes]:
+    """All of I comes before all of Q, or one antenna before the next. So the file is read at
+    several places, and their items of `size` bytes are put in turn."""
+    with ExitStack() as stack:
+        files = [stack.enter_context(contents.open()) for _ in range(planes)]
+        for plane, file in enumerate(files):
+            file.seek(byte + (plane * count + first) * size)
         for at in range(first, end, STEP):
             wanted = min(STEP, end - at) * size
-            if len(raw := i.read(wanted) + q.read(wanted)) < 2 * wanted:
+            if len(raw := b"".join(file.read(wanted) for file in files)) < planes * wanted:
                 raise SdrLoraError(cut_short(contents.path))
-            yield kind.scaled(np.frombuffer(raw, dtype).reshape(2, -1).T.ravel())
+            yield np.frombuffer(raw, f"V{size}").reshape(planes, -1).T.flatten().view(np.uint8)

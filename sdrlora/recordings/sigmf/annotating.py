@@ -9,7 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from sdrlora.errors import SdrLoraError, SettingError
-from sdrlora.frame import Frame
+from sdrlora.frame import Frame, latest
 from sdrlora.recordings.errors import failing_to
 from sdrlora.recordings.files import refuse_if_being_written, replacing
 from sdrlora.recordings.layout import stored_index
@@ -43,7 +43,7 @@ def annotate_recording(recording: Recording, frames: Iterable[Frame]) -> Path:
     path, document = _prepare(recording)
     captures = read_captures(str(path), document)
     offset = whole_number(str(path), document["global"], "core:offset") or 0
-    for frame in frames:
+    for frame in latest(frames):
         if span := stored_span(frame, recording.rate, recording.layout.runs):
             index = bisect_right(captures, span.start, key=lambda capture: capture.stored) - 1
             centers = (c.center for c in (captures[index], *captures[:2]) if c.center is not None)
@@ -110,10 +110,14 @@ def _describe(recording: Recording, data: Path, document: Fields) -> None:
         "core:sample_rate": recording.as_set(recording.rate),
     }
     fields["core:description"] = _SIDECAR_DESCRIPTION
+    fields.pop("core:num_channels", None)
+    if recording.antennas > 1:
+        fields["core:num_channels"] = recording.antennas
     if data.suffix != DATA:
         fields["core:dataset"] = data.name
     with failing_to(f"read {data}"):
-        end_byte = recording.layout.runs[-1].byte + recording.layout.runs[-1].count * kind.size
+        last = recording.layout.runs[-1]
+        end_byte = last.byte + last.count * recording.layout.sample_size
         trailing = data.stat().st_size - end_byte
     fields.pop("core:trailing_bytes", None)
     if trailing > 0:

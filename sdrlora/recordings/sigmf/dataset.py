@@ -18,6 +18,7 @@ from sdrlora.recordings.layout import SampleLayout, from_unix_time
 from sdrlora.recordings.names import DATA, base_of, with_ending
 from sdrlora.recordings.sample_types import COMMON_TYPES, SampleType, sample_type
 from sdrlora.recordings.sigmf.metadata import Fields, load_metadata
+from sdrlora.settings.sources import MAX_ANTENNAS
 
 SIGNAL = "sdrlora:signal"  # in a clip: the keywords that receive its frame
 _REAL_DATATYPE = re.compile(r"r(f(32|64)|[iu](8|16|32))(_le|_be)?")
@@ -58,13 +59,13 @@ def describe_dataset(
     name: str, document: Fields, size: int, kind: SampleType | None
 ) -> SampleLayout:
     fields = document["global"]
-    if (channels := whole_number(name, fields, "core:num_channels") or 1) > 1:
-        raise SdrLoraError(f"{name} interleaves {channels} channels; save the one wanted by itself")
+    if (channels := whole_number(name, fields, "core:num_channels") or 1) > MAX_ANTENNAS:
+        raise SdrLoraError(f"{name} interleaves {channels} channels; save {MAX_ANTENNAS} at most")
     kind = kind or _sample_type(name, fields.get("core:datatype"))
     rate = _number(fields.get("core:sample_rate"))
     captures = read_captures(name, document)
     end_byte = size - (whole_number(name, fields, "core:trailing_bytes") or 0)
-    layout = describe_captures("sigmf", captures, kind, end_byte, rate)
+    layout = describe_captures("sigmf", captures, kind, end_byte, rate, channels)
     return replace(layout, signal=signal) if (signal := fields.get(SIGNAL)) else layout
 
 

@@ -119,7 +119,8 @@ def _decode_here(files: Iterable[File], run: Run) -> None:
             recording, receiver = file.recording, file.receiver
             # The page keeps the blocks, as does the summary if it cannot read them again.
             kept = not (isinstance(page, NoPage) and recording.seekable)
-            blocks = with_progress(recording, file.end, fresh_block if kept else receiver.room)
+            room = fresh_block if kept else receiver.room
+            blocks = with_progress(recording, file.end, room, every_antenna=True)
             taps = (
                 stop.until_requested,
                 file.summary.watch,

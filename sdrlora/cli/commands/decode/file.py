@@ -12,9 +12,11 @@ from sdrlora.cli.terminal.summary import Failures, Summary
 from sdrlora.cli.wiring.outputs import Sinks
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
+from sdrlora.pipeline.combining import new_pool
 from sdrlora.pipeline.pipeline import Sink, Tap
 from sdrlora.pipeline.receivers import channels_in, receiver_for
 from sdrlora.protocols.selection import Selection
+from sdrlora.receiver.combine.pool import Combiner
 
 if TYPE_CHECKING:
     from sdrlora.cli.terminal.looking import Looking
@@ -47,8 +49,11 @@ class File:
         self.path, self.label, self._looking = path, path if labelled else None, looking
         self.recording, self.end = recording, recording.samples_in(settings.duration)
         channels = channels_in(recording, Selection(settings))
+        self.combine = Combiner(new_pool())
         try:
-            self.receiver = receiver_for(recording, channels)
+            self.receiver = receiver_for(
+                recording, channels, antennas=recording.antennas, combine=self.combine
+            )
         except SettingError as error:  # the receiver knows no file to name
             raise SettingError(f"{path}: {error}" if self.label else str(error)) from None
         self.summary = Summary(recording, self.receiver, self.label, settings.ppm or None)
@@ -72,7 +77,7 @@ class File:
 
     def report(self, run: Run, frame: Frame) -> None:
         self._despite_closed_pipe(run.sinks.send, frame, self.label)
-        run.frames_left = run.frames_left and run.frames_left - 1
+        run.frames_left = run.frames_left and run.frames_left - (not frame.mended)
         self.summary.count(frame)
         self._keep_clip(frame)
         if self._to_annotate is not None:

@@ -8,6 +8,7 @@ from sdrlora.cli.terminal.console import progress
 from sdrlora.cli.terminal.loudest import STRETCH_SAMPLES
 from sdrlora.parallel.spans import Span, SpanResult, decode_recordings
 from sdrlora.parallel.workers import Workers
+from sdrlora.pipeline.combining import Reading
 from sdrlora.settings.sources import Recorded
 
 
@@ -20,6 +21,7 @@ def decode_on_workers(
         for file in files
     )
     file = ended = None
+    read = Reading(run.read)
     with progress("decoding", count, "file", at_once=True) as bar:
         results = decode_recordings(workers, recordings, count)
         for (file, last), result in run.stop.until_requested(results):
@@ -27,17 +29,19 @@ def decode_on_workers(
             if file is not ended:
                 ended = file if last or result.error else None
                 with run.failures.noted():
-                    _report(file, result, run, last)
+                    _report(file, result, run, read, last)
             if run.frames_left == 0:
                 break
     if file and file is not ended:
         file.finish(whole=False)
 
 
-def _report(file: File, result: SpanResult, run: Run, last: bool) -> None:
+def _report(file: File, result: SpanResult, run: Run, read: Reading, last: bool) -> None:
     file.clip_to(run.clips)
-    for frame in result.frames[: run.frames_left]:
-        file.report(run, file.read(run, frame))
+    for frame in read(file.combine(result.frames)):
+        file.report(run, frame)
+        if run.frames_left == 0:
+            break
     file.receiver.tally.add(result.tally)
     file.summary.samples += result.samples
     result.raise_error()

@@ -1,0 +1,9 @@
+"""Damaged frames in; those that their copies can mend, out. Start at pool.py.
+
+pool.py         keeps recent frames, and picks those that may be copies of one packet
+mending.py      adds their LLRs, and decodes each with what the others say
+differences.py  the bits in which copies may differ, and the odds that a frame differs in others
+soft.py         what is kept of a damaged frame, and its LLRs on ever better pilots
+
+Only pool.py is imported before a frame fails.
+"""

@@ -1,0 +1,236 @@
+"""Recent frames wait here for their copies: retries, beacons, relays, and other radios' reports."""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import islice
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from sdrlora.arrays import Ints
+from sdrlora.frame import Frame
+from sdrlora.phy.layout import FIRST_BLOCK_SYMBOLS, Layout
+
+if TYPE_CHECKING:
+    from sdrlora.receiver.combine.mending import Mended
+    from sdrlora.receiver.combine.soft import Copy
+
+# From a sync word to the bits that its network's relays rewrite, from a payload's first byte on.
+Rewritten: TypeAlias = Callable[[int], bytes]
+
+MAX_AGE_S = 60.0
+MAX_BYTES = 32 << 20  # of samples: three of the longest frames at SF12, or 120 of 50 bytes at SF9
+MAX_FRAMES = 256  # damaged ones, and as many that decoded
+_SHORTEST = 5  # bytes: from this length on, those that the CRC checks least follow the first block
+# These bound the work for one frame: those of its length that are compared with it, the newest
+# first; the payloads that are tried on it; and the frames that are decoded with it or mended by it.
+_MOST_COMPARED, _MOST_PAYLOADS, _MOST_COPIES, _MOST_MENDED = 32, 2, 3, 8
+
+
+class _Mailbox:
+    """Where any thread leaves a receiver's frames that were reported damaged, and are now good."""
+
+    def __init__(self) -> None:
+        self._frames: deque[Frame] = deque(maxlen=MAX_FRAMES)
+
+    def hand_back(self, frame: Frame) -> None:
+        self._frames.append(replace(frame, mended=True))
+
+    def collect(self) -> list[Frame]:
+        return [self._frames.popleft() for _ in range(len(self._frames))]
+
+
+class _Arrival(NamedTuple):
+    receiver: _Mailbox
+    stream_s: float
+    host_s: float
+
+    def is_stale_at(self, now: "_Arrival") -> bool:
+        """By its stream's clock, so that a recording always gives the same frames. Two streams
+        have no clock in common but the computer's."""
+        same = self.receiver is now.receiver
+        return (now.stream_s - self.stream_s if same else now.host_s - self.host_s) > MAX_AGE_S
+
+
+@dataclass(frozen=True, eq=False)
+class _Damaged:
+    frame: Frame
+    copy: "Copy"
+    arrival: _Arrival
+
+    @property
+    def sources(self) -> frozenset[object]:
+        return frozenset((self.arrival, n) for n in range(len(self.copy.branches)))
+
+
+class _Decoded(NamedTuple):
+    frame: Frame
+    confidence: float
+    sources: frozenset[object]  # the copies that went into it, a member for each antenna
+    arrival: _Arrival
+
+
+_Entry = TypeVar("_Entry", _Damaged, _Decoded)
+
+
+class Pool:
+    """One may serve several receivers, each on its own thread and through its own `Combiner`.
+
+    The lock guards only the lists, so no receiver waits while another decodes.
+    """
+
+    def __init__(self, rewritten: Rewritten = lambda _: b"") -> None:
+        self._rewritten, self._lock = rewritten, threading.Lock()
+        self._damaged: deque[_Damaged] = deque(maxlen=MAX_FRAMES)  # the newest first
+        self._decoded: deque[_Decoded] = deque(maxlen=MAX_FRAMES)
+
+    @property
+    def size(self) -> int:
+        """The bytes of samples that it holds."""
+        return sum(waiting.copy.size for waiting in tuple(self._damaged))
+
+    def add(self, frame: Frame, receiver: _Mailbox) -> Frame:
+        """Returns the frame, mended if it can be. Earlier ones that it mends go to their own
+        receivers."""
+        arrival, copy = _Arrival(receiver, frame.end_s, time.monotonic()), frame.kept
+        frame = replace(frame, kept=None) if copy else frame
+        if frame.length < _SHORTEST:
+            return frame
+        if frame.crc == "ok":
+            sources = frozenset[object]((arrival, n) for n in range(frame.copies))
+            self._note(_Decoded(frame, frame.confidence, sources, arrival))
+        elif copy:
+            return self._mended(_Damaged(frame, copy, arrival)) or frame
+        return frame
+
+    def _mended(self, new: _Damaged) -> Frame | None:
+        """By a packet that has decoded, or else together with others that have not."""
+        with self._lock:
+            decoded, waiting = _recent(self._decoded, new), _recent(self._damaged, new)
+            self._keep(new)
+        layout, packets = new.copy.layout, {known.frame.payload: known for known in decoded[::-1]}
+        guesses = [(known, _symbols(layout, payload)) for payload, known in packets.items()]
+        for known in _likeliest(new.copy, guesses)[:_MOST_PAYLOADS]:
+            if frame := self._from_payload(new, known):
+                self._note(known._replace(frame=frame, arrival=new.arrival), mend=False)
+                return frame
+        alike = [(old, old.copy.decided.symbols) for old in waiting if old.copy.layout == layout]
+        if not (others := _likeliest(new.copy, alike)[:_MOST_COPIES]):
+            return None
+        return self._from_copies([new, *others])
+
+    def _from_copies(self, group: list[_Damaged]) -> Frame | None:
+        """Returns the first of them, if that is mended."""
+        from sdrlora.receiver.combine.mending import from_copies
+
+        frames = [member.frame for member in group]
+        if not (found := from_copies([member.copy for member in group], self._free(frames))):
+            return None
+        new, (places, mended) = group[0], found
+        first = group[places[0]]
+        sources = frozenset[object]().union(*(group[place].sources for place in places))
+        if not (frame := self._claim(first, mended, len(sources), frames)):
+            return None
+        known = _Decoded(frame, frame.confidence, sources, new.arrival)
+        if first is not new:
+            first.arrival.receiver.hand_back(frame)
+        own = frame if first is new else self._from_payload(new, known)
+        self._note(known, passing_over=new)
+        return own
+
+    def _from_payload(self, damaged: _Damaged, known: _Decoded) -> Frame | None:
+        from sdrlora.receiver.combine.mending import from_payload
+
+        frames = [damaged.frame, known.frame]
+        symbols = _symbols(damaged.copy.layout, known.frame.payload)
+        if not (mended := from_payload(damaged.copy, symbols, self._free(frames))):
+            return None
+        mended = mended._replace(confidence=min(mended.confidence, known.confidence))
+        return self._claim(damaged, mended, len(known.sources | damaged.sources), frames)
+
+    def _note(self, known: _Decoded, mend: bool = True, passing_over: object = None) -> None:
+        """Keep a packet that has decoded, and mend the earlier copies of it."""
+        if known.frame.trace:
+            known = known._replace(frame=replace(known.frame, trace=None))
+        with self._lock:
+            self._decoded.appendleft(known)
+            waiting = _recent(self._damaged, known) if mend else []
+        payload = known.frame.payload
+        alike = [
+            old
+            for old in waiting
+            if old is not passing_over and _matches(old.copy, _symbols(old.copy.layout, payload))
+        ]
+        for old in alike[:_MOST_MENDED][::-1]:
+            if frame := self._from_payload(old, known):
+                old.arrival.receiver.hand_back(frame)
+
+    def _claim(
+        self, damaged: _Damaged, mended: "Mended", copies: int, group: list[Frame]
+    ) -> Frame | None:
+        """The mended frame, unless another thread has mended it meanwhile."""
+        with self._lock:
+            if damaged not in self._damaged:
+                return None
+            self._damaged.remove(damaged)
+        frame = mended.applied_to(damaged.frame, copies)
+        words = (other.sync_word for other in (frame, *group) if not other.sync_word_guessed)
+        return replace(frame, sync_word=next(words, frame.sync_word))
+
+    def _keep(self, new: _Damaged) -> None:
+        fresh = (old for old in self._damaged if not old.arrival.is_stale_at(new.arrival))
+        self._damaged = deque([new, *islice(fresh, MAX_FRAMES - 1)], MAX_FRAMES)
+        excess = self.size - MAX_BYTES
+        while excess > 0:
+            excess -= self._damaged.pop().copy.size
+
+    def _free(self, frames: list[Frame]) -> bytes:
+        """A faint frame's sync word may be misread, so any of them can name the network."""
+        return max((self._rewritten(frame.sync_word) for frame in frames), key=len)
+
+
+class Combiner:
+    """One receiver's way into a pool. Call it often, also with no frames."""
+
+    def __init__(self, pool: Pool) -> None:
+        self._pool, self._mailbox = pool, _Mailbox()
+
+    def __call__(self, frames: Iterable[Frame]) -> list[Frame]:
+        """The frames, each followed by the earlier ones that it has mended."""
+        out = self._mailbox.collect()
+        for frame in frames:
+            out.append(self._pool.add(frame, self._mailbox))
+            out += self._mailbox.collect()
+        return out
+
+
+def _recent(entries: Iterable[_Entry], new: _Damaged | _Decoded) -> list[_Entry]:
+    length, now = new.frame.length, new.arrival
+    alike = (old for old in entries if len(old.frame.payload) == length)
+    return [old for old in islice(alike, _MOST_COMPARED) if not old.arrival.is_stale_at(now)]
+
+
+@lru_cache(maxsize=2 * MAX_FRAMES)
+def _symbols(layout: Layout, payload: bytes) -> Ints:
+    """So a packet that decoded can mend a copy at another SF or code rate."""
+    return layout.encode(payload)
+
+
+def _matches(copy: "Copy", symbols: Ints) -> int:
+    """The symbols after the first block that are the same, or 0 if chance gives so many once in
+    a thousand. This test is cheap, and spares nearly all unrelated frames the demodulation."""
+    later = slice(FIRST_BLOCK_SYMBOLS, None)
+    count = int(np.count_nonzero(copy.decided.symbols[later] == symbols[later]))
+    chance = (len(symbols) - FIRST_BLOCK_SYMBOLS) / (1 << copy.layout.code.rows)
+    return count if count > 1.5 + chance + 3 * math.sqrt(chance) else 0
+
+
+def _likeliest(copy: "Copy", guesses: list[tuple[_Entry, Ints]]) -> list[_Entry]:
+    """Those whose symbols match the copy's, best first."""
+    counts = [(_matches(copy, symbols), entry) for entry, symbols in guesses]
+    return [entry for count, entry in sorted(counts, key=lambda pair: -pair[0]) if count]

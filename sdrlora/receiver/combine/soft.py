@@ -1,0 +1,169 @@
+"""What is kept of a damaged frame, and the LLRs that it gives.
+
+Its samples are kept, and not its LLRs. Most of a faint frame's own decisions are wrong, so its
+track and its phases are poor, and both improve once copies have supplied better pilots.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdrlora.arrays import TINY, Flags, Floats, Ints, Samples, power
+from sdrlora.phy.header import Header
+from sdrlora.phy.layout import Layout, layout_for
+from sdrlora.receiver.demod.llr import llrs_with_pilots
+from sdrlora.receiver.demod.observe import Chirps, Decisions, observe
+from sdrlora.receiver.demod.track import Track
+from sdrlora.receiver.demod.track_errors import update_track
+from sdrlora.receiver.framing.reception import Reception, end_of
+from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
+from sdrlora.receiver.frontend.history import History
+
+_FULL_SCALE = 32_000
+_MARGIN_CHIPS = 16  # on each side, for the track to move in
+_SHOWN = 6.0  # standard deviations of the noise under all its symbols
+_NOISE_ALONE = 20.0  # the SNR in a bin up to which noise can make a chirp look faded
+
+
+class Branch(NamedTuple):
+    """One antenna's samples of a frame, and where its chirps lie in them."""
+
+    counts: NDArray[np.int16]  # I and Q in turn
+    unit: float  # what one count stands for
+    start: int  # in the channel's stream
+    track: Track
+    first: int  # the number of the first known chirp
+    known: Ints  # the symbols before the data
+    faint: bool
+
+    @classmethod
+    def of(cls, reception: Reception, stream: History) -> Self:
+        opening, track = reception.opening, reception.track.copy()
+        track.update()
+        track.forget()
+        start = int((end_of(track, opening.first) - _MARGIN_CHIPS) * SAMPLES_PER_CHIP)
+        stop = int((reception.end + _MARGIN_CHIPS) * SAMPLES_PER_CHIP)
+        samples, known = stream.read(start, max(stop, start + 1)), opening.known.symbols
+        return cls(*_packed(samples), start, track, opening.first, known, opening.lock.faint)
+
+    def in_stream(self, stream: History) -> Self:
+        """The same stretch of another antenna's stream, on the same track."""
+        counts, unit = _packed(stream.read(self.start, self.start + len(self.counts) // 2))
+        return self._replace(counts=counts, unit=unit, faint=True)
+
+    def stream(self) -> History:
+        stream = History(self.start, len(self.counts) // 2)
+        stream.append((self.counts * np.float32(self.unit)).view(np.complex64))
+        return stream
+
+
+def _packed(samples: Samples) -> tuple[NDArray[np.int16], float]:
+    parts = samples.view(np.float32)
+    unit = float(max(parts.max(), -parts.min())) / _FULL_SCALE + TINY
+    return np.rint(parts * np.float32(1 / unit)).astype(np.int16), unit
+
+
+class Copy(NamedTuple):
+    """One transmission that failed. It never changes, and can be sent to another process."""
+
+    form: tuple[int, Header, bool, bool, bool]  # what makes its layout, whose tables stay behind
+    decided: Decisions  # its data symbols, as far as it could tell alone
+    branches: tuple[Branch, ...]
+
+    @classmethod
+    def of(cls, reception: Reception, stream: History) -> Self:
+        layout, decided = reception.layout, reception.decided
+        form = layout.sf, layout.header, layout.implicit, layout.ldro, layout.padded
+        data = slice(len(reception.opening.known), None)
+        own = Decisions(decided.symbols[data], decided.trust[data])
+        return cls(form, own, (Branch.of(reception, stream),))
+
+    @property
+    def layout(self) -> Layout:
+        return layout_for(*self.form)
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return sum(branch.counts.nbytes for branch in self.branches)
+
+    def found_in(self, stream: History) -> tuple[Self, float] | None:
+        """As another antenna has it, with its SNR there; None unless its symbols show."""
+        branch = self.branches[0].in_stream(stream)
+        seen = _Demodulator(branch, self.decided)
+        chirps, pilots = seen.chirps, seen.known + self.decided
+        excess = power(chirps.peaks(pilots.symbols)) / (chirps.noise + TINY) - 1
+        if not excess @ pilots.trust > _SHOWN * math.sqrt(pilots.trust @ pilots.trust):
+            return None
+        return self._replace(branches=(branch,)), seen.snr
+
+
+class SoftValues:
+    """A copy while it is being decoded. Its antennas heard the same symbols, so their LLRs add."""
+
+    llrs: Floats  # (data symbols, 2^SF)
+    erased: Flags  # on every antenna
+    damaged: bool  # more than noise has happened to it
+
+    def __init__(self, copy: Copy) -> None:
+        self.layout = copy.layout
+        self._branches = [_Demodulator(branch, copy.decided) for branch in copy.branches]
+        self._score(copy.decided)
+
+    def learn(self, decided: Decisions) -> None:
+        """Take these data symbols as pilots."""
+        for branch in self._branches:
+            branch.learn(decided)
+        self._score(decided)
+
+    @property
+    def snrs(self) -> list[float]:
+        """On each antenna, inside the bandwidth."""
+        return [branch.snr for branch in self._branches]
+
+    def _score(self, decided: Decisions) -> None:
+        data, llrs, erased, damaged = slice(-len(decided), None), [], [], []
+        for branch in self._branches:
+            chirps = branch.chirps
+            llrs.append(llrs_with_pilots(chirps, branch.known + decided)[data])
+            erased.append(chirps.erased[data])
+            spoilt = (chirps.faded | chirps.erased | chirps.crowded)[data].any()
+            damaged.append(spoilt and chirps.snr.max() > _NOISE_ALONE)
+        self.decided, self.llrs = decided, llrs[0]
+        if len(llrs) > 1:
+            self.llrs = np.sum(llrs, axis=0) * independence(llrs, decided.symbols)
+        self.erased, self.damaged = np.logical_and.reduce(erased), any(damaged)
+
+
+def independence(llrs: Sequence[Floats], symbols: Ints) -> float:
+    """The weight that a sum of LLRs deserves: 1 if each has its own noise, and a half if two have
+    the same, as behind one amplifier. It is measured on the values that were not sent."""
+    noise = np.stack(llrs)
+    noise[:, np.arange(len(symbols)), symbols] = noise.mean(axis=2)
+    noise -= noise.mean(axis=2, keepdims=True)
+    return min(float(np.square(noise).sum() / (np.square(noise.sum(axis=0)).sum() + TINY)), 1.0)
+
+
+class _Demodulator:
+    def __init__(self, branch: Branch, decided: Decisions) -> None:
+        self._branch, self._stream, self._track = branch, branch.stream(), branch.track.copy()
+        self.known = Decisions(branch.known)
+        self.chirps = self._observe(self.known + decided)
+
+    @property
+    def snr(self) -> float:
+        return self.chirps.level / (self.chirps.floor * self._track.n_chips + TINY)
+
+    def learn(self, decided: Decisions) -> None:
+        pilots = self.known + decided
+        self._track.forget()
+        update_track(self._track, self.chirps, pilots)
+        self._track.update()
+        self.chirps = self._observe(pilots)
+
+    def _observe(self, pilots: Decisions) -> Chirps:
+        first, faint = self._branch.first, self._branch.faint
+        return observe(self._stream, self._track, first, first + len(pilots), pilots, faint)
