@@ -18,25 +18,25 @@ from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.receiver.band import BandReceiver, Stage
 from sdrlora.receiver.combine.mending import from_antennas
-from sdrlora.receiver.combine.soft import Copy
 from sdrlora.receiver.frontend.intake import tick_samples
-from sdrlora.receiver.listener import Listener
 from sdrlora.receiver.tally import Tally
 
 _SAME_SFD_SYMBOLS = 1.5  # nearer than this they are one frame, even if a header was misread
 _LEAD_SYMBOLS = 16  # of the slowest SF, kept before what another antenna is following
-_MEMORY_S = 3.0  # before the oldest frame under way; interference delays detection by less
+MEMORY_S = 10.0  # for which a transmission is remembered, to join late reports and to show the skew
+_SKEWS = 5  # of the latest transmissions, whose median skew is taken
+_MOST_LEADS = 2
 _BLOCK = 1 << 18
 
 
 @dataclass(eq=False)
 class _Transmission:
     reports: dict[int, Frame]  # by antenna
-    released: bool = False
+    released: Frame | None = None  # what came out
 
     @property
     def best(self) -> Frame:
-        return max(self.reports.values(), key=lambda frame: (frame.crc != "bad", frame.snr_db))
+        return self.released or max(self.reports.values(), key=_rank)
 
 
 class AntennaReceiver:
@@ -116,11 +116,12 @@ class AntennaReceiver:
         heard = min(alike, key=lambda it: abs(_sfd_s(it.best) - _sfd_s(frame)), default=None)
         if heard is None:
             self._heard.append(_Transmission({antenna: frame}))
-        elif not heard.released:
-            heard.reports[antenna] = frame
-        elif heard.best.crc == "bad" and frame.crc != "bad":  # late, from under interference
-            heard.reports = {antenna: replace(frame, id=heard.best.id, mended=True)}
-            heard.released = False
+        elif heard.released and heard.released.crc == "bad" and frame.crc != "bad":
+            self._heard.append(_Transmission({antenna: frame}))  # late, from under interference
+        else:
+            heard.reports[antenna] = (
+                replace(frame, kept=None, trace=None) if heard.released else frame
+            )
 
     def _is_due(self, heard: _Transmission) -> bool:
         best = heard.best
@@ -128,20 +129,65 @@ class AntennaReceiver:
         return best.crc != "bad" or not any(other.may_yet_report(best) for other in others)
 
     def _release(self, heard: _Transmission) -> Frame:
-        best, copies, snrs_db = heard.best, [], []
-        for antenna, receiver in enumerate(self._receivers):
-            copy, snr_db = _as_heard(best, heard.reports.get(antenna), receiver.listener_of(best))
-            copies += [copy] if copy else []
-            snrs_db.append(snr_db)
-        frame = replace(best, antenna_snr_db=tuple(snrs_db))
-        if len(copies) > 1:
-            branches = tuple(branch for copy in copies for branch in copy.branches)
-            frame = replace(frame, kept=best.kept._replace(branches=branches))
-            if mended := from_antennas(frame.kept):
-                frame = mended.applied_to(frame, len(branches))
-        heard.reports = dict.fromkeys(heard.reports, replace(frame, kept=None, trace=None))
-        heard.released = True
+        frame = self._combined(heard) if heard.best.kept else self._with_snrs(heard)
+        reports = heard.reports.items()
+        heard.reports = {at: replace(report, kept=None, trace=None) for at, report in reports}
+        heard.released = replace(frame, kept=None, trace=None)
         return frame
+
+    def _with_snrs(self, heard: _Transmission) -> Frame:
+        best, snrs_db = heard.best, []
+        for antenna, receiver in enumerate(self._receivers):
+            report, listener = heard.reports.get(antenna), receiver.listener_of(best)
+            snrs_db.append(report.snr_db if report else listener.snr_db_at(_sfd_s(best), best.sf))
+        return replace(best, antenna_snr_db=tuple(snrs_db))
+
+    def _combined(self, heard: _Transmission) -> Frame:
+        """Each antenna as it found the frame itself. If that fails, one may have misread the
+        header or the timing, so each in turn leads the others to it."""
+        leads = sorted(heard.reports, key=lambda antenna: -heard.reports[antenna].snr_db)
+        leads = [antenna for antenna in leads if heard.reports[antenna].kept][:_MOST_LEADS]
+        first = frame = self._gathered(heard.reports, leads[0])
+        mended = from_antennas(frame.kept)
+        for lead in leads if len(heard.reports) > 1 else ():
+            if not mended:
+                frame = self._gathered({lead: heard.reports[lead]}, lead)
+                mended = from_antennas(frame.kept)
+        return mended.applied_to(frame, len(frame.kept.branches)) if mended else first
+
+    def _gathered(self, reports: dict[int, Frame], lead: int) -> Frame:
+        """One antenna's report, with the samples and the SNR of each that has the frame."""
+        frame, branches, snrs_db = reports[lead], [], list[float | None]()
+        for antenna, receiver in enumerate(self._receivers):
+            report, snr_db = reports.get(antenna), None
+            if report and report.kept and report.kept.form == frame.kept.form:
+                branches += report.kept.branches
+                snr_db = report.snr_db
+            else:
+                late_s, higher_hz = self._skew(lead, antenna, frame.time_s)
+                higher = higher_hz * (1 << frame.sf) / frame.bw * (-1 if frame.inverted else 1)
+                stream = receiver.listener_of(frame).search.stream
+                if found := frame.kept.found_in(stream, late_s * frame.bw, higher):
+                    branches.append(found[0])
+                    snr_db = 10 * math.log10(found[1])
+            snrs_db.append(snr_db)
+        kept = frame.kept._replace(branches=tuple(branches))
+        return replace(frame, kept=kept, antenna_snr_db=tuple(snrs_db))
+
+    def _skew(self, one: int, other: int, time_s: float) -> tuple[float, float]:
+        """How much later and higher the other antenna has had the last few frames, in seconds and
+        hertz. That is nothing if they share a clock, or if there were none."""
+        pairs = [
+            (earlier.reports[one], earlier.reports[other])
+            for earlier in self._heard
+            if {one, other} <= earlier.reports.keys()
+            and 0 < time_s - earlier.reports[one].time_s < MEMORY_S
+        ]
+        skews = [
+            (_sfd_s(b) - _sfd_s(a), _carrier_hz(b) - _carrier_hz(a)) for a, b in pairs[-_SKEWS:]
+        ]
+        late_s, higher_hz = np.median(skews or [(0.0, 0.0)], axis=0).tolist()
+        return late_s, higher_hz
 
     def _forget(self) -> None:
         """Each antenna keeps the samples of whatever any of them is following."""
@@ -157,25 +203,16 @@ class AntennaReceiver:
         self._heard = [
             heard
             for heard in self._heard
-            if not heard.released or heard.best.end_s > oldest_s - _MEMORY_S
+            if not heard.released or heard.best.end_s > oldest_s - MEMORY_S
         ]
 
 
-def _as_heard(
-    best: Frame, report: Frame | None, listener: Listener
-) -> tuple[Copy | None, float | None]:
-    """One antenna's part in a transmission, if that is damaged, and its SNR in dB, if it was heard.
+def _rank(frame: Frame) -> tuple[bool, float]:
+    return frame.crc != "bad", frame.snr_db
 
-    An antenna that missed the preamble or the header is read where the best one found the frame.
-    That serves where both have one clock.
-    """
-    if not best.kept:
-        return None, report.snr_db if report else listener.snr_db_at(_sfd_s(best), best.sf)
-    if report and report.kept and report.kept.form == best.kept.form:
-        return report.kept, report.snr_db
-    if found := best.kept.found_in(listener.search.stream):
-        return found[0], 10 * math.log10(found[1])
-    return None, None
+
+def _carrier_hz(frame: Frame) -> float:
+    return frame.offset_hz + frame.cfo_hz
 
 
 def _sfd_s(frame: Frame) -> float:
@@ -184,7 +221,7 @@ def _sfd_s(frame: Frame) -> float:
 
 
 def _may_be_one(frame: Frame, other: Frame) -> bool:
-    carriers_hz = frame.offset_hz + frame.cfo_hz - other.offset_hz - other.cfo_hz
+    carriers_hz = _carrier_hz(frame) - _carrier_hz(other)
     if (frame.sf, frame.inverted) != (other.sf, other.inverted) or abs(carriers_hz) > frame.bw / 2:
         return False
     if "bad" not in (frame.crc, other.crc) and frame.payload != other.payload:

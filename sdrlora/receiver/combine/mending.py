@@ -18,6 +18,7 @@ from sdrlora.phy.layout import FIRST_BLOCK_SYMBOLS
 from sdrlora.receiver.combine.differences import Differences, differences_for
 from sdrlora.receiver.combine.soft import Copy, SoftValues, independence
 from sdrlora.receiver.demod.likelihood import log_sum
+from sdrlora.receiver.demod.observe import Decisions
 from sdrlora.receiver.fec.confidence import Verdict
 from sdrlora.receiver.fec.verdict import BlockDecoding
 
@@ -55,12 +56,14 @@ class Mended(NamedTuple):
 
 def from_antennas(copy: Copy) -> Mended | None:
     """Its branches are one transmission, so their sum needs no more proof than one frame does."""
+    if len(copy.branches) < 2:
+        return None
     soft = SoftValues(copy)
-    for _ in range(_PASSES):
+    for done in range(_PASSES):
         before = soft.decided.symbols
         decoding = BlockDecoding(soft.layout, soft.llrs, soft.erased, soft.damaged)
-        soft.learn(decoding.decided)
-        if decoding.passed or np.array_equal(before, soft.decided.symbols):
+        (soft.learn if done or decoding.passed else soft.retrack)(decoding.decided)
+        if decoding.passed or (done and np.array_equal(before, soft.decided.symbols)):
             break
     verdict, decided = decoding.verdict()
     return _if_good(soft, decided.symbols, verdict)
@@ -72,6 +75,7 @@ def from_payload(copy: Copy, symbols: Ints, rewritten: bytes) -> Mended | None:
     certain = np.zeros_like(soft.llrs)
     certain[np.arange(len(symbols)), symbols] = _DECODED_NATS
     message = differences.message(certain)
+    soft.retrack(Decisions(symbols, 1.0 - differences.rewritten))
     if _agreement(soft.llrs, message) < _AGREED_NATS:
         return None
     for _ in range(_PASSES):
@@ -95,7 +99,7 @@ def from_copies(copies: Sequence[Copy], rewritten: bytes) -> tuple[list[int], Me
         fresh = independence([np.sum(llrs[:-1], axis=0), llrs[-1]], softs[0].decided.symbols)
         if fresh < _LEAST_INDEPENDENCE or _agreement(llrs[0], messages[place]) < _AGREED_NATS:
             del softs[place]
-    for _ in range(_PASSES * (len(softs) > 1)):
+    for done in range(_PASSES * (len(softs) > 1)):
         changed = False
         for place, soft in softs.items():
             others, before = [other for other in softs if other != place], soft.decided.symbols
@@ -104,8 +108,10 @@ def from_copies(copies: Sequence[Copy], rewritten: bytes) -> tuple[list[int], Me
             message = np.sum([messages[other] for other in others], axis=0)
             if mended := _decode(soft, message, erased, differences):
                 return [place, *others], mended
+            if not done:
+                soft.retrack(soft.decided)
             messages[place] = differences.message(soft.llrs)
-            changed |= not np.array_equal(before, soft.decided.symbols)
+            changed |= not (done and np.array_equal(before, soft.decided.symbols))
         if not changed:
             break
     return None

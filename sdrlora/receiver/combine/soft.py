@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sdrlora.arrays import TINY, Flags, Floats, Ints, Samples, power
+from sdrlora.arrays import TINY, Flags, Floats, Ints, Samples, phasors, power
 from sdrlora.phy.header import Header
 from sdrlora.phy.layout import Layout, layout_for
 from sdrlora.receiver.demod.llr import llrs_with_pilots
@@ -25,6 +25,8 @@ from sdrlora.receiver.frontend.history import History
 _FULL_SCALE = 32_000
 _MARGIN_CHIPS = 16  # on each side, for the track to move in
 _SHOWN = 6.0  # standard deviations of the noise under all its symbols
+_MOST_SHIFT = 1 / 8  # of a symbol, by which two antennas' timing may be misjudged
+_RETRACKINGS = 2
 _NOISE_ALONE = 20.0  # the SNR in a bin up to which noise can make a chirp look faded
 
 
@@ -34,7 +36,8 @@ class Branch(NamedTuple):
     counts: NDArray[np.int16]  # I and Q in turn
     unit: float  # what one count stands for
     start: int  # in the channel's stream
-    track: Track
+    track: Track  # as the frame's own decisions left it
+    spare_tracks: tuple[Track, ...]  # as they were before those could mislead it
     first: int  # the number of the first known chirp
     known: Ints  # the symbols before the data
     faint: bool
@@ -47,11 +50,16 @@ class Branch(NamedTuple):
         start = int((end_of(track, opening.first) - _MARGIN_CHIPS) * SAMPLES_PER_CHIP)
         stop = int((reception.end + _MARGIN_CHIPS) * SAMPLES_PER_CHIP)
         samples, known = stream.read(start, max(stop, start + 1)), opening.known.symbols
-        return cls(*_packed(samples), start, track, opening.first, known, opening.lock.faint)
+        spares = opening.lock.track.steadied(carrier_too=True), opening.lock.track.copy()
+        spares[1].forget()
+        faint = opening.lock.faint
+        return cls(*_packed(samples), start, track, spares, opening.first, known, faint)
 
-    def in_stream(self, stream: History) -> Self:
-        """The same stretch of another antenna's stream, on the same track."""
-        counts, unit = _packed(stream.read(self.start, self.start + len(self.counts) // 2))
+    def in_stream(self, stream: History, late_samples: int, higher_bins: float) -> Self:
+        """Another antenna's samples, moved from that much later and higher onto this track."""
+        first, count = self.start + late_samples, len(self.counts) // 2
+        turns = np.arange(count) * (-higher_bins / (self.track.n_chips * SAMPLES_PER_CHIP))
+        counts, unit = _packed(stream.read(first, first + count) * phasors(turns))
         return self._replace(counts=counts, unit=unit, faint=True)
 
     def stream(self) -> History:
@@ -90,15 +98,24 @@ class Copy(NamedTuple):
         """In bytes."""
         return sum(branch.counts.nbytes for branch in self.branches)
 
-    def found_in(self, stream: History) -> tuple[Self, float] | None:
-        """As another antenna has it, with its SNR there; None unless its symbols show."""
-        branch = self.branches[0].in_stream(stream)
-        seen = _Demodulator(branch, self.decided)
-        chirps, pilots = seen.chirps, seen.known + self.decided
-        excess = power(chirps.peaks(pilots.symbols)) / (chirps.noise + TINY) - 1
-        if not excess @ pilots.trust > _SHOWN * math.sqrt(pilots.trust @ pilots.trust):
-            return None
-        return self._replace(branches=(branch,)), seen.snr
+    def found_in(
+        self, stream: History, late_chips: float, higher_bins: float
+    ) -> tuple[Branch, float] | None:
+        """The frame and its SNR on another antenna, where it comes about that much later and
+        higher. None unless its symbols show there.
+
+        Every chirp serves to find it, so it may be far too faint for the detector.
+        """
+        own, late = self.branches[0], late_chips * SAMPLES_PER_CHIP
+
+        def seen_at(late: float) -> _Demodulator:
+            return _Demodulator(own.in_stream(stream, round(late), higher_bins), self.decided)
+
+        late -= seen_at(late).strongest_shift(self.decided) * SAMPLES_PER_CHIP
+        best = max(
+            (seen_at(late + step) for step in (-1, 0, 1)), key=lambda seen: seen.fit(self.decided)
+        )
+        return (best.branch, best.snr) if best.fit(self.decided) > _SHOWN else None
 
 
 class SoftValues:
@@ -117,6 +134,11 @@ class SoftValues:
         """Take these data symbols as pilots."""
         for branch in self._branches:
             branch.learn(decided)
+        self._score(decided)
+
+    def retrack(self, decided: Decisions) -> None:
+        """The same, also from the start: wrong pilots or a deep fade can have lost the track."""
+        self._branches = [branch.retracked(decided) for branch in self._branches]
         self._score(decided)
 
     @property
@@ -149,7 +171,7 @@ def independence(llrs: Sequence[Floats], symbols: Ints) -> float:
 
 class _Demodulator:
     def __init__(self, branch: Branch, decided: Decisions) -> None:
-        self._branch, self._stream, self._track = branch, branch.stream(), branch.track.copy()
+        self.branch, self._stream, self._track = branch, branch.stream(), branch.track.copy()
         self.known = Decisions(branch.known)
         self.chirps = self._observe(self.known + decided)
 
@@ -164,6 +186,28 @@ class _Demodulator:
         self._track.update()
         self.chirps = self._observe(pilots)
 
+    def retracked(self, decided: Decisions) -> "_Demodulator":
+        """On whichever track these pilots fit best."""
+        spares = (self.branch._replace(track=track) for track in self.branch.spare_tracks)
+        tried = [self, *(_Demodulator(branch, decided) for branch in spares)]
+        for demodulator in tried * _RETRACKINGS:
+            demodulator.learn(decided)
+        return max(tried, key=lambda demodulator: demodulator.fit(decided))
+
+    def fit(self, decided: Decisions) -> float:
+        """The power at these symbols, in standard deviations of what noise alone would give."""
+        pilots, chirps = self.known + decided, self.chirps
+        excess = power(chirps.peaks(pilots.symbols)) / (chirps.floors + chirps.floor + TINY) * 2 - 1
+        return float(excess @ pilots.trust) / math.sqrt(pilots.trust @ pilots.trust)
+
+    def strongest_shift(self, decided: Decisions) -> int:
+        """The bins by which the peaks lie above these symbols: the chips by which they are early."""
+        pilots, n_chips = self.known + decided, self._track.n_chips
+        shifts = np.arange(-(reach := int(_MOST_SHIFT * n_chips)), reach + 1)
+        places = (pilots.symbols[:, None] + shifts) % n_chips
+        powers = np.take_along_axis(self.chirps.powers, places, axis=1)
+        return int(shifts[(pilots.trust * ~self.chirps.slots.down @ powers).argmax()])
+
     def _observe(self, pilots: Decisions) -> Chirps:
-        first, faint = self._branch.first, self._branch.faint
+        first, faint = self.branch.first, self.branch.faint
         return observe(self._stream, self._track, first, first + len(pilots), pilots, faint)
