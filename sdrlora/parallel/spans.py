@@ -88,6 +88,10 @@ def span_bounds(
         return [(0, 0, None)]
     tick = tick_samples(recording.rate)
     lead_s = _LEAD_FRAMES * max(channel.longest_frame_s for channel in channels)
+    if recording.antennas > 1:
+        from sdrlora.receiver.antennas import MEMORY_S
+
+        lead_s = 2 * lead_s + MEMORY_S  # for the frames that show the skew between them
     lead = (math.ceil(lead_s * recording.rate / tick) + _LEAD_TICKS) * tick
     stored = sum(run.count for run in recording.layout.runs)
     length = max(min(stored / spans, max(_LONGEST_SPAN_SAMPLES, 8 * lead)), 2 * lead)

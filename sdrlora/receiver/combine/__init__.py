@@ -2,7 +2,8 @@
 
 pool.py         keeps recent frames, and picks those that may be copies of one packet
 mending.py      adds their LLRs, and decodes each with what the others say
-differences.py  the bits in which copies may differ, and the odds that a frame differs in others
+differences.py  the bits in which copies may differ, and what one copy says of another
+edits.py        the odds that a frame is only like its copies, from its own LLRs alone
 soft.py         what is kept of a damaged frame, and its LLRs on ever better pilots
 
 Only pool.py is imported before a frame fails.

@@ -16,6 +16,7 @@ from sdrlora.frame import Frame
 from sdrlora.phy.body import CRC_BITS
 from sdrlora.phy.layout import FIRST_BLOCK_SYMBOLS
 from sdrlora.receiver.combine.differences import Differences, differences_for
+from sdrlora.receiver.combine.edits import edit_odds
 from sdrlora.receiver.combine.soft import Copy, SoftValues, independence
 from sdrlora.receiver.demod.likelihood import log_sum
 from sdrlora.receiver.demod.observe import Decisions
@@ -131,7 +132,7 @@ def _decode(
     if not decoding.passed:
         return None
     verdict, decided = decoding.verdict()
-    odds = differences.edit_odds(soft.llrs, soft.erased, decided.symbols)
+    odds = edit_odds(differences, soft.llrs, soft.erased, decided.symbols)
     return _if_good(soft, decided.symbols, verdict.doubted(odds))
 
 
