@@ -2,11 +2,10 @@
 
     source -> taps -> receiver -> combine -> source.placed -> payload reader -> sinks
 
-receivers.py   the receiver that suits a source; and `sdrlora.Receiver`, made from keywords
+receivers.py   the receiver that suits a source, with its pool of copies; and `sdrlora.Receiver`
 retuning.py    the one for a recording whose centre frequency changes
 junction.py    several pipelines, side by side, into the same sinks
 recent.py      the last seconds of a stream, for taps that look back
-combining.py   the pool of copies, as the networks need it
 decoding.py    `sdrlora.decode`
 
 A sink is any function of a frame. Those that leave the program are in outputs/.

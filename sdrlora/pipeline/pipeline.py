@@ -1,6 +1,7 @@
 """The one way from a source's samples to the sinks."""
 
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -8,7 +9,6 @@ from typing import Protocol, TypeAlias
 
 from sdrlora.arrays import Complexes, Samples
 from sdrlora.frame import Frame
-from sdrlora.pipeline.combining import Reading
 from sdrlora.recordings.errors import CutShort
 from sdrlora.source import Gap, LiveSource, Source
 
@@ -17,6 +17,7 @@ Tap: TypeAlias = Callable[[Blocks], Blocks]  # sees each block, and passes it on
 Sink: TypeAlias = Callable[[Frame], object]
 
 _ARRAY_BLOCK = 1 << 18
+_MOST_PROVEN = 256  # as many damaged frames as can wait for their copies
 
 
 class FrameFinder(Protocol):
@@ -26,6 +27,21 @@ class FrameFinder(Protocol):
     def skip(self, samples: int) -> list[Frame]: ...
     def flush(self) -> list[Frame]: ...
     def hurry(self, hurried: bool) -> None: ...
+
+
+class Reading:
+    """Reads a stream's payloads. A damaged frame that its payload proves is not mended again."""
+
+    def __init__(self, read: Callable[[Frame], Frame]) -> None:
+        self._read, self._proven = read, deque[str](maxlen=_MOST_PROVEN)
+
+    def __call__(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+        for heard in frames:
+            if not (heard.mended and heard.id in self._proven):
+                frame = self._read(heard)
+                if frame.crc != heard.crc:
+                    self._proven.append(frame.id)
+                yield frame
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,13 +10,13 @@ from sdrlora import notes
 from sdrlora.arrays import Samples
 from sdrlora.channel import Channel
 from sdrlora.errors import SettingError
-from sdrlora.pipeline.combining import Reading, new_pool
-from sdrlora.pipeline.pipeline import FrameFinder
+from sdrlora.pipeline.pipeline import FrameFinder, Reading
 from sdrlora.pipeline.retuning import Retuning, channels_held
+from sdrlora.protocols import SYNC_WORDS
 from sdrlora.protocols.selection import Selection
 from sdrlora.receiver import BandReceiver, Tally
 from sdrlora.receiver.band import Stage
-from sdrlora.receiver.combine.pool import Combiner
+from sdrlora.receiver.combine.pool import Combiner, Pool
 from sdrlora.recordings import Recording
 from sdrlora.settings.signal import Listening, Receiving
 from sdrlora.settings.sources import stream_of
@@ -45,6 +45,19 @@ class Receiver(BandReceiver):
         selection = Selection(Receiving(**settings))
         channels = selection.channels_within("the stream", rate, center)
         super().__init__(rate, channels, center, start, trace, combined_and_read(selection))
+
+
+def new_pool() -> Pool:
+    """Of copies: for one stream, or to share among the radios of a station."""
+    return Pool(_rewritten_by_relays)
+
+
+def _rewritten_by_relays(sync_word: int) -> bytes:
+    if sync_word != SYNC_WORDS["meshtastic"]:
+        return b""
+    from sdrlora.protocols.meshtastic.relaying import REWRITTEN_BITS
+
+    return REWRITTEN_BITS
 
 
 def combined_and_read(selection: Selection) -> Stage:

@@ -5,7 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
@@ -57,11 +57,9 @@ class _Arrival(NamedTuple):
         return (now.stream_s - self.stream_s if same else now.host_s - self.host_s) > MAX_AGE_S
 
 
-@dataclass(frozen=True, eq=False)
 class _Damaged:
-    frame: Frame
-    copy: "Copy"
-    arrival: _Arrival
+    def __init__(self, frame: Frame, copy: "Copy", arrival: _Arrival) -> None:
+        self.frame, self.copy, self.arrival = frame, copy, arrival
 
     @property
     def sources(self) -> frozenset[object]:

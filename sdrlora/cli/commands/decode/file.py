@@ -12,9 +12,8 @@ from sdrlora.cli.terminal.summary import Failures, Summary
 from sdrlora.cli.wiring.outputs import Sinks
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
-from sdrlora.pipeline.combining import new_pool
 from sdrlora.pipeline.pipeline import Sink, Tap
-from sdrlora.pipeline.receivers import channels_in, receiver_for
+from sdrlora.pipeline.receivers import channels_in, new_pool, receiver_for
 from sdrlora.protocols.selection import Selection
 from sdrlora.receiver.combine.pool import Combiner
 

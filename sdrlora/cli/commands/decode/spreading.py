@@ -1,6 +1,7 @@
 """`decode --jobs` and `--scheduler`: the files in spans on workers, reported in order."""
 
 from collections.abc import Iterable
+from functools import lru_cache, partial
 
 from sdrlora.cli.commands.decode.file import File, Run
 from sdrlora.cli.commands.decode.settings import Settings
@@ -8,7 +9,7 @@ from sdrlora.cli.terminal.console import progress
 from sdrlora.cli.terminal.loudest import STRETCH_SAMPLES
 from sdrlora.parallel.spans import Span, SpanResult, decode_recordings
 from sdrlora.parallel.workers import Workers
-from sdrlora.pipeline.combining import Reading
+from sdrlora.pipeline.pipeline import Reading
 from sdrlora.settings.sources import Recorded
 
 
@@ -21,7 +22,7 @@ def decode_on_workers(
         for file in files
     )
     file = ended = None
-    read = Reading(run.read)
+    reading = lru_cache(maxsize=1)(lambda file: Reading(partial(file.read, run)))
     with progress("decoding", count, "file", at_once=True) as bar:
         results = decode_recordings(workers, recordings, count)
         for (file, last), result in run.stop.until_requested(results):
@@ -29,7 +30,7 @@ def decode_on_workers(
             if file is not ended:
                 ended = file if last or result.error else None
                 with run.failures.noted():
-                    _report(file, result, run, read, last)
+                    _report(file, result, run, reading(file), last)
             if run.frames_left == 0:
                 break
     if file and file is not ended:
