@@ -73,7 +73,8 @@ class RetuningListener:
         taps = [sensing, *self.taps_for(stream, receiver)]
         for frame in Pipeline(stream, receiver, taps).frames():
             if not activity.is_own(frame, stream.host_time_s(frame.time_s)):
-                activity.note_frame(stream.host_time_s(frame.end_s))
+                if not frame.mended:
+                    activity.note_frame(stream.host_time_s(frame.end_s))
                 yield frame
 
     def _sensing(

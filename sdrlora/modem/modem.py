@@ -95,6 +95,8 @@ class Modem:
         self.station.note.flush()
 
     def _hear(self, frame: Frame) -> None:
+        if frame.mended:  # it is stale, and clients have had the copy that mended it
+            return
         self.station.count(frame)
         if frame.crc != "bad":
             self.dialect.heard(frame)

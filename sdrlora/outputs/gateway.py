@@ -82,8 +82,9 @@ class Gateway(Destination):
 
     def count(self, frame: Frame) -> None:
         """Note any frame heard, for the statistics."""
-        self._counts["rxnb"] += 1
-        self._counts["rxok"] += frame.crc == "ok"
+        if not frame.mended:
+            self._counts["rxnb"] += 1
+            self._counts["rxok"] += frame.crc == "ok"
 
     def deliver(self, parcel: Parcel) -> None:
         self.tend()

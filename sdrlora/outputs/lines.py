@@ -39,9 +39,10 @@ def text_line(frame: Frame, file: str | None = None) -> str:
 
 
 def _marks(frame: Frame) -> str:
-    return (
+    form = (
         " inverted" * frame.inverted + " guessed" * frame.guessed + " LI" * frame.long_interleaver
     )
+    return form + f" {frame.copies} copies" * (frame.copies > 1) + " mended" * frame.mended
 
 
 def _content(frame: Frame) -> str:

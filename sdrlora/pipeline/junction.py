@@ -7,7 +7,7 @@ from itertools import takewhile
 from typing import Any
 
 from sdrlora.frame import Frame, reception_id
-from sdrlora.pipeline.pipeline import Blocks, Sink
+from sdrlora.pipeline.pipeline import Blocks, Reading, Sink
 
 
 def labelled(frame: Frame, **names: str | None) -> Frame:
@@ -25,7 +25,7 @@ class Junction:
         self, read: Callable[[Frame], Frame], sinks: Sequence[Sink], count: int | None
     ) -> None:
         self.ended = threading.Event()
-        self._read, self._sinks, self._left = read, sinks, count
+        self._read, self._sinks, self._left = Reading(read), sinks, count
         self._lock = threading.Lock()
 
     def tap(self, blocks: Blocks) -> Blocks:
@@ -38,10 +38,10 @@ class Junction:
             with self._lock:
                 if self._left == 0:
                     return
-                frame = self._read(labelled(heard, radio=radio))
-                for sink in (*self._sinks, *own):
-                    sink(frame)
-                self._left = self._left and self._left - 1
+                for frame in self._read([labelled(heard, radio=radio)]):
+                    for sink in (*self._sinks, *own):
+                        sink(frame)
+                    self._left = self._left and self._left - (not frame.mended)
                 if self._left == 0:
                     self.ended.set()
 

@@ -24,6 +24,7 @@ from sdrlora.source import Gap
 
 if TYPE_CHECKING:
     from sdrlora.pipeline.receivers import ChannelReceiver
+    from sdrlora.receiver.band import Stage
 
 NOTE_EVERY_S = 10.0  # a radio that keeps losing samples must not flood the log
 
@@ -77,10 +78,11 @@ class Stream:
         """False while the radio has disappeared."""
         return self._reader is None or self._reader.present
 
-    def receiver(self) -> "ChannelReceiver":
+    def receiver(self, combine: "Stage | None" = None) -> "ChannelReceiver":
+        """`combine` is its way into a pool of copies that it shares with other radios."""
         from sdrlora.pipeline.receivers import receiver_for  # slow, and sending does without it
 
-        return receiver_for(self.recording or self, self.channels)
+        return receiver_for(self.recording or self, self.channels, combine=combine)
 
     def blocks(self) -> Iterator[Samples | Gap]:
         while self._remaining > 0:

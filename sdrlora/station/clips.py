@@ -73,10 +73,10 @@ class Clips:
                 yield block
 
         def keep(frame: Frame) -> None:
-            if frame.sample < recent.first:
-                self._miss("its samples were no longer held")
-            else:
+            if frame.sample >= recent.first:
                 self._keep(frame, source.rate, recent.read)
+            elif not frame.mended:  # which has its clip
+                self._miss("its samples were no longer held")
 
         return hold, keep
 

@@ -70,6 +70,8 @@ class RadioHealth:
             self._floor = sorted(self._floors)[(len(self._floors) - 1) // 2]
 
     def count(self, frame: Frame) -> None:
+        if frame.mended:  # counters only rise, so it stays counted as damaged
+            return
         self.frames[frame.crc] += 1
         self.air_time_s += frame.duration_s
         self._frame_at_s = time.monotonic()

@@ -13,7 +13,7 @@ from sdrlora.cli.terminal.console import progress, say
 from sdrlora.cli.terminal.stopping import stop_on_signals
 from sdrlora.cli.terminal.summary import Summary
 from sdrlora.errors import SdrLoraError, SettingError
-from sdrlora.frame import Frame
+from sdrlora.frame import Frame, latest
 from sdrlora.pipeline.pipeline import Pipeline
 from sdrlora.pipeline.receivers import ChannelReceiver, channels_in, receiver_for
 from sdrlora.protocols.selection import Selection
@@ -151,7 +151,8 @@ def _overview(
     middle_hz, middle_sf = (min(offsets_hz) + max(offsets_hz)) / 2, sum(usual.sfs) // len(usual.sfs)
     spectrogram = _spectrogram(stretch, usual.bw, middle_sf, middle_hz, span_hz)
     frames, found = [], 0
-    for found, frame in enumerate(_frames(stretch, receiver, spectrogram.feed), 1):
+    for frame in _frames(stretch, receiver, spectrogram.feed):
+        found += not frame.mended
         if found <= MAX_BOXES:
             frames.append(frame)
     if spectrogram.is_empty:
@@ -161,7 +162,7 @@ def _overview(
     rate = format_hz(recording.rate, "S/s")
     title = f"{stretch.name}: {counted(found, 'frame')}, {rate}"
     with picture.drawing(*SIZE_PX) as figure:
-        draw_overview(figure, spectrogram, frames, title, recording.center)
+        draw_overview(figure, spectrogram, latest(frames), title, recording.center)
 
 
 def _anatomy(

@@ -37,6 +37,8 @@ def route(target: Target) -> Route:
         raise target.wrong(f"and that passcode is not {call}'s; check the call sign")
 
     def screen(frame: Frame) -> str | None:
+        if frame.mended:
+            return "mended too late"
         try:
             gated(frame.payload, call)
         except LeftOut as cause:

@@ -201,7 +201,7 @@ class _Demodulator:
         return float(excess @ pilots.trust) / math.sqrt(pilots.trust @ pilots.trust)
 
     def strongest_shift(self, decided: Decisions) -> int:
-        """The bins by which the peaks lie above these symbols: the chips by which they are early."""
+        """The bins by which the peaks lie above these symbols, as early chirps' do."""
         pilots, n_chips = self.known + decided, self._track.n_chips
         shifts = np.arange(-(reach := int(_MOST_SHIFT * n_chips)), reach + 1)
         places = (pilots.symbols[:, None] + shifts) % n_chips

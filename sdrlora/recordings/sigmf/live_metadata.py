@@ -40,15 +40,21 @@ class LiveMetadata:
         self._file: BinaryIO | None = None
         self._rewrite(padded=True)
 
-    def add(self, section: str, entry: Fields) -> None:
-        """Frames are reported as they end, so an entry may belong before the last few."""
+    def add(self, section: str, entry: Fields, replaces: bool = False) -> None:
+        """Frames are reported as they end, so an entry may belong before the last few.
+
+        With `replaces`, it takes the place of one for the same samples and frequencies.
+        """
         items = self._lists[section]
         page, lines = items.used, list[bytes]()
-        while page and (not lines or _start(lines[0]) > entry["core:sample_start"]):
+        while page and (not lines or _start(lines[0]) > entry["core:sample_start"] - replaces):
             page -= 1
             lines[:0] = [line[4:] for line in self._lines(items, page)]
+        if replaces:
+            lines = [line for line in lines if _extent(json.loads(line)) != _extent(entry)]
         insort(lines, json.dumps(entry).encode(), key=_start)
         pages = list(_paginate(lines, opens_list=page == 0))
+        pages += [_BLANK_PAGE] * (items.used - page - len(pages))
         if page + len(pages) > items.room:
             items.room, room = 2 * (page + len(pages)), items.room
             try:
@@ -100,6 +106,10 @@ class LiveMetadata:
 
 def _start(line: bytes) -> int:
     return int(json.loads(line)["core:sample_start"])
+
+
+def _extent(entry: Fields) -> list[object]:
+    return [entry.get(f"core:{key}") for key in ("sample_start", "sample_count", "freq_lower_edge")]
 
 
 def _pad(text: bytes) -> bytes:

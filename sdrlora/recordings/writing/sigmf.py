@@ -52,7 +52,7 @@ class SigmfWriter(RecordingWriter):
                 span = range(span.start, min(span.stop, self._stored))
             if span:
                 entry = annotation_entry(frame, span, self._info.center)
-                self._metadata.add("annotations", entry)
+                self._metadata.add("annotations", entry, replaces=frame.mended)
 
     def _begin(self) -> None:
         fields = {

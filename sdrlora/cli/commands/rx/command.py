@@ -19,8 +19,10 @@ from sdrlora.cli.wiring.outputs import Page, open_sinks, page_from, payload_read
 from sdrlora.cli.wiring.radio import say_losses
 from sdrlora.pipeline.junction import Junction
 from sdrlora.pipeline.pipeline import Blocks, Pipeline, Sink, Tap
+from sdrlora.pipeline.receivers import new_pool
 from sdrlora.radios.driver import RadioError
 from sdrlora.radios.stream import Stream
+from sdrlora.receiver.combine.pool import Combiner, Pool
 from sdrlora.station.health import Health, RadioHealth
 
 if TYPE_CHECKING:
@@ -54,6 +56,7 @@ class Station:
     stop: Stop
     end_s: float | None  # by `time.monotonic`
     summaries: dict[str | None, tuple[Stream, Summary]] = field(default_factory=dict)  # by radio
+    copies: Pool = field(default_factory=new_pool)
 
     def run(self) -> None:
         parts = zip(self.radios, self.recorders, self.health.radios, strict=True)
@@ -69,7 +72,8 @@ class Station:
     def _pipeline(
         self, radio: StationRadio, stream: Stream, recorder: Recorder, health: RadioHealth
     ) -> Pipeline:
-        receiver, replayed, name = stream.receiver(), stream.recording, radio.settings.name
+        receiver = stream.receiver(Combiner(self.copies))
+        replayed, name = stream.recording, radio.settings.name
         label = name if len(self.radios) > 1 else None
         summary = Summary(
             replayed or stream, receiver, label, None if replayed else radio.settings.ppm
