@@ -20,6 +20,7 @@ from sdrlora.transmitter import Transmission
 PEAK = 120  # of 127
 SPIKE = 0.15 + 0.1j  # beside noise of amplitude 1
 IMAGE = 0.01  # the mirror image is 40 dB down
+STEADY = rice(k_db=30, doppler_hz=2)
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,18 @@ SCENES = {
             sent("7 dB under", 0.0241, -7, -5.2, sf=7),
             sent("12 dB under", 0.1126, -12, 6.7, sf=9),
             sent("17 dB under", 0.3057, -17, 2.9, sf=11, ldro=False),
+        ],
+    ),
+    "copies": Scene(
+        "One packet sent three times, each too weak to be read alone",
+        250e3,
+        868.1e6,
+        0.56,
+        [
+            sent(
+                "No single copy can carry this", at_s, -16.5, 3.1, sf=8, preamble=16, channel=STEADY
+            )
+            for at_s in (0.0213, 0.1962, 0.3749)
         ],
     ),
     "wideband": Scene(

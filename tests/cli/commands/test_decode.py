@@ -72,6 +72,9 @@ def test_the_record_describes_the_frame_that_was_sent():
         "guessed": False,
         "long_interleaver": False,
         "variant": None,
+        "copies": 1,
+        "mended": False,
+        "antenna_snr_db": None,
         "station": None,
         "radio": None,
     }
