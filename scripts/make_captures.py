@@ -89,12 +89,10 @@ SCENES = {
         "One packet sent three times, each too weak to be read alone",
         250e3,
         868.1e6,
-        0.56,
+        0.54,
         [
-            sent(
-                "No single copy can carry this", at_s, -16.5, 3.1, sf=8, preamble=16, channel=STEADY
-            )
-            for at_s in (0.0213, 0.1962, 0.3749)
+            sent("No single copy can carry all this", start_s, -16.5, 3.1, sf=8, channel=STEADY)
+            for start_s in (0.0241, 0.1954, 0.3667)
         ],
     ),
     "wideband": Scene(

@@ -11,12 +11,13 @@ sync/           estimates a frame's CFO and STO, and finds its sync word and SFD
 fec/            soft decoding of interleaver blocks, erasures, and the CRC's verdict
 framing/        follows one frame from its preamble to its payload
 overlap/        follows many at once, and subtracts each to find those beneath it (SIC)
+combine/        mends damaged frames with their copies, after the rest
 
 Over them, listener.py runs one channel, bank.py those of one bandwidth, and band.py all of
 them, a tick at a time (ticking.py). report.py makes each `Frame`, and tally.py counts the rest.
 tracing.py adds what `trace` asks for.
 repeats.py keeps one report of each transmission, and holding.py says how long to wait for a better.
-thread_pool.py shares long kernel calls among cores.
+antennas.py joins several such receivers, and thread_pool.py shares long kernel calls among cores.
 
 Inside this package time is counted in chips from the stream's start, and frequency in bins (one
 turn a symbol), unless a name says otherwise.

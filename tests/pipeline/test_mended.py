@@ -66,12 +66,14 @@ def test_one_that_its_payload_had_proved_does_not_come_again():
 
 @pytest.mark.parametrize(("antennas", "seconds"), [(1, 15), (2, 36)])
 def test_jobs_combine_across_their_cuts_as_one_pass_does(antennas, seconds, tmp_path):
-    rate, snr_db = 125e3, -14.25 - 2 * (antennas - 1)
-    bursts = [
-        burst(bytes([n % 4]) + PACKET, at_s, snr_db, preamble=16)
-        for n, at_s in enumerate(np.linspace(0.1, seconds - 0.2, 12))
-    ]
-    rows = [sim.record(bursts, rate, seconds=seconds, seed=n) for n in range(antennas)]
+    rate, snrs_db = 125e3, (-14.25, -18)
+    rows, times_s = [], np.linspace(0.1, seconds - 0.2, 12)
+    for seed, snr_db in enumerate(snrs_db[:antennas]):
+        bursts = [
+            burst(bytes([n % 4]) + PACKET, at_s, snr_db, preamble=16)
+            for n, at_s in enumerate(times_s)
+        ]
+        rows.append(sim.record(bursts, rate, seconds=seconds, seed=seed))
     np.save(name := tmp_path / "a.npy", LEVEL * np.stack(rows, axis=1))
     assert len(span_bounds(open_recording(name, rate=rate), [Channel(sfs=(7,))], 2)) == 2
     single = sdrlora("decode", name, "--rate", rate, *FLAGS)
@@ -97,6 +99,6 @@ def test_the_generated_recording_shows_it():
     records = sdrlora("decode", COPIES, "--json").frames
     good = [record for record in records if record["crc"] == "ok"]
     assert [bytes.fromhex(record["payload_hex"]) for record in good] == [
-        b"No single copy can carry this"
+        b"No single copy can carry all this"
     ] * 3
     assert all(record["copies"] > 1 for record in good)

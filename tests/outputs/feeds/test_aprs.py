@@ -89,6 +89,11 @@ def ours(frames):
     return server
 
 
+def test_a_packet_that_was_mended_later_is_not_gated():
+    late = heard(b"N0CALL>APRS:>a minute ago", mended=True)
+    assert not any(b"minute" in line for line in ours([late, heard(LAST)]).lines)
+
+
 def audio(folder, packets):
     text = b"\n".join(
         re.sub(rb"[^ -~]", lambda byte: b"<0x%02x>" % ord(byte[0]), p) for p in packets

@@ -88,7 +88,7 @@ def test_relayed_copies_keep_their_own_hop_limit_and_relay():
 def test_packets_that_differ_in_one_bit_are_never_taken_for_one(place, first_db):
     """The CRC of each is right, and in the last two bytes it changes by that one bit too."""
     payloads = [changed(packet, {place: bit}) for packet in packets(8) for bit in (0, 1, 2, 16)]
-    bursts = in_turn(payloads, [first_db, WEAK, WEAK - 0.5, WEAK - 1], seed=place)
+    bursts = in_turn(payloads, [first_db, WEAK + 0.5, WEAK, WEAK - 0.5], seed=place)
     frames = hear(bursts, sf=7)
     assert len(latest(frames)) > 0.8 * len(bursts)
     share_right(bursts, frames)

@@ -130,7 +130,7 @@ def test_annotations_may_exceed_the_limit_only_if_they_come_last(tmp_path):
         ({"datatype": "rf32_le"}, "real samples"),
         ({"datatype": "cf16"}, "unknown datatype 'cf16'"),
         ({"datatype": None}, "no core:datatype"),
-        ({"num_channels": 2}, "2 channels"),
+        ({"num_channels": 9}, "9 channels"),
         ({"sample_rate": [1]}, "`rate`"),
         ({"dataset": "../x.cfile"}, "same folder"),
         ({"trailing_bytes": -1}, "core:trailing_bytes must be a whole number"),
