@@ -66,9 +66,9 @@ def test_one_that_its_payload_had_proved_does_not_come_again():
 
 @pytest.mark.parametrize(("antennas", "seconds"), [(1, 15), (2, 36)])
 def test_jobs_combine_across_their_cuts_as_one_pass_does(antennas, seconds, tmp_path):
-    rate, snrs_db = 125e3, (-14.25, -18)
+    rate, snrs_db = 125e3, [(-14.25,), (-15, -18)][antennas - 1]
     rows, times_s = [], np.linspace(0.1, seconds - 0.2, 12)
-    for seed, snr_db in enumerate(snrs_db[:antennas]):
+    for seed, snr_db in enumerate(snrs_db):
         bursts = [
             burst(bytes([n % 4]) + PACKET, at_s, snr_db, preamble=16)
             for n, at_s in enumerate(times_s)

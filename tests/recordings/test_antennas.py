@@ -2,6 +2,7 @@
 
 import gzip
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -69,8 +70,7 @@ def test_raw_samples_in_turn_from_a_file_an_archive_or_a_pipe():
     raw = np.rint(BOTH.view(np.float32) * 2**15).astype("<i2").tobytes() + b"odd!!"
     flags = "--rate", RATE, "--antennas", 2, *FLAGS
     for name, data in (("two.cs16", raw), ("two.cs16.gz", gzip.compress(raw))):
-        with open(name, "wb") as file:
-            file.write(data)
+        Path(name).write_bytes(data)
         assert sdrlora("decode", name, *flags).payloads == PAYLOADS
     assert sdrlora("decode", "-", "--format", "cs16", *flags, stdin=raw).payloads == PAYLOADS
 
@@ -78,8 +78,7 @@ def test_raw_samples_in_turn_from_a_file_an_archive_or_a_pipe():
 def test_annotating_a_raw_file_says_how_many_antennas_it_has():
     BOTH.tofile("two.cf32")
     sdrlora("decode", "two.cf32", "--rate", RATE, "--antennas", 2, "--annotate", *FLAGS)
-    with open("two.sigmf-meta") as file:
-        document = json.load(file)
+    document = json.loads(Path("two.sigmf-meta").read_text())
     assert document["global"]["core:num_channels"] == 2
     assert "core:trailing_bytes" not in document["global"]
     assert sdrlora("decode", "two.cf32", *FLAGS).payloads == PAYLOADS

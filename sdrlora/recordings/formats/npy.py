@@ -4,7 +4,7 @@ NumPy parses the header, as a literal, and nothing is ever unpickled. The sample
 since `np.load` cannot map a file that is compressed or cut short.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -18,7 +18,7 @@ from sdrlora.arrays import Samples
 from sdrlora.errors import SdrLoraError
 from sdrlora.recordings.errors import cut_short, reporting_damage
 from sdrlora.recordings.layout import Contents, SampleLayout, StreamInfo, converted, one_run
-from sdrlora.recordings.sample_types import Bytes
+from sdrlora.recordings.sample_types import Bytes, SampleType
 from sdrlora.recordings.unpacking.variables import Variable
 from sdrlora.recordings.unpacking.whole import STEP
 from sdrlora.settings.sources import MAX_ANTENNAS
@@ -47,16 +47,23 @@ def describe(contents: Contents) -> SampleLayout:
     if fault:
         raise SdrLoraError(fault)
     planes = partial(_from_planes, contents, dtype.itemsize, byte, count, max(antennas, 2))
-
-    def convert(first: int, end: int) -> Iterator[Samples]:
-        for raw in planes(first, end):
-            if in_columns:
-                yield kind.decode(raw).reshape(-1, antennas)
-            else:
-                yield kind.scaled(raw.view(dtype))
-
+    convert = partial(_as_samples, planes, kind, dtype.str, antennas)
     layout = converted("npy", kind, StreamInfo(), count, convert, seekable=True)
     return replace(layout, antennas=antennas)
+
+
+def _as_samples(
+    read: Callable[[int, int], Iterator[Bytes]],
+    kind: SampleType,
+    dtype: str,
+    antennas: int,
+    first: int,
+    end: int,
+) -> Iterator[Samples]:
+    for raw in read(first, end):
+        yield (
+            kind.decode(raw).reshape(-1, antennas) if antennas > 1 else kind.scaled(raw.view(dtype))
+        )
 
 
 def _from_planes(
