@@ -26,6 +26,7 @@ _LEAD_SYMBOLS = 16  # of the slowest SF, kept before what another antenna is fol
 MEMORY_S = 10.0  # for which a transmission is remembered, to join late reports and to show the skew
 _SKEWS = 5  # of the latest transmissions, whose median skew is taken
 _MOST_LEADS = 2
+_CERTAIN = 0.99999  # two payloads at one instant are two senders' only if both are this sure
 _BLOCK = 1 << 18
 
 
@@ -37,6 +38,12 @@ class _Transmission:
     @property
     def best(self) -> Frame:
         return self.released or max(self.reports.values(), key=_rank)
+
+    def may_take(self, antenna: int, frame: Frame) -> bool:
+        """An antenna reports a transmission once, unless it reads it better after a subtraction."""
+        earlier = self.reports.get(antenna)
+        is_news = earlier is None or (earlier.crc == "bad" and frame.crc != "bad")
+        return is_news and _may_be_one(frame, self.best)
 
 
 class AntennaReceiver:
@@ -108,11 +115,7 @@ class AntennaReceiver:
 
     def _take(self, antenna: int, frame: Frame) -> None:
         """Join a report to the nearest transmission that it may be of."""
-        alike = [
-            heard
-            for heard in self._heard
-            if antenna not in heard.reports and _may_be_one(frame, heard.best)
-        ]
+        alike = [heard for heard in self._heard if heard.may_take(antenna, frame)]
         heard = min(alike, key=lambda it: abs(_sfd_s(it.best) - _sfd_s(frame)), default=None)
         if heard is None:
             self._heard.append(_Transmission({antenna: frame}))
@@ -207,8 +210,8 @@ class AntennaReceiver:
         ]
 
 
-def _rank(frame: Frame) -> tuple[bool, float]:
-    return frame.crc != "bad", frame.snr_db
+def _rank(frame: Frame) -> tuple[bool, float, float]:
+    return frame.crc != "bad", min(frame.confidence, _CERTAIN), frame.snr_db
 
 
 def _carrier_hz(frame: Frame) -> float:
@@ -224,9 +227,10 @@ def _may_be_one(frame: Frame, other: Frame) -> bool:
     carriers_hz = _carrier_hz(frame) - _carrier_hz(other)
     if (frame.sf, frame.inverted) != (other.sf, other.inverted) or abs(carriers_hz) > frame.bw / 2:
         return False
-    if "bad" not in (frame.crc, other.crc) and frame.payload != other.payload:
+    differ = "bad" not in (frame.crc, other.crc) and frame.payload != other.payload
+    if differ and min(frame.confidence, other.confidence) > _CERTAIN:
         return False
     apart_s = abs(_sfd_s(frame) - _sfd_s(other))
-    if frame.length == other.length:  # two clocks may have drifted apart
+    if frame.length == other.length and not differ:  # two clocks may have drifted apart
         return apart_s < min(frame.duration_s, other.duration_s) / 2
     return apart_s < _SAME_SFD_SYMBOLS * (1 << frame.sf) / frame.bw

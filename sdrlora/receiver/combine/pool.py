@@ -26,7 +26,8 @@ Rewritten: TypeAlias = Callable[[int], bytes]
 MAX_AGE_S = 60.0
 MAX_BYTES = 32 << 20  # of samples: three of the longest frames at SF12, or 120 of 50 bytes at SF9
 MAX_FRAMES = 256  # damaged ones, and as many that decoded
-_SHORTEST = 5  # bytes: from this length on, those that the CRC checks least follow the first block
+_SHORTEST = 5  # bytes; a shorter frame has too few symbols after its first block to match by
+_SAME_END_SYMBOLS = 1.5  # by which two reports of one transmission differ
 # These bound the work for one frame: those of its length that are compared with it, the newest
 # first; the payloads that are tried on it; and the frames that are decoded with it or mended by it.
 _MOST_COMPARED, _MOST_PAYLOADS, _MOST_COPIES, _MOST_MENDED = 32, 2, 3, 8
@@ -65,12 +66,25 @@ class _Damaged:
     def sources(self) -> frozenset[object]:
         return frozenset((self.arrival, n) for n in range(len(self.copy.branches)))
 
+    def coincides_with(self, other: "_Decoded") -> bool:
+        frame, ours = self.frame, other.arrival.receiver is self.arrival.receiver
+        apart = abs(frame.end_s - other.frame.end_s) * frame.bw / (1 << frame.sf)
+        return ours and frame.length == other.frame.length and apart < _SAME_END_SYMBOLS
+
 
 class _Decoded(NamedTuple):
     frame: Frame
-    confidence: float
+    confidence: float  # in the packet as it first decoded, so that a chain of copies adds no doubt
     sources: frozenset[object]  # the copies that went into it, a member for each antenna
     arrival: _Arrival
+
+    @classmethod
+    def of(
+        cls, frame: Frame, confidence: float, sources: frozenset[object], arrival: _Arrival
+    ) -> "_Decoded":
+        return cls(
+            replace(frame, trace=None) if frame.trace else frame, confidence, sources, arrival
+        )
 
 
 _Entry = TypeVar("_Entry", _Damaged, _Decoded)
@@ -101,7 +115,10 @@ class Pool:
             return frame
         if frame.crc == "ok":
             sources = frozenset[object]((arrival, n) for n in range(frame.copies))
-            self._note(_Decoded(frame, frame.confidence, sources, arrival))
+            known = _Decoded.of(frame, frame.confidence, sources, arrival)
+            with self._lock:
+                self._decoded.appendleft(known)
+            self._mend_earlier(known)
         elif copy:
             return self._mended(_Damaged(frame, copy, arrival)) or frame
         return frame
@@ -115,30 +132,30 @@ class Pool:
         guesses = [(known, _symbols(layout, payload)) for payload, known in packets.items()]
         for known in _likeliest(new.copy, guesses)[:_MOST_PAYLOADS]:
             if frame := self._from_payload(new, known):
-                self._note(known._replace(frame=frame, arrival=new.arrival), mend=False)
                 return frame
         alike = [(old, old.copy.decided.symbols) for old in waiting if old.copy.layout == layout]
-        if not (others := _likeliest(new.copy, alike)[:_MOST_COPIES]):
-            return None
-        return self._from_copies([new, *others])
+        others = _likeliest(new.copy, alike)[:_MOST_COPIES]
+        return self._from_copies(new, others) if others else None
 
-    def _from_copies(self, group: list[_Damaged]) -> Frame | None:
-        """Returns the first of them, if that is mended."""
+    def _from_copies(self, new: _Damaged, others: list[_Damaged]) -> Frame | None:
+        """Whichever of them decodes first mends the rest. Returns the new one, if it is mended."""
         from sdrlora.receiver.combine.mending import from_copies
 
+        group = [new, *others]
         frames = [member.frame for member in group]
         if not (found := from_copies([member.copy for member in group], self._free(frames))):
             return None
-        new, (places, mended) = group[0], found
+        places, mended = found
         first = group[places[0]]
         sources = frozenset[object]().union(*(group[place].sources for place in places))
-        if not (frame := self._claim(first, mended, len(sources), frames)):
+        frame = _applied(mended, first.frame, len(sources), frames)
+        known = _Decoded.of(frame, frame.confidence, sources, new.arrival)
+        if not self._claim(first, known):
             return None
-        known = _Decoded(frame, frame.confidence, sources, new.arrival)
         if first is not new:
             first.arrival.receiver.hand_back(frame)
         own = frame if first is new else self._from_payload(new, known)
-        self._note(known, passing_over=new)
+        self._mend_earlier(known, passing_over=new)
         return own
 
     def _from_payload(self, damaged: _Damaged, known: _Decoded) -> Frame | None:
@@ -149,15 +166,13 @@ class Pool:
         if not (mended := from_payload(damaged.copy, symbols, self._free(frames))):
             return None
         mended = mended._replace(confidence=min(mended.confidence, known.confidence))
-        return self._claim(damaged, mended, len(known.sources | damaged.sources), frames)
+        frame = _applied(mended, damaged.frame, len(known.sources | damaged.sources), frames)
+        claim = _Decoded.of(frame, known.confidence, known.sources, damaged.arrival)
+        return frame if self._claim(damaged, claim) else None
 
-    def _note(self, known: _Decoded, mend: bool = True, passing_over: object = None) -> None:
-        """Keep a packet that has decoded, and mend the earlier copies of it."""
-        if known.frame.trace:
-            known = known._replace(frame=replace(known.frame, trace=None))
+    def _mend_earlier(self, known: _Decoded, passing_over: _Damaged | None = None) -> None:
         with self._lock:
-            self._decoded.appendleft(known)
-            waiting = _recent(self._damaged, known) if mend else []
+            waiting = _recent(self._damaged, known)
         payload = known.frame.payload
         alike = [
             old
@@ -168,17 +183,17 @@ class Pool:
             if frame := self._from_payload(old, known):
                 old.arrival.receiver.hand_back(frame)
 
-    def _claim(
-        self, damaged: _Damaged, mended: "Mended", copies: int, group: list[Frame]
-    ) -> Frame | None:
-        """The mended frame, unless another thread has mended it meanwhile."""
+    def _claim(self, damaged: _Damaged, known: _Decoded) -> bool:
+        """Whether to report it as mended. Not if another thread has done so meanwhile, or if it is
+        a trace of a frame that its receiver has decoded, such as a mirror image."""
         with self._lock:
             if damaged not in self._damaged:
-                return None
+                return False
             self._damaged.remove(damaged)
-        frame = mended.applied_to(damaged.frame, copies)
-        words = (other.sync_word for other in (frame, *group) if not other.sync_word_guessed)
-        return replace(frame, sync_word=next(words, frame.sync_word))
+            if any(damaged.coincides_with(other) for other in self._decoded):
+                return False
+            self._decoded.appendleft(known._replace(arrival=damaged.arrival))
+        return True
 
     def _keep(self, new: _Damaged) -> None:
         fresh = (old for old in self._damaged if not old.arrival.is_stale_at(new.arrival))
@@ -205,6 +220,12 @@ class Combiner:
             out.append(self._pool.add(frame, self._mailbox))
             out += self._mailbox.collect()
         return out
+
+
+def _applied(mended: "Mended", damaged: Frame, copies: int, group: list[Frame]) -> Frame:
+    """A sync word that was only a guess gives way to one that a copy has heard."""
+    words = (other.sync_word for other in (damaged, *group) if not other.sync_word_guessed)
+    return replace(mended.applied_to(damaged, copies), sync_word=next(words, damaged.sync_word))
 
 
 def _recent(entries: Iterable[_Entry], new: _Damaged | _Decoded) -> list[_Entry]:

@@ -134,6 +134,34 @@ def test_the_same_noise_twice_is_no_new_evidence():
     assert not good(Combiner(new_pool())(again))
 
 
+def test_a_faint_trace_of_a_decoded_frame_does_not_become_a_second_frame():
+    first = three_copies()[0]
+    (strong,) = alone(in_turn([PACKET], 10))
+    assert strong.end_s == pytest.approx(first.end_s, abs=1e-4)
+    for frames in ([first, strong], [strong, first]):
+        assert good(Combiner(new_pool())([*frames, replace(strong, time_s=5)])) == [PACKET] * 2
+
+
+@pytest.mark.parametrize(
+    ("snr_db", "length", "sending", "listening"),
+    [
+        (-9, 32, {"sf": 5}, {}),
+        (-14.75, 32, {"sf": 7, "cr": "4/6"}, {}),
+        (-14, 255, {"sf": 7}, {}),
+        (-14, 32, {"sf": 7, "implicit": True}, {"implicit": True, "length": 32}),
+        (-14, 32, {"sf": 7, "invert_iq": True}, {"invert_iq": True}),
+        (-28, 32, {"sf": 12}, {}),
+    ],
+)
+def test_other_layouts_combine(snr_db, length, sending, listening):
+    packet = bytes(range(length))
+    bursts = train(5, length, snr_db=snr_db, ppm=2, preamble=12, **sending)
+    bursts = [replace(b, transmission=replace(b.transmission, payload=packet)) for b in bursts]
+    frames = hear(bursts, 187.5e3, sf=sending["sf"], **listening)
+    assert set(good(frames)) == {packet}
+    assert sum(frame.copies > 1 for frame in frames) >= 2
+
+
 def test_a_copy_that_comes_too_late_mends_nothing():
     first = three_copies()[0]
     (strong,) = alone(in_turn([PACKET], 10))
