@@ -117,14 +117,11 @@ class AntennaReceiver:
         """Join a report to the nearest transmission that it may be of."""
         alike = [heard for heard in self._heard if heard.may_take(antenna, frame)]
         heard = min(alike, key=lambda it: abs(_sfd_s(it.best) - _sfd_s(frame)), default=None)
-        if heard is None:
+        # A good report can come after a damaged one has gone out, from under interference.
+        if heard is None or (heard.released and heard.released.crc == "bad" != frame.crc):
             self._heard.append(_Transmission({antenna: frame}))
-        elif heard.released and heard.released.crc == "bad" and frame.crc != "bad":
-            self._heard.append(_Transmission({antenna: frame}))  # late, from under interference
         else:
-            heard.reports[antenna] = (
-                replace(frame, kept=None, trace=None) if heard.released else frame
-            )
+            heard.reports[antenna] = _bare(frame) if heard.released else frame
 
     def _is_due(self, heard: _Transmission) -> bool:
         best = heard.best
@@ -133,9 +130,8 @@ class AntennaReceiver:
 
     def _release(self, heard: _Transmission) -> Frame:
         frame = self._combined(heard) if heard.best.kept else self._with_snrs(heard)
-        reports = heard.reports.items()
-        heard.reports = {at: replace(report, kept=None, trace=None) for at, report in reports}
-        heard.released = replace(frame, kept=None, trace=None)
+        heard.reports = {antenna: _bare(report) for antenna, report in heard.reports.items()}
+        heard.released = _bare(frame)
         return frame
 
     def _with_snrs(self, heard: _Transmission) -> Frame:
@@ -208,6 +204,10 @@ class AntennaReceiver:
             for heard in self._heard
             if not heard.released or heard.best.end_s > oldest_s - MEMORY_S
         ]
+
+
+def _bare(frame: Frame) -> Frame:
+    return replace(frame, kept=None, trace=None)
 
 
 def _rank(frame: Frame) -> tuple[bool, float, float]:
