@@ -26,6 +26,7 @@ from sdrlora.receiver.fec.crc_repair import BY_CHANCE
 
 # Prior odds on an edit, against none. They are high on purpose: by them, most frames have one.
 _NIBBLE_EDIT = 0.01  # for each other value of each nibble
+_SMALL_EDIT = 0.02  # the same for those that are each tried, such as a counter makes
 _BLOCK_EDIT = 0.1  # for all of a block's other readings together
 _UNLISTED_EDIT = 0.001  # for those of them that a shortlist lacks, unless symbols are erased
 _LIKELIEST_EDITS = 32  # of one nibble; these and their pairs are each tried with their own CRC
@@ -99,7 +100,7 @@ def edit_odds(differences: Differences, llrs: Floats, erased: Flags, symbols: In
     # Of all edited readings, one in 65,536 has a right CRC. But a small edit may change the CRC
     # little, or in the last two bytes just as it changes the payload.
     by_chance = math.exp(min(edited, _MOST_NATS)) * -math.expm1(unedited - edited) * BY_CHANCE
-    unseen = _NIBBLE_EDIT * unseen_odds(layout, later.by_word, later.words)
+    unseen = _SMALL_EDIT * unseen_odds(layout, later.by_word, later.words)
     return by_chance + max(_small_edit_odds(layout, proposals), unseen)
 
 
@@ -114,7 +115,7 @@ def _small_edit_odds(layout: Layout, proposals: list[_Proposal]) -> float:
     crcs = syndrome_changes(length)[places, values, None] >> np.arange(0, CRC_BITS, 4) & 15
     edits[:, start + 2 * length :][:, : CRC_BITS // 4] = crcs
     one, other = np.triu_indices(len(best), 1)
-    nats = np.repeat([1, 2], [len(best), len(one)]) * math.log(_NIBBLE_EDIT)
+    nats = np.repeat([1, 2], [len(best), len(one)]) * math.log(_SMALL_EDIT)
     for proposal in proposals:
         code = proposal.part.code
         changes = code.with_parity(data_words(code, edits[:, proposal.part.nibbles]))
