@@ -57,6 +57,13 @@ def test_an_antenna_too_weak_to_find_a_frame_still_adds_to_it(second):
     assert share_heard(bursts, hear(samples)) > share_heard(bursts, hear(samples[:, 0])) + 0.25
 
 
+def test_two_antennas_that_fade_apart_beat_the_better_of_them():
+    bursts = train(60, snr_db=-6, channel=sim.rayleigh(doppler_hz=16))
+    samples = columns(bursts, bursts)
+    either = share_heard(bursts, hear(samples[:, 0]) + hear(samples[:, 1]))
+    assert share_heard(bursts, hear(samples)) > either + 0.1
+
+
 def test_a_transmission_is_one_frame_with_the_snr_on_each_antenna():
     both, weak, one = (burst(bytes([n]) * 20, 0.01 + 0.1 * n, snr_db=10) for n in range(3))
     other = [replace(both, snr_db=16), replace(weak, snr_db=-13.5, start_s=weak.start_s + 1e-5)]

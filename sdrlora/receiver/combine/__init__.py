@@ -5,6 +5,7 @@ mending.py      adds their LLRs, and decodes each with what the others say
 differences.py  the bits in which copies may differ, and what one copy says of another
 edits.py        the odds that a frame is only like its copies, from its own LLRs alone
 soft.py         what is kept of a damaged frame, and its LLRs on ever better pilots
+fading.py       those LLRs, against the level that a fading copy has at each chirp
 
 Only pool.py is imported before a frame fails.
 """

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from sdrlora.arrays import TINY, Flags, Floats, Ints, Samples, phasors, power
 from sdrlora.phy.header import Header
 from sdrlora.phy.layout import Layout, layout_for
-from sdrlora.receiver.demod.llr import llrs_with_pilots
+from sdrlora.receiver.combine.fading import llrs_through_fades
 from sdrlora.receiver.demod.observe import Chirps, Decisions, observe
 from sdrlora.receiver.demod.track import Track
 from sdrlora.receiver.demod.track_errors import update_track
@@ -150,7 +150,7 @@ class SoftValues:
         data, llrs, erased, damaged = slice(-len(decided), None), [], [], []
         for branch in self._branches:
             chirps = branch.chirps
-            llrs.append(llrs_with_pilots(chirps, branch.known + decided)[data])
+            llrs.append(llrs_through_fades(chirps, branch.known + decided)[data])
             erased.append(chirps.erased[data])
             spoilt = (chirps.faded | chirps.erased | chirps.crowded)[data].any()
             damaged.append(spoilt and chirps.snr.max() > _NOISE_ALONE)
