@@ -17,6 +17,13 @@ _FADES = 8.0  # the ratio of the highest level to the lowest; noise alone seldom
 _SNRS = 1.5, 20.0  # in a bin: what is less cannot be measured, and what is more is certain
 _ABRUPT = 0.4  # of its neighbours' level: a chirp below this was cut, and did not fade
 _LEAST_TRUST = 0.05
+_UNSTEADY = 2.0  # times the variance that noise gives a steady peak's power
+
+
+def is_unsteady(chirps: Chirps, pilots: Decisions) -> bool:
+    """Whether its level varies, even if too fast to follow. Its LLRs are then only estimates."""
+    snrs = power(chirps.peaks(pilots.symbols)) / chirps.noise
+    return bool(snrs.var() > _UNSTEADY * 2 * snrs.mean())
 
 
 def llrs_through_fades(chirps: Chirps, pilots: Decisions) -> Floats:

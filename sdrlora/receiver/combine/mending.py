@@ -26,6 +26,7 @@ from sdrlora.receiver.fec.verdict import BlockDecoding
 _PASSES = 4
 _AGREED_NATS = 6.0  # two unrelated frames agree this well less than once in 400
 _LEAST_INDEPENDENCE = 0.85  # below this, a copy repeats the noise too
+_UNSTEADY_DOUBT = 10.0  # in fast fading, the odds on a wrong payload are some ten times too low
 _DECODED_NATS = 30.0  # for a symbol of a frame that decoded
 
 
@@ -138,5 +139,7 @@ def _decode(
 
 def _if_good(soft: SoftValues, symbols: Ints, verdict: Verdict) -> Mended | None:
     payload, syndrome = soft.layout.unpack(symbols)
+    if soft.unsteady and verdict.confidence:
+        verdict = verdict.doubted(_UNSTEADY_DOUBT * (1 / verdict.confidence - 1))
     good = verdict.good and not syndrome % (1 << CRC_BITS)
     return Mended(payload, verdict.confidence, soft.snrs) if good else None

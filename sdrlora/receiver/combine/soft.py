@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from sdrlora.arrays import TINY, Flags, Floats, Ints, Samples, phasors, power
 from sdrlora.phy.header import Header
 from sdrlora.phy.layout import Layout, layout_for
-from sdrlora.receiver.combine.fading import llrs_through_fades
+from sdrlora.receiver.combine.fading import is_unsteady, llrs_through_fades
 from sdrlora.receiver.demod.observe import Chirps, Decisions, observe
 from sdrlora.receiver.demod.track import Track
 from sdrlora.receiver.demod.track_errors import update_track
@@ -140,6 +140,10 @@ class SoftValues:
         """The same, also from the start: wrong pilots or a deep fade can have lost the track."""
         self._branches = [branch.retracked(decided) for branch in self._branches]
         self._score(decided)
+
+    @property
+    def unsteady(self) -> bool:
+        return any(is_unsteady(b.chirps, b.known + self.decided) for b in self._branches)
 
     @property
     def snrs(self) -> list[float]:
