@@ -17,20 +17,27 @@ _FADES = 8.0  # the ratio of the highest level to the lowest; noise alone seldom
 _SNRS = 1.5, 20.0  # in a bin: what is less cannot be measured, and what is more is certain
 _ABRUPT = 0.4  # of its neighbours' level: a chirp below this was cut, and did not fade
 _LEAST_TRUST = 0.05
-_UNSTEADY = 2.0  # times the variance that noise gives a steady peak's power
+_UNSTEADY = 1.0  # the variance of a peak's amplitude, over the noise; a steady one's is a half
 
 
 def is_unsteady(chirps: Chirps, pilots: Decisions) -> bool:
-    """Whether its level varies, even if too fast to follow. Its LLRs are then only estimates."""
-    snrs = power(chirps.peaks(pilots.symbols)) / chirps.noise
-    return bool(snrs.var() > _UNSTEADY * 2 * snrs.mean())
+    """Whether its level varies too fast to follow. Its LLRs are then only estimates."""
+    own, local = _snrs(chirps, pilots)
+    errors = np.sqrt(own + 1) - np.sqrt(np.maximum(local, 0) + 1)
+    return bool(np.square(errors).mean() > _UNSTEADY)
+
+
+def _snrs(chirps: Chirps, pilots: Decisions) -> tuple[Floats, Floats]:
+    """In a bin: of each chirp, and as its neighbours predict it."""
+    trust = pilots.trust + _LEAST_TRUST
+    own = power(chirps.peaks(pilots.symbols)) / chirps.noise - 1
+    return own, np.convolve(own * trust, _WEIGHTS, "same") / np.convolve(trust, _WEIGHTS, "same")
 
 
 def llrs_through_fades(chirps: Chirps, pilots: Decisions) -> Floats:
     """Like `llrs_with_pilots`, which also serves for steady frames and for damaged chirps."""
     llrs, noise = llrs_with_pilots(chirps, pilots), chirps.noise
-    trust, snrs = pilots.trust + _LEAST_TRUST, power(chirps.peaks(pilots.symbols)) / noise - 1
-    local = np.convolve(snrs * trust, _WEIGHTS, "same") / np.convolve(trust, _WEIGHTS, "same")
+    _, local = _snrs(chirps, pilots)
     if local.max() < _FADES * max(local.min(), _SNRS[0]):
         return llrs
     bins, n_chips = chirps.bins, 1 << chirps.sf
