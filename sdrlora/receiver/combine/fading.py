@@ -45,7 +45,7 @@ def llrs_through_fades(chirps: Chirps, pilots: Decisions) -> Floats:
     if phases and phases.textbook:
         bins = bins * textbook_turn(np.arange(n_chips), n_chips)
     snrs = np.clip(local, *_SNRS).astype(np.float32)
-    scaled = bins / np.sqrt(snrs * noise)[:, None]
+    scaled = np.asarray(bins / np.sqrt(snrs * noise)[:, None], np.complex64)
     faded = score_bins(scaled, 1 / snrs, 1.0, phases.expected if phases else None)
     usual = chirps.crowded | (chirps.tops < _ABRUPT * local * noise)
     return np.where(usual[:, None], llrs, faded)
