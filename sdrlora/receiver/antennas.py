@@ -19,6 +19,7 @@ from sdrlora.frame import Frame
 from sdrlora.receiver.band import BandReceiver, Stage
 from sdrlora.receiver.combine.mending import from_antennas
 from sdrlora.receiver.frontend.intake import tick_samples
+from sdrlora.receiver.repeats import is_unsure
 from sdrlora.receiver.tally import Tally
 
 _SAME_SFD_SYMBOLS = 1.5  # nearer than this they are one frame, even if a header was misread
@@ -42,7 +43,7 @@ class _Transmission:
     def may_take(self, antenna: int, frame: Frame) -> bool:
         """An antenna reports a transmission once, unless it reads it better after a subtraction."""
         earlier = self.reports.get(antenna)
-        is_news = earlier is None or (earlier.crc == "bad" and frame.crc != "bad")
+        is_news = earlier is None or _grade(frame) > _grade(earlier)
         return is_news and _may_be_one(frame, self.best)
 
 
@@ -118,7 +119,7 @@ class AntennaReceiver:
         alike = [heard for heard in self._heard if heard.may_take(antenna, frame)]
         heard = min(alike, key=lambda it: abs(_sfd_s(it.best) - _sfd_s(frame)), default=None)
         # A good report can come after a damaged one has gone out, from under interference.
-        if heard is None or (heard.released and heard.released.crc == "bad" != frame.crc):
+        if heard is None or (heard.released and _grade(frame) > _grade(heard.released)):
             self._heard.append(_Transmission({antenna: frame}))
         else:
             heard.reports[antenna] = _bare(frame) if heard.released else frame
@@ -144,7 +145,7 @@ class AntennaReceiver:
     def _combined(self, heard: _Transmission) -> Frame:
         """Each antenna as it found the frame itself. If that fails, one may have misread the
         header or the timing, so each in turn leads the others to it."""
-        leads = sorted(heard.reports, key=lambda antenna: -heard.reports[antenna].snr_db)
+        leads = sorted(heard.reports, key=lambda at: _rank(heard.reports[at]), reverse=True)
         leads = [antenna for antenna in leads if heard.reports[antenna].kept][:_MOST_LEADS]
         first = frame = self._gathered(heard.reports, leads[0])
         mended = from_antennas(frame.kept)
@@ -207,11 +208,16 @@ class AntennaReceiver:
 
 
 def _bare(frame: Frame) -> Frame:
-    return replace(frame, kept=None, trace=None)
+    return replace(frame, kept=frame.kept and frame.kept._replace(branches=()), trace=None)
 
 
-def _rank(frame: Frame) -> tuple[bool, float, float]:
-    return frame.crc != "bad", min(frame.confidence, _CERTAIN), frame.snr_db
+def _grade(frame: Frame) -> int:
+    """2 if it is good, 1 if damaged, and 0 if too faint to report."""
+    return 2 if frame.crc != "bad" else int(not is_unsure(frame))
+
+
+def _rank(frame: Frame) -> tuple[int, float, float]:
+    return _grade(frame), min(frame.confidence, _CERTAIN), frame.snr_db
 
 
 def _carrier_hz(frame: Frame) -> float:

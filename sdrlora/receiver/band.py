@@ -18,7 +18,7 @@ from sdrlora.phy.limits import check_rate
 from sdrlora.receiver.bank import Bank, Feed
 from sdrlora.receiver.holding import release
 from sdrlora.receiver.listener import Listener
-from sdrlora.receiver.repeats import RepeatFilter
+from sdrlora.receiver.repeats import RepeatFilter, is_unsure
 from sdrlora.receiver.tally import discount_frames
 from sdrlora.receiver.ticking import Ticking
 from sdrlora.units import format_hz
@@ -98,7 +98,7 @@ class BandReceiver(Ticking):
             frames += bank.tick(final)
         self._intake.samples.forget_before(min(map(_NEXT_INPUT, banks)))
         if frames:
-            discount_frames(self.tally, frames)
+            discount_frames(self.tally, [frame for frame in frames if not is_unsure(frame)])
         if len(self._heard) > 1:
             listeners = (listener for bank in banks for listener in bank.listeners.values())
             detections = (found for listener in listeners for found in listener.detections)

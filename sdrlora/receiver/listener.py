@@ -71,6 +71,9 @@ class _Outcomes:
         outcome, active = attempt.outcome, search.active
         if not isinstance(outcome, Reception):
             self._tally.bad_headers += outcome is Miss.BAD_HEADER
+            for faint in attempt.unsure[:1]:
+                if self._sync_word in (None, faint.opening.lock.sync_word):
+                    self.frames += self._reporter.unsure(faint, attempt.heard)
         elif self._sync_word not in (None, word := outcome.opening.lock.sync_word):
             self._tally.other_sync_words[word] += 1
         else:

@@ -23,6 +23,11 @@ START_SYMBOLS = 3  # by which two counts of one preamble may differ
 _END_SYMBOLS = 1.5  # by which two estimates of a frame's end differ, or adjacent frames overlap
 
 
+def is_unsure(frame: Frame) -> bool:
+    """Whether it is too faint to report, and only on its way to the pool of copies."""
+    return bool(frame.kept and frame.kept.unsure)
+
+
 class RepeatFilter:
     """`blind` says that the listeners' settings are guesses, so that a failure proves nothing."""
 
@@ -57,6 +62,8 @@ class RepeatFilter:
         return unread, frame.crc != "ok", abs(frame.cfo_hz) / frame.bw - frame.power_dbfs
 
     def _is_redundant(self, frame: Frame, rival: Frame) -> bool:
+        if is_unsure(rival) and not is_unsure(frame):
+            return False
         if _is_repeat(frame, rival, self._blind):
             return True
         # If its I/Q image was kept first and says as much, the original is not reported too.

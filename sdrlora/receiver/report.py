@@ -1,6 +1,7 @@
 """From the receiver's chips and bins to a `Frame` in seconds, hertz and decibels."""
 
 import math
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
@@ -78,6 +79,12 @@ class Reporter(NamedTuple):
             trace=self._trace(reception, stream) if self.trace else None,
             kept=_kept(reception, stream) if self.keep and not verdict.good else None,
         )
+
+    def unsure(self, reception: Reception, stream: History) -> list[Frame]:
+        """A reading that noise might have made, if the pool of copies can use it."""
+        if not self.keep or reception.cut_off or not (frame := self.frame(reception, stream)).kept:
+            return []
+        return [replace(frame, kept=frame.kept._replace(unsure=True))]
 
     def detection(self, candidate: Candidate) -> Detection:
         channel, start, sf = self.channel, candidate.start, candidate.sf

@@ -39,8 +39,9 @@ class _Mailbox:
     def __init__(self) -> None:
         self._frames: deque[Frame] = deque(maxlen=MAX_FRAMES)
 
-    def hand_back(self, frame: Frame) -> None:
-        self._frames.append(replace(frame, mended=True))
+    def hand_back(self, damaged: "_Damaged", frame: Frame) -> None:
+        """One that was too faint to report is reported first, since it is now known to be real."""
+        self._frames.extend([*[damaged.frame] * damaged.copy.unsure, replace(frame, mended=True)])
 
     def collect(self) -> list[Frame]:
         return [self._frames.popleft() for _ in range(len(self._frames))]
@@ -106,13 +107,14 @@ class Pool:
         """The bytes of samples that it holds."""
         return sum(waiting.copy.size for waiting in tuple(self._damaged))
 
-    def add(self, frame: Frame, receiver: _Mailbox) -> Frame:
-        """Returns the frame, mended if it can be. Earlier ones that it mends go to their own
-        receivers."""
+    def add(self, frame: Frame, receiver: _Mailbox) -> Frame | None:
+        """Returns the frame, mended if it can be, unless it stays too faint to report. Earlier ones
+        that it mends go to their own receivers."""
         arrival, copy = _Arrival(receiver, frame.end_s, time.monotonic()), frame.kept
         frame = replace(frame, kept=None) if copy else frame
+        as_it_is = None if copy and copy.unsure else frame
         if frame.length < _SHORTEST:
-            return frame
+            return as_it_is
         if frame.crc == "ok":
             sources = frozenset[object]((arrival, n) for n in range(frame.copies))
             known = _Decoded.of(frame, frame.confidence, sources, arrival)
@@ -120,8 +122,8 @@ class Pool:
                 self._decoded.appendleft(known)
             self._mend_earlier(known)
         elif copy:
-            return self._mended(_Damaged(frame, copy, arrival)) or frame
-        return frame
+            return self._mended(_Damaged(frame, copy, arrival)) or as_it_is
+        return as_it_is
 
     def _mended(self, new: _Damaged) -> Frame | None:
         """By a packet that has decoded, or else together with others that have not."""
@@ -153,7 +155,7 @@ class Pool:
         if not self._claim(first, known):
             return None
         if first is not new:
-            first.arrival.receiver.hand_back(frame)
+            first.arrival.receiver.hand_back(first, frame)
         own = frame if first is new else self._from_payload(new, known)
         self._mend_earlier(known, passing_over=new)
         return own
@@ -181,7 +183,7 @@ class Pool:
         ]
         for old in alike[:_MOST_MENDED][::-1]:
             if frame := self._from_payload(old, known):
-                old.arrival.receiver.hand_back(frame)
+                old.arrival.receiver.hand_back(old, frame)
 
     def _claim(self, damaged: _Damaged, known: _Decoded) -> bool:
         """Whether to report it as mended. Not if another thread has done so meanwhile, or if it is
@@ -217,7 +219,7 @@ class Combiner:
         """The frames, each followed by the earlier ones that it has mended."""
         out = self._mailbox.collect()
         for frame in frames:
-            out.append(self._pool.add(frame, self._mailbox))
+            out += filter(None, [self._pool.add(frame, self._mailbox)])
             out += self._mailbox.collect()
         return out
 

@@ -80,6 +80,7 @@ class Copy(NamedTuple):
     form: tuple[int, Header, bool, bool, bool]  # what makes its layout, whose tables stay behind
     decided: Decisions  # its data symbols, as far as it could tell alone
     branches: tuple[Branch, ...]
+    unsure: bool = False  # noise might have made it, so it is reported only if it is mended
 
     @classmethod
     def of(cls, reception: Reception, stream: History) -> Self:

@@ -35,16 +35,19 @@ class Miss(Enum):
 
 
 def follow(
-    stream: History, channel: Channel, candidate: Candidate, hurried: bool
+    stream: History, channel: Channel, candidate: Candidate, hurried: bool, unsure: list[Reception]
 ) -> Waits[Reception | Miss]:
-    """The frame that a candidate begins, good or damaged, or how far the attempt came."""
+    """The frame that a candidate begins, good or damaged, or how far the attempt came.
+
+    A reading that noise might have made is no frame. It goes into `unsure`, for copies to prove.
+    """
     yield candidate.start + (SPAN << candidate.sf)
     damaged = None
     misses: list[Miss] = []
     for locks in synchronise(stream, candidate, channel.bw, channel.sync_word):
         if hurried:
             locks = [lock._replace(hurried=True) for lock in locks[:_LOCKS_IF_HURRIED]]
-        outcome = yield from _follow_locks(stream, channel, candidate.sf, locks)
+        outcome = yield from _follow_locks(stream, channel, candidate.sf, locks, unsure)
         if isinstance(outcome, Miss):
             misses.append(outcome)
         elif outcome.verdict.likely:
@@ -62,7 +65,7 @@ def _is_explained(damaged: Reception) -> bool:
 
 
 def _follow_locks(
-    stream: History, channel: Channel, sf: int, locks: list[Lock]
+    stream: History, channel: Channel, sf: int, locks: list[Lock], unsure: list[Reception]
 ) -> Waits[Reception | Miss]:
     explicit, openings = channel.implicit is None, []
     for lock in locks:
@@ -82,6 +85,7 @@ def _follow_locks(
             if reception.verdict.likely:
                 return reception
             return (yield from rescue(stream, channel, usable, reception)) or reception
+        unsure.append(reception)
     if not openings or openings[0].evidence < _SURELY_A_FRAME:
         return Miss.NO_FRAME
     return (yield from _read_without_header(stream, channel, openings[0])) or Miss.BAD_HEADER

@@ -35,6 +35,7 @@ class Attempt:
     heard: History  # the stream, or a clipped view of it
     steps: Waits[Reception | Miss]
     tries: int
+    unsure: list[Reception]  # readings too faint to report, which `steps` adds
     wake: float = -math.inf  # the chip that it waits for
     state: State = State.QUEUED
     outcome: Reception | Miss | None = None

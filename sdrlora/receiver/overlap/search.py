@@ -181,8 +181,9 @@ class Search:
         if clipped or candidate.clipped:
             start = min(candidate.first, candidate.start - (WINDOW << candidate.sf))
             heard = ClippedView(heard, start, ProtectedFrame(candidate.sf, candidate.level))
-        steps = follow(heard, self._channel, candidate, self.hurried)
-        self.active.add(attempt := Attempt(candidate, heard, steps, tries))
+        unsure: list[Reception] = []
+        steps = follow(heard, self._channel, candidate, self.hurried, unsure)
+        self.active.add(attempt := Attempt(candidate, heard, steps, tries, unsure))
         return attempt
 
     def _retry(self, attempt: Attempt) -> None:

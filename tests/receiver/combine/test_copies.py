@@ -162,6 +162,19 @@ def test_other_layouts_combine(snr_db, length, sending, listening):
     assert sum(frame.copies > 1 for frame in frames) >= 2
 
 
+def test_a_frame_too_faint_to_report_comes_out_only_when_a_copy_proves_it():
+    frames = alone(in_turn([PACKET] * 30, -20.5, sf=9), sf=9)
+    unsure = [frame for frame in frames if frame.kept and frame.kept.unsure]
+    assert len(unsure) >= 3
+    assert all(Combiner(new_pool())([frame]) == [] for frame in unsure)
+    (strong,) = alone(in_turn([PACKET], 10))
+    later = replace(strong, time_s=20)
+    outs = [Combiner(new_pool())([frame, later])[1:] for frame in unsure]
+    assert {tuple((frame.crc, frame.mended) for frame in out) for out in outs} - {()} == {
+        (("bad", False), ("ok", True))
+    }
+
+
 def test_a_copy_that_comes_too_late_mends_nothing():
     first = three_copies()[0]
     (strong,) = alone(in_turn([PACKET], 10))
