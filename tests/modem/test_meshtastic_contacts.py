@@ -78,6 +78,36 @@ def test_a_nodes_channel_is_kept_by_name_even_through_a_run_without_it(run, tmp_
         assert ours.take(key=KEY)[-1].data.portnum == POSITION
 
 
+def test_a_run_without_a_private_key_moves_no_node_to_the_public_channel(run, tmp_path):
+    (keys := tmp_path / "keys").write_text(f"meshtastic name=Hikers key={KEY.hex()}")
+    with run(keys=keys) as ours:
+        ours.hear(announcement(channel=HIKERS))
+    with run() as ours:
+        ours.hear(announcement())  # as anyone could send it
+    with run(keys=keys) as ours:
+        assert ours.send(POSITION, b"", to=NUMBER) is None
+        assert ours.take(key=KEY)[-1].data.portnum == POSITION
+
+
+def test_a_private_primary_is_not_taken_for_the_public_channel_of_its_name(run, tmp_path):
+    (keys := tmp_path / "keys").write_text(f"meshtastic name=LongFast key={KEY.hex()}")
+    with run(keys=keys) as ours:
+        ours.hear(announcement(channel={"key": KEY}))
+    keys.write_text(f"meshtastic name=Hikers key={KEY.hex()}")
+    with run(keys=keys) as ours:
+        assert ours.send(POSITION, b"", to=NUMBER) == "NO_CHANNEL"
+
+
+def test_a_crowd_of_strangers_cannot_take_over_a_private_channels_node(run, tmp_path):
+    (keys := tmp_path / "keys").write_text(f"meshtastic name=Hikers key={KEY.hex()}")
+    with run(keys=keys, transmit=False) as ours:
+        ours.hear(announcement(channel=HIKERS))
+        for sender in range(1000, 1260):
+            ours.hear(announcement(sender))
+        ours.hear(announcement(public_key=OTHER_KEY))
+        assert (key_of(ours), ours.nodes()[NUMBER].channel) == (PUBLIC_KEY, 1)
+
+
 def test_neither_our_own_question_nor_a_contact_puts_a_node_on_the_public_channel(run, tmp_path):
     (keys := tmp_path / "keys").write_text(f"meshtastic name=Hikers key={KEY.hex()}")
     with run(keys=keys) as ours:

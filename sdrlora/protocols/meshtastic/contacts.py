@@ -43,6 +43,7 @@ class Node:
     favourite: bool = False  # the user has chosen it or written to it, so no stranger displaces it
     channel: int = 0
     channel_known: bool = False  # else `channel` is a guess
+    absent_channel: str | None = None  # its private one, if this run has no key for that
     position: Fields = field(default_factory=dict)
     snr_db: float = 0.0
     heard_at: int = 0  # Unix time
@@ -68,7 +69,10 @@ class Node:
 
 
 class Contacts:
-    """Up to MOST_NODES. Those without a key make room first, then those not heard for longest."""
+    """Up to MOST_NODES. Those without a key make room first, then those not heard for longest.
+
+    Anyone can invent nodes, so those displace no favourite and no node of a private channel.
+    """
 
     def __init__(self, own_number: int, channels: Sequence[ChannelKey]) -> None:
         self.channels = channels
@@ -90,7 +94,11 @@ class Contacts:
         require(0 < node.number < EVERYONE and node.number != self._own_number)
         self._nodes[node.number] = node
         if len(self._nodes) > MOST_NODES:
-            self.forget(min(self, key=lambda other: _worth(other, other is node)).number)
+            self.forget(min(self, key=lambda other: self._worth(other, other is node)).number)
+
+    def _worth(self, node: Node, is_new: bool) -> tuple[bool, bool, bool, bool, int]:
+        private = self.is_on_private(node) or bool(node.absent_channel)
+        return node.favourite, private, is_new, bool(node.public_key), node.heard_at
 
     def forget(self, number: int) -> None:
         self._nodes.pop(number, None)
@@ -98,10 +106,14 @@ class Contacts:
     def is_private(self, channel: int) -> bool:
         return not is_public(self.channels[channel])
 
+    def is_on_private(self, node: Node) -> bool:
+        """Whether it was heard there: the primary is also where an unknown node is guessed."""
+        return bool(node.channel or node.channel_known) and self.is_private(node.channel)
+
     def place(self, node: Node, channel: int, announced: bool) -> None:
         """The node was heard on this channel. Until it announces itself, any sign will do."""
         # Anyone can send under a public key, so that never takes a node off a private channel.
-        if node.channel and self.is_private(node.channel) and not self.is_private(channel):
+        if self.is_on_private(node) and not self.is_private(channel):
             return
         if announced:
             node.channel, node.channel_known = channel, True
@@ -123,7 +135,3 @@ class Contacts:
         node.favourite, node.verified = True, node.verified or verified
         self.keep(node)
         return node
-
-
-def _worth(node: Node, is_new: bool) -> tuple[bool, bool, bool, int]:
-    return node.favourite, is_new, bool(node.public_key), node.heard_at

@@ -6,6 +6,7 @@ from pathlib import Path
 from sdrlora.atomic import atomic_write
 from sdrlora.notes import Notify
 from sdrlora.protocols.meshtastic import protobuf
+from sdrlora.protocols.meshtastic.building import is_public
 from sdrlora.protocols.meshtastic.contacts import KEY_BYTES, MOST_NODES, Contacts, Node, read_user
 from sdrlora.protocols.message import Fields, Malformed, require
 
@@ -20,8 +21,8 @@ class ContactsFile:
         self._path = Path(f"{node_file}.contacts")
         self._contacts, self._notify = contacts, notify
         # Channels go by name, since the keys may come in another order, or be left out for a run.
-        self._channel_names = [channel.name for channel in contacts.channels]
-        self._absent_channels: dict[int, Fields] = {}
+        # A primary whose key is left out keeps its name, but is public.
+        self._channels = [(key.name, not is_public(key)) for key in contacts.channels]
         self._failing = False
         trouble = self._load()
         self._writable = not trouble
@@ -58,11 +59,12 @@ class ContactsFile:
         if record["public_key"]:
             node.public_key = bytes.fromhex(record["public_key"])
             require(len(node.public_key) == KEY_BYTES)
-        channel, known = record["channel"], bool(record["channel_known"])
-        if channel in self._channel_names:
-            node.channel, node.channel_known = self._channel_names.index(channel), known
-        else:
-            self._absent_channels[node.number] = {"channel": channel, "channel_known": known}
+        name, private = str(record["channel"]), bool(record["channel_private"])
+        if (name, private) in self._channels:
+            node.channel = self._channels.index((name, private))
+            node.channel_known = bool(record["channel_known"])
+        elif private:
+            node.absent_channel = name
         return node
 
     def records(self) -> list[Fields]:
@@ -70,22 +72,27 @@ class ContactsFile:
         return [
             self._record(node)
             for node in self._contacts
-            if node.user or node.public_key or node.channel or node.favourite
+            if node.user or node.public_key or node.favourite or self._private_channel(node)
         ]
 
     def _record(self, node: Node) -> Fields:
-        record = {
+        private_channel = self._private_channel(node)
+        return {
             "id": protobuf.node_name(node.number),
             "user": node.user,
             "public_key": node.public_key and node.public_key.hex(),
             "verified": node.verified,
             "favourite": node.favourite,
-            "channel": self._channel_names[node.channel],
+            "channel": private_channel or self._channels[node.channel][0],
+            "channel_private": bool(private_channel),
             "channel_known": node.channel_known,
             "heard_at": node.heard_at,
         }
-        placed = node.channel or node.channel_known
-        return record if placed else record | self._absent_channels.get(node.number, {})
+
+    def _private_channel(self, node: Node) -> str | None:
+        """Nothing heard under a public key takes a node off it, even in a run without its key."""
+        on_private = self._contacts.is_on_private(node)
+        return self._channels[node.channel][0] if on_private else node.absent_channel
 
     def has_news(self, records: list[Fields]) -> bool:
         """Whether more has changed than when each node was heard."""

@@ -160,7 +160,8 @@ class Meshtastic(Dialect):
             packet = routing.traced(packet, frame.snr_db)
         # A node answers on the channel of the question, which need not be its own.
         prompted = contents.get("request_id") in self._answers.questions
-        self._contacts.place(node, channel, announced=is_name and not prompted)
+        if not packet.peer_key:  # which is on no channel
+            self._contacts.place(node, channel, announced=is_name and not prompted)
         node.snr_db, node.heard_at = round(frame.snr_db, 2), int(time.time())
         if packet.hops_taken is not None:
             node.hops = packet.hops_taken
