@@ -1,6 +1,8 @@
 """The errors that a user can mend. Each message is one line: the cause, then the fix."""
 
+import sys
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 
 
@@ -17,7 +19,11 @@ class SettingError(SdrLoraError, ValueError):
 
 
 def install_hint(extra: str) -> str:
-    return f"run pip install '.[{extra}]' in the sdrlora source folder"
+    """An installed copy may have no source folder, and under pipx its pip is not on the PATH."""
+    if (Path(__file__).parents[1] / "pyproject.toml").exists():
+        return f"run pip install '.[{extra}]' in the sdrlora source folder"
+    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+    return f'run {python} -m pip install "sdrlora[{extra}]"'
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -54,6 +54,14 @@ def test_a_missing_extra_gets_its_pip_command(extra, module, monkeypatch):
     assert sdrlora("rx", "--device", device).refused(1, f"pip install '.[{extra}]'")
 
 
+def test_a_copy_with_no_source_folder_is_told_of_its_own_pip(tmp_path, monkeypatch):
+    monkeypatch.setattr("sdrlora.errors.__file__", str(tmp_path / "sdrlora" / "errors.py"))
+    monkeypatch.setattr(sys, "executable", "/pipx/venvs/sdrlora/bin/python")
+    monkeypatch.setitem(sys.modules, "rtlsdr", None)
+    step = 'run /pipx/venvs/sdrlora/bin/python -m pip install "sdrlora[rtlsdr]"'
+    assert sdrlora("rx", "--device", "rtlsdr").refused(1, step)
+
+
 @pytest.mark.parametrize(
     ("system", "libiio", "soapysdr"),
     [
