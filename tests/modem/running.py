@@ -124,7 +124,8 @@ def read_independently(burst, freq, *, sf, bw, sync_word=0x12, preamble=8):
     """The payloads with a good CRC that softlora finds in a burst."""
     softlora = pytest.importorskip("softlora", reason="install softlora")
     assert burst.center == pytest.approx(freq, abs=5)
-    samples = np.pad(burst.samples[:: round(burst.rate / bw)], 8 << sf)
+    # After exactly our lead-in, softlora misreads any 44 bytes at SF7 and 250 kHz, even ideal ones.
+    samples = np.pad(np.trim_zeros(burst.samples)[:: round(burst.rate / bw)], 8 << sf)
     decoder = softlora.LoRaDecoder(sf, bw, bw, freq, preamble, sync_word=sync_word)
     noise = np.random.default_rng(1).standard_normal(2 * len(samples)).view(complex)
     packets = decoder.decode_iq(samples + 0.05 * noise)
