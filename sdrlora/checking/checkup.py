@@ -9,7 +9,7 @@ from statistics import fmean
 import numpy as np
 
 from sdrlora.channel import Channel
-from sdrlora.checking.gains import Choice, Level, choose, measure_level, sweep
+from sdrlora.checking.gains import Choice, Level, between_frames, choose, measure_level, sweep
 from sdrlora.checking.lines import RETUNE_BINS, Line, find_lines, told_apart
 from sdrlora.checking.loopback import Loopback
 from sdrlora.checking.pace import Pace, measure_pace
@@ -23,6 +23,7 @@ from sdrlora.station.health import RadioHealth
 
 _GAIN_STEP_DB = 6.0
 _LEVEL_S, _LINES_S = 0.25, 1.0
+_MOST_LOOKS = 6  # at one gain: together they outlast a short frame at SF12
 _PACE_S = 2.0, 5.0  # the least and the most
 
 
@@ -97,8 +98,9 @@ class Examination:
         def level_at(gain: Gain) -> Level:
             gain_db = None if gain == "auto" else gain
             self._show("measuring the noise" + ("" if gain_db is None else f" at {gain_db:g} dB"))
-            rows = self._radio.snapshot(planned, gain, _LEVEL_S)
-            return measure_level(rows, planned.rate, gain_db)
+            looks = 1 if self._radio.recording else _MOST_LOOKS
+            snapshots = (self._radio.snapshot(planned, gain, _LEVEL_S) for _ in range(looks))
+            return between_frames(measure_level(rows, planned.rate, gain_db) for rows in snapshots)
 
         checkup, (low_db, high_db) = self._checkup, self._radio.gains(sending=False)
         steps_db = [

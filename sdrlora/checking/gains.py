@@ -68,6 +68,16 @@ def measure_level(rows: Samples, rate: float, gain_db: float | None) -> Level:
     )
 
 
+def between_frames(looks: Iterable[Level]) -> Level:
+    """The first that has room, or else the quietest. A near sender's frame overloads any gain."""
+    crowded = []
+    for level in looks:
+        if level.has_room:
+            return level
+        crowded.append(level)
+    return min(crowded, key=lambda level: level.level_dbfs)
+
+
 def sweep(rising: Iterable[Level]) -> list[Level]:
     """Takes no more of them than it needs, so that no amplifier comes on under a strong signal."""
     levels: list[Level] = []

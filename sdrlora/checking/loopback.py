@@ -31,7 +31,7 @@ class Loopback:
 
 
 def frame_for(channel: Channel) -> Transmission:
-    """Short, and with no network's sync word."""
+    """Short, and with neither LoRaWAN's sync word nor Meshtastic's."""
     return Transmission(_PAYLOAD, sf=7, bw=channel.bw)
 
 
@@ -40,7 +40,7 @@ def loop_back(radio: Probe, channel: Channel, gain: Gain, tx_gain: float | None)
     scheduler, freq, frame = radio.scheduler, channel.freq_hz, frame_for(channel)
     assert scheduler and freq
     lowest_db = radio.gains(sending=True)[0] + _OVER_MUTE_DB
-    gain_db = radio.check_sending(freq, lowest_db if tx_gain is None else tx_gain)
+    gain_db = radio.check_tx_gain(freq, lowest_db if tx_gain is None else tx_gain)
     result = Loopback(gain_db, frame.duration_s)
     burst: Burst | None = None
 

@@ -174,10 +174,7 @@ def with_preset(kind: type[Dialect], settings: ModemSettings) -> ModemSettings:
 def _check_sending(radio: Radio, station: Station) -> None:
     profile = station.profile
     freq = profile.freq_hz if profile else None
-    try:
-        radio.check_sending(freq, station.settings.tx_gain)
-    except SettingError as error:
-        raise SettingError(str(error).replace("`gain`", "`tx_gain`")) from None
+    radio.check_tx_gain(freq, station.settings.tx_gain)
     if profile and freq is None:
         raise SettingError(
             "`transmit` needs exactly one frequency; give `freq`, one that you may use"

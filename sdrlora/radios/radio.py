@@ -196,6 +196,13 @@ class Radio:
             tuning.check_freq(self.name, limits, freq)
         return gain_db
 
+    def check_tx_gain(self, freq: float | None, tx_gain: Gain) -> float:
+        """`check_sending` for a command that also receives, whose `gain` is the receiver's."""
+        try:
+            return self.check_sending(freq, tx_gain)
+        except SettingError as error:
+            raise SettingError(str(error).replace("`gain`", "`tx_gain`")) from None
+
     def schedule(
         self,
         frame: Transmission,

@@ -8,22 +8,24 @@ import numpy as np
 import pytest
 
 from sdrlora import modulate
+from sdrlora.checking.probe import Probe
+from tests.checking.haste import hurried, hurry
 from tests.commands import child, sdrlora
 from tests.radios.standins.air import PATIENCE_S, wait_until
 from tests.radios.standins.fixtures import free_port
 
 FREQ, CENTER, RATE = 868.1e6, 868.3e6, 1e6
 LISTEN = ("--freq", FREQ, "--sf", 7)
-HACKRF = (*LISTEN, "--rate", RATE, "--center", CENTER, "--json")
+HACKRF = (*LISTEN, "--center", CENTER, "--json")
 # In 125 kHz: the air's noise, uniform within 0.02; and the converter's, with its 8-bit steps.
 AIR_DBFS = 10 * math.log10(2 * 0.02**2 / 3 * 125e3 / RATE)
 CONVERTER_DBFS = 10 * math.log10(2 * (0.005**2 + 128**-2 / 12) * 125e3 / RATE)
 
 
-def check(real, air, *flags, **faults):
+def check(real, air, *flags, rate=RATE, pace_s=0.1, **faults):
     for name, value in faults.items():
         (air.folder / name).write_text(str(value))
-    result = real("hackrf").run("check", *HACKRF, *flags)
+    result = hurried(real("hackrf"), *HACKRF, "--rate", rate, *flags, pace_s=pace_s)
     return result, json.loads(result.out)
 
 
@@ -70,7 +72,7 @@ def test_it_finds_the_gain_the_spike_a_spur_a_carrier_and_the_ppm(real, air):
 def test_the_gain_is_the_lowest_at_which_the_antenna_sets_the_floor(
     unity_db, gain_db, verdict, real, air
 ):
-    result, report = check(real, air, "--duration", 0.1, unity_db=unity_db)
+    result, report = check(real, air, "--duration", 0.1, rate=4e6, unity_db=unity_db)
     assert (result.status, report["flags"]) == (0, ["--gain", str(gain_db)])
     [(told, text)] = said(report, "gain")
     assert told == verdict and ("antenna's noise" if told == "ok" else "converter's noise") in text
@@ -86,21 +88,35 @@ def test_clipping_at_the_lowest_gain_is_a_fault_and_no_higher_one_is_tried(real,
     assert len(report["levels"]) == 1
 
 
+def test_a_near_senders_frame_during_the_sweep_is_no_fault(rtlsdr, monkeypatch):
+    def snapshot(*arguments):
+        rows = usual(*arguments)
+        return np.sign(rows.view(np.float32)).view(np.complex64) if next(frames, False) else rows
+
+    usual, frames = Probe.snapshot, iter([True] * 3)
+    hurry(monkeypatch)
+    monkeypatch.setattr(Probe, "snapshot", snapshot)
+    result = sdrlora("check", "--device", "rtlsdr", "--duration", 0.1, *LISTEN, "--json")
+    levels = json.loads(result.out)["levels"]
+    assert result.status == 0 and len(levels) > 1 and not levels[0]["clipping"]
+
+
 def test_a_wrong_rate_is_a_fault(real, air):
-    result, report = check(real, air, "--gain", 48, "--duration", 3, rate_factor=0.8)
+    result, report = check(real, air, "--gain", 48, "--duration", 0.1, pace_s=3, rate_factor=0.8)
     assert (result.status, said(report, "rate")[0][0]) == (1, "fault")
     assert report["pace"]["true_rate"] == pytest.approx(0.8 * RATE, rel=0.03)
     assert not said(report, "samples")
 
 
 def test_a_loss_that_the_radio_does_not_report_is_measured(real, air):
-    _, report = check(real, air, "--gain", 48, "--duration", 4, lose_every=18)
+    _, report = check(real, air, "--gain", 48, "--duration", 0.1, pace_s=4, lose_every=18)
     assert report["pace"]["losses"] == 1  # of one transfer, 2.2 s in
     assert report["pace"]["lost_s"] == pytest.approx(131072 / RATE, rel=0.25)
     assert (said(report, "rate")[0][0], said(report, "samples")[0][0]) == ("ok", "change")
 
 
-def test_the_text_ends_with_the_flags_and_a_block_that_names_no_serial(rtlsdr, air):
+def test_the_text_ends_with_the_flags_and_a_block_that_names_no_serial(rtlsdr, air, monkeypatch):
+    hurry(monkeypatch)
     air.carry(modulate(b"private words", rate=2e6), 2e6, FREQ - 12e-6 * FREQ, 0.3)
     result = sdrlora("check", "--device", "rtlsdr:roof", "--gain", 20.7, "--duration", 1, *LISTEN)
     assert "Flags to use: --gain 20.7 --ppm 12\n" in result.out
@@ -121,6 +137,7 @@ def test_a_recording_is_checked_as_far_as_it_can_be(tmp_path):
     np.zeros(1 << 18, np.complex64).tofile(dead := tmp_path / "dead.cf32")
     result = sdrlora("check", "--device", f"replay:{dead}", "--rate", "1M")
     assert result.status == 1 and "all the same" in result.out and "dead" not in result.out
+    assert ": \n" not in result.out
 
 
 @pytest.mark.parametrize(
@@ -137,6 +154,7 @@ def test_a_computer_that_takes_longer_than_the_samples_last_cannot_keep_up(rtlsd
         time.sleep(1.5 * len(block) / receiver.rate)
         return []
 
+    hurry(monkeypatch)
     monkeypatch.setattr("sdrlora.receiver.BandReceiver.feed", feed)
     result = sdrlora("check", "--device", "rtlsdr", "--gain", 20, "--duration", 0.7, "--json")
     report = json.loads(result.out)

@@ -4,10 +4,17 @@ import json
 
 import pytest
 
+from sdrlora.checking.pace import Pace
+from tests.checking.haste import hurry
 from tests.commands import sdrlora
 from tests.transmit.budget import spend
 
 FREQ = 868.1e6
+
+
+@pytest.fixture(autouse=True)
+def _hurried(monkeypatch):
+    hurry(monkeypatch)
 
 
 def check(device, *flags):
@@ -47,6 +54,20 @@ def test_a_frame_that_is_too_weak_to_hear_is_no_fault(timed_soapy):
 def test_a_half_duplex_radio_sends_nothing(soapy, air):
     assert "nothing was sent" in told(check(soapy.device, "--freq", FREQ), "transmit")
     assert not any(air.history("carrier"))
+
+
+def test_a_radio_whose_clock_is_wrong_sends_nothing(timed_soapy, air, monkeypatch):
+    wrong = Pace(rate=1e6, true_rate=1.2e6, margin=0.001, duration_s=2, lost_s=0, losses=0)
+    monkeypatch.setattr("sdrlora.checking.checkup.measure_pace", lambda *_: wrong)
+    result = check(timed_soapy.device, "--freq", FREQ)
+    assert result.status == 1 and "nothing was sent" in told(result, "transmit")
+    assert not air.played() and not any(air.history("tx_gain"))
+
+
+def test_a_gain_that_the_transmitter_lacks_does_not_cost_the_report(timed_soapy, air):
+    result = check(timed_soapy.device, "--freq", FREQ, "--tx-gain", 99)
+    assert "--tx-gain" in result.err and "nothing was sent" in told(result, "transmit")
+    assert told(result, "gain") and not air.played()
 
 
 def test_nothing_is_sent_when_the_duty_cycle_is_spent(timed_soapy, air):

@@ -80,6 +80,9 @@ def _measure(settings: Settings, checkup: Checkup, tuning: Mistuning) -> Iterato
         examination.run(channels, trim, settings.gain, settings.duration, tuning.count)
     if not (sent_on and checkup.choice and checkup.reception):
         return
+    if any(finding.verdict == "FAULT" for finding in findings(checkup, tuning, settings)):
+        yield Finding("transmit", "note", "nothing was sent: mend the fault first")
+        return
     try:
         with Probe(RadioSettings.of(settings, timed=True)) as radio:
             radio.policy, gain = policy, checkup.choice.level.gain_db
@@ -89,10 +92,15 @@ def _measure(settings: Settings, checkup: Checkup, tuning: Mistuning) -> Iterato
         yield Finding("transmit", "note", f"nothing was sent: {why}")
     except BudgetSpent as spent:
         yield Finding("transmit", "note", f"nothing was sent: {spent}")
+    except SettingError as refusal:  # which only the open radio can make, and may name it
+        say(f"sdrlora: {without_passwords(str(refusal))}")
+        yield Finding(
+            "transmit", "change", "nothing was sent: a setting was refused, as said above"
+        )
 
 
 def _channel_to_send_on(settings: Settings, selection: Selection, policy: Policy) -> Channel:
-    """Whatever can be refused is refused here, before the radio is opened."""
+    """Whatever can be refused before the radio is opened is refused here."""
     check_sends(str(settings.device))
     channels = selection.channels(DEFAULT_FREQ) if settings.freq or selection.presets else []
     if len({channel.freq_hz for channel in channels}) != 1 or not (freq := channels[0].freq_hz):
@@ -136,5 +144,5 @@ def _block_lines(block: dict[str, object]) -> Iterator[str]:
 
     for name, part in block.items():
         for row in part if isinstance(part, list) else [part]:
-            if row:
-                yield f"{name}: {plain(row)}"
+            if row and (text := plain(row)):
+                yield f"{name}: {text}"
