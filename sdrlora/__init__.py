@@ -3,6 +3,7 @@
 Each name is imported on first use, so that a command pays at start-up only for what it runs.
 
 To read the code, start at phy/ for the format, and receiver/ for the way from samples to frames.
+CONTRIBUTING.md has the layout of the rest.
 """
 
 from importlib import import_module

@@ -2,6 +2,7 @@
 
 main.py     picks the command, and turns every expected failure into one line
 commands/   a file or folder a command
-flags/      the flags that commands share, and the library's objects that they make
+flags/      from words and config files to a command's settings, and --help
+wiring/     the radio, outputs, page and clips that several commands make of their settings
 terminal/   what is said on standard error, and Ctrl-C
 """

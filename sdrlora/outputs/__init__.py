@@ -1,5 +1,6 @@
-"""Frames in; lines, logs, pcap and KISS files, gateway datagrams, MQTT messages and feeds out.
+"""Frames in; lines, logs, the store, pcap and KISS files, gateway datagrams, MQTT and feeds out.
 
 Start at deliveries.py, which has `open_outputs`. A new output is added in routes.py. Each
 destination has a queue and a thread of its own (outbox.py), so that none can delay the receiver.
+privacy.py decides what a public broker may see.
 """

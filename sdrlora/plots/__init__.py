@@ -1,4 +1,7 @@
-"""Pictures of recordings, frames and error rates, drawn to files with no display."""
+"""Pictures of recordings, frames and error rates, drawn to files with no display.
+
+Start at overview.py for a recording, anatomy.py for one frame, and curves.py for error rates.
+"""
 
 from sdrlora.errors import import_extra
 

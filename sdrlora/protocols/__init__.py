@@ -1,7 +1,7 @@
 """Networks that run over LoRa. Presets' names and payloads go in; channels and fields come out.
 
 Each network has a folder with its `presets`, its `packets` and its key file `entries`. Start at
-resolve.py for presets, reader.py for payloads and keyfile.py for keys.
+selection.py for presets, reader.py for payloads and keyfile.py for keys.
 """
 
 # In the order in which they are tried. 0x12 is every chip's default, and says little.

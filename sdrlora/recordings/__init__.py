@@ -1,6 +1,6 @@
 """IQ recordings, read, written and annotated in flat memory.
 
-Start at opening.py, which goes from a path to a `Recording`, by way of the `Layout` of its samples.
+Start at opening.py, which goes from a path to a `Recording`, by way of a `SampleLayout`.
 
 formats/     a reader for each. A new format is a file there, and a row of its `FORMATS`.
 unpacking/   what the readers share: compression, named arrays, columns of text

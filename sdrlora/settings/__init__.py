@@ -4,6 +4,7 @@
 
 signal.py    presets, the signal, keys        outputs.py   where frames go
 sources.py   recordings and radios            sending.py   frames to send, the rules, the modem
+periods.py   lengths of time, like 30d
 
 A command or a function takes the groups that it needs, by inheriting from them. A setting that
 only one command has is declared beside that command.

@@ -1,4 +1,4 @@
-"""SigMF: its metadata in, a `Layout` out; frames in, annotations out. Start at dataset.py.
+"""SigMF: metadata in, a `SampleLayout` out; frames in, annotations out. Start at dataset.py.
 
 metadata.py    the JSON, within a size limit     entries.py         the fields that we write
 dataset.py     what it says of the samples       annotating.py      frames into existing metadata
