@@ -1,5 +1,6 @@
 """Simulation: channel models, interference, generated recordings, error rates and their theory.
 
+Start at ber.py for symbols, per.py for frames and air.py for recordings.
 What this module exports is public.
 """
 
