@@ -4,6 +4,7 @@
     txpk.py        a request's JSON
     region.py      where a server may ask it to send
 
-The sockets and the uplinks are those of `rx --forward`, in outputs/gateway.py. The timing is the
+The sockets and the uplinks are those of `rx --forward`, in outputs/forwarding/forwarder.py. The
+timing is the
 radio's, in radios/timed/.
 """

@@ -6,12 +6,12 @@ from collections import Counter, deque
 from collections.abc import Callable
 from typing import Any
 
-from sdrlora.errors import SdrLoraError, SettingError
+from sdrlora.errors import SdrLoraError
 from sdrlora.frame import Frame
 from sdrlora.gateway import txpk
 from sdrlora.gateway.region import Region
 from sdrlora.notes import Notify
-from sdrlora.outputs import semtech
+from sdrlora.outputs.forwarding import semtech
 from sdrlora.protocols.preset import Band
 from sdrlora.radios import Radio
 from sdrlora.radios.timed.scheduler import LONGEST_DELAY_S, Scheduler, Tally
@@ -111,10 +111,7 @@ class Downlinks:
 
     def _prepare(self, radio: Radio) -> float:
         if not (self._prepared and self._prepared[0] is radio):
-            try:
-                gain_db = radio.check_sending(None, self._gain)
-            except SettingError as error:
-                raise SettingError(str(error).replace("`gain`", "`tx_gain`")) from None
+            gain_db = radio.check_tx_gain(None, self._gain)
             assert radio.scheduler
             self._prepared, self._tally = (radio, gain_db), radio.scheduler.tally
             self._notify(

@@ -2,5 +2,5 @@
 
 Start at deliveries.py, which has `open_outputs`. A new output is added in routes.py. Each
 destination has a queue and a thread of its own (outbox.py), so that none can delay the receiver.
-privacy.py decides what a public broker may see.
+brokers/ has MQTT, feeds/ the communities' formats, and forwarding/ the way to a LoRaWAN server.
 """

@@ -12,6 +12,7 @@ from sdrlora.frame import Frame
 from sdrlora.outputs.files import Descriptor
 from sdrlora.outputs.outbox import Dropped, Outbox, Parcel, reason
 from sdrlora.outputs.routes import Route, routes_to
+from sdrlora.pipeline.junction import labelled
 from sdrlora.settings.outputs import Outputs
 from sdrlora.text import counted
 
@@ -33,8 +34,15 @@ def open_outputs(
     of any trouble.
     """
     live = values.checked("live", live, values.off_unless_true)
-    routes = routes_to(Outputs(**outputs), "radio" if live else "file", notify)
-    return delivering(routes, live, notify)
+    settings = Outputs(**outputs)
+
+    @contextmanager
+    def sending() -> Iterator[Send]:
+        routes = routes_to(settings, "radio" if live else "file", notify)
+        with delivering(routes, live, notify) as send:
+            yield lambda frame, file=None: send(labelled(frame, station=settings.station), file)
+
+    return sending()
 
 
 @contextmanager

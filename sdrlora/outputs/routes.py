@@ -16,16 +16,16 @@ from sdrlora import notes
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.outputs import pcap
+from sdrlora.outputs.brokers.privacy import PublicView
 from sdrlora.outputs.files import CaptureFile, Descriptor, LogFile, NamedPipe
 from sdrlora.outputs.lines import json_line
 from sdrlora.outputs.outbox import Destination, Dropped, Origin
-from sdrlora.outputs.privacy import PublicView
 from sdrlora.outputs.rolling import Rolling
 from sdrlora.recordings.sidecars import files_of
 from sdrlora.settings.outputs import Outputs
 
 if TYPE_CHECKING:
-    from sdrlora.outputs.gateway import Transmitter
+    from sdrlora.outputs.forwarding.forwarder import Transmitter
 
 
 @dataclass(frozen=True)
@@ -125,8 +125,8 @@ def _db_route(path: str, context: _Context) -> Route:
 
 def _mqtt_route(url: str, context: _Context) -> Route:
     from sdrlora.outputs.addresses import parse_brokers
-    from sdrlora.outputs.mqtt import Publisher, addressed, tls_context
-    from sdrlora.outputs.topics import TopicPattern, status_topic
+    from sdrlora.outputs.brokers.publisher import Publisher, addressed, tls_context
+    from sdrlora.outputs.brokers.topics import TopicPattern, status_topic
 
     settings = context.settings
     brokers = parse_brokers(settings.mqtt, "SDRLORA_MQTT", "`mqtt`", ["status"])
@@ -156,8 +156,8 @@ def _feed_route(text: str, context: _Context) -> Route:
 
 def _gateway_route(server: str, context: _Context) -> Route:
     from sdrlora.addresses import parse_address
-    from sdrlora.outputs import semtech
-    from sdrlora.outputs.gateway import Gateway
+    from sdrlora.outputs.forwarding import semtech
+    from sdrlora.outputs.forwarding.forwarder import Gateway
 
     address = parse_address(server.strip().removeprefix("udp://"), semtech.DEFAULT_PORT)
     if address is None:

@@ -10,9 +10,9 @@ from sdrlora.protocols.aprs.building import text_packet
 from sdrlora.protocols.keys import ChannelKey, Keys
 from sdrlora.protocols.meshcore.building import group_text
 from sdrlora.protocols.meshcore.keyring import PUBLIC_CHANNEL
-from sdrlora.protocols.meshtastic import amateur
 from sdrlora.protocols.meshtastic import building as meshtastic
-from sdrlora.protocols.meshtastic.identity import Identity, stored_key
+from sdrlora.protocols.meshtastic.node import amateur
+from sdrlora.protocols.meshtastic.node.identity import Identity, stored_key
 
 
 @dataclass(frozen=True, kw_only=True)

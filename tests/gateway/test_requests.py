@@ -14,7 +14,7 @@ from sdrlora.errors import SdrLoraError
 from sdrlora.gateway import txpk
 from sdrlora.gateway.downlinks import Downlinks
 from sdrlora.gateway.region import Region
-from sdrlora.outputs import semtech
+from sdrlora.outputs.forwarding import semtech
 from sdrlora.protocols.lorawan.presets import presets
 from sdrlora.protocols.preset import Band
 from sdrlora.transmit.policy import Policy

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from sdrlora.protocols.meshtastic.blurring import blurred
+from sdrlora.protocols.meshtastic.node.blurring import blurred
 from tests.modem import meshtastic_node as node
 from tests.modem.meshtastic_node import NODEINFO, NUMBER, POSITION, ROUTING, TEXT, mesh
 from tests.modem.running import connected, read_independently, running

@@ -12,7 +12,9 @@ import pytest
 import sdrlora
 from sdrlora.cli.main import main
 from sdrlora.errors import SdrLoraError, SettingError
-from sdrlora.outputs import gateway, outbox, semtech
+from sdrlora.outputs import outbox
+from sdrlora.outputs.forwarding import forwarder as gateway
+from sdrlora.outputs.forwarding import semtech
 from tests import real
 from tests.outputs.rig import (
     GATEWAY_ID,

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from sdrlora import open_outputs
 from sdrlora.errors import SdrLoraError
 from tests.outputs.rig import eventually, frame, outputs, send
 
@@ -83,3 +84,9 @@ def test_a_log_is_created_for_its_owner_alone_and_then_keeps_its_mode(tmp_path):
     log.chmod(0o640)
     send([frame()], "--log", log)
     assert log.stat().st_mode & 0o777 == 0o640
+
+
+def test_the_library_names_the_station_in_each_record(tmp_path):
+    with open_outputs(log=tmp_path / "a.jsonl", station="hill") as to_log:
+        to_log(frame())
+    assert json.loads((tmp_path / "a.jsonl").read_text())["station"] == "hill"

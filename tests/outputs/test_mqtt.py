@@ -8,7 +8,7 @@ import pytest
 
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.outputs.addresses import parse_broker
-from sdrlora.outputs.mqtt import Publisher
+from sdrlora.outputs.brokers.publisher import Publisher
 from tests.outputs.rig import (
     Mosquitto,
     Stderr,

@@ -7,7 +7,7 @@ import pytest
 
 from sdrlora.addresses import Address
 from sdrlora.outputs.addresses import Broker, peer_is_private
-from sdrlora.outputs.mqtt import Publisher, addressed
+from sdrlora.outputs.brokers.publisher import Publisher, addressed
 from sdrlora.outputs.outbox import Parcel
 from tests.outputs.rig import (
     Mosquitto,

@@ -7,7 +7,7 @@ import pytest
 
 from sdrlora.errors import SettingError
 from sdrlora.outputs.addresses import parse_broker
-from sdrlora.outputs.topics import level
+from sdrlora.outputs.brokers.topics import level
 from tests.outputs.rig import (
     Mosquitto,
     eventually,

@@ -20,7 +20,7 @@ from sdrlora.protocols.selection import Selection
 from sdrlora.recordings import Recording, open_recording
 from sdrlora.settings.model import file, operand, setting, switch
 from sdrlora.settings.signal import Listening, Receiving
-from sdrlora.settings.sources import Recorded
+from sdrlora.settings.sources import Configured, Recorded
 from sdrlora.source import Gap, sample_count
 from sdrlora.text import counted
 from sdrlora.units import format_hz
@@ -46,7 +46,7 @@ class _Stretch:
         return Path(self.recording.name).name
 
 
-class Settings(Recorded, Listening, title="the picture"):
+class Settings(Configured, Recorded, Listening, title="the picture"):
     out: str | None = file(
         ".png, .svg or .pdf (the recording's name)", flags={"-o": True, "--out": True}
     )

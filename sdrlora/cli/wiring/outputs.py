@@ -19,7 +19,7 @@ from sdrlora.settings.signal import KEYS_VARIABLE, Keyed, Payloads, Receiving
 
 if TYPE_CHECKING:
     from sdrlora.cli.wiring.page import ServedPage
-    from sdrlora.outputs.gateway import Transmitter
+    from sdrlora.outputs.forwarding.forwarder import Transmitter
     from sdrlora.outputs.outbox import Origin
     from sdrlora.station.health import Health
 

@@ -10,9 +10,9 @@ from sdrlora import __version__
 from sdrlora.addresses import Address, parse_address
 from sdrlora.frame import Frame
 from sdrlora.outputs.addresses import peer_is_private
+from sdrlora.outputs.brokers.privacy import NOT_FOR_THE_INTERNET
 from sdrlora.outputs.feeds.target import POLITE_BACKOFF_S, Target, objection
 from sdrlora.outputs.outbox import Destination, LastingError, LeftOut, Parcel, reason
-from sdrlora.outputs.privacy import NOT_FOR_THE_INTERNET
 from sdrlora.outputs.routes import Route
 from sdrlora.protocols.aprs.building import PREFIX
 

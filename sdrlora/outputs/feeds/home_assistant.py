@@ -13,10 +13,10 @@ from typing import Any
 from sdrlora import __version__
 from sdrlora.frame import Frame
 from sdrlora.outputs.addresses import Broker
+from sdrlora.outputs.brokers.privacy import PublicView
 from sdrlora.outputs.feeds.entities import Reading, node_readings, station_readings
 from sdrlora.outputs.feeds.target import FeedPublisher, Target, objection
 from sdrlora.outputs.outbox import Parcel
-from sdrlora.outputs.privacy import PublicView
 from sdrlora.outputs.routes import Route
 from sdrlora.outputs.senders import Sender, sender_of
 

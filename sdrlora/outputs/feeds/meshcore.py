@@ -15,6 +15,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from sdrlora import __version__
 from sdrlora.folders import state_folder
 from sdrlora.frame import Frame
+from sdrlora.outputs.brokers.publisher import addressed
 from sdrlora.outputs.feeds.target import (
     POLITE_BACKOFF_S,
     FeedPublisher,
@@ -24,7 +25,6 @@ from sdrlora.outputs.feeds.target import (
     station_key,
 )
 from sdrlora.outputs.levels import estimated_rssi_dbm
-from sdrlora.outputs.mqtt import addressed
 from sdrlora.outputs.routes import Route
 
 STATUS_S, _TOKEN_S = 300, 3600  # as other observers

@@ -10,6 +10,9 @@ from collections.abc import Collection
 
 from sdrlora.folders import state_folder
 from sdrlora.frame import Frame
+from sdrlora.outputs.brokers.privacy import PublicView
+from sdrlora.outputs.brokers.publisher import addressed
+from sdrlora.outputs.brokers.topics import level
 from sdrlora.outputs.feeds.target import (
     POLITE_BACKOFF_S,
     FeedPublisher,
@@ -19,13 +22,10 @@ from sdrlora.outputs.feeds.target import (
     station_key,
 )
 from sdrlora.outputs.levels import estimated_rssi_dbm
-from sdrlora.outputs.mqtt import addressed
 from sdrlora.outputs.outbox import Dropped, Parcel
-from sdrlora.outputs.privacy import PublicView
 from sdrlora.outputs.routes import Route
-from sdrlora.outputs.topics import level
 from sdrlora.protocols.meshtastic import protobuf
-from sdrlora.protocols.meshtastic.identity import Identity
+from sdrlora.protocols.meshtastic.node.identity import Identity
 from sdrlora.protocols.meshtastic.packets import EVERYONE, HEADER
 from sdrlora.protocols.message import Fields
 

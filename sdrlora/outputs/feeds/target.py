@@ -10,9 +10,9 @@ from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.frame import Frame
 from sdrlora.notes import Notify
 from sdrlora.outputs.addresses import Broker, parse_brokers
-from sdrlora.outputs.mqtt import Publisher, tls_context
+from sdrlora.outputs.brokers.publisher import Publisher, tls_context
 from sdrlora.outputs.outbox import Origin
-from sdrlora.protocols.meshtastic.identity import stored_key
+from sdrlora.protocols.meshtastic.node.identity import stored_key
 
 _RECORDING = "a recording goes only to a loopback or private address"
 _PIPE = f"{_RECORDING}; if a radio feeds the pipe, add `radio_pipe`"

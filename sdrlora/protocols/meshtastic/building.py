@@ -8,7 +8,6 @@ from sdrlora.errors import SettingError
 from sdrlora.protocols.keys import ChannelKey, Keys
 from sdrlora.protocols.meshtastic import protobuf
 from sdrlora.protocols.meshtastic.bands import modem_name
-from sdrlora.protocols.meshtastic.identity import Identity
 from sdrlora.protocols.meshtastic.keyring import (
     channel_cipher,
     channel_hash,
@@ -17,6 +16,7 @@ from sdrlora.protocols.meshtastic.keyring import (
     full_key,
     shared_key,
 )
+from sdrlora.protocols.meshtastic.node.identity import Identity
 from sdrlora.protocols.meshtastic.packets import EVERYONE, HEADER, WANT_ACK, read_flags
 from sdrlora.protocols.meshtastic.schemas import WANTS_RESPONSE
 from sdrlora.protocols.message import Cursor, Fields, Malformed, require

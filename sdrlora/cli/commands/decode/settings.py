@@ -4,10 +4,12 @@ from sdrlora.cli.wiring.clips import Clipped
 from sdrlora.cli.wiring.outputs import Reporting
 from sdrlora.settings.model import operand, switch
 from sdrlora.settings.signal import Receiving
-from sdrlora.settings.sources import Recorded, Sharing, Stopping
+from sdrlora.settings.sources import Configured, Recorded, Sharing, Stopping
 
 
-class Settings(Recorded, Receiving, Reporting, Clipped, Stopping, Sharing, title="archives"):
+class Settings(
+    Configured, Recorded, Receiving, Reporting, Clipped, Stopping, Sharing, title="archives"
+):
     files: tuple[str, ...] = operand("FILE", "recordings or folders; - is a pipe", "+")
     annotate: bool = switch("add the frames to SigMF metadata", excludes=("duration", "count"))
 

@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 from sdrlora.modem.dialects.meshtastic.sessions import Refused
-from sdrlora.protocols.meshtastic import api, building, protobuf, schemas
-from sdrlora.protocols.meshtastic.blurring import blurred
+from sdrlora.protocols.meshtastic import building, protobuf, schemas
 from sdrlora.protocols.meshtastic.building import NODEINFO, POSITION, ROUTING, TRACEROUTE, Packet
-from sdrlora.protocols.meshtastic.contacts import KEY_BYTES, Contacts
 from sdrlora.protocols.meshtastic.keyring import shared_key
+from sdrlora.protocols.meshtastic.node import api
+from sdrlora.protocols.meshtastic.node.blurring import blurred
+from sdrlora.protocols.meshtastic.node.contacts import KEY_BYTES, Contacts
 from sdrlora.protocols.meshtastic.packets import EVERYONE
 from sdrlora.protocols.message import Fields, Malformed, require
 

@@ -3,7 +3,7 @@
 from sdrlora.modem.dialects.meshtastic.sessions import Refused
 from sdrlora.notes import Notify
 from sdrlora.protocols.meshtastic import protobuf
-from sdrlora.protocols.meshtastic.contacts import Contacts, KeyConflict
+from sdrlora.protocols.meshtastic.node.contacts import Contacts, KeyConflict
 from sdrlora.protocols.meshtastic.schemas import MESSAGES
 from sdrlora.protocols.message import Fields, Malformed
 

@@ -11,7 +11,7 @@ from time import monotonic
 
 from sdrlora.modem.dialects.meshtastic.sending import Sender
 from sdrlora.modem.station import Station
-from sdrlora.protocols.meshtastic import api, building, protobuf, routing
+from sdrlora.protocols.meshtastic import building, protobuf
 from sdrlora.protocols.meshtastic.building import (
     ACK,
     NODEINFO,
@@ -20,7 +20,8 @@ from sdrlora.protocols.meshtastic.building import (
     USUAL_HOPS,
     Packet,
 )
-from sdrlora.protocols.meshtastic.contacts import Contacts
+from sdrlora.protocols.meshtastic.node import api, routing
+from sdrlora.protocols.meshtastic.node.contacts import Contacts
 from sdrlora.protocols.meshtastic.packets import EVERYONE
 from sdrlora.protocols.meshtastic.schemas import WANTS_RESPONSE
 from sdrlora.protocols.message import Malformed

@@ -1,7 +1,7 @@
 """A Meshtastic node that relays nothing, as its clients see one over TCP or a serial line.
 
 Here the node does the network's work: it encrypts, knows its neighbours, drops duplicates, and
-gives and awaits acknowledgements. protocols/meshtastic/api.py has the messages.
+gives and awaits acknowledgements. protocols/meshtastic/node/api.py has the messages.
 """
 
 import asyncio
@@ -23,11 +23,12 @@ from sdrlora.modem.dialects.meshtastic.sending import Sender
 from sdrlora.modem.dialects.meshtastic.sessions import Refused, Sessions
 from sdrlora.modem.dialects.meshtastic.setup import make_setup
 from sdrlora.modem.station import Station, strength_dbm
-from sdrlora.protocols.meshtastic import api, building, protobuf, routing
+from sdrlora.protocols.meshtastic import building, protobuf
 from sdrlora.protocols.meshtastic.building import ACK, ADMIN, NODEINFO, POSITION, TEXT, Packet
-from sdrlora.protocols.meshtastic.contacts import Contacts, KeyConflict, Node
-from sdrlora.protocols.meshtastic.contacts_file import ContactsFile
-from sdrlora.protocols.meshtastic.identity import node_path
+from sdrlora.protocols.meshtastic.node import api, routing
+from sdrlora.protocols.meshtastic.node.contacts import Contacts, KeyConflict, Node
+from sdrlora.protocols.meshtastic.node.contacts_file import ContactsFile
+from sdrlora.protocols.meshtastic.node.identity import node_path
 from sdrlora.protocols.meshtastic.packets import EVERYONE
 from sdrlora.protocols.message import Fields, Malformed, quoted
 

@@ -12,9 +12,10 @@ from functools import partial
 from sdrlora.modem.dialects.meshtastic.sessions import Sessions
 from sdrlora.modem.station import Station
 from sdrlora.modem.transmit_queue import Refusal, Why
-from sdrlora.protocols.meshtastic import api, building
-from sdrlora.protocols.meshtastic.amateur import CALL_SIGN_SPACING_S
+from sdrlora.protocols.meshtastic import building
 from sdrlora.protocols.meshtastic.building import ACK, NODEINFO, TEXT, Packet
+from sdrlora.protocols.meshtastic.node import api
+from sdrlora.protocols.meshtastic.node.amateur import CALL_SIGN_SPACING_S
 from sdrlora.protocols.meshtastic.packets import EVERYONE
 
 _ERRORS = {

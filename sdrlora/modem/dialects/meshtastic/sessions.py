@@ -8,9 +8,10 @@ from sdrlora.modem.clients.client import Client
 from sdrlora.modem.clients.framing import length_frame
 from sdrlora.modem.station import Station
 from sdrlora.modem.transmit_queue import MOST_QUEUED
-from sdrlora.protocols.meshtastic import api, building
+from sdrlora.protocols.meshtastic import building
 from sdrlora.protocols.meshtastic.building import TEXT, Packet
-from sdrlora.protocols.meshtastic.contacts import Contacts, Node
+from sdrlora.protocols.meshtastic.node import api
+from sdrlora.protocols.meshtastic.node.contacts import Contacts, Node
 
 _MOST_KEPT = 32
 

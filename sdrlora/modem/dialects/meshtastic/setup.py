@@ -2,10 +2,11 @@
 
 from sdrlora.errors import SettingError
 from sdrlora.modem.station import Station
-from sdrlora.protocols.meshtastic import amateur, api, building
+from sdrlora.protocols.meshtastic import building
 from sdrlora.protocols.meshtastic.bands import REGIONS
-from sdrlora.protocols.meshtastic.blurring import bits_by_channel
-from sdrlora.protocols.meshtastic.identity import Identity, stored_key
+from sdrlora.protocols.meshtastic.node import amateur, api
+from sdrlora.protocols.meshtastic.node.blurring import bits_by_channel
+from sdrlora.protocols.meshtastic.node.identity import Identity, stored_key
 from sdrlora.protocols.preset import is_region
 from sdrlora.protocols.selection import load_keys
 

@@ -8,8 +8,8 @@ from functools import partial
 from sdrlora.protocols.keys import ChannelKey
 from sdrlora.protocols.meshtastic import protobuf
 from sdrlora.protocols.meshtastic.building import MOST_CHANNELS, USUAL_HOPS, Packet, is_public
-from sdrlora.protocols.meshtastic.contacts import Node
-from sdrlora.protocols.meshtastic.identity import PRIVATE_HARDWARE, Identity
+from sdrlora.protocols.meshtastic.node.contacts import Node
+from sdrlora.protocols.meshtastic.node.identity import PRIVATE_HARDWARE, Identity
 from sdrlora.protocols.meshtastic.schemas import ENUMS, MESSAGES
 from sdrlora.protocols.message import Fields
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from sdrlora.protocols.meshtastic import protobuf
-from sdrlora.protocols.meshtastic.api import rewritten_data
 from sdrlora.protocols.meshtastic.building import TEXT, USUAL_HOPS, Packet
+from sdrlora.protocols.meshtastic.node.api import rewritten_data
 from sdrlora.protocols.meshtastic.packets import EVERYONE
 from sdrlora.protocols.meshtastic.schemas import MESSAGES
 from sdrlora.protocols.message import require

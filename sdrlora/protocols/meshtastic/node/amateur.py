@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from sdrlora.errors import SettingError
 from sdrlora.protocols.keys import ChannelKey
 from sdrlora.protocols.meshtastic import building
-from sdrlora.protocols.meshtastic.identity import Identity
+from sdrlora.protocols.meshtastic.node.identity import Identity
 
 CALL_SIGN_SPACING_S = 600.0  # the FCC's rule, which the firmware follows everywhere
 # A country's prefix, a number and a suffix, as in the ITU's Radio Regulations, article 19.

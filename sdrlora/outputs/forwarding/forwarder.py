@@ -11,9 +11,16 @@ from sdrlora.addresses import Address
 from sdrlora.errors import SettingError
 from sdrlora.frame import Frame
 from sdrlora.notes import Notify
-from sdrlora.outputs import semtech
+from sdrlora.outputs.forwarding import semtech
+from sdrlora.outputs.forwarding.semtech import (
+    PULL_ACK,
+    PULL_DATA,
+    PULL_RESP,
+    PUSH_ACK,
+    PUSH_DATA,
+    TX_ACK,
+)
 from sdrlora.outputs.outbox import Destination, Dropped, Origin, Parcel, reason
-from sdrlora.outputs.semtech import PULL_ACK, PULL_DATA, PULL_RESP, PUSH_ACK, PUSH_DATA, TX_ACK
 
 # The intervals of Semtech's own forwarder, which servers expect.
 KEEPALIVE_S, STATUS_S, _ACK_S = 10.0, 30.0, 0.1

@@ -7,7 +7,13 @@ from sdrlora.atomic import atomic_write
 from sdrlora.notes import Notify
 from sdrlora.protocols.meshtastic import protobuf
 from sdrlora.protocols.meshtastic.building import is_public
-from sdrlora.protocols.meshtastic.contacts import KEY_BYTES, MOST_NODES, Contacts, Node, read_user
+from sdrlora.protocols.meshtastic.node.contacts import (
+    KEY_BYTES,
+    MOST_NODES,
+    Contacts,
+    Node,
+    read_user,
+)
 from sdrlora.protocols.message import Fields, Malformed, require
 
 _VERSION = 1
