@@ -1,5 +1,6 @@
 """`sdrlora sim per`: frame loss through the real transmitter and receiver."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
@@ -24,7 +25,7 @@ from sdrlora.phy.bandwidths import sending_note
 from sdrlora.settings.model import Model, setting, switch
 from sdrlora.sim import Burst, Interferer, frame_loss
 from sdrlora.sim.interference import checked_interference
-from sdrlora.sim.per import FrameLoss, usable_rate
+from sdrlora.sim.per import ANTENNAS, COPIES, FrameLoss, usable_rate
 from sdrlora.text import counted
 from sdrlora.transmitter import Transmission
 from sdrlora.units import format_hz
@@ -48,6 +49,12 @@ class Settings(_Faults, flags.Simulated, Interfered, Reported, title="the frames
         flags.LEVELS, "DB", "inside the bandwidth, like -10 or -14:-8:0.5 (near the threshold)", ()
     )
     frames: int = setting(values.whole(1), "N", "a point (100)", 100)
+    copies: tuple[int, ...] = setting(
+        values.Several(COPIES), "N", "times that each is sent, like 3 or 1,2,3 (1)", (1,)
+    )
+    antennas: tuple[int, ...] = setting(
+        values.Several(ANTENNAS), "N", "that hear it, like 2 or 1,2 (1)", (1,)
+    )
     cr: tuple[str, ...] = setting(
         values.Several(limits.code_rate), "4/N", "like 4/5 or 4/5,4/8 (4/5)", ("4/5",)
     )
@@ -64,11 +71,15 @@ def run(settings: Settings) -> int:
         (
             channel,
             burst,
+            copies,
+            antennas,
             mix,
-            usable_rate(burst, settings.rate),
-            settings.snr or _usual_levels(burst),
+            usable_rate(burst, settings.rate, copies * antennas),
+            settings.snr or _usual_levels(burst, copies * antennas),
         )
-        for (channel, burst), mix in product(_bursts(settings), settings.mixes)
+        for (channel, burst), mix, copies, antennas in product(
+            _bursts(settings), settings.mixes, settings.copies, settings.antennas
+        )
     ]
     for *_, mix, rate, levels in curves:  # a bad point is refused before any is printed
         checked_interference(
@@ -79,8 +90,12 @@ def run(settings: Settings) -> int:
     report = ResultTable(settings, _HEADS)
     total = settings.frames * sum(len(levels) for *_, levels in curves)
     with progress("sim per", total, " frames") as bar:
-        for channel, burst, mix, rate, levels in curves:
+        for channel, burst, copies, antennas, mix, rate, levels in curves:
             words = _words(channel, burst, interferer)
+            if settings.copies != (1,):
+                words.append("1 copy" if copies == 1 else f"{copies} copies")
+            if settings.antennas != (1,):
+                words.append(counted(antennas, "antenna"))
             report.begin([*words, mix_words(mix)] if settings.interference else words)
             for snr_db in levels:
                 point = replace(burst, snr_db=snr_db)
@@ -88,6 +103,8 @@ def run(settings: Settings) -> int:
                     point,
                     settings.frames,
                     rate=rate,
+                    copies=copies,
+                    antennas=antennas,
                     interferer=interferer,
                     interference=[interferer.at(snr_db) for interferer in mix],
                     seed=settings.seed,
@@ -96,6 +113,7 @@ def run(settings: Settings) -> int:
                 row = f"{snr_db:6g}  {rate_cells(loss.per)}  {loss.per.errors:7,}  {loss.wrong:7,}"
                 record = _record(channel, point, interferer, loss)
                 record |= {"rate": rate, "seed": settings.seed, "interference": mix_field(mix)}
+                record |= {"copies": copies, "antennas": antennas}
                 report.add(snr_db, loss.per, row, record)
     note = f"{counted(settings.frames, 'frame')} a point"
     report.plot("SNR inside the bandwidth (dB)", "frame loss", note)
@@ -126,8 +144,9 @@ def _bursts(settings: Settings) -> Iterator[tuple[str, Burst]]:
         yield name, burst.within(usable_rate(burst, settings.rate))
 
 
-def _usual_levels(burst: Burst) -> list[float]:
-    knee_db = round(_KNEE_SF7_DB + _KNEE_STEP_DB * (burst.transmission.sf - 7))
+def _usual_levels(burst: Burst, receptions: int) -> list[float]:
+    gain_db = 10 * math.log10(receptions)
+    knee_db = round(_KNEE_SF7_DB + _KNEE_STEP_DB * (burst.transmission.sf - 7) - gain_db)
     steps = _AROUND_KNEE_FADING_DB if burst.channel.fades else _AROUND_KNEE_DB
     return [float(knee_db + step) for step in steps]
 
