@@ -104,6 +104,13 @@ def test_frames_arrive_above_the_threshold_and_not_far_below(points, tmp_path):
     assert "frame loss" in (tmp_path / "per.svg").read_text()
 
 
+def test_copies_and_antennas_give_a_curve_each(points, tmp_path):
+    found = points("per --snr 0 --frames 1 --copies 1,3 --antennas 1,2 --plot per.svg")
+    assert [(p["copies"], p["antennas"]) for p in found] == [(1, 1), (1, 2), (3, 1), (3, 2)]
+    assert not any(p["lost"] for p in found)
+    assert "3 copies, 2 antennas" in (tmp_path / "per.svg").read_text()
+
+
 def test_interference_keeps_its_level_over_the_frame(points, monkeypatch):
     asked = []
 
