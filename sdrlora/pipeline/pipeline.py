@@ -53,12 +53,15 @@ class Pipeline:
     taps: Sequence[Tap] = ()
     read: Callable[[Frame], Frame] = lambda frame: frame  # adds what its payload says
     sinks: Sequence[Sink] = ()
+    whole_taps: Sequence[Tap] = ()  # come before the others, and see every antenna
 
     def frames(self, blocks: Blocks | None = None, gather_s: float = 0.0) -> Iterator[Frame]:
         """Each once the sinks have had it. `blocks` are the source's, if not all are wanted."""
         blocks = self.source.blocks() if blocks is None else blocks
         if isinstance(self.source, LiveSource):
             self.source.hurry = self.receiver.hurry
+        for tap in self.whole_taps:
+            blocks = tap(blocks)
         heard = frames_from(_tapped(blocks, self.taps), self.receiver, gather_s)
         for frame in Reading(self.read)(map(self.source.placed, heard)):
             for sink in self.sinks:

@@ -6,7 +6,7 @@ from sdrlora.arrays import Samples
 from sdrlora.source import Gap
 
 BACKLOG_S = 4.0  # covers a slow disk, or a frame that is slow to decode
-MAX_SAMPLES = 1 << 24  # 128 MiB, whatever the rate
+MAX_SAMPLES = 1 << 24  # 128 MiB an antenna, whatever the rate
 
 Item = Samples | Gap | BaseException
 

@@ -1,5 +1,6 @@
 """What a backend provides: one open radio, with no threads, retries or policy of its own."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from sdrlora.arrays import Samples
 from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.recordings import Recording
 from sdrlora.source import Gap
+from sdrlora.text import counted
 
 if TYPE_CHECKING:
     from sdrlora.radios.timed.duplex import Duplex
@@ -51,6 +53,7 @@ class FrontEnd:
     antenna: str | None = None
     bias_tee: bool = False
     duplex: bool = False  # the transmitter starts with the receiver, mute, for timed frames
+    antennas: int = 1  # receivers, tuned alike: with several, blocks have a column for each
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,9 +73,14 @@ class Driver(ABC):
     slack_s = 0.1  # how late samples can come with nothing wrong
     lasting_address: str | None = None  # finds this very radio again, wherever it is plugged in
     duplex: "Duplex | None" = None  # while it receives with `FrontEnd.duplex`
+    antennas_rate = math.inf  # the highest that its link sustains for several antennas
 
     @abstractmethod
     def limits(self, *, sending: bool) -> Limits: ...
+
+    def check_antennas(self, antennas: int) -> None:
+        """Raises SettingError unless it can receive with so many `FrontEnd.antennas`."""
+        check_receivers(self.name, antennas, 1)
 
     @abstractmethod
     def start_receiving(self, tuning: Tuning, front_end: FrontEnd) -> Tuning:
@@ -140,6 +148,12 @@ def checked_gain(name: str, gain_db: float, low: float, high: float) -> float:
             f"{name} has no gain of {gain_db:g} dB; give `gain` from {low:g} to {high:g}"
         )
     return float(gain_db)
+
+
+def check_receivers(name: str, antennas: int, receivers: int) -> None:
+    if antennas > receivers:
+        fix = f"give `antennas` {receivers}" if receivers > 1 else "drop `antennas`"
+        raise SettingError(f"{name} has {counted(receivers, 'receiver')}; {fix}")
 
 
 def send_gain(name: str, gain: Gain, low: float, high: float) -> float:

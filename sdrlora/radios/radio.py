@@ -61,6 +61,8 @@ class Radio:
         backend, address = parse_device(settings.device)
         if settings.timed and not backend.sends:
             raise CannotTime(f"{backend.name} only receives")
+        if settings.timed and (settings.antennas or 1) > 1:
+            raise CannotTime("timed sending takes one antenna; drop `antennas`")
         connect = backend.module.connect
         if not backend.tunes:
             connect = partial(connect, settings=settings)
@@ -70,6 +72,7 @@ class Radio:
         self._front_end = FrontEnd(None, settings.antenna, settings.bias_tee, settings.timed)
         self.policy = Policy().overridden(settings)
         self.recording = connection.recording  # of a replay
+        self.antennas = self.recording.antennas if self.recording else settings.antennas or 1
         self.name = connection.driver.name
         driver = connection.driver
         self._duplex_rate = driver.duplex_rate if isinstance(driver, Sender) else 0.0
@@ -81,13 +84,16 @@ class Radio:
         self._noted: set[str] = set()
         self._closed = False
         self.scheduler: Scheduler | None = None  # with `timed`
-        if settings.timed:
-            try:
+        try:
+            if self.antennas > 1 and not self.recording:
+                driver.check_antennas(self.antennas)
+            if settings.timed:
                 cast(Sender, driver).check_duplex()
                 self._sending_limits = driver.limits(sending=True)
-            except SdrLoraError:
-                connection.drop()
-                raise
+        except SdrLoraError:
+            connection.drop()
+            raise
+        if settings.timed:
             self.scheduler = Scheduler(connection.speed, notify)
 
     @property
@@ -103,7 +109,10 @@ class Radio:
 
         def frames() -> Iterator[Frame]:
             trim = selection.placed_by_presets
-            with closing(self.listen(channels, given.gain, given.duration, trim=trim)) as stream:
+            stream = self.listen(
+                channels, given.gain, given.duration, trim=trim, every_antenna=True
+            )
+            with closing(stream):
                 pipeline = Pipeline(stream, stream.receiver(), read=read)
                 yield from islice(pipeline.frames(), given.count)
 
@@ -125,11 +134,16 @@ class Radio:
         *,
         trim: bool = False,
         wide: bool = False,
+        every_antenna: bool = False,
     ) -> Stream:
         """The samples around some channels.
 
         `trim` leaves out those that do not fit, and `wide` takes more of the band than they need.
+        With `every_antenna`, blocks have a column for each of several. Without it a recording gives
+        its first.
         """
+        if not every_antenna:
+            self.check_one_antenna()
         with self._in_use(), self._dropped_on_failure():
             if self._stream:
                 self._stream.close()
@@ -150,6 +164,7 @@ class Radio:
                 # The radio may land beside the centre that an offset refers to.
                 channels = [tuning.pinned(channel, planned.center) for channel in channels]
             front_end = replace(self._front_end, gain=self._settings.gain if gain is None else gain)
+            front_end = replace(front_end, antennas=self.antennas if every_antenna else 1)
             self._stream = Stream(
                 self._connection, planned, front_end, list(channels), duration, self._notify
             )
@@ -157,9 +172,17 @@ class Radio:
                 self.scheduler.follow(self._stream)
             return self._stream
 
+    def check_one_antenna(self) -> None:
+        if self.antennas > 1 and not self.recording:
+            raise SettingError("only rx takes several antennas of a radio; drop `antennas`")
+
     def _ask_limits(self) -> Limits:
-        """For receiving. A timed radio's link must carry both directions."""
-        limits = self._connection.driver.limits(sending=False)
+        """For receiving. The link must carry every antenna, or a timed radio's two directions."""
+        driver = self._connection.driver
+        limits = driver.limits(sending=False)
+        if self.antennas > 1:
+            usual = [rate for rate in limits.usual_rates if rate <= driver.antennas_rate]
+            return replace(limits, usual_rates=usual)
         if not self.scheduler:
             return limits
         top = self._duplex_rate or math.inf
@@ -171,6 +194,7 @@ class Radio:
 
     def check_reach(self, channels: Sequence[Channel]) -> None:
         """Refuse what `listen` would. Only the first call can have to ask the radio."""
+        self.check_one_antenna()
         if file := self.recording:
             if not all(channel.as_heard(file.rate, file.center) for channel in channels):
                 raise SettingError(f"{file.name} does not hold that channel; choose one within it")

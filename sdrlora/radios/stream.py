@@ -55,7 +55,7 @@ class Stream:
             if connection.recording and not self.live
             else datetime.now(UTC)
         )
-        self.channels, self.planned = channels, tuning
+        self.channels, self.planned, self.antennas = channels, tuning, front_end.antennas
         self.recording = connection.recording  # of a replay
         self.lost_samples = 0
         self.hurry: Callable[[bool], None] | None = None  # is told whether samples are piling up
@@ -82,7 +82,8 @@ class Stream:
         """`combine` is its way into a pool of copies that it shares with other radios."""
         from sdrlora.pipeline.receivers import receiver_for  # slow, and sending does without it
 
-        return receiver_for(self.recording or self, self.channels, combine=combine)
+        source = self.recording or self
+        return receiver_for(source, self.channels, antennas=self.antennas, combine=combine)
 
     def blocks(self) -> Iterator[Samples | Gap]:
         while self._remaining > 0:

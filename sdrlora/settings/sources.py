@@ -38,7 +38,10 @@ class Recorded(Sampling, title=_SAMPLES):
         values.whole(0, 1 << 30), "N", "raw samples begin after N bytes (0)", 0, rare=True
     )
     antennas: int | None = setting(
-        values.whole(1, MAX_ANTENNAS), "N", "raw samples are of N antennas in turn (1)", rare=True
+        values.whole(1, MAX_ANTENNAS),
+        "N",
+        "a radio's receivers to use, or those in raw samples (1)",
+        rare=True,
     )
 
 

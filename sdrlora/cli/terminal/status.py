@@ -57,6 +57,8 @@ def describe(stream: Stream) -> str:
     names = places(stream.channels)
     channels = ", ".join(names) if len(names) <= 3 else counted(len(names), "channel")
     tuned = f"tuned to {format_hz(round(stream.center))} " if stream.center else ""
+    antennas = f", on {stream.antennas} antennas (levels and spectra are the first's)"
     return (
         f"listening on {channels}: {stream.name}, {tuned}at {format_hz(round(stream.rate), 'S/s')}"
+        + antennas * (stream.antennas > 1)
     )

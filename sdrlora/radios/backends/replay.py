@@ -30,7 +30,8 @@ class Replay(Driver):
         return Limits(freqs=[(center, center)], rates=[(rate, rate)], usual_rates=[rate])
 
     def start_receiving(self, tuning: Tuning, front_end: FrontEnd) -> Tuning:
-        self._blocks = self._paced() if self._realtime else self.recording.blocks()
+        blocks = self.recording.blocks(every_antenna=front_end.antennas > 1)
+        self._blocks = self._paced(blocks) if self._realtime else blocks
         return self._tuning
 
     def read(self) -> Samples | Gap:
@@ -41,11 +42,11 @@ class Replay(Driver):
     def stop_receiving(self) -> None:
         self._blocks = iter(())
 
-    def _paced(self) -> Iterator[Samples | Gap]:
+    def _paced(self, blocks: Iterator[Samples | Gap]) -> Iterator[Samples | Gap]:
         rate = self._tuning.rate
         size = math.ceil(BLOCK_S * rate)
         due_s = time.monotonic()
-        for block in self.recording.blocks():
+        for block in blocks:
             count = block.samples if isinstance(block, Gap) else len(block)
             for first in range(0, count, size):
                 stop = min(first + size, count)

@@ -4,6 +4,7 @@ import os
 from datetime import UTC, datetime
 from pathlib import Path
 
+from sdrlora import values
 from sdrlora.errors import SettingError
 from sdrlora.recordings.errors import failing_to
 from sdrlora.recordings.formats import parse_format
@@ -13,6 +14,7 @@ from sdrlora.recordings.sample_types import CF32, CS8, CS16, CU8
 from sdrlora.recordings.writing.sigmf import ArchiveWriter, SigmfWriter
 from sdrlora.recordings.writing.wav import WavWriter
 from sdrlora.recordings.writing.writer import RecordingWriter
+from sdrlora.settings.sources import MAX_ANTENNAS
 
 _WRITABLE = (CF32, CS16, CS8, CU8)
 _CONTAINERS = {".wav": "wav", ".sdriq": "sdriq", META: "sigmf", DATA: "sigmf"}
@@ -27,14 +29,17 @@ def create_recording(
     format: str | None = None,
     start: datetime | None = None,
     force: bool = False,
+    antennas: int = 1,
 ) -> RecordingWriter:
     """Start a recording, or raw samples on standard output with "-".
 
     The extension picks the format, and a name without one means SigMF. `format` overrides that
     with a container ("wav", "sigmf"), or sets the sample type. Only `force` replaces a file.
+    With several `antennas`, which only SigMF can state, samples have a column for each.
     """
     info = StreamInfo(rate, center, start.astimezone(UTC) if start else None)
     info.check()
+    antennas = values.checked("antennas", antennas, values.whole(1, MAX_ANTENNAS))
     container, kind = parse_format(format)
     name = os.fspath(path)
     file = None if name == "-" else Path(name)
@@ -56,6 +61,8 @@ def create_recording(
             unwritable = container if read_only else kind.name
             raise SettingError(f"{unwritable} can be read but not written; choose {_CHOICES}")
 
+        if antennas > 1 and container != "sigmf":
+            raise SettingError(f"{name} cannot hold {antennas} antennas; name a .sigmf-meta file")
         if container == "wav":
             return WavWriter(file, kind, info, force)
         if container != "sigmf":
@@ -63,5 +70,5 @@ def create_recording(
         if file is None:
             raise SettingError("SigMF cannot go to standard output; name a file")
         if archive:
-            return ArchiveWriter(file, archive, kind, info, force)
-        return SigmfWriter(base_of(file), kind, info, force)
+            return ArchiveWriter(file, archive, kind, info, force, antennas)
+        return SigmfWriter(base_of(file), kind, info, force, antennas)

@@ -23,7 +23,9 @@ from sdrlora.recordings.writing.writer import RecordingWriter
 
 
 class SigmfWriter(RecordingWriter):
-    def __init__(self, base: Path, kind: SampleType, info: StreamInfo, force: bool) -> None:
+    def __init__(
+        self, base: Path, kind: SampleType, info: StreamInfo, force: bool, antennas: int
+    ) -> None:
         assert info.rate is not None
         self._rate, self._info = float(info.rate), info
         self._meta_path, self._data_path = with_ending(base, META), with_ending(base, DATA)
@@ -32,7 +34,7 @@ class SigmfWriter(RecordingWriter):
         try:
             if not self._meta_claim.is_file:
                 raise SettingError(f"{self._meta_path} is not a plain file; choose another name")
-            super().__init__(self._data_path, kind, force)
+            super().__init__(self._data_path, kind, force, antennas)
         except BaseException:
             self._meta_claim.withdraw()
             raise
@@ -61,6 +63,8 @@ class SigmfWriter(RecordingWriter):
             "core:version": SIGMF_VERSION,
             "core:recorder": f"{GENERATOR} {__version__}",
         }
+        if self._antennas > 1:
+            fields["core:num_channels"] = self._antennas
         self._metadata = LiveMetadata(self._meta_path, fields)
         self._add_capture(0)
 
@@ -70,7 +74,7 @@ class SigmfWriter(RecordingWriter):
             last = replace(self._runs[-1], count=self._stored - self._runs[-1].stored)
             first = last.end + self._lost
             self._add_capture(first)
-            byte = self._stored * self._kind.size
+            byte = self._stored * self._sample_bytes
             self._runs[-1:] = [last, Run(first, self._stored, byte, ENDLESS)]
             self._lost = 0
 
@@ -92,13 +96,19 @@ class ArchiveWriter(SigmfWriter):
     """Records a pair and packs it on closing. If that cannot happen, the pair remains."""
 
     def __init__(
-        self, path: Path, ending: str, kind: SampleType, info: StreamInfo, force: bool
+        self,
+        path: Path,
+        ending: str,
+        kind: SampleType,
+        info: StreamInfo,
+        force: bool,
+        antennas: int,
     ) -> None:
         if not force:
             refuse_to_replace(path)
         if path.exists() and not path.is_file():
             raise SettingError(f"{path} is not a plain file; choose another name")
-        super().__init__(Path(f"{str(path)[: -len(ending)]}.unpacked"), kind, info, force)
+        super().__init__(Path(f"{str(path)[: -len(ending)]}.unpacked"), kind, info, force, antennas)
         self.path = self._archive = path
         self._ending = ending
 

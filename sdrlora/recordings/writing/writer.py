@@ -20,9 +20,9 @@ from sdrlora.recordings.sample_types import SampleType, type_of_numbers
 class RecordingWriter:
     """Use it as a context manager. If that fails before the first write, no file is touched."""
 
-    def __init__(self, path: Path | None, kind: SampleType, force: bool) -> None:
+    def __init__(self, path: Path | None, kind: SampleType, force: bool, antennas: int = 1) -> None:
         self.path = path  # what to hand to open_recording; None for standard output
-        self._kind = kind
+        self._kind, self._antennas, self._sample_bytes = kind, antennas, kind.size * antennas
         self._output = Output(path, force)
         self._header_bytes = 0
         self._stored = 0  # samples
@@ -34,6 +34,9 @@ class RecordingWriter:
         Integers are I and Q in turn, as radios give them, at the full scale of their type.
         """
         samples = _as_samples(samples)
+        if len(samples) % self._antennas:
+            raise SettingError(f"samples must have a column for each of {self._antennas} antennas")
+        samples = samples.reshape(-1, self._antennas)
         with self._writing():
             if self._failed:
                 raise SdrLoraError(f"cannot write {self._output.name}: an earlier write failed")
@@ -42,7 +45,7 @@ class RecordingWriter:
                     self._before_samples()
                 for first in range(0, len(samples), BLOCK_SAMPLES):
                     block = samples[first : first + BLOCK_SAMPLES]
-                    self._output.write(self._kind.encode(block).data)
+                    self._output.write(self._kind.encode(block.ravel()).data)
                     self._stored += len(block)
             except OSError:
                 self._failed = True
@@ -95,8 +98,8 @@ class RecordingWriter:
 
     def _keep_whole_samples(self) -> None:
         if self._output.is_file:
-            self._stored = max(0, self._output.size() - self._header_bytes) // self._kind.size
-            self._output.cut_to(self._header_bytes + self._stored * self._kind.size)
+            self._stored = max(0, self._output.size() - self._header_bytes) // self._sample_bytes
+            self._output.cut_to(self._header_bytes + self._stored * self._sample_bytes)
 
     def _begin(self) -> None:
         """Write what precedes the samples."""

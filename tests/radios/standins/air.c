@@ -123,6 +123,11 @@ int air_read(Tap *tap, float *samples, int count, double *first_s) {
     return status;
 }
 
+void air_as_first(Tap *tap, float *samples, int count) {
+    float gain = !air_is("first-deaf");
+    for (int n = 0; n < 2 * count; n++) samples[n] = gain * samples[n] + noise(tap);
+}
+
 void air_close(Tap *tap) {
     if (tap) free(tap->signal);
     free(tap);

@@ -3,6 +3,7 @@
 
    signal, signal.txt   complex floats that repeat for ever; their rate and centre frequency
    unplugged, stalled   while one exists, the radio is gone, or delivers nothing
+   first-deaf           while it exists, the first receiver of a radio with two hears only noise
    log                  a line for each setting
    sent                 the complex floats that a transmitter really played
    passing/             frames that pass once: their start, rate, centre and length, then samples
@@ -30,6 +31,8 @@ void air_tune(Tap *tap, double rate, double center);
 /* Waits for `count` samples. AIR_OVERFLOW says that some were lost just before these. */
 int air_read(Tap *tap, float *samples, int count, double *first_s);
 void air_close(Tap *tap);
+/* Turns what the second receiver of a radio heard into what the first did. */
+void air_as_first(Tap *tap, float *samples, int count);
 
 /* A transmitter on the receiver's clock, in traffic.c. Opening it discards what was queued. Its
    samples take `delay_s` to the antenna, and leak into the receiver. While it is `looped`, the

@@ -12,6 +12,7 @@ import numpy as np
 
 PHY, ADC, DAC = "iio:device0", "iio:device1", "iio:device2"
 RX, TX = (PHY, "INPUT", "voltage0"), (PHY, "OUTPUT", "voltage0")
+RX2 = (PHY, "INPUT", "voltage1")
 RX_LO, TX_LO = (PHY, "OUTPUT", "altvoltage0"), (PHY, "OUTPUT", "altvoltage1")
 FIR = (PHY, "INPUT", "out", "voltage_filter_fir_en")
 RATE = (*RX, "sampling_frequency")
@@ -55,24 +56,28 @@ AT_BOOT = {
     (DAC, "DEBUG", "direct_reg_access"): "0",
     (DAC, "OUTPUT", "altvoltage0", "raw"): "1",
 }
+IN_2R2T = {(*RX2, "gain_control_mode"): "slow_attack", (*RX2, "hardwaregain"): "71"}
 NUMBERS = {  # the name in the air's log, and the range
     RATE: ("rate", 520_833, 61_440_000),
     (*RX, "rf_bandwidth"): ("filter", 200e3, 56e6),
     (*TX, "rf_bandwidth"): ("filter", 200e3, 40e6),
     (*RX, "hardwaregain"): ("gain", -3, 71),
+    (*RX2, "hardwaregain"): ("gain2", -3, 71),
     (*TX, "hardwaregain"): ("tx_gain", -89.75, 0),
     (*RX_LO, "frequency"): ("center", 325e6, 3800e6),
     (*TX_LO, "frequency"): ("center", 325e6, 3800e6),
 }
 
 
-def context_xml():
+def context_xml(receivers=1):
+    keys = AT_BOOT | IN_2R2T if receivers > 1 else AT_BOOT
+
     def attributes(*owner, tag="attribute"):
-        return "".join(f'<{tag} name="{key[-1]}"/>' for key in AT_BOOT if key[:-1] == owner)
+        return "".join(f'<{tag} name="{key[-1]}"/>' for key in keys if key[:-1] == owner)
 
     def device(id, name, way=None, format=None):
-        channels = dict.fromkeys(key[1:3] for key in AT_BOOT if key[0] == id and len(key) == 4)
-        scanned = {(way.upper(), f"voltage{n}"): n for n in range(2 if way else 0)}
+        channels = dict.fromkeys(key[1:3] for key in keys if key[0] == id and len(key) == 4)
+        scanned = {(way.upper(), f"voltage{n}"): n for n in range(2 * receivers if way else 0)}
         parts = [
             f'<channel id="{channel}" type="{io.lower()}">'
             + f'<scan-element index="{scanned.get((io, channel))}" format="{format}&gt;&gt;0"/>'
@@ -117,7 +122,7 @@ class Pluto(socketserver.ThreadingTCPServer):
         self.air, self.c = air, ctypes.CDLL(str(library))
         self.c.air_open.restype = ctypes.c_void_p
         self.c.air_open.argtypes = [ctypes.c_double] * 3
-        self.attributes = dict(AT_BOOT)
+        self.attributes, self.receivers = AT_BOOT | IN_2R2T, 1
         self.buffers = {ADC: 4, DAC: 4}
         self.dividers = {ADC_RATE: 1, DAC_RATE: 1}
         self.played_rates = set()  # every rate at which a sample has left the antenna
@@ -190,7 +195,7 @@ class Connection(socketserver.StreamRequestHandler):
         self.reply(len(text), f"{text}\n".encode())
 
     def on_print(self):
-        self.reply_text(context_xml())
+        self.reply_text(context_xml(self.pluto.receivers))
 
     def on_version(self):
         self.wfile.write(b"0.24.standin\n")
@@ -224,7 +229,8 @@ class Connection(socketserver.StreamRequestHandler):
         self.reply(0)
 
     def on_readbuf(self, _, size):
-        parts, first_s = np.empty(int(size) // 2, np.float32), ctypes.c_double()
+        streamed = int(self.mask, 16).bit_count() // 2
+        parts, first_s = np.empty(int(size) // 2 // streamed, np.float32), ctypes.c_double()
         self.pluto.c.air_tune(self.tap, *map(ctypes.c_double, self.pluto.rx_tuning()))
         status = self.pluto.c.air_read(
             self.tap, ctypes.c_void_p(parts.ctypes.data), len(parts) // 2, ctypes.byref(first_s)
@@ -234,8 +240,15 @@ class Connection(socketserver.StreamRequestHandler):
         if status == OVERFLOW:
             self.pluto.status |= 4
         if status != STALLED:
-            codes = np.rint(2048 * parts).clip(-2048, 2047).astype("<i2")
+            codes = np.rint(2048 * self.heard(parts, streamed)).clip(-2048, 2047).astype("<i2")
             self.deliver(codes, first_s.value + len(parts) / 2 / self.pluto.rx_tuning()[0])
+
+    def heard(self, parts, streamed):
+        if self.pluto.receivers == 1:
+            return parts
+        first = parts.copy()
+        self.pluto.c.air_as_first(self.tap, ctypes.c_void_p(first.ctypes.data), len(first) // 2)
+        return np.hstack([part.reshape(-1, 2) for part in (first, parts)[:streamed]])
 
     def deliver(self, codes, end_s):
         self.reply(codes.nbytes, self.mask + b"\n" + codes.tobytes())

@@ -196,6 +196,41 @@ struct B200 : Wide {
     }
 };
 
+// Two receivers, each with its own gain and tuning. UHD will not start both unless at a set time.
+struct B210 : B200 {
+    using B200::B200;
+    std::vector<size_t> streamed;
+    double centers[2] = {};
+    size_t getNumChannels(int) const override { return 2; }
+    bool hasHardwareTime(const std::string &) const override { return true; }
+    long long getHardwareTime(const std::string &) const override { return 1e9 * air_now(); }
+    void setGain(int way, size_t n, double db) override {
+        n ? set("gain2", db) : B200::setGain(way, n, db);
+    }
+    void setFrequency(int way, size_t n, double hz, const Kwargs &args) override {
+        B200::setFrequency(way, n, centers[n] = hz, args);
+    }
+    Stream *setupStream(int way, const std::string &format, const std::vector<size_t> &channels,
+                        const Kwargs &args) override {
+        return B200::setupStream(way, format, streamed = channels, args);
+    }
+    int activateStream(Stream *stream, int flags, long long time_ns, size_t) override {
+        if (streamed.size() > 1 && !(flags & SOAPY_SDR_HAS_TIME && time_ns > 0))
+            throw std::runtime_error("stream now on multiple channels");
+        deaf = streamed.size() > 1 && centers[0] != centers[1];
+        return B200::activateStream(stream, 0, 0, 0);
+    }
+    int readStream(Stream *stream, void *const *buffers, size_t count, int &flags,
+                   long long &time_ns, long timeout) override {
+        int result = B200::readStream(stream, buffers, count, flags, time_ns, timeout);
+        if (result <= 0) return result;
+        if (streamed.size() > 1)
+            std::copy_n(static_cast<Sample *>(buffers[0]), result, static_cast<Sample *>(buffers[1]));
+        air_as_first(tap, static_cast<float *>(buffers[0]), result);
+        return result;
+    }
+};
+
 // It offers rates that its USB cannot carry.
 struct PlutoSDR : Wide {
     explicit PlutoSDR(Kwargs args) : Wide(args, 61.44e6, 10e6) {}
@@ -317,6 +352,7 @@ static Device *make(const Kwargs &args) {
     if (like == "sdrplay") return new SDRplay(args);
     if (like == "bladerf1") return new BladeRF1(args);
     if (like == "b200") return new B200(args);
+    if (like == "b210") return new B210(args);
     if (like == "plutosdr") return new PlutoSDR(args);
     if (like == "lime") return new Lime(args);
     if (like == "duplex") return new Duplex(args);

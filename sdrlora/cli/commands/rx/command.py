@@ -17,6 +17,7 @@ from sdrlora.cli.terminal.summary import Summary
 from sdrlora.cli.wiring.clips import clips_from
 from sdrlora.cli.wiring.outputs import Page, open_sinks, page_from, payload_reader
 from sdrlora.cli.wiring.radio import say_losses
+from sdrlora.errors import SettingError
 from sdrlora.pipeline.junction import Junction
 from sdrlora.pipeline.pipeline import Blocks, Pipeline, Sink, Tap
 from sdrlora.pipeline.receivers import new_pool
@@ -78,13 +79,13 @@ class Station:
         summary = Summary(
             replayed or stream, receiver, label, None if replayed else radio.settings.ppm
         )
-        taps: list[Tap] = [self.junction.tap, until_stopped(stream, self.stop), summary.watch]
+        taps: list[Tap] = [summary.watch]
         listening = f"{label}: " * bool(label) + describe(stream)
         if radio.trouble:  # it may open again and again, and never send a sample
             taps.append(partial(_saying_at_first, listening))
         elif stream.live:
             say(listening)
-        taps += partial(recorder.watch, stream), partial(health.watch, stream), self.status.watch
+        taps += partial(health.watch, stream), self.status.watch
         taps.append(self.page.tap(receiver, replayed, name))
         sinks: list[Sink] = [recorder.annotate, summary.count, health.count]
         if self.clips:
@@ -92,7 +93,9 @@ class Station:
             taps.append(hold)
             sinks.append(keep)
         self.summaries[name] = stream, summary
-        return Pipeline(stream, receiver, taps, sinks=[self.junction.sink(name, sinks)])
+        whole = self.junction.tap, until_stopped(stream, self.stop), partial(recorder.watch, stream)
+        sink = self.junction.sink(name, sinks)
+        return Pipeline(stream, receiver, taps, sinks=[sink], whole_taps=whole)
 
     def _stopped(self) -> bool:
         return self.stop.requested or self.junction.ended.is_set()
@@ -116,6 +119,8 @@ def open_station(
     settings: Settings, page: Page, stop: Stop, downlinks_of: DownlinksOf = None
 ) -> Iterator[Station]:
     with open_radios(settings) as radios:
+        if settings.clips and any(radio.antennas > 1 for radio in radios):
+            raise SettingError("`clips` would hold only one antenna; use `record`, which holds all")
         end_s = settings.duration and time.monotonic() + settings.duration
         live = any(radio.stream is None or radio.stream.live for radio in radios)
         read = payload_reader(settings, [radio.settings for radio in radios])

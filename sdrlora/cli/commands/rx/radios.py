@@ -34,6 +34,10 @@ class StationRadio:
     def name(self) -> str:
         return self.settings.name or str(self.settings.device)
 
+    @property
+    def antennas(self) -> int:
+        return self.radio.antennas if self.radio else self.settings.antennas or 1
+
     def open(self) -> None:
         with self.surviving(RadioError):
             self.radio = self.radio or radio_from(self.settings)
@@ -42,7 +46,9 @@ class StationRadio:
         if self.radio:
             with self.surviving(RadioError):
                 trim = self.selection.placed_by_presets
-                self.stream = self.radio.listen(self.channels, duration=duration, trim=trim)
+                self.stream = self.radio.listen(
+                    self.channels, duration=duration, trim=trim, every_antenna=True
+                )
 
     def wait(self, stopped: Callable[[], bool], end_s: float | None) -> Stream | None:
         """Its stream, as soon as it has one, unless it is `stopped` first or the time is up."""

@@ -83,6 +83,7 @@ class Recorder:
             start=start,
             format=format,
             force=settings.force,
+            antennas=stream.antennas,
         )
 
     @contextmanager

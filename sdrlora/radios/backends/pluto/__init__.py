@@ -72,7 +72,10 @@ def connect(address: str) -> Pluto:
     context = _context(iio, uri)
     if not all(map(context.find_device, ["ad9361-phy", "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc"])):
         raise RadioError(f"{name} answers, but is no Pluto; check the address")
-    pluto = Pluto(name, adi.Pluto(context))
+    is_2r2t = context.find_device("cf-ad9361-lpc").find_channel("voltage2") is not None
+    sdr = (adi.ad9361 if is_2r2t else adi.Pluto)(context)
+    sdr.tx_enabled_channels = [0]
+    pluto = Pluto(name, sdr)
     # USB numbers a device anew each time that it is plugged in.
     if uri.startswith("usb:") and (serial := context.attrs.get("usb,serial")):
         pluto.lasting_address = f"{_BY_SERIAL}{serial}"

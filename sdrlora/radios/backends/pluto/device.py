@@ -25,6 +25,7 @@ from sdrlora.radios.driver import (
     RadioError,
     Sender,
     Tuning,
+    check_receivers,
     checked_antenna,
     checked_gain,
     send_gain,
@@ -47,7 +48,7 @@ _QUIET_S = 0.3  # longer than the pause between the frames of one `tx`
 
 
 class Pluto(Sender):
-    duplex_rate = _HIGHEST_SHARED_RATE
+    duplex_rate = antennas_rate = _HIGHEST_SHARED_RATE
     duplex: PlutoDuplex | None = None
 
     def __init__(self, name: str, sdr: Any) -> None:
@@ -72,18 +73,25 @@ class Pluto(Sender):
             gains = (SILENT_DB, 0.0) if sending else self._chip.receive_gains()
         return Limits(freqs=[freqs], rates=_RATES, usual_rates=rates, gains=gains)
 
+    def check_antennas(self, antennas: int) -> None:
+        receivers = len(self._sdr._rx_channel_names) // 2
+        if antennas > receivers == 1:
+            raise SettingError(
+                f"{self.name} has 1 receiver; drop `antennas`, or on revision C or D set the "
+                "firmware's mode to 2r2t (see docs/radios.md)"
+            )
+        check_receivers(self.name, antennas, receivers)
+
     def start_receiving(self, tuning: Tuning, front_end: FrontEnd) -> Tuning:
         sdr = self._sdr
+        self.check_antennas(front_end.antennas)  # it may have restarted in another mode
         with self._talking():
             self._prepare(front_end, sending=False)
             sdr.rx_lo = round(tuning.center)
             self._chip.clock(round(tuning.rate), sending=False)
-            if front_end.gain is None or front_end.gain == "auto":
-                sdr.gain_control_mode_chan0 = "slow_attack"
-            else:
-                gain_db = checked_gain(self.name, front_end.gain, *self._chip.receive_gains())
-                sdr.gain_control_mode_chan0 = "manual"  # until then, a gain is silently ignored
-                sdr.rx_hardwaregain_chan0 = gain_db
+            sdr.rx_enabled_channels = list(range(front_end.antennas))
+            for receiver in sdr.rx_enabled_channels:
+                self._set_gain(receiver, front_end.gain)
             sdr.rx_buffer_size = _aligned(BLOCK_S * tuning.rate)
             self._deepen(sdr._rxadc, _RX_BUFFERS)
             true = self._rx_tuning()
@@ -97,6 +105,15 @@ class Pluto(Sender):
             if not self.duplex or (isinstance(self.read(), np.ndarray) and self.duplex.ready):
                 break
         return true
+
+    def _set_gain(self, receiver: int, gain: Gain) -> None:
+        mode = f"gain_control_mode_chan{receiver}"
+        if gain is None or gain == "auto":
+            setattr(self._sdr, mode, "slow_attack")
+        else:
+            gain_db = checked_gain(self.name, gain, *self._chip.receive_gains())
+            setattr(self._sdr, mode, "manual")  # until then, a gain is silently ignored
+            setattr(self._sdr, f"rx_hardwaregain_chan{receiver}", gain_db)
 
     def read(self) -> Samples | Gap | Overflow | Displaced:
         assert self._receiving
@@ -113,7 +130,7 @@ class Pluto(Sender):
             if self._reads % _READS_A_CHECK == 0 and self._rx_tuning() != true:
                 self._taking_back = self._take_back(tuning, front_end)
                 return Displaced()
-            samples: Samples = self._sdr.rx().astype(np.complex64)
+            samples: Samples = np.array(self._sdr.rx(), np.complex64).T
         samples *= np.float32(1 / _ADC_FULL_SCALE)
         return self.duplex.note_read(samples) if self.duplex else samples
 

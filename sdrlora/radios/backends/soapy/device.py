@@ -25,6 +25,7 @@ from sdrlora.radios.driver import (
     RadioError,
     Sender,
     Tuning,
+    check_receivers,
     failing_as,
 )
 from sdrlora.source import Gap
@@ -34,6 +35,7 @@ _POLL_US = round(POLL_S * 1e6)
 _IN_FLIGHT_MTUS = 5  # between a module's queue and the air: a HackRF has four transfers there
 _IN_FLIGHT_S = 0.1  # and whatever a network or an FPGA holds
 _LONGEST_BUFFER = 1 << 17  # samples: 16 such transfers are half of what Linux lends to USB
+_START_LEAD_NS = 100_000_000  # for the command to reach the radio
 _MOST_REPORTS = 1000  # read at once: a USRP makes one for each late packet
 
 
@@ -49,7 +51,7 @@ class SoapyDevice(Sender):
         self._quirks = quirks_of(library.driver_key(device))
         self._settings = DeviceSettings(name, library, device, self._quirks)
         self._streams: dict[int, int] = {}  # by direction
-        self._rate = 0.0
+        self._rate, self._antennas = 0.0, 1
         self._moved = 0  # samples, since the stream began
         self._losses = Losses(self._rate)
         self._after_gap: Samples | None = None
@@ -58,13 +60,18 @@ class SoapyDevice(Sender):
         with self._talking():
             return self._settings.limits(c.TX if sending else c.RX)
 
+    def check_antennas(self, antennas: int) -> None:
+        with self._talking():
+            receivers = self._library.call("getNumChannels", self._device, c.RX)
+        check_receivers(self.name, antennas, receivers)
+
     def start_receiving(self, tuning: Tuning, front_end: FrontEnd) -> Tuning:
         front_ends = {c.RX: front_end}
         if front_end.duplex:
             with self._talking():
                 mute = replace(front_end, gain=self._settings.send_gains()[0], bias_tee=False)
             front_ends = {c.TX: mute, **front_ends}
-        true = self._start(tuning, front_ends)
+        true, self._antennas = self._start(tuning, front_ends), front_end.antennas
         self.duplex = SoapyDuplex(self, true.rate) if front_end.duplex else None
         self._losses, self._after_gap = Losses(true.rate), None
         return true
@@ -73,7 +80,8 @@ class SoapyDevice(Sender):
         if self._after_gap is not None:
             block, self._after_gap = self._after_gap, None
             return block
-        block = np.empty(round(BLOCK_S * self._rate), np.complex64)
+        rows = np.empty((self._antennas, round(BLOCK_S * self._rate)), np.complex64)
+        block = rows.T if self._antennas > 1 else rows[0]
         flags, time_ns = c_int(), c_longlong()
         count = self._transfer(c.RX, block, byref(flags), byref(time_ns))
         if count in (c.OVERFLOW, c.CORRUPTION):
@@ -189,18 +197,29 @@ class SoapyDevice(Sender):
                     args["skipCal"] = "true"
                 if direction == c.RX and (key := self._quirks.buffer_key):
                     args[key] = str(min(round(BLOCK_S * true.rate), _LONGEST_BUFFER))
-                self._streams[direction] = self._library.setup_stream(self._device, direction, args)
-            for stream in self._streams.values():
-                if code := self._library.call("activateStream", self._device, stream, 0, 0, 0):
+                self._streams[direction] = self._library.setup_stream(
+                    self._device, direction, front_end.antennas, args
+                )
+            for direction, stream in self._streams.items():
+                when = self._starting_time(front_ends[direction].antennas)
+                if code := self._library.call("activateStream", self._device, stream, *when, 0):
                     raise OSError(f"its stream does not start ({self._library.error_name(code)})")
         for direction, front_end in front_ends.items():
             self._settings.note_started(direction, tuning, front_end)
         return true
 
+    def _starting_time(self, antennas: int) -> tuple[int, int]:
+        """As flags and nanoseconds. A USRP starts several channels only at a stated time."""
+        call, device = self._library.call, self._device
+        if antennas > 1 and call("hasHardwareTime", device, b""):
+            return c.HAS_TIME, call("getHardwareTime", device, b"") + _START_LEAD_NS
+        return 0, 0
+
     def _transfer(self, direction: int, samples: Samples, *timing: object) -> int:
         """The number of samples moved, or the code of a passing fault."""
         function = "readStream" if direction == c.RX else "writeStream"
-        stream, buffers = self._streams[direction], byref(c_void_p(samples.ctypes.data))
+        stream, rows = self._streams[direction], np.atleast_2d(samples.T)
+        buffers = (c_void_p * len(rows))(*(row.ctypes.data for row in rows))
         with self._talking():
             most = len(samples)
             if self._quirks.forgets_on_timeout:

@@ -61,6 +61,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # of SoapySDRDevice_*: the result, 
     "getNumChannels": (c_size_t, c_void_p, c_int),
     "getFullDuplex": (c_bool, *_CHANNEL),
     "hasHardwareTime": (c_bool, c_void_p, c_char_p),
+    "getHardwareTime": (c_longlong, c_void_p, c_char_p),
     "getSettingInfo": (POINTER(_ArgInfo), c_void_p, _OUT),
     "writeSetting": (c_int, c_void_p, c_char_p, c_char_p),
     "listAntennas": (POINTER(c_char_p), *_CHANNEL, _OUT),
@@ -122,12 +123,15 @@ class Library:
         self._c.SoapySDR_free(key)
         return text
 
-    def setup_stream(self, device: int | None, direction: int, args: dict[str, str]) -> Any:
+    def setup_stream(
+        self, device: int | None, direction: int, count: int, args: dict[str, str]
+    ) -> Any:
         keys, values = (
             (c_char_p * len(args))(*map(str.encode, texts)) for texts in (args, args.values())
         )
         kwargs = _Kwargs(len(args), keys, values)
-        return self.call("setupStream", device, direction, b"CF32", None, 0, byref(kwargs))
+        channels = (c_size_t * count)(*range(count))
+        return self.call("setupStream", device, direction, b"CF32", channels, count, byref(kwargs))
 
     def antennas(self, *channel: object) -> list[str]:
         return self._strings(self.call("listAntennas", *channel, byref(count := c_size_t())), count)

@@ -8,7 +8,7 @@ import math
 from contextlib import suppress
 
 from sdrlora.errors import SettingError
-from sdrlora.radios.backends.soapy.library import RX, TX, Library
+from sdrlora.radios.backends.soapy.library import TX, Library
 from sdrlora.radios.backends.soapy.quirks import Quirks
 from sdrlora.radios.driver import (
     FrontEnd,
@@ -75,7 +75,13 @@ class DeviceSettings:
         )
 
     def apply(self, direction: int, tuning: Tuning, front_end: FrontEnd) -> Tuning:
-        library, channel = self._library, (self._device, direction, 0)
+        """To each antenna's channel. Returns where the first landed."""
+        landed = [self._apply(direction, n, tuning, front_end) for n in range(front_end.antennas)]
+        self._set_bias_tee(front_end.bias_tee)
+        return landed[0]
+
+    def _apply(self, direction: int, number: int, tuning: Tuning, front_end: FrontEnd) -> Tuning:
+        library, channel = self._library, (self._device, direction, number)
         if front_end.antenna is not None:
             ports = library.antennas(*channel)
             antenna = checked_antenna(self._name, front_end.antenna, ports, sending=direction == TX)
@@ -85,10 +91,12 @@ class DeviceSettings:
         if direction not in self._calibrated:
             library.call("setSampleRate", *channel, tuning.rate)
             if not self._quirks.filter_follows_rate:
-                self._set_filter(direction, tuning.rate)
+                self._set_filter(channel, tuning.rate)
         library.call("setFrequency", *channel, tuning.center, None)
-        (self.set_send_gain if direction == TX else self._set_receive_gain)(front_end.gain)
-        self._set_bias_tee(front_end.bias_tee)
+        if direction == TX:
+            self.set_send_gain(front_end.gain)
+        else:
+            self._set_receive_gain(channel, front_end.gain)
         return Tuning(
             library.call("getSampleRate", *channel) or tuning.rate,
             library.call("getFrequency", *channel) or tuning.center,
@@ -127,9 +135,8 @@ class DeviceSettings:
             with suppress(OSError):
                 self._write(self._bias_keys.pop(), False)
 
-    def _set_filter(self, direction: int, rate: float) -> None:
+    def _set_filter(self, channel: tuple[int, int, int], rate: float) -> None:
         """The narrowest that covers all that channels may lie in, or else the widest."""
-        channel = self._device, direction, 0
         spans = self._library.ranges("getBandwidthRange", *channel)
         if widths := [min(max(low, rate), high) for low, high in spans if high]:
             width = min(
@@ -137,8 +144,8 @@ class DeviceSettings:
             )
             self._library.call("setBandwidth", *channel, width)
 
-    def _set_receive_gain(self, gain: Gain) -> None:
-        call, channel, quirks = self._library.call, (self._device, RX, 0), self._quirks
+    def _set_receive_gain(self, channel: tuple[int, int, int], gain: Gain) -> None:
+        call, quirks = self._library.call, self._quirks
         span = call("getGainRange", *channel)
         if has_agc := call("hasGainMode", *channel):
             call("setGainMode", *channel, gain in (None, "auto"))
