@@ -127,7 +127,10 @@ def test_a_recording_rolls_over_without_losing_a_sample_and_survives_a_restart(
 
 
 def test_files_that_roll_over_quickly_are_closed_in_turn(tmp_path, monkeypatch):
-    seconds, stream = count(), SimpleNamespace(rate=1e3, center=None, start=None, recording=None)
+    seconds, stream = (
+        count(),
+        SimpleNamespace(antennas=1, rate=1e3, center=None, start=None, recording=None),
+    )
     clock(monkeypatch, lambda: datetime.fromtimestamp(next(seconds), UTC))
     with Recorder(rx.Settings(), str(tmp_path / "%H%M%S.cf32")) as recorder:
         blocks = recorder.watch(stream, [np.ones(1000, np.complex64)] * 100)
