@@ -4,7 +4,6 @@
     txpk.py        a request's JSON
     region.py      where a server may ask it to send
 
-The sockets and the uplinks are those of `rx --forward`, in outputs/forwarding/forwarder.py. The
-timing is the
-radio's, in radios/timed/.
+The sockets and the uplinks are those of `rx --forward`, in outputs/forwarding/forwarder.py.
+The timing is the radio's, in radios/timed/.
 """

@@ -5,6 +5,7 @@
 receivers.py   the receiver that suits a source, with its pool of copies; and `sdrlora.Receiver`
 retuning.py    the one for a recording whose centre frequency changes
 junction.py    several pipelines, side by side, into the same sinks
+diversity.py   one frame for a transmission that several of them heard
 recent.py      the last seconds of a stream, for taps that look back
 decoding.py    `sdrlora.decode`
 

@@ -97,7 +97,7 @@ def downlinks_at(time_s, plan="eu868", allowed=None):
     radio = Mock(
         policy=Policy(allowed=allowed), scheduler=Mock(time_s=time_s, is_own=lambda _: False)
     )
-    radio.check_sending.return_value = -30.0
+    radio.check_tx_gain.return_value = -30.0
     return Downlinks(lambda: radio, None, region, None, lambda _: None), radio.schedule
 
 

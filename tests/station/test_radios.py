@@ -165,7 +165,9 @@ def test_meshtastic_all_has_each_modem_preset_at_its_own_slot():
     assert found >= {(906.875e6, 250e3, 11), (913.125e6, 250e3, 9), (918.875e6, 250e3, 7)}
 
 
-@pytest.mark.parametrize("example", (ROOT / "examples").glob("*.toml"), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "example", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.name
+)
 def test_the_example_config_files_are_sound(example):
     for group in Parser().settings(rx.Settings, ["--config", str(example)]).groups():
         assert all(Selection(radio).channels(0) for radio in group)

@@ -18,6 +18,7 @@ from sdrlora.cli.wiring.clips import clips_from
 from sdrlora.cli.wiring.outputs import Page, open_sinks, page_from, payload_reader
 from sdrlora.cli.wiring.radio import say_losses
 from sdrlora.errors import SettingError
+from sdrlora.pipeline.diversity import Diversity
 from sdrlora.pipeline.junction import Junction
 from sdrlora.pipeline.pipeline import Blocks, Pipeline, Sink, Tap
 from sdrlora.pipeline.receivers import new_pool
@@ -92,6 +93,8 @@ class Station:
             hold, keep = self.clips.of(stream, stream.channels)
             taps.append(hold)
             sinks.append(keep)
+        if name in self.junction.diversity.channels and not replayed and radio.antennas == 1:
+            self.junction.diversity.channels[name] = stream.channels
         self.summaries[name] = stream, summary
         whole = self.junction.tap, until_stopped(stream, self.stop), partial(recorder.watch, stream)
         sink = self.junction.sink(name, sinks)
@@ -141,5 +144,8 @@ def open_station(
             clips_from(settings, live) as clips,
             status_line() as line,
         ):
-            junction, status = Junction(read, [sinks.send], settings.count), Status(health, line)
+            # A gateway's uplinks cannot wait, and are timed by the radio that answers them.
+            diversity = Diversity([] if downlinks else [radio.settings.name for radio in radios])
+            junction = Junction(read, [sinks.send], settings.count, diversity)
+            status = Status(health, line)
             yield Station(radios, recorders, health, junction, status, page, clips, stop, end_s)
