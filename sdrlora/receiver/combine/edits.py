@@ -26,7 +26,9 @@ from sdrlora.receiver.fec.crc_repair import BY_CHANCE
 
 # Prior odds on an edit, against none. They are high on purpose: by them, most frames have one.
 _NIBBLE_EDIT = 0.01  # for each other value of each nibble
-_SMALL_EDIT = 0.02  # the same for those that are each tried, such as a counter makes
+_SMALL_EDIT = 0.02  # the same for those that are each tried, of one nibble or two
+_COUNT = 0.25  # for each step up or down of a counter in one of the last two bytes
+_STEPS = -2, -1, 1, 2
 _BLOCK_EDIT = 0.1  # for all of a block's other readings together
 _UNLISTED_EDIT = 0.001  # for those of them that a shortlist lacks, unless symbols are erased
 _LIKELIEST_EDITS = 32  # of one nibble; these and their pairs are each tried with their own CRC
@@ -101,7 +103,26 @@ def edit_odds(differences: Differences, llrs: Floats, erased: Flags, symbols: In
     # little, or in the last two bytes just as it changes the payload.
     by_chance = math.exp(min(edited, _MOST_NATS)) * -math.expm1(unedited - edited) * BY_CHANCE
     unseen = _SMALL_EDIT * unseen_odds(layout, later.by_word, later.words)
-    return by_chance + max(_small_edit_odds(layout, proposals), unseen)
+    counted = _counter_odds(layout, proposals, layout.unpack(symbols)[0])
+    return by_chance + max(_small_edit_odds(layout, proposals), unseen, counted)
+
+
+def _counter_odds(layout: Layout, proposals: list[_Proposal], payload: bytes) -> float:
+    """The commonest edit is also the hardest to see, since it can change as few as two symbols."""
+    places = range(len(payload))[-2:]
+    others = [
+        payload[:at] + bytes([(payload[at] + step) % 256]) + payload[at + 1 :]
+        for at in places
+        for step in _STEPS
+    ]
+    symbols, nats = np.stack([*map(layout.encode, [payload, *others])]), np.zeros(len(others))
+    for proposal in proposals:
+        code = proposal.part.code
+        words = code.to_words(symbols[:, proposal.part.symbols].reshape(-1, code.size))
+        words = words.reshape(len(symbols), *proposal.words.shape)
+        own, *edited = proposal.nats(words ^ words[0]).sum(axis=1)
+        nats += np.subtract(edited, own)
+    return _COUNT * float(np.exp(np.minimum(nats, _MOST_NATS)).sum())
 
 
 def _small_edit_odds(layout: Layout, proposals: list[_Proposal]) -> float:

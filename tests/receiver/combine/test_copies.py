@@ -14,6 +14,8 @@ from sdrlora.frame import latest
 from sdrlora.pipeline.receivers import new_pool
 from sdrlora.receiver import BandReceiver
 from sdrlora.receiver.combine import pool
+from sdrlora.receiver.combine.differences import Differences
+from sdrlora.receiver.combine.edits import edit_odds
 from sdrlora.receiver.combine.pool import Combiner
 from tests import real
 from tests.receiver.air import RATE, burst, good, hear, noise, place_of, real_frame, sent, train
@@ -92,6 +94,18 @@ def test_packets_that_differ_in_one_bit_are_never_taken_for_one(place, first_db)
     frames = hear(bursts, sf=7)
     assert len(latest(frames)) > 0.8 * len(bursts)
     share_right(bursts, frames)
+
+
+@pytest.mark.parametrize(("step", "ruled_out"), [(1, False), (-1, False), (64, True)])
+def test_the_next_value_of_a_counter_takes_more_to_rule_out_than_other_edits(step, ruled_out):
+    payload = PACKET[:20]
+    layout = sim.Transmission(payload, sf=7).layout
+    symbols, rival = map(layout.encode, (payload, payload[:-1] + bytes([payload[-1] + step])))
+    llrs, places = np.zeros((len(symbols), 128), np.float32), np.flatnonzero(symbols != rival)
+    llrs[np.arange(len(symbols)), symbols] = 12
+    llrs[places, rival[places]] = 12 - 4 / len(places)  # 55 to 1 against
+    odds = edit_odds(Differences(layout, b""), llrs, np.zeros(len(symbols), bool), symbols)
+    assert (odds < 0.001) == ruled_out
 
 
 def test_a_frame_whose_samples_lack_a_block_is_not_filled_in_from_its_copy():
