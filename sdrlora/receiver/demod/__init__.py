@@ -8,4 +8,5 @@ track_errors.py   measures what is left of STO and CFO on decided symbols, to re
 slips.py          tells from the same spill whether the track has been lost
 llr.py            an LLR for every value of every chirp, from these three:
 likelihood.py     in noise and among other frames; fades.py, in fades; coherence.py, with phase
+fast_fading.py    LLRs at a level that varies, for the verdict on a frame that fades
 """

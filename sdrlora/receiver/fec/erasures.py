@@ -48,13 +48,19 @@ class LinearSpan:
         self.members: list[int] = []  # those that the earlier ones could not make
         self.spare = 0  # the count of the others
         self._pivots: list[tuple[int, int]] = []  # each with the vectors that it sums, as bits
-        for index, vector in enumerate(vectors):
-            rest, made_of = self.reduce(vector)
-            if rest:
-                self.members.append(vector)
-                self._pivots.append((rest, made_of | 1 << index))
-            else:
-                self.spare += 1
+        for vector in vectors:
+            self.add(vector)
+
+    def add(self, vector: int) -> int:
+        """If earlier ones make it, returns the vectors that sum to zero with it, as bits."""
+        rest, made_of = self.reduce(vector)
+        made_of |= 1 << len(self.members) + self.spare
+        if not rest:
+            self.spare += 1
+            return made_of
+        self.members.append(vector)
+        self._pivots.append((rest, made_of))
+        return 0
 
     def reduce(self, vector: int) -> tuple[int, int]:
         """What is left of a vector outside the span, and which vectors were taken from it."""

@@ -10,12 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdrlora.arrays import Floats, median, power
+from sdrlora.arrays import TINY, Floats, median, power
 from sdrlora.channel import Channel
 from sdrlora.phy import sx128x
 from sdrlora.phy.bandwidths import AT_2_4_GHZ
 from sdrlora.phy.header import Header
 from sdrlora.phy.layout import Layout, layout_for, usual_ldro
+from sdrlora.receiver.demod.fast_fading import fades_into_noise
 from sdrlora.receiver.demod.likelihood import allowing_outliers, log_sum
 from sdrlora.receiver.demod.llr import llrs_by_magnitude
 from sdrlora.receiver.demod.observe import Decisions, observe
@@ -131,7 +132,7 @@ def read_payload(
     else:  # parity alone vouches only for strong peaks, which lie where they were expected
         strong = opening.level > 2 * (math.log(track.n_chips) + _STRONG_NATS) * opening.noise
         sure = clean and strong and slip_odds(np.array(off_track)) < 1 - _SURE
-    if sure:
+    if sure and not fades_into_noise(np.array(peaks) / (opening.noise + TINY)):
         payload, syndrome = layout.unpack(decided.symbols[len(opening.known) :])
         if not syndrome:
             verdict, level = Verdict(1.0, layout.header.crc), opening.level

@@ -3,15 +3,20 @@
 from dataclasses import replace
 from typing import cast
 
-from sdrlora.arrays import Flags, Floats
+import numpy as np
+
+from sdrlora.arrays import Flags, Floats, power
 from sdrlora.phy.body import CRC_BITS
 from sdrlora.phy.layout import Layout
 from sdrlora.phy.long_interleaver import LongLayout
+from sdrlora.receiver.demod.fast_fading import fades_into_noise, llrs_at_any_level
 from sdrlora.receiver.demod.llr import llrs_with_pilots
-from sdrlora.receiver.demod.observe import Decisions, observe
+from sdrlora.receiver.demod.observe import Chirps, Decisions, observe
 from sdrlora.receiver.demod.slips import off_track_llrs, slip_odds
 from sdrlora.receiver.demod.track import Track
 from sdrlora.receiver.demod.track_errors import update_track
+from sdrlora.receiver.fec.bursts import burst_odds
+from sdrlora.receiver.fec.confidence import Verdict
 from sdrlora.receiver.fec.long_decoding import LongDecoding
 from sdrlora.receiver.fec.verdict import BlockDecoding, Decoding
 from sdrlora.receiver.framing.opening import Opening
@@ -61,6 +66,8 @@ def decode_coherently(
     payload, syndrome = layout.unpack(symbols.symbols)
     if syndrome % (1 << CRC_BITS):  # the verdict is on the very bytes reported
         verdict = verdict._replace(confidence=0.0)
+    if verdict.good and not chirps.overlapped:
+        verdict = _allowing_for_fades(verdict, layout, chirps, before, known + symbols, llrs)
     if not layout.header.crc:  # a CRC would have caught a slipped track
         off_track = off_track_llrs(chirps, (known + symbols).symbols, opening.spill)
         verdict = verdict.doubted(slip_odds(off_track[data]))
@@ -81,6 +88,29 @@ def decode_coherently(
         overlapped,
         missing=float(gone.sum()) / max(len(gone), 1),
     )
+
+
+def _allowing_for_fades(
+    verdict: Verdict,
+    layout: Layout,
+    chirps: Chirps,
+    pilots: Decisions,
+    decided: Decisions,
+    steady_llrs: Floats,
+) -> Verdict:
+    """LLRs for a steady level can find a payload in fast fading, but cannot vouch for it."""
+    if not fades_into_noise(power(chirps.peaks(decided.symbols)) / chirps.noise):
+        return verdict
+    known, symbols = np.split(decided.symbols, [-len(steady_llrs)])
+    data, llrs = slice(len(known), None), llrs_at_any_level(chirps, pilots, known)
+    spoilt = (chirps.crowded | chirps.faded & ~chirps.erased)[data]  # those have their own models
+    llrs[spoilt] = steady_llrs[spoilt]
+    again, found = _decode(layout, llrs, chirps.erased[data], verdict.damaged, True).verdict()
+    same = layout.unpack(found.symbols)[0] == layout.unpack(symbols)[0]
+    confidence = min(verdict.confidence, again.confidence * same)
+    if layout.header.crc and not layout.header.long_interleaver:
+        confidence = min(confidence, 1 / (1 + burst_odds(layout, llrs, symbols)))
+    return verdict._replace(confidence=confidence)
 
 
 def _is_hopeless(decided: Decisions, layout: Layout) -> bool:
