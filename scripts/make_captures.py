@@ -76,7 +76,7 @@ SCENES = {
     ),
     "below-noise": Scene(
         "Frames 7 to 17 dB under the noise",
-        250e3,
+        150e3,
         868.1e6,
         0.86,
         [
@@ -87,7 +87,7 @@ SCENES = {
     ),
     "copies": Scene(
         "One packet sent three times, each too weak to be read alone",
-        250e3,
+        150e3,
         868.1e6,
         0.54,
         [

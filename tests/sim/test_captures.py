@@ -9,6 +9,7 @@ import sigmf
 
 import sdrlora
 from sdrlora import Channel
+from sdrlora.frame import latest
 
 ROOT = Path(__file__).parents[2]
 CAPTURES = ROOT / "captures"
@@ -26,7 +27,7 @@ def test_a_capture_decodes_to_its_annotations(name):
     path = CAPTURES / f"{name}.sigmf-meta"
     notes = json.loads(path.read_text())["annotations"]
     settings = {"channels": LINKS} if name == "wideband" else {}
-    frames = sorted(sdrlora.decode(path, **settings), key=lambda frame: frame.sample)
+    frames = sorted(latest(list(sdrlora.decode(path, **settings))), key=lambda frame: frame.sample)
     heard = [(f"SF{f.sf} {f.payload.decode(errors='replace')}", f.crc) for f in frames]
     assert heard == [(note["core:label"], "ok") for note in notes]
     for frame, note in zip(frames, notes, strict=True):
