@@ -335,8 +335,13 @@ class Radio:
         with self._in_use():
             stream = self._stream
             if stream and stream.planned.rate <= self._duplex_rate:
-                with self._connection.held:  # if it fails, the stream's reader will reopen it
-                    self._transmit(frames, freq, gain, policy, stream.planned.rate, wanted)
+                try:
+                    with self._connection.held:
+                        self._transmit(frames, freq, gain, policy, stream.planned.rate, wanted)
+                except RadioError:
+                    with stream.paused():  # samples may still come, over a link of their own
+                        self._connection.drop()
+                    raise
             else:
                 self._transmit_alone(frames, freq, gain, policy, wanted)
 
