@@ -1,6 +1,6 @@
 """Compressed bytes as a file, and the limits on what anything may unpack to.
 
-xopen goes by a file's name before its content, and loses the last of a .gz that is cut short.
+xopen goes by a file's name before its content.
 """
 
 import sys

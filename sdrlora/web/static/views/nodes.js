@@ -53,9 +53,9 @@ const COLUMNS = [
 ];
 
 /** A relayed frame has the relay's SNR, so it is left out while the node is heard directly. */
-function ownSnrs({ snr_history: history, hops: relays }) {
+function ownSnrs({ snr_history: history }) {
   const direct = history.filter(([, , each]) => each === 0);
-  return (relays === 0 && direct.length ? direct : history).map(([, db]) => db);
+  return (direct.length ? direct : history).map(([, db]) => db);
 }
 
 function title(node) {

@@ -249,8 +249,12 @@ export function links({ report, list }) {
       none: "No traceroute, neighbour info or path told of any.",
       words: ({ from, to }) => [from, to].map(({ id, name }) => `${id} ${name ?? ""}`).join(" "),
       columns: [
-        ["who.wrapping", "From", ({ network, from }) => [swatch(network), endName(network, from)]],
-        ["who.wrapping", "To", ({ network, to }) => endName(network, to)],
+        [
+          "who.wrapping",
+          "Sender",
+          ({ network, from }) => [swatch(network), endName(network, from)],
+        ],
+        ["who.wrapping", "Heard by", ({ network, to }) => endName(network, to)],
         ["who.spare", "Told by", ({ sources }) => sources.join(", ")],
         ["figure", "SNR", ({ snr_db }) => (snr_db === null ? NONE : snr(snr_db))],
         ["figure.spare", "Frames", ({ frames }) => count(frames)],
