@@ -29,6 +29,11 @@ class Tally:
         clipped = self.clipping.in_clipped_ticks / max(self.clipping.samples, 1)
         return merged([source for source in found if source.share > _PRODUCTS_LAST * clipped])
 
+    def pass_over(self, first_s: float, stop_s: float) -> None:
+        """Digital silence lies between these times, as where samples were lost."""
+        for survey in self._surveys.values():
+            survey.pass_over(first_s, stop_s)
+
     def add(self, other: "Tally") -> None:
         self.bad_headers += other.bad_headers
         self.other_sync_words += other.other_sync_words

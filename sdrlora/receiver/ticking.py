@@ -32,7 +32,7 @@ class Ticking(ABC):
         self._resume()
         frames, tick_s = [], self._intake.tick / self.rate
         for _ in self._intake.ticks(block):
-            frames += self._tick(final=False)
+            frames += self._work(final=False)
             self._pool.review(tick_s)
         return frames
 
@@ -67,7 +67,14 @@ class Ticking(ABC):
         self._resume()
         self._intake.finish()
         self._resumes_at = self._intake.samples.end + then_skip
-        return self._tick(final=True)
+        return self._work(final=True)
+
+    def _work(self, final: bool) -> list[Frame]:
+        intake = self._intake
+        if intake.levels.met_silence:
+            intake.levels.met_silence, end = False, intake.samples.end
+            self.tally.pass_over((end - intake.tick) / self.rate, end / self.rate)
+        return self._tick(final)
 
     def _resume(self) -> None:
         """Rebuild the channels after a break. Deferred, as it is slow and most streams end."""

@@ -8,7 +8,7 @@ import math
 from collections import deque
 
 from sdrlora.arrays import Samples
-from sdrlora.jit import C64, F32, Array1, compiled, kernel, local, require
+from sdrlora.jit import C64, F32, Array1, compiled, kernel, local
 from sdrlora.jit.arithmetic import power_of
 
 _SAMPLED, _MOST = 256, 512  # samples of a tick that are looked at: usually, and at most
@@ -30,12 +30,13 @@ def measure_overload(samples: Array1[C64]) -> tuple[float, float]:
     A tone or a chirp also dwells near its peak, but no more at the very top than just below it.
     """
     stride = len(samples) // _SAMPLED | 1  # odd, so as not to keep step with a tone
-    some, count = local(_MOST, C64), min(-(-len(samples) // stride), _MOST)
-    require(count > 0)
+    some, count = local(_MOST, C64), 0
     mean, total, squares = 0j, 0.0, 0.0
-    for n in range(count):
-        some[n] = samples[n * stride]
-        mean += some[n]
+    for n in range(min(-(-len(samples) // stride), _MOST)):
+        some[count] = sample = samples[n * stride]
+        mean, count = mean + sample, count + (sample != 0)  # beside a DC offset, 0 looks a rail
+    if not count:
+        return 0.0, 0.0
     for sample in some[:count]:
         power = power_of(sample - mean / count)
         total += power

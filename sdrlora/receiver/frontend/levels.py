@@ -33,6 +33,7 @@ class GainControl:
         self._gain_bits = 0
         self._changes: deque[tuple[int, int]] = deque([(0, 0)], _MOST_CHANGES)  # sample, gain bits
         self._level = 0.0  # of the latest samples, after the gain; 0 until there have been any
+        self.met_silence = False  # a chunk of exact zeros, since this was last reset
 
     def gain_at(self, sample: float) -> float:
         """The gain in amplitude that was applied to that input sample."""
@@ -68,6 +69,7 @@ class GainControl:
             powers = envelope(scaled, _CHUNK)
             if _chunks(samples)[powers == 0].any():  # too small to be squared
                 return False
+            self.met_silence = True
             if not len(powers := powers[powers != 0]):
                 return True
             least, last = powers.min().item(), powers.item(-1)
@@ -85,6 +87,7 @@ class GainControl:
         sizes = np.abs(samples)
         places = np.flatnonzero((sizes > 0) & (sizes < np.inf))
         sizes = sizes[places]
+        self.met_silence |= len(samples) - len(places) >= _CHUNK
         due = int(np.searchsorted(places, count))
 
         gains_bits = np.full(len(places), self._gain_bits, np.int32)

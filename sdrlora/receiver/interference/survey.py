@@ -26,6 +26,7 @@ _MEMORY, _MOST_FRAMES = 170 << 12, 256  # chips: 170 symbols at SF12; and the fr
 _LEAKS = 2.0  # bandwidths, within which a strong frame splatters into a channel
 _FAR_DB = 30.0  # beyond that, the splatter of its edges and wraps is at least this far down
 _WINDOW_REACH = 1024  # chips: a long window sees this far beyond the samples that it is about
+_SILENCE_REACH = 8 * _WINDOW_REACH  # chips: the context in which a cut measures the noise
 _LOUDER_DB = 6.0  # that a frame can seem, from a survey's rougher measure of the noise
 _PURE = 0.004  # of the bandwidth: a tone's width as the long window sees it
 NOISELESS_DB = 110.0  # no radio has this range: what lies so far below a signal is only rounding
@@ -78,6 +79,7 @@ class Survey:
         self._in_frames = self._frames_reach = 0.0  # samples in which a frame hides what is weaker
         self._offset_hz, self._rate, self._bw = offset_hz, rate, bw
         self._interval, self._longest_note = (0, 0), 0
+        self._silences: deque[tuple[float, float]] = deque(maxlen=_MOST_FRAMES)
         self._recent: deque[_WideEvent] = deque()  # which a frame may yet account for
         self._recent_narrow: deque[_NarrowEvent] = deque()
         self._frames: deque[_DecodedFrame] = deque(maxlen=_MOST_FRAMES)
@@ -95,7 +97,9 @@ class Survey:
         return Survey(self._offset_hz, self._rate, self._bw)
 
     def clear(self) -> None:
-        self.__dict__.update(self.emptied().__dict__, _frames=self._frames)
+        self.__dict__.update(
+            self.emptied().__dict__, _frames=self._frames, _silences=self._silences
+        )
 
     def weight_of_next(self) -> int:
         """The next cut's weight in the statistics, or 0 to skip it. Describing a cut costs
@@ -112,9 +116,19 @@ class Survey:
         while self._recent_narrow and self._recent_narrow[0].stop < settled:
             self._count_narrow(self._recent_narrow.popleft(), self._narrow)
 
+    def pass_over(self, first_s: float, stop_s: float) -> None:
+        """Take no notes near digital silence: beside it, noise and the centre spike stand out."""
+        reach_s = _SILENCE_REACH / self._bw
+        self._silences.append(((first_s - reach_s) * self._rate, (stop_s + reach_s) * self._rate))
+
+    @property
+    def _near_silence(self) -> bool:
+        first, stop = self._interval
+        return any(begin < stop and first < end for begin, end in self._silences)
+
     def note_wide(self, kind: Kind, duration: int, powers: Floats) -> None:
         """Record wideband interference: one power for each interval of `duration` samples."""
-        if len(powers):
+        if len(powers) and not self._near_silence:
             self._recent.append(
                 _WideEvent(*self._interval, kind, duration * len(powers), float(powers.mean()))
             )
@@ -152,6 +166,8 @@ class Survey:
 
     def note_narrow(self, duration: int, moments: Floats) -> None:
         """Signals of `duration` samples. `moments` is (3, signals): power times f^0, f and f^2."""
+        if self._near_silence:
+            return
         first, stop = self._interval
         reach = round(_WINDOW_REACH * self._rate / self._bw)
         self._longest_note = max(self._longest_note, stop - first + 2 * reach)

@@ -53,3 +53,18 @@ def test_a_carrier_beside_the_frame_is_still_named():
 def test_no_level_is_quoted_over_noise_that_is_not_there():
     (line,) = interference([Disturbance("carrier", 12e3, 100, 245, 1)], None)
     assert "dB" not in line and "no noise" in line
+
+
+@pytest.mark.parametrize("lost", [300, 5000, 30_000])
+@pytest.mark.parametrize("spike", [0, 3 + 2j, 30 + 5j])
+@pytest.mark.parametrize("carrier", [0, 3])
+def test_lost_samples_are_neither_clipping_nor_interference(lost, spike, carrier):
+    parts = np.random.default_rng(0).normal(0, 0.5**0.5, (2_000_000, 2))
+    samples = parts @ [1, 1j] + spike + carrier * np.exp(0.4j * np.arange(len(parts)))
+    receiver = Receiver(250e3, sf=8)
+    for block in samples.reshape(8, -1):
+        receiver.feed(block[:-lost])
+        receiver.skip(lost)
+    receiver.flush()
+    assert receiver.tally.clipping.share == 0
+    assert [found.kind for found in receiver.tally.interference()] == ["carrier"] * bool(carrier)
