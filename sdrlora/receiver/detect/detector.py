@@ -3,7 +3,8 @@
 A filter matched to the upchirp turns a preamble into a peak once a symbol, whatever its carrier
 error, which only shifts the peak. Eight symbols' powers are summed at every lag; the few lags that
 stand out are summed again with their phases, which is about 3 dB more sensitive. Where symbols are
-long, slants.py also follows a peak that a drifting carrier moves.
+long, slants.py also follows a peak that a drifting carrier moves. A faint preamble that seems to
+have ended is summed once more from end to end, by whole_preamble.py.
 """
 
 import math
@@ -20,7 +21,7 @@ from sdrlora.receiver.detect.matched_filter import (
     matched_filter,
     room_for_job,
 )
-from sdrlora.receiver.detect.ring import WINDOW, Ring
+from sdrlora.receiver.detect.ring import WINDOW, Ring, Rows
 from sdrlora.receiver.detect.sightings import (
     PATCH_REACH,
     SAME_LAG_CHIPS,
@@ -30,6 +31,7 @@ from sdrlora.receiver.detect.sightings import (
     read_window,
 )
 from sdrlora.receiver.detect.slants import SLANT_CHIPS, slants_for
+from sdrlora.receiver.detect.whole_preamble import LONG, MOST_ROWS, Run, Stretch
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.frontend.history import History
 
@@ -38,6 +40,12 @@ _FAINT = 100.0  # 11 dB in a symbol: within reach of the threshold
 _NEAR_SYMBOLS = 3.5  # the SFD is looked for from two symbols before a window's end to seven after
 _MOST_SFO = 100e-6  # beyond any crystal
 _ENDED_SYMBOLS = 1.5  # a preamble has ended once the window after its last has not seen it
+# How far a faint preamble is traced back, from its first window and from its latest. The stream is
+# sure to hold so much.
+_BEFORE_FIRST, _BEFORE_START = 7, 15
+_AFTER_LAST = 2 * WINDOW  # rows that are looked at in one go, from the start of its last window
+_STEADILY_SEEN = 45.0  # with this score, a window that lies within a preamble seldom misses it
+_EARLY = 2  # rows by which a window is kept ahead of a run's end, which chance can move
 _START = attrgetter("start")
 
 
@@ -55,6 +63,7 @@ class Candidate:
     last: float  # and the start of the last
     clipped: bool = False  # found where interference had been clipped
     slope: float = 0.0  # chips a symbol: the peaks cross the window's middle on this slant
+    whole_score: float = 0.0  # of all its chirps in phase, if it is faint and long
 
     @property
     def faint(self) -> bool:
@@ -89,7 +98,8 @@ class Candidate:
 class Detector:
     """Reads `stream` from sample `start` on, some `at_once` samples to a job.
 
-    `search` is all that a caller needs; `next_job` and `note` are its two halves, for sweep.py.
+    Call `search`, and `trace` on what is worth following. `next_job` and `note` are the two halves
+    of a search, for sweep.py.
     """
 
     def __init__(
@@ -160,16 +170,33 @@ class Detector:
         self.open = [candidate for candidate in self.open if candidate not in ended]
         return ended
 
+    def trace(self, candidate: Candidate) -> Candidate | None:
+        """For one that `search` has just returned: the same, measured on all its chirps if it is
+        faint. None if they run on, in which case it is open again."""
+        n_chips, start = 1 << self.sf, candidate.start
+        last = round((candidate.last - start) / n_chips)
+        ahead = min(self._ring.next - int(start // n_chips), last + _AFTER_LAST)
+        before = min(round((start - candidate.first) / n_chips) + _BEFORE_FIRST, _BEFORE_START)
+        if not _may_be_longer(candidate) or not WINDOW < ahead <= MOST_ROWS - before:
+            return candidate
+        origin = start - before * n_chips
+        stretch = Stretch.of(self.stream, self.sf, round(origin * SAMPLES_PER_CHIP), before + ahead)
+        run = stretch.best_run(before)
+        if run.stop - run.first >= LONG:
+            candidate = _widened(candidate, stretch, before, run)
+        if run.stop < stretch.length - 1 or ahead - WINDOW <= last:
+            return candidate
+        self.open.append(replace(candidate, last=start + (ahead - WINDOW) * n_chips))
+        return None
+
     def _candidate(self, place: int, score: int, first: int, last: int, slant: int) -> Candidate:
         """From the windows that saw one preamble."""
         length, sf = self._length, self.sf
         before, after = round((first - place) / length), round((last - place) / length)
-        patch = np.empty((WINDOW, 2 * PATCH_REACH + 1), np.complex64)
-        lead = np.empty(WINDOW, np.float32)
-        level = read_window(self._ring.rows, place, slant, -before, patch, lead)
+        level, patch, lead = _read(self._ring.rows, place, slant, -before)
         start = place / SAMPLES_PER_CHIP
         first_chip, last_chip = start + (before << sf), start + (after << sf)
-        seen = score * SCORE_UNIT, level, patch, first_chip, lead.tolist(), last_chip
+        seen = score * SCORE_UNIT, level, patch, first_chip, lead, last_chip
         return Candidate(sf, start, *seen, slope=slant * SLANT_CHIPS)
 
     def _merge(self, new: Candidate) -> None:
@@ -186,3 +213,27 @@ class Detector:
             new = replace(old, first=new.first, lead=new.lead, last=new.last)
         # Otherwise it is a long preamble fading, or chance after the end of one: follow both.
         self.open.append(new)
+
+
+def _read(ring: Rows, place: int, slant: int, before: int) -> tuple[float, Samples, list[float]]:
+    """A window's level and patch, and the lead of the one that starts so many rows `before` it."""
+    patch = np.empty((WINDOW, 2 * PATCH_REACH + 1), np.complex64)
+    lead = np.empty(WINDOW, np.float32)
+    return read_window(ring, place, slant, before, patch, lead), patch, lead.tolist()
+
+
+def _may_be_longer(candidate: Candidate) -> bool:
+    """Than its windows show. Those of a slanted line cannot be summed in phase."""
+    usual = candidate.last - candidate.first < WINDOW - 1 << candidate.sf
+    return candidate.faint and not (candidate.slope or (usual and candidate.score > _STEADILY_SEEN))
+
+
+def _widened(candidate: Candidate, stretch: Stretch, row: int, run: Run) -> Candidate:
+    """With windows at both ends of the run. Its present one starts on that `row` of the stretch."""
+    first, window = max(run.first - _EARLY, 0), max(run.stop - WINDOW - _EARLY, row)
+    first_chip, start = (candidate.start + (at - row << candidate.sf) for at in (first, window))
+    level, patch, lead = _read(stretch.ring, stretch.place(window), 0, window - first)
+    if first_chip < candidate.first:
+        candidate = replace(candidate, first=first_chip, lead=lead)
+    candidate = replace(candidate, start=start, last=max(candidate.last, start))
+    return replace(candidate, level=level, patch=patch, whole_score=run.score)

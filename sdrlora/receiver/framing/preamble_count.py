@@ -10,9 +10,9 @@ import numpy as np
 
 from sdrlora.phy.limits import MIN_PREAMBLE
 from sdrlora.receiver.demod.observe import observe
+from sdrlora.receiver.detect.whole_preamble import PREAMBLE_NATS
 from sdrlora.receiver.framing.reception import Reception
 from sdrlora.receiver.frontend.history import History
-from sdrlora.receiver.sync.synchronise import USUAL_PREAMBLE, USUAL_PREAMBLE_NATS
 
 _MOST_PREAMBLE = 64  # chirps; the track says too little about earlier ones
 _MOST_NATS = 10.0  # from one chirp, which another frame may have cancelled or imitated
@@ -29,8 +29,7 @@ def recounted(stream: History, reception: Reception) -> Reception:
     share = np.sqrt(chirps.powers[:, 0] / reception.level)
     absent = np.clip(chirps.snr * (1 - 2 * share) + 2, -_MOST_NATS, _MOST_NATS)
     scores = np.append(0, absent.cumsum())[: lock.preamble - MIN_PREAMBLE + 1]
-    if lock.preamble >= USUAL_PREAMBLE:
-        scores[lock.preamble - USUAL_PREAMBLE] += USUAL_PREAMBLE_NATS
+    scores += [PREAMBLE_NATS.get(lock.preamble - absent, 0) for absent in range(len(scores))]
     preamble = lock.preamble - int(scores.argmax())
     lock = lock._replace(preamble=preamble, start=track.start_of(-preamble - 2))
     return replace(reception, opening=opening._replace(lock=lock))

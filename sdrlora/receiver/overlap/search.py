@@ -123,8 +123,12 @@ class Search:
         preambles = [candidate for detector in self.detectors for candidate in detector.open]
         preambles += [*found, *(attempt.candidate for attempt in self.active)]
         long = [p for p in preambles if p.last - p.first > _LONG_PREAMBLE << p.sf]
-        for candidate in sorted(found, key=_LEVEL, reverse=True):
-            if not any(is_comb_of(candidate, p) for p in long) and self.active.admit(candidate):
+        for seen in sorted(found, key=_LEVEL, reverse=True):
+            if any(is_comb_of(seen, p) for p in long) or not self.active.admit(seen):
+                continue
+            detector = self.detectors[self._channel.sfs.index(seen.sf)]
+            candidate = seen if seen.clipped else detector.trace(seen)
+            if candidate and (candidate is seen or self.active.admit(candidate)):
                 for sidelobe in self.active.sidelobes_of(self._begin(candidate)):
                     self.restart(sidelobe, sidelobe.tries)
                 self.active.drop_excess()

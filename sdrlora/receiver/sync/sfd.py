@@ -146,7 +146,8 @@ def likely_readings(
     else:
         evidence = as_sfd + as_sync.max(axis=1)[:, None]
     totals = evidence + as_preamble[:, None]
-    credit = 0 if crowded else _NEEDED_PER_SCORE * (candidate.score - THRESHOLDS.in_phase)
+    surplus = max(candidate.score, candidate.whole_score) - THRESHOLDS.in_phase
+    credit = 0 if crowded else _NEEDED_PER_SCORE * surplus
     needed = max(_MOST_NEEDED - credit, _LEAST_NEEDED)
     least = max(totals.max() - _RIVAL_NATS, _as_more_preamble(as_symbol))
     likely = np.flatnonzero((totals > least) & (evidence > needed))

@@ -20,6 +20,7 @@ from sdrlora.receiver.demod.slots import whole_chirps
 from sdrlora.receiver.demod.track import Track
 from sdrlora.receiver.detect.detector import Candidate
 from sdrlora.receiver.detect.ring import WINDOW
+from sdrlora.receiver.detect.whole_preamble import PREAMBLE_NATS
 from sdrlora.receiver.frontend.history import History
 from sdrlora.receiver.sync.coarse_cfo import BandFit, find_band
 from sdrlora.receiver.sync.hypotheses import SyncWords, sync_words, whole_cfos
@@ -34,7 +35,6 @@ from sdrlora.receiver.sync.sfd import (
     search_slots,
 )
 
-USUAL_PREAMBLE, USUAL_PREAMBLE_NATS = 8, 4.0
 _SURE_SCORE = 35.0  # noise reaches this once in years
 # In bandwidths: the usual search covers the first, and beyond the second lies another channel.
 _IN_TUNE, _FURTHEST = 0.2, 0.57
@@ -169,8 +169,7 @@ def _preamble_onset(lead: list[float], seen: int) -> int:
     weight, scores = min(snr, SYNC_CEILING), [-1.0, -0.5, 0.0]  # for onsets from -2 on
     for power in lead[:5]:
         scores.append(scores[-1] + weight * (1 - 2 * math.sqrt(power / snr)) + 2)
-    if 0 <= (usual := seen - USUAL_PREAMBLE + 2) < len(scores):
-        scores[usual] += USUAL_PREAMBLE_NATS
+    scores = [score + PREAMBLE_NATS.get(seen + 2 - n, 0) for n, score in enumerate(scores)]
     return min(scores.index(max(scores)) - 2, seen - MIN_PREAMBLE)
 
 
