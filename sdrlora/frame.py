@@ -8,6 +8,9 @@ from typing import Any, Literal
 from sdrlora.arrays import Floats, Ints, Samples
 
 CrcStatus = Literal["ok", "bad", "none"]
+# Where samples come from, least live first. A replay is a recording in the place of a radio. A pipe
+# and a network stream may hold either, and arriving in real time does not tell which.
+Origin = Literal["file", "replay", "pipe", "stream", "radio"]
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,7 @@ class Frame:
     antenna_snr_db: tuple[float | None, ...] = ()  # of several; None for one that did not hear it
     station: str | None = None
     radio: str | None = None  # its name within the station
+    origin: Origin | None = field(default=None, repr=False, compare=False)  # if from a `device`
     overloaded: bool = field(default=False, repr=False, compare=False)  # the radio may have been
     # A strong signal that left the channel after its header, as when a sender hops.
     vanished: bool = field(default=False, repr=False, compare=False)

@@ -9,7 +9,9 @@ import numpy as np
 
 from sdrlora.arrays import Complexes, Samples
 from sdrlora.errors import SettingError
-from sdrlora.frame import Frame
+from sdrlora.frame import Frame, Origin
+
+MAX_DRIFT = 500e-6  # of a radio's clock from the host's: a bad dongle, with the host's being slewed
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,19 @@ class Gap:
 
 def sample_count(block: Samples | Gap) -> int:
     return block.samples if isinstance(block, Gap) else len(block)
+
+
+def followed_origin_s(origin_s: float, implied_s: float, block_s: float) -> float:
+    """The host's time at sample 0, after one more block has implied it by its arrival.
+
+    Blocks can be late but never early, so the earliest of them marks the origin.
+    """
+    return min(implied_s, origin_s + MAX_DRIFT * block_s)
+
+
+def vouched(origin: Origin, radio_pipe: bool) -> Origin:
+    """Only the user can say that a radio feeds a pipe or a stream."""
+    return "radio" if radio_pipe and origin in ("pipe", "stream") else origin
 
 
 def complex_row(samples: object) -> Complexes:

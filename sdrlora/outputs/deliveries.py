@@ -30,8 +30,9 @@ def open_outputs(
 ) -> AbstractContextManager[Send]:
     """A context that gives a function to call with each frame. The keywords are the output flags.
 
-    `live` says that the source is a radio, which cannot wait for a slow output. `notify` is told
-    of any trouble.
+    `live` says that the source is a radio, which cannot wait for a slow output. Even so, a frame
+    that `open_radio` had from a replay or a stream stays off public feeds and network servers.
+    `notify` is told of any trouble.
     """
     live = values.checked("live", live, values.off_unless_true)
     settings = Outputs(**outputs)
@@ -96,7 +97,7 @@ class _Delivery:
         except Dropped as fault:
             self._unfit[str(fault)] += 1
             return
-        parcel = Parcel(data, route.public(frame, file) if route.public else data)
+        parcel = Parcel(data, route.public(frame, file) if route.public else data, frame.origin)
         outbox.put(parcel, 0 if self._live else route.destination.patience_s)
         if isinstance(route.destination, Descriptor):
             outbox.settle(_IN_STEP_S, limit_s=_IN_STEP_S)

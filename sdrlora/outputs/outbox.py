@@ -7,16 +7,28 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
+from sdrlora.frame import Origin as Origin
 from sdrlora.notes import Notify
 
-# Where the samples come from. A replay is a recording in the place of a radio.
-Origin = Literal["radio", "pipe", "replay", "file"]
 CAPACITY = 10_000  # frames: hours of a busy gateway, in about 10 MB
 _RETRY_S = 0.2
 _RELEASE_S = 2.0  # for a destination to close its connection
 _LASTING_ERRNOS = (errno.EACCES, errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EPIPE)
+_RECORDING = "a recording goes only to a loopback or private address"
+_VOUCH = "may hold one; if a radio feeds it, add `radio_pipe`"
+_WHY_PRIVATE: dict[Origin | None, str] = {
+    "file": _RECORDING,
+    "replay": f"{_RECORDING}, and `device` replay: plays one",
+    "pipe": f"{_RECORDING}, and a pipe {_VOUCH}",
+    "stream": f"{_RECORDING}, and a tcp:, udp: or zmq: stream {_VOUCH}",
+}
+
+
+def why_private(origin: Origin | None) -> str | None:
+    """Why no feed or network server at a public address may have such frames, as if new."""
+    return _WHY_PRIVATE.get(origin)
 
 
 class LastingError(OSError):
@@ -37,6 +49,7 @@ class Parcel:
 
     data: bytes
     public: bytes | None  # its form for a peer at a public address, if it may go there
+    origin: Origin | None = None  # the frame's own word, which overrules a caller's
     made_s: float = field(default_factory=time.monotonic, compare=False)
 
 

@@ -37,6 +37,7 @@ from sdrlora.radios.timed.scheduler import Scheduler
 from sdrlora.settings.sending import RadioSettings
 from sdrlora.settings.signal import Receiving
 from sdrlora.settings.sources import Gained, Stopping
+from sdrlora.source import vouched
 from sdrlora.text import abridged, counted
 from sdrlora.transmit.pacing import rest_s
 from sdrlora.transmit.policy import BudgetSpent, Policy
@@ -68,6 +69,7 @@ class Radio:
             connect = partial(connect, settings=settings)
         self._connection = connection = Connection(connect, address, settings.ppm)
         self._settings, self._notify = settings, notify
+        self._origin = vouched(backend.origin, settings.radio_pipe)
         self._rate, self.center = settings.rate, settings.center
         self._front_end = FrontEnd(None, settings.antenna, settings.bias_tee, settings.timed)
         self.policy = Policy().overridden(settings)
@@ -166,7 +168,13 @@ class Radio:
             front_end = replace(self._front_end, gain=self._settings.gain if gain is None else gain)
             front_end = replace(front_end, antennas=self.antennas if every_antenna else 1)
             self._stream = Stream(
-                self._connection, planned, front_end, list(channels), duration, self._notify
+                self._connection,
+                planned,
+                front_end,
+                list(channels),
+                duration,
+                self._notify,
+                self._origin,
             )
             if self.scheduler:
                 self.scheduler.follow(self._stream)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from sdrlora import jit
 from sdrlora.arrays import Samples
 from sdrlora.channel import Channel
-from sdrlora.frame import Frame
+from sdrlora.frame import Frame, Origin
 from sdrlora.radios.backlog import Overrun
 from sdrlora.radios.clock import Absence
 from sdrlora.radios.connection import Connection
@@ -42,6 +42,7 @@ class Stream:
         channels: list[Channel],
         duration_s: float | None,
         notify: Callable[[str], None],
+        origin: Origin,
     ) -> None:
         def start() -> Tuning:
             return connection.start(connection.driver.start_receiving, tuning, front_end)
@@ -57,6 +58,7 @@ class Stream:
         )
         self.channels, self.planned, self.antennas = channels, tuning, front_end.antennas
         self.recording = connection.recording  # of a replay
+        self._origin = origin
         self.lost_samples = 0
         self.hurry: Callable[[bool], None] | None = None  # is told whether samples are piling up
         self._behind = False
@@ -115,6 +117,7 @@ class Stream:
     def placed(self, frame: Frame) -> Frame:
         """A live frame is timed by the host's clock: a radio's drifts by half a minute a week."""
         frame = self.recording.placed(frame) if self.recording else frame
+        frame = replace(frame, origin=self._origin)
         if self._reader is None:
             return frame
         age_s = time.monotonic() - self.host_time_s(frame.time_s)

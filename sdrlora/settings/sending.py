@@ -6,7 +6,7 @@ from sdrlora import values
 from sdrlora.phy import limits
 from sdrlora.settings.model import Model, file, setting, switch
 from sdrlora.settings.signal import Receiving, Signal
-from sdrlora.settings.sources import Recorded, Tuner
+from sdrlora.settings.sources import Piped, Recorded, Tuner
 
 MIN_DUTY_PERCENT = 0.001  # a hundredth of Europe's strictest limit
 _RULES = "where and how much a radio may send"
@@ -64,7 +64,7 @@ class Timing(Model):
     timed: bool = setting(values.truth, None, None, False)  # keep time, for `send` with `at`
 
 
-class RadioSettings(Tuner, Recorded, Rules, Paced, Timing):
+class RadioSettings(Tuner, Recorded, Piped, Rules, Paced, Timing):
     """The keywords of `open_radio`."""
 
 

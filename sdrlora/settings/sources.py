@@ -45,6 +45,12 @@ class Recorded(Sampling, title=_SAMPLES):
     )
 
 
+class Piped(Model, title=_SAMPLES):
+    radio_pipe: bool = switch(
+        "a radio feeds the pipe or stream, so its frames may go to public servers", rare=True
+    )
+
+
 def stream_of(
     rate: object, center: object, start: object = None
 ) -> tuple[float, float | None, datetime | None]:

@@ -50,7 +50,7 @@ def run(settings: Settings) -> int:
             live=settings.receives_live,
             page=page,
             health=health,
-            replayed=settings.is_replay,
+            radios=[settings],
         ) as sinks,
         status_line() as line,
     ):

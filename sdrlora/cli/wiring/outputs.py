@@ -4,29 +4,30 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, get_args
 
 from sdrlora import values
 from sdrlora.cli.terminal.console import print_line
 from sdrlora.errors import SettingError
-from sdrlora.frame import Frame
+from sdrlora.frame import Frame, Origin
 from sdrlora.outputs.lines import TerminalLines, json_line, text_line
 from sdrlora.pipeline.pipeline import Tap
 from sdrlora.protocols.selection import Selection
 from sdrlora.settings.model import setting, switch
 from sdrlora.settings.outputs import OUTPUTS, Outputs
 from sdrlora.settings.signal import KEYS_VARIABLE, Keyed, Payloads, Receiving
+from sdrlora.settings.sources import Device, Piped
+from sdrlora.source import vouched
 
 if TYPE_CHECKING:
     from sdrlora.cli.wiring.page import ServedPage
     from sdrlora.outputs.forwarding.forwarder import Transmitter
-    from sdrlora.outputs.outbox import Origin
     from sdrlora.station.health import Health
 
 _Route = Callable[[Frame, str | None], None]
 
 
-class Reporting(Payloads, Outputs, title=OUTPUTS):
+class Reporting(Payloads, Outputs, Piped, title=OUTPUTS):
     """What every command that receives can do with its frames."""
 
     json: bool = switch("one JSON object a line")
@@ -35,9 +36,6 @@ class Reporting(Payloads, Outputs, title=OUTPUTS):
     )
     web_url: str | None = setting(
         values.text, "URL", "where a reverse proxy shows that page", needs="web", rare=True
-    )
-    radio_pipe: bool = switch(
-        "a radio feeds the pipe, so its frames may go to public servers", rare=True
     )
 
 
@@ -103,27 +101,39 @@ def open_sinks(
     live: bool,
     page: Page = _NO_PAGE,
     health: "Health | None" = None,
-    replayed: bool = False,
+    radios: Sequence[Device] = (),
     transmitter: "Transmitter | None" = None,
 ) -> Iterator[Sinks]:
     """`live` says that the source cannot wait for a slow output.
 
-    A radio has `health`. It is `replayed` if a recording stands in for it.
+    `radios` has each one's own settings. With none, a live source is a pipe.
     """
-    origin: Origin = "replay" if replayed else "radio" if health else "pipe" if live else "file"
-    if settings.radio_pipe and origin != "pipe":
-        raise SettingError("`radio_pipe` goes with samples from a pipe; drop it")
-    with _open_routes(
-        settings, "radio" if settings.radio_pipe else origin, live, health, transmitter
-    ) as route:
+    origin = _origin(settings, radios, live)
+    with _open_routes(settings, origin, live, health, transmitter) as route:
         page.announce(health)
         yield Sinks(page, route)
+
+
+def _origin(settings: Reporting, radios: Sequence[Device], live: bool) -> Origin:
+    """The least live of the sources, since one radio's copies mend another's frames."""
+    sources: list[tuple[Origin, bool]] = [("pipe" if live else "file", settings.radio_pipe)]
+    if radios:
+        from sdrlora.radios.backends import parse_device
+
+        sources = [
+            (parse_device(str(radio.device))[0].origin, Piped.of(radio).radio_pipe)
+            for radio in radios
+        ]
+    origins = [vouched(*source) for source in sources]
+    if any(said for _, said in sources) and origins == [origin for origin, _ in sources]:
+        raise SettingError("`radio_pipe` goes with a pipe, or `device` tcp:, udp: or zmq:; drop it")
+    return min(origins, key=get_args(Origin).index)
 
 
 @contextmanager
 def _open_routes(
     settings: Reporting,
-    origin: "Origin",
+    origin: Origin,
     live: bool,
     health: "Health | None",
     transmitter: "Transmitter | None",

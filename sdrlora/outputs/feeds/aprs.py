@@ -12,7 +12,15 @@ from sdrlora.frame import Frame
 from sdrlora.outputs.addresses import peer_is_private
 from sdrlora.outputs.brokers.privacy import NOT_FOR_THE_INTERNET
 from sdrlora.outputs.feeds.target import POLITE_BACKOFF_S, Target, objection
-from sdrlora.outputs.outbox import Destination, LastingError, LeftOut, Parcel, reason
+from sdrlora.outputs.outbox import (
+    Destination,
+    Dropped,
+    LastingError,
+    LeftOut,
+    Parcel,
+    reason,
+    why_private,
+)
 from sdrlora.outputs.routes import Route
 from sdrlora.protocols.aprs.building import PREFIX
 
@@ -79,7 +87,7 @@ class Igate(Destination):
 
     def __init__(self, target: Target, server: Address, call: str) -> None:
         self.name = f"{target.setting} {server}"
-        self._server, self._call, self._refusal = server, call, target.refusal
+        self._server, self._call, self._refusal = server, call, why_private(target.origin)
         self._socket: socket.socket | None = None
         self._trouble = OSError()
         self._heard_at = self._retry_at = self._backoff_s = 0.0
@@ -88,7 +96,7 @@ class Igate(Destination):
         self._send(b"")
 
     def deliver(self, parcel: Parcel) -> None:
-        self._send(parcel.data)
+        self._send(parcel.data, why_private(parcel.origin))
 
     def close(self) -> None:
         """With data unread, a socket would close by a reset, which can overtake the last line."""
@@ -98,12 +106,14 @@ class Igate(Destination):
                 self._socket.settimeout(1.0)
                 self._socket.recv(1 << 16)
 
-    def _send(self, line: bytes) -> None:
+    def _send(self, line: bytes, refusal: str | None = None) -> None:
         if (began := time.monotonic()) < self._retry_at:
             raise self._trouble.with_traceback(None)
         try:
             connection = self._socket or self._log_in()
             self._listen(connection)
+            if refusal and not peer_is_private(connection):
+                raise Dropped(refusal)
             late = time.monotonic() > began + _LATE_S
             if line and not late:
                 connection.sendall(line)

@@ -166,8 +166,7 @@ class _Publisher(FeedPublisher):
             self._health_due = time.monotonic() + HEALTH_S
             self._update(self._discovery.of_station(health))
 
-    def deliver(self, parcel: Parcel) -> None:
-        self.tend()
+    def pass_on(self, parcel: Parcel) -> None:
         self._update(json.loads(parcel.data), of_frame=True)
 
     def _update(self, messages: _Messages, of_frame: bool = False) -> None:

@@ -63,11 +63,10 @@ class _Publisher(FeedPublisher):
         "ok_to_mqtt, and no channel from your keys unless ?channel= names it"
     )
 
-    def deliver(self, parcel: Parcel) -> None:
-        self.tend()  # while the broker is away, that is the trouble to report
+    def pass_on(self, parcel: Parcel) -> None:
         if time.monotonic() > parcel.made_s + _STALE_S:
             raise Dropped(f"after {_STALE_S // 60} minutes, nodes could transmit them as new")
-        super().deliver(parcel)
+        super().pass_on(parcel)
 
 
 class Uplink:

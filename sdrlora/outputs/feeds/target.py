@@ -11,11 +11,9 @@ from sdrlora.frame import Frame
 from sdrlora.notes import Notify
 from sdrlora.outputs.addresses import Broker, parse_brokers
 from sdrlora.outputs.brokers.publisher import Publisher, tls_context
-from sdrlora.outputs.outbox import Origin
+from sdrlora.outputs.outbox import Dropped, Origin, Parcel, why_private
 from sdrlora.protocols.meshtastic.node.identity import stored_key
 
-_RECORDING = "a recording goes only to a loopback or private address"
-_PIPE = f"{_RECORDING}; if a radio feeds the pipe, add `radio_pipe`"
 POLITE_BACKOFF_S = 60  # the longest wait between attempts on a community's server
 
 
@@ -34,11 +32,6 @@ class Target:
     @property
     def setting(self) -> str:
         return f"`feed` {self.name}"
-
-    @property
-    def refusal(self) -> str | None:
-        """Why no server at a public address may have these frames."""
-        return {"radio": None, "pipe": _PIPE}.get(self.origin, _RECORDING)
 
     def wrong(self, advice: str) -> SettingError:
         return SettingError(f"{self.setting} takes {self.form}, {advice}")
@@ -72,8 +65,18 @@ class FeedPublisher(Publisher):
             target.notify,
             # Reading a file must not mark a station that is running as gone.
             status_topic=None if target.origin == "file" else status_topic,
-            refusal=target.refusal or refusal,
+            refusal=why_private(target.origin) or refusal,
         )
+
+    def deliver(self, parcel: Parcel) -> None:
+        self.tend()
+        if (refusal := why_private(parcel.origin)) and not self._private:
+            raise Dropped(refusal)
+        self.pass_on(parcel)
+
+    def pass_on(self, parcel: Parcel) -> None:
+        """Of a frame that may go to the broker, which is connected."""
+        super().deliver(parcel)
 
 
 def objection(frame: Frame, protocol: str | None = None) -> str | None:

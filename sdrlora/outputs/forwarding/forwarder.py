@@ -20,7 +20,7 @@ from sdrlora.outputs.forwarding.semtech import (
     PUSH_DATA,
     TX_ACK,
 )
-from sdrlora.outputs.outbox import Destination, Dropped, Origin, Parcel, reason
+from sdrlora.outputs.outbox import Destination, Dropped, Origin, Parcel, reason, why_private
 
 # The intervals of Semtech's own forwarder, which servers expect.
 KEEPALIVE_S, STATUS_S, _ACK_S = 10.0, 30.0, 0.1
@@ -32,8 +32,6 @@ _REFUSAL = semtech.refusal("TX_FREQ")  # "cannot send on that frequency"
 # other after a refusal. Twice that leaves room for another gateway's slower link, and is well short
 # of the 1.2 s after which The Things Stack takes a copy for the device's own repeat.
 HOLD_S = 0.4
-_REPLAY = "a recording's uplinks go only to a loopback or private address"
-_PIPE = f"{_REPLAY}, and a pipe may hold a recording"  # arriving in real time does not make it live
 
 
 class Transmitter(Protocol):
@@ -69,14 +67,14 @@ class Gateway(Destination):
         self._transmitter = transmitter
         self.hold_s = 0.0 if at_once or transmitter else HOLD_S
         self._recorded = origin in ("file", "replay")
-        self._why_private = {"radio": None, "pipe": _PIPE}.get(origin, _REPLAY)
+        self._why_private = why_private(origin)
         pacer = semtech.Pacer()
         self._up, self._down = (semtech.ServerSocket(server, gateway_id, pacer) for _ in range(2))
         with suppress(OSError):  # a name that does not resolve yet is judged when it does
             if self._why_private and not self._up.is_private:
                 self._up.reset()
-                fix = "use your own server" if self._recorded else "for a radio's, add `radio_pipe`"
-                raise SettingError(f"{self.name} is public: {self._why_private}; {fix}")
+                fix = "; use your own server" * self._recorded
+                raise SettingError(f"{self.name} is public: {self._why_private}{fix}")
         self._awaited: set[bytes] = set()
         self._missed_acks = 0
         self._stale = threading.Event()  # the server may have moved
@@ -97,8 +95,9 @@ class Gateway(Destination):
         self.tend()
         token = b""
         try:
-            if self._why_private and not self._up.is_private:
-                raise Dropped(self._why_private)
+            refusal = self._why_private or why_private(parcel.origin)
+            if refusal and not self._up.is_private:
+                raise Dropped(refusal)
             self._awaited.add(token := self._up.send(PUSH_DATA, parcel.data))
             # Waiting keeps a recording's frames from running ahead of a slow server.
             waits = self._recorded and self._missed_acks < _MISSED_ACKS

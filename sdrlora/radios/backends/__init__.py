@@ -12,10 +12,12 @@ A new one is a row of BACKENDS, and a module with:
 """
 
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from typing import Protocol, cast
 
 from sdrlora.errors import SettingError
+from sdrlora.frame import Origin
 from sdrlora.radios.driver import Driver
 
 
@@ -33,31 +35,37 @@ class _Module(Protocol):
 
 @dataclass(frozen=True)
 class Backend:
+    origin: Origin  # only a radio's frames may go to public servers
     name: str
     path: str  # of its module, within this package
     usage: str
     summary: str
     sends: bool = False
     built_in: bool = False  # it needs no library, and so has no load() or attached()
-    tunes: bool = True  # if not, connect() is given the `settings` that say what it holds
+
+    @property
+    def tunes(self) -> bool:
+        """If not, connect() is given the `settings` that say what it holds."""
+        return self.origin == "radio"
 
     @property
     def module(self) -> _Module:
         return cast(_Module, import_module(f"{__name__}.{self.path}"))
 
 
-_BARE = {"built_in": True, "tunes": False}
+_radio, _stream = partial(Backend, "radio"), partial(Backend, "stream")
+_replay = partial(Backend, "replay")
 BACKENDS = (
-    Backend("pluto", "pluto", "pluto[:URI]", "ADALM-Pluto", sends=True),
-    Backend("rtlsdr", "rtl.dongle", "rtlsdr[:INDEX|SERIAL]", "RTL-SDR on USB"),
-    Backend(
+    _radio("pluto", "pluto", "pluto[:URI]", "ADALM-Pluto", sends=True),
+    _radio("rtlsdr", "rtl.dongle", "rtlsdr[:INDEX|SERIAL]", "RTL-SDR on USB"),
+    _radio(
         "rtl_tcp", "rtl.tcp", "rtl_tcp:HOST[:PORT]", "RTL-SDR on an rtl_tcp server", built_in=True
     ),
-    Backend("soapy", "soapy", "soapy:ARGS", "HackRF, LimeSDR, Airspy, USRP and others", sends=True),
-    Backend("tcp", "network.tcp", "tcp:HOST:PORT", "samples from a server", **_BARE),
-    Backend("udp", "network.udp", "udp:[HOST:]PORT", "samples in datagrams", **_BARE),
-    Backend("zmq", "network.zeromq", "zmq:HOST:PORT", "GNU Radio's ZMQ sinks", tunes=False),
-    Backend("replay", "replay", "replay:FILE", "a recording in place of a radio", **_BARE),
+    _radio("soapy", "soapy", "soapy:ARGS", "HackRF, LimeSDR, Airspy, USRP and others", sends=True),
+    _stream("tcp", "network.tcp", "tcp:HOST:PORT", "samples from a server", built_in=True),
+    _stream("udp", "network.udp", "udp:[HOST:]PORT", "samples in datagrams", built_in=True),
+    _stream("zmq", "network.zeromq", "zmq:HOST:PORT", "GNU Radio's ZMQ sinks"),
+    _replay("replay", "replay", "replay:FILE", "a recording in place of a radio", built_in=True),
 )
 
 

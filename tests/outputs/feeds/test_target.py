@@ -32,15 +32,19 @@ FEEDS = [
 
 @needs_mosquitto
 @pytest.mark.parametrize("feed", FEEDS)
-def test_a_public_broker_gets_nothing_of_a_recording_or_a_pipe(feed, tmp_path, monkeypatch, capsys):
+def test_a_public_broker_gets_nothing_of_what_may_be_a_recording(
+    feed, tmp_path, monkeypatch, capsys
+):
     make_loopback_public(monkeypatch)
     with Mosquitto(tmp_path) as broker:
         received, flags = broker.subscribe(bytes), ("--feed", feed.format(broker.port))
         with pytest.raises(SdrLoraError, match="only to a loopback or private address"):
             hear(FRAMES, *flags, origin="file")
         hear(FRAMES, *flags, origin="replay")
-        hear(FRAMES, *flags, origin="pipe")
-        assert capsys.readouterr().err.count("add --radio-pipe") == 2  # at once, and for the loss
+        for origin in ("pipe", "stream"):
+            hear(FRAMES, *flags, origin=origin)
+            said = capsys.readouterr().err
+            assert said.count(f"{origin} may hold one; if a radio feeds it, add --radio-pipe") == 2
         assert not broker.settled(received)
         hear(FRAMES, *flags, origin="radio")
         eventually(lambda: len(received) > 1)

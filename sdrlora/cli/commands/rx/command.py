@@ -128,7 +128,6 @@ def open_station(
         live = any(radio.stream is None or radio.stream.live for radio in radios)
         read = payload_reader(settings, [radio.settings for radio in radios])
         health = Health(settings.station, [radio.name for radio in radios])
-        replayed = any(radio.settings.is_replay for radio in radios)
         if downlinks := downlinks_of(radios[0]) if downlinks_of else None:
             health.parts["gateway"] = downlinks.health
         with (
@@ -138,7 +137,7 @@ def open_station(
                 live=live,
                 page=page,
                 health=health,
-                replayed=replayed,
+                radios=[radio.settings for radio in radios],
                 transmitter=downlinks,
             ) as sinks,
             clips_from(settings, live) as clips,

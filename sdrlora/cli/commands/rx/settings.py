@@ -14,6 +14,7 @@ from sdrlora.settings.sources import (
     RADIO,
     Configured,
     Device,
+    Piped,
     Recorded,
     Stopping,
     Tuner,
@@ -42,7 +43,9 @@ class _Recording(Outputs, title=OUTPUTS):
 
 class Settings(Configured, _Named, Recorded, Receiving, Reporting, _Recording, Clipped, Stopping):
     radio: tuple[dict[str, Any], ...] = setting(tuple, None, None, ())  # a config file's tables
-    of_a_radio = frozenset([*_Named.declared, *Recorded.declared, *Listening.declared, "record"])
+    of_a_radio = frozenset(
+        [*_Named.declared, *Recorded.declared, *Piped.declared, *Listening.declared, "record"]
+    )
 
     @property
     def receives_live(self) -> bool:

@@ -38,10 +38,10 @@ def _scan(settings: Settings, page: Page) -> int:
         scanner = Scanner(
             source.rate, center=source.center, start=source.start, bw=bandwidths, sf=settings.sf
         )
-        with_message = payload_reader(settings)
+        with_message, radios = payload_reader(settings), [settings] if settings.device else []
         with (
             open_sinks(
-                settings, live=band.live, page=page, health=band.health, replayed=settings.is_replay
+                settings, live=band.live, page=page, health=band.health, radios=radios
             ) as outputs,
             stop_on_signals() as stop,
         ):
