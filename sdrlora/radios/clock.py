@@ -8,17 +8,11 @@ the hole lies where the backlog ended.
 import math
 
 from sdrlora.arrays import Samples
-from sdrlora.source import Gap
+from sdrlora.source import Gap, followed_origin_s
 
 SETTLE_SLACKS = 5  # a delay that stays constant for this many times the slack is permanent
 RESUMING_S = 0.02  # the same after a pause of our own: nothing is in doubt but a first transfer
 CATCHING_UP_S = 0.005  # half a block: a backlog gains a whole block with each read
-MAX_DRIFT = 500e-6  # between the two clocks: a bad dongle, with the host's being slewed
-
-
-def followed_origin_s(origin_s: float, implied_s: float, block_s: float) -> float:
-    """Blocks can be late but never early, so the earliest of them marks the origin."""
-    return min(implied_s, origin_s + MAX_DRIFT * block_s)
 
 
 class Absence(Gap):

@@ -9,10 +9,10 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 
 from sdrlora.arrays import Samples
+from sdrlora.source import MAX_DRIFT, followed_origin_s
 
 _LEAST_WAITING = 0.25  # of the signal's time: a radio keeps its reader waiting, and a file does not
 _SLACK_S = 1.0  # twice the longest pause between an rtl_sdr's writes
-_MAX_DRIFT = 500e-6  # between the radio's clock and the host's
 
 
 class PipeClock:
@@ -27,12 +27,12 @@ class PipeClock:
             now_s, block_s = time.monotonic(), len(block) / self._rate
             began_s, asked_s = min(began_s, now_s), min(asked_s, now_s)
             signal_s, waited_s = signal_s + block_s, waited_s + now_s - asked_s
-            # A block can be late but never early. One that was waited for is not late.
+            # A block that was waited for is not late.
             origin_s, fresh = now_s - signal_s, now_s - asked_s > block_s / 2
             if not (fresh and origin_s > self._origin_s + _SLACK_S):  # else the radio lost samples
-                origin_s = min(origin_s, self._origin_s + _MAX_DRIFT * block_s)
+                origin_s = followed_origin_s(self._origin_s, origin_s, block_s)
             self._origin_s = origin_s
-            outruns = signal_s > (now_s - began_s) * (1 + _MAX_DRIFT) + _SLACK_S
+            outruns = signal_s > (now_s - began_s) * (1 + MAX_DRIFT) + _SLACK_S
             self._paced = not outruns and (self._paced or waited_s > _LEAST_WAITING * signal_s)
             yield block
             asked_s = time.monotonic()
