@@ -13,6 +13,7 @@ from sdrlora.phy.bandwidths import heard_bandwidths
 from sdrlora.radios.driver import Limits, Ranges, Tuning, within
 from sdrlora.units import flag_hz, format_hz
 
+DEFAULT_FREQ = 868.1e6
 USABLE = 0.85  # of the rate: beyond it, a radio's filters roll off and let aliases in
 CLEAR_HZ = 30e3  # a channel this far from the centre spike is clear of it, even 35 ppm off
 AMPLE_HZ = 100e3  # and this far, of the low-frequency noise around the spike as well

@@ -10,7 +10,7 @@ import pytest
 
 import sdrlora as library
 from sdrlora.radios import open_radio
-from sdrlora.radios.sending import send_burst
+from sdrlora.radios.playback import send_burst
 from tests.commands import child, sdrlora
 from tests.radios.standins.air import PATIENCE_S, wait_until
 from tests.transmit.budget import spend, stop_clock
@@ -94,7 +94,7 @@ def test_a_shell_loop_cannot_overspend_and_is_told_why_it_waits(soapy, air):
 
 def test_a_programs_frame_goes_once_the_hour_has_room(soapy, air, monkeypatch):
     clock, waits = stop_clock(monkeypatch), []
-    monkeypatch.setattr("sdrlora.radios.radio._RECHECK_S", 0)
+    monkeypatch.setattr("sdrlora.radios.sending._RECHECK_S", 0)
     spend(FREQ, 36)
 
     def an_hour_passes(line):
@@ -183,7 +183,7 @@ def test_a_burst_that_could_not_be_kept_up_is_noticed(delay_s, kept_fed):
             now[0] += delay_s
             yield np.ones(10_000, np.complex64)
 
-    with patch("sdrlora.radios.sending.time", Mock(monotonic=lambda: now[0])):
+    with patch("sdrlora.radios.playback.time", Mock(monotonic=lambda: now[0])):
         assert send_burst(sender, blocks(), 1e6) == kept_fed
 
 

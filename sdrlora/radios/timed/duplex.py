@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdrlora.arrays import Samples
-from sdrlora.radios.sending import AMPLITUDE
+from sdrlora.radios.playback import AMPLITUDE
 from sdrlora.source import followed_origin_s
 from sdrlora.transmit.queue import NotSent, TooLate
 from sdrlora.transmitter import Transmission

@@ -21,7 +21,7 @@ from sdrlora.protocols.preset import Band
 from sdrlora.protocols.selection import Selection
 from sdrlora.radios.backends import check_sends, parse_device
 from sdrlora.radios.driver import CannotTime
-from sdrlora.radios.radio import DEFAULT_FREQ
+from sdrlora.radios.tuning import DEFAULT_FREQ
 from sdrlora.settings.sending import RadioSettings
 from sdrlora.settings.signal import Receiving
 from sdrlora.text import without_passwords

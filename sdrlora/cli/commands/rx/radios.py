@@ -14,9 +14,9 @@ from sdrlora.protocols.selection import Selection
 from sdrlora.radios import Radio, tuning
 from sdrlora.radios.backends import parse_device
 from sdrlora.radios.driver import RadioError
-from sdrlora.radios.radio import DEFAULT_FREQ
 from sdrlora.radios.reader import FIRST_RETRY_S, LAST_RETRY_S
 from sdrlora.radios.stream import Stream
+from sdrlora.radios.tuning import DEFAULT_FREQ
 from sdrlora.text import abridged, counted
 
 

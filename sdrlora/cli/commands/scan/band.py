@@ -20,8 +20,8 @@ from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.frame import Frame
 from sdrlora.phy.bandwidths import sent_bandwidth
 from sdrlora.protocols.selection import Selection
-from sdrlora.radios.radio import DEFAULT_FREQ
 from sdrlora.radios.stream import Stream
+from sdrlora.radios.tuning import DEFAULT_FREQ
 from sdrlora.recordings import Recording, UnknownFormat, UnknownRate, open_recording
 from sdrlora.scanning.sample_rate import guess_rate
 from sdrlora.scanning.sample_type import guess_reading, likelier_reading

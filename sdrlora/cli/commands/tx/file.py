@@ -12,7 +12,7 @@ from sdrlora.cli.terminal.console import say
 from sdrlora.errors import SettingError
 from sdrlora.phy.bandwidths import sending_note
 from sdrlora.protocols.selection import only
-from sdrlora.radios.sending import AMPLITUDE
+from sdrlora.radios.playback import AMPLITUDE
 from sdrlora.recordings import RecordingWriter, create_recording
 from sdrlora.text import counted
 from sdrlora.transmit.pacing import rest_s
