@@ -18,10 +18,16 @@ from sdrlora.radios.timed.scheduler import LONGEST_DELAY_S, Scheduler, Tally
 from sdrlora.text import counted
 from sdrlora.transmit.queue import Collision, TooEarly, TooLate
 
+
+class TooLoud(SdrLoraError):
+    """The radio cannot be turned down to the power that the server asks for."""
+
+
 _ERRORS: dict[type, str] = {
     TooLate: "TOO_LATE",
     TooEarly: "TOO_EARLY",
     Collision: "COLLISION_PACKET",
+    TooLoud: "TX_POWER",
     txpk.NeedsGps: "GPS_UNLOCKED",
 }
 # The protocol has no word for a spent duty cycle, or for a request that makes no sense.
@@ -36,7 +42,7 @@ class Downlinks:
     """The `Transmitter` of a forwarder, or of several.
 
     `find_radio` gives a `timed` radio, or None while that has yet to be plugged in. `name` is the
-    one in its frames.
+    one in its frames. `power_dbm` is what it radiates at `gain`, if the user has measured that.
     """
 
     def __init__(
@@ -46,10 +52,12 @@ class Downlinks:
         region: Region,
         gain: float | None,
         notify: Notify,
+        power_dbm: float | None = None,
     ) -> None:
         self._find_radio, self._name = find_radio, name
         self._region, self._gain, self._notify = region, gain, notify
-        self._prepared: tuple[Radio, float] | None = None  # with the gain to send at
+        self._power_dbm = power_dbm
+        self._prepared: tuple[Radio, float] | None = None  # with the most gain to send at
         self._tally = Tally()
         self._uplinks: deque[tuple[float, float]] = deque(maxlen=_UPLINKS)  # starts and ends
         self._requests = 0
@@ -114,18 +122,33 @@ class Downlinks:
             gain_db = radio.check_tx_gain(None, self._gain)
             assert radio.scheduler
             self._prepared, self._tally = (radio, gain_db), radio.scheduler.tally
+            unless = (
+                "whatever power it asks for (see `tx_gain` and `tx_power`)"
+                if self._power_dbm is None
+                else f"or less where it asks for under {self._power_dbm:g} dBm"
+            )
             self._notify(
-                f"{radio.name} sends the server's downlinks at a gain of {gain_db:g} dB, whatever "
-                "power it asks for (see `tx_gain`)"
+                f"{radio.name} sends the server's downlinks at a gain of {gain_db:g} dB, {unless}"
             )
         return self._prepared[1]
+
+    def _gain_db(self, radio: Radio, asked_dbm: float | None) -> float:
+        """A server can turn the radio down, but never up."""
+        most_db = self._prepare(radio)
+        if asked_dbm is None or self._power_dbm is None:
+            return most_db
+        gain_db = most_db - max(0.0, self._power_dbm - asked_dbm)
+        if gain_db < radio.sending_limits.gains[0]:
+            raise TooLoud(f"{radio.name} cannot send as little as {asked_dbm:g} dBm")
+        return gain_db
 
     def _schedule(self, asked: txpk.Request) -> None:
         if not ((radio := self._find_radio()) and radio.scheduler and radio.scheduler.lead_s):
             raise TooLate("the radio is away, or is learning its timing")
         timing = () if asked.tmst is None else self._instant(asked.tmst, radio.scheduler.time_s)
         policy = self._region.policy_for(Band.around(asked.freq, asked.frame.bw), radio.policy)
-        radio.schedule(asked.frame, asked.freq, self._prepare(radio), policy, *timing)
+        gain_db = self._gain_db(radio, asked.power_dbm)
+        radio.schedule(asked.frame, asked.freq, gain_db, policy, *timing)
 
     def _instant(self, tmst: int, now_s: float) -> tuple[float, float | None]:
         """Its place in the stream, and that of the uplink which it answers, if one is known.

@@ -14,6 +14,7 @@ from sdrlora.transmitter import Transmission
 
 _PREAMBLE, _LEAST_PREAMBLE = 8, 6
 _LEAST_2_4_GHZ = 2.4e9
+_MOST_DBM = 128  # Semtech's forwarder keeps it in a signed byte
 _BANDWIDTHS = {bw // 1e3: bw for bw in (*NARROW, *USUAL, *AT_2_4_GHZ)}  # `datr` has whole kHz
 _CODE_RATES = {"2/3": "4/6", "1/2": "4/8"}  # other spellings that Semtech's forwarder takes
 _REQUIRED = object()
@@ -28,10 +29,10 @@ class Request:
     frame: Transmission
     freq: float
     tmst: int | None  # None for as soon as possible
+    power_dbm: float | None  # radiated
 
 
 def parse(body: bytes) -> Request:
-    """`powe` is not read: an SDR's output is not calibrated."""
     try:
         txpk = json.loads(body.rstrip(b"\0"))["txpk"]
     except (ValueError, TypeError, KeyError, RecursionError):
@@ -46,7 +47,9 @@ def parse(body: bytes) -> Request:
     if not 0 < (freq_mhz := _field(txpk, "freq", float)) < 1e6:
         raise SettingError("its freq is no frequency in MHz")
     freq = float(round(1e6 * freq_mhz))
-    return Request(_frame(txpk, freq), freq, tmst)
+    if (power_dbm := _field(txpk, "powe", float, None)) and not abs(power_dbm) <= _MOST_DBM:
+        raise SettingError("its powe is no power in dBm")
+    return Request(_frame(txpk, freq), freq, tmst, power_dbm)
 
 
 def _frame(txpk: dict[str, Any], freq: float) -> Transmission:

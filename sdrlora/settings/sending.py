@@ -60,6 +60,18 @@ class Answering(Rules, title=_RULES):
     )
 
 
+class Calibrated(Answering, title=_RULES):
+    """Of a gateway, whose server asks for a power."""
+
+    tx_power: float | None = setting(
+        values.number("dBm, like 27", -100, 60),
+        "DBM",
+        "what is radiated at that gain, so that a server can ask for less",
+        needs="tx_gain",
+        rare=True,
+    )
+
+
 class Timing(Model):
     timed: bool = setting(values.truth, None, None, False)  # keep time, for `send` with `at`
 

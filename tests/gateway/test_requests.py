@@ -83,7 +83,7 @@ def test_an_answer_at_the_uplinks_data_rate_has_its_bandwidth(bw):
 
 
 VALUES = st.none() | st.booleans() | st.integers() | st.floats() | st.text() | st.just([1])
-FIELDS = st.sampled_from([*USUAL, "imme", "tmms", "prea", "ncrc", "nhdr", "ipol"])
+FIELDS = st.sampled_from([*USUAL, "imme", "tmms", "prea", "ncrc", "nhdr", "ipol", "powe"])
 
 
 @given(st.binary() | st.dictionaries(FIELDS, VALUES, max_size=2).map(lambda c: body(**c)))
@@ -92,13 +92,31 @@ def test_any_request_gets_an_answer_that_a_server_can_read(request):
     assert pamoja.parse(b"\2\0\0\5" + bytes(8) + answer).kind == "TxAck"
 
 
-def downlinks_at(time_s, plan="eu868", allowed=None):
+def downlinks_at(time_s, plan="eu868", allowed=None, power_dbm=None):
     region = Region([PLANS[plan]], PLANS[plan].channels)
     radio = Mock(
         policy=Policy(allowed=allowed), scheduler=Mock(time_s=time_s, is_own=lambda _: False)
     )
     radio.check_tx_gain.return_value = -30.0
-    return Downlinks(lambda: radio, None, region, None, lambda _: None), radio.schedule
+    radio.sending_limits.gains = -89.75, 0.0
+    return Downlinks(lambda: radio, None, region, None, lambda _: None, power_dbm), radio.schedule
+
+
+@pytest.mark.parametrize(
+    ("power_dbm", "powe", "gain_db"),
+    [(None, 2, -30), (27, 14, -43), (27, 27, -30), (10, 27, -30), (27, None, -30), (27, 0, -57)],
+)
+def test_a_server_can_lower_a_known_power_and_raise_none(power_dbm, powe, gain_db):
+    downlinks, schedule = downlinks_at(0.0, power_dbm=power_dbm)
+    assert downlinks.request(body(powe=powe)) == b""
+    assert schedule.call_args.args[2] == gain_db
+
+
+@pytest.mark.parametrize(("powe", "error"), [(-40, "TX_POWER"), (float("nan"), "TX_FREQ")])
+def test_a_power_that_cannot_be_kept_to_is_refused(powe, error):
+    downlinks, schedule = downlinks_at(0.0, power_dbm=27)
+    assert downlinks.request(body(powe=powe)) == semtech.refusal(error)
+    assert not schedule.called
 
 
 @pytest.mark.parametrize("wraps", [1, 40])

@@ -9,10 +9,10 @@ from sdrlora.errors import SettingError
 from sdrlora.gateway.downlinks import Downlinks
 from sdrlora.gateway.region import Region
 from sdrlora.radios.driver import CannotTime
-from sdrlora.settings.sending import Answering, Timing
+from sdrlora.settings.sending import Calibrated, Timing
 
 
-class Settings(rx.Settings, Answering, Timing):
+class Settings(rx.Settings, Calibrated, Timing):
     def groups(self) -> list[list[Self]]:
         groups = super().groups()
         groups[0][0] = groups[0][0].but(timed=True)
@@ -26,7 +26,8 @@ def run(settings: Settings) -> int:
 
     def downlinks_of(first: StationRadio) -> Downlinks:
         region, name = Region(first.selection.presets, first.channels), first.settings.name
-        made.append(Downlinks(lambda: first.radio, name, region, settings.tx_gain, say))
+        gain, power_dbm = settings.tx_gain, settings.tx_power
+        made.append(Downlinks(lambda: first.radio, name, region, gain, say, power_dbm))
         return made[0]
 
     try:
