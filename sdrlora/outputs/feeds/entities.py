@@ -1,12 +1,13 @@
 """What a station's health and a node's packets say, as Home Assistant's entities."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from sdrlora.frame import Frame
 from sdrlora.outputs.feeds.target import heard_at
-from sdrlora.outputs.senders import Sender
+from sdrlora.outputs.senders import Sender, sender_of
 from sdrlora.text import printable
 
 _MAX_STATE_CHARACTERS = 255  # Home Assistant's
@@ -76,6 +77,30 @@ _TELEMETRY = {
         for quantity, unit in (("voltage", "V"), ("current", "mA"))
     },
 }
+_WEATHER = _TELEMETRY["environment_metrics"]
+# By their types in MeshCore's telemetry, which is Cayenne LPP.
+_CAYENNE = {
+    "voltage": _FACTS["voltage"],
+    "altitude": _FACTS["altitude_m"],
+    "temperature": _WEATHER["temperature"],
+    "humidity": _WEATHER["relative_humidity"],
+    "pressure": _WEATHER["barometric_pressure"],
+    "luminosity": _WEATHER["lux"],
+    "current": _Sensor("Current", "A", "current"),
+    "power": _Sensor("Power", "W", "power"),
+    "energy": _Sensor("Energy", "kWh", "energy", _TOTAL),
+    "frequency": _Sensor("Frequency", "Hz", "frequency"),
+    "distance": _Sensor("Distance", "m", "distance"),
+    "direction": _Sensor("Direction", "°", None, "measurement_angle"),
+    "concentration": _Sensor("Concentration", "ppm"),
+    "percentage": _Sensor("Percentage", "%"),
+    "analog_input": _Sensor("Analogue input"),
+    "digital_input": _Sensor("Digital input"),
+    "presence": _Sensor("Presence"),
+    "switch": _Sensor("Switch"),
+    "generic": _Sensor("Value"),
+}
+_OWN_CHANNEL = 1  # in that, the node's own battery and position; its sensors follow
 # By their names in the station's health, with a factor for each.
 _RADIO = {
     "noise_floor_dbfs": (_Sensor("noise floor", "dBFS"), 1),
@@ -108,6 +133,21 @@ def _binary(part: str, name: str, device_class: str, on: bool) -> Reading:
     return Reading("binary_sensor", f"{part}-{name}", description, "ON" if on else "OFF")
 
 
+def node_of(frame: Frame) -> Sender | None:
+    """A MeshCore node's telemetry names it by the first 8 digits of its key."""
+    fields = frame.message.fields if frame.message else {}
+    if not ("from_key" in fields and "telemetry" in fields):
+        return sender_of(frame)
+    facts = {}
+    for item in fields["telemetry"]:
+        if item["type"] == "position":
+            latitude, longitude, _ = item["value"]
+            if (latitude or longitude) and abs(latitude) <= 90 and abs(longitude) <= 180:
+                facts = {"latitude": latitude, "longitude": longitude}
+    direct = fields["route"].endswith("flood") and not fields["path"]
+    return Sender("meshcore", fields["from_key"], direct, facts)
+
+
 def node_readings(frame: Frame, sender: Sender) -> Iterator[Reading]:
     assert frame.message
     fields, facts = frame.message.fields, sender.facts
@@ -119,7 +159,11 @@ def node_readings(frame: Frame, sender: Sender) -> Iterator[Reading]:
         name = printable(facts["name"])[:_MAX_STATE_CHARACTERS]
         yield _Sensor("Name", state_class=None).reading("name", name)
     tables = [(_FACTS, facts)]
-    tables += [(_TELEMETRY.get(group, {}), v) for group, v in fields.get("telemetry", {}).items()]
+    if sender.network == "meshcore":
+        yield from _cayenne_readings(fields.get("telemetry", ()))
+    else:
+        groups = fields.get("telemetry", {}).items()
+        tables += [(_TELEMETRY.get(group, {}), values) for group, values in groups]
     for sensors, values in tables:
         for key, sensor in sensors.items():
             if values.get(key) is not None:
@@ -133,6 +177,20 @@ def node_readings(frame: Frame, sender: Sender) -> Iterator[Reading]:
         fitting = payload if len(payload) <= _MAX_STATE_CHARACTERS else None
         sensor = _Sensor(f"Port {fields['fport']} payload", state_class=None)
         yield sensor.reading(f"port_{fields['fport']}", fitting)
+
+
+def _cayenne_readings(telemetry: Iterable[Mapping[str, Any]]) -> Iterator[Reading]:
+    """A channel may have several values of one type, and the later ones are numbered."""
+    seen: Counter[str] = Counter()
+    for item in telemetry:
+        if sensor := _CAYENNE.get(item["type"]):
+            seen[key := f"ch{item['channel']}_{item['type']}"] += 1
+            name = sensor.name
+            if item["channel"] != _OWN_CHANNEL:
+                name = f"Channel {item['channel']} {name.lower()}"
+            if (number := seen[key]) > 1:
+                key, name = f"{key}_{number}", f"{name} {number}"
+            yield sensor._replace(name=name).reading(key, item["value"])
 
 
 def _blur_m(precision_bits: int | None) -> int:

@@ -14,14 +14,15 @@ from sdrlora import __version__
 from sdrlora.frame import Frame
 from sdrlora.outputs.addresses import Broker
 from sdrlora.outputs.brokers.privacy import PublicView
-from sdrlora.outputs.feeds.entities import Reading, node_readings, station_readings
+from sdrlora.outputs.feeds.entities import Reading, node_of, node_readings, station_readings
 from sdrlora.outputs.feeds.target import FeedPublisher, Target, objection
 from sdrlora.outputs.outbox import Parcel
 from sdrlora.outputs.routes import Route
-from sdrlora.outputs.senders import Sender, sender_of
+from sdrlora.outputs.senders import Sender
 
 MAX_NODES = 256
 HEALTH_S = 30.0  # Home Assistant stores every change
+_KEY_DIGITS = 8  # of a MeshCore key: what the terminal shows, and all that telemetry tells
 _STATE_ROOT = "sdrlora-home"
 _NETWORKS = {
     "aprs": "APRS",
@@ -68,8 +69,7 @@ class Discovery:
 
     def of_node(self, network: str, name: str, readings: Iterator[Reading]) -> _Messages:
         """A node keeps its last values while the station is off."""
-        label = name[:8] if network == "meshcore" else name
-        device = {"name": f"{_NETWORKS[network]} {label}", "model": f"{_NETWORKS[network]} node"}
+        device = {"name": f"{_NETWORKS[network]} {name}", "model": f"{_NETWORKS[network]} node"}
         return list(self._messages(f"{network}-{name.removeprefix('!')}", device, readings))
 
     def _messages(
@@ -103,31 +103,32 @@ class _Nodes:
     def screen(self, frame: Frame) -> str | None:
         if cause := objection(frame):
             return cause
-        sender = sender_of(frame)
-        if sender is None:
+        sender = node_of(frame)
+        if not (sender and self._is_yours(sender, frame)):
             return "from no node of yours"
-        if (node := (sender.network, _name(sender))) not in self._followed:
-            if not (self._is_named(sender.network, sender.address) or self._has_keys(frame)):
-                return "from no node of yours"
-            if len(self._followed) >= MAX_NODES:
-                return f"from nodes beyond the first {MAX_NODES}"
-            self._followed.add(node)
+        node = sender.network, _name(sender)
+        if node not in self._followed and len(self._followed) >= MAX_NODES:
+            return f"from nodes beyond the first {MAX_NODES}"
+        self._followed.add(node)
         return None
 
     def encode(self, frame: Frame, _: str | None) -> bytes:
-        sender = sender_of(frame)
+        sender = node_of(frame)
         assert sender
         messages = self._discovery.of_node(
             sender.network, _name(sender), node_readings(frame, sender)
         )
         return json.dumps(messages).encode()
 
-    def _is_named(self, network: str, address: str) -> bool:
-        """A MeshCore key may be cut to the 8 digits that the terminal shows."""
-        address = address.lower().removeprefix("!")
-        if network == "meshcore":
-            return any(len(name) >= 8 and address.startswith(name) for name in self._named)
-        return address in self._named
+    def _is_yours(self, sender: Sender, frame: Frame) -> bool:
+        """A MeshCore key that was named must agree in every digit that both have."""
+        address = sender.address.lower().removeprefix("!")
+        if sender.network == "meshcore":
+            if keys := [name for name in self._named if name[:_KEY_DIGITS] == _name(sender)]:
+                return any(address.startswith(key[: len(address)]) for key in keys)
+        elif address in self._named:
+            return True
+        return (sender.network, _name(sender)) in self._followed or self._has_keys(frame)
 
     def _has_keys(self, frame: Frame) -> bool:
         """A direct message does not count, since any stranger can send one."""
@@ -136,6 +137,8 @@ class _Nodes:
         if frame.message.protocol == "lorawan":
             is_data = fields["type"].endswith("_up")
             return is_data and (fields.get("mic") == "ok" or "plaintext_hex" in fields)
+        if frame.message.protocol == "meshcore":
+            return bool(fields.get("from_key_file"))
         if "port" not in fields or "pki_encrypted" in fields:
             return False
         keyless = self._view.keyless(frame)
@@ -144,6 +147,8 @@ class _Nodes:
 
 def _name(sender: Sender) -> str:
     """A LoRaWAN device's address changes when it joins, but its name in the key file does not."""
+    if sender.network == "meshcore":
+        return sender.address[:_KEY_DIGITS]
     return (sender.network == "lorawan" and sender.facts.get("name")) or sender.address
 
 

@@ -84,8 +84,15 @@ class Keyring:
                 # Ends that share their first byte cannot be told apart.
                 ends = {"from_key": starts[sender], "to_key": starts[to]} if to != sender else {}
                 yield {"mac": "ok", **ends}
-                yield self._direct(kind, _opened(secret, sealed))
+                content = self._direct(kind, _opened(secret, sealed))
+                if ends and "telemetry" in content:
+                    content["from_key_file"] = own[0] == sender or self._is_listed(peer)
+                yield content
                 return
+
+    def _is_listed(self, key: bytes) -> bool:
+        """Any stranger can write to a node, so it matters whether the user knows this one."""
+        return key in chain(self._keys.meshcore_public, (own for _, own in self._own_nodes))
 
     @cached_property
     def _own_nodes(self) -> list[tuple[bytes, bytes]]:

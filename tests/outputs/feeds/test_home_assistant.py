@@ -2,6 +2,7 @@
 
 import json
 import re
+import struct
 from dataclasses import replace
 
 import pytest
@@ -17,7 +18,16 @@ from tests.outputs.rig import (
     station,
 )
 from tests.outputs.test_privacy import ALLOWED, KEYS
-from tests.protocols.test_meshcore import THEIRS, advert
+from tests.protocols.test_meshcore import (
+    BOTH_KEYS,
+    MINE,
+    MY_KEY,
+    SECRET,
+    THEIRS,
+    Build,
+    advert,
+    contact,
+)
 from tests.protocols.test_meshtastic import OWN_KEY, mesh, telemetry
 
 pytestmark = needs_mosquitto
@@ -91,6 +101,63 @@ def test_the_nodes_that_are_named_or_keyed_become_devices_and_no_others(tmp_path
     assert found.keys() == {"APRS N0CALL-9", f"MeshCore {MESHCORE}", "LoRaWAN Cellar"}
     assert found["LoRaWAN Cellar"]["Port 2 payload"] == b"secret".hex()
     assert found["APRS N0CALL-9"]["SNR"] == "7.5"
+
+
+def polled(cayenne):
+    """The user's node asks another for its telemetry, which answers."""
+    request, tag = Build.create_telem_request(contact(THEIRS), MINE)
+    answer = struct.pack("<I", tag) + bytes.fromhex(cayenne)
+    packets = request, Build.create_datagram(1, MINE, THEIRS, SECRET, answer)
+    return [frame(packet.write_to(), sync_word=0x12) for packet in packets]
+
+
+# The temperatures, the acceleration and the position are the examples of Cayenne's manual.
+CAYENNE = "0174019a 0167ffd7 01670110 03670110 067104d2fb2e0000 018806765ff2960a0003e8"
+
+
+@pytest.mark.parametrize(
+    ("keys", "node", "followed"),
+    [
+        (BOTH_KEYS, "", True),
+        (MY_KEY, f"?node={THEIRS.get_public_key().hex()}", True),
+        (MY_KEY, "", False),  # any stranger can answer a request of its own
+    ],
+    ids=["keyed", "named", "stranger"],
+)
+def test_meshcore_telemetry_joins_its_nodes_adverts(keys, node, followed, tmp_path, monkeypatch):
+    monkeypatch.setenv("SDRLORA_KEYS", keys)
+    announced = frame(advert(), sync_word=0x12)
+    with Mosquitto(tmp_path) as broker:
+        hear([announced, *polled(CAYENNE), announced], *feed(broker, node), origin="file")
+        found = devices(broker.retained())
+    assert list(found) == [f"MeshCore {MESHCORE}"] * followed
+    for states in found.values():
+        assert json.loads(states.pop("Position"))["latitude"] == 51.5
+        assert {name: states[name] for name in states.keys() - {"Last heard", "SNR"}} == {
+            "Name": "Hill top",
+            "Voltage": "4.1",
+            "Temperature": "-4.1",
+            "Temperature 2": "27.2",
+            "Channel 3 temperature": "27.2",
+        }
+
+
+@pytest.mark.parametrize(
+    ("cayenne", "place"), [(CAYENNE, (42.3519, -87.9094)), ("0188" + 9 * "00", None)]
+)
+def test_a_fix_in_meshcore_telemetry_moves_the_tracker(cayenne, place, tmp_path, monkeypatch):
+    monkeypatch.setenv("SDRLORA_KEYS", BOTH_KEYS)
+    with Mosquitto(tmp_path) as broker:
+        hear(polled(cayenne), *feed(broker), origin="file")
+        (states,) = devices(broker.retained()).values()
+    found = json.loads(states.get("Position", "null"))
+    assert (found and (found["latitude"], found["longitude"])) == place
+
+
+def test_an_advert_must_have_all_of_the_key_that_was_named(tmp_path):
+    with Mosquitto(tmp_path) as broker:
+        hear(FRAMES, *feed(broker, f"?node={MESHCORE}00000000"), origin="file")
+        assert not broker.retained()
 
 
 def test_the_stations_health_comes_back_to_a_broker_that_forgot_it(tmp_path):
