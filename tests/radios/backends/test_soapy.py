@@ -2,8 +2,9 @@
 
 import pytest
 
-from sdrlora import Channel, SettingError, modulate, open_radio
+from sdrlora import Channel, SettingError, modulate, notes, open_radio
 from sdrlora.protocols.selection import Selection
+from sdrlora.radios.backends.soapy import library
 from sdrlora.radios.backends.soapy.library import RX, TX
 from sdrlora.radios.backends.soapy.losses import Losses
 from sdrlora.settings.signal import Receiving
@@ -126,3 +127,13 @@ def test_only_a_jump_in_a_count_of_samples_is_a_loss(stamps_us, lost):
     losses = Losses(2e6)
     found = [losses.before(2000, 1000 * round(stamp)) for stamp in stamps_us]
     assert [gap.samples for gap in found if gap] == lost
+
+
+def test_the_librarys_own_errors_become_notes_once_each(soapy):
+    said, log = [], library.load()._c.SoapySDR_log
+    error, warning, info, overflow = 3, 4, 6, 9
+    with notes.diverted(said.append):
+        for level, line in [(error, b"no\n lock"), (info, b"opening"), (overflow, b"O")] * 2:
+            log(level, line)
+        log(warning, b"hot")
+    assert said == ["SoapySDR: no lock", "SoapySDR: hot"]

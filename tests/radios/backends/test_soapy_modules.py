@@ -14,7 +14,7 @@ DRIVERS = ["hackrf", "rtlsdr", "airspy"]
 
 def hears(module, *flags):
     heard = module.run("rx", *LISTEN, "--count", 2, *flags)
-    assert heard.status == 0 and "[" not in heard.err, heard.err  # as in SoapySDR's [ERROR]
+    assert heard.status == 0 and "SoapySDR" not in heard.err, heard.err
     assert all(abs(frame["cfo_hz"]) < 100 for frame in heard.frames)
     periods = (heard.frames[1]["time_s"] - heard.frames[0]["time_s"]) / PERIOD_S
     assert "lost" in heard.err or abs(periods - round(periods)) < 1e-4  # no sample went unnoticed
@@ -25,9 +25,11 @@ def hears(module, *flags):
 def test_a_radio_that_is_unplugged_is_heard_again_with_its_settings(driver, real, air, beacon):
     with real(driver).child("rx", *LISTEN, "--bias-tee", "--ppm", 0.3) as process:
         assert next_frame(process)["crc"] == "ok"
+        said = []
         with air.being("unplugged"):
-            assert any("trying again" in line for line in process.stderr)
-        assert any(line.endswith("is back\n") for line in process.stderr)
+            assert any(said.append(line) or "trying again" in line for line in process.stderr)
+        assert any(said.append(line) or line.endswith("is back\n") for line in process.stderr)
+        assert all(f"soapy:{driver}" in line for line in said), said  # none is the module's own
         assert air.last("bias_tee")
         process.terminate()
         assert process.wait(PATIENCE_S) == 0

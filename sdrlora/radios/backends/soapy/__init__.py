@@ -3,7 +3,7 @@
 here          finding a radio and opening it     quirks.py    how the modules differ: one table
 device.py     its streams: start there           losses.py    overflows and timestamps
 settings.py   rate, filter, gain and bias tee    library.py   the C interface
-duplex.py     timed sending
+duplex.py     timed sending                      log.py       its own messages
 """
 
 import os

@@ -10,6 +10,7 @@ import numpy as np
 from sdrlora.arrays import Samples
 from sdrlora.radios.backends.soapy import library as c
 from sdrlora.radios.backends.soapy.duplex import LATE, SoapyDuplex
+from sdrlora.radios.backends.soapy.log import hushed
 from sdrlora.radios.backends.soapy.losses import Losses
 from sdrlora.radios.backends.soapy.quirks import quirks_of
 from sdrlora.radios.backends.soapy.settings import DeviceSettings
@@ -97,6 +98,7 @@ class SoapyDevice(Sender):
         self._after_gap = block
         return loss
 
+    @hushed()
     def stop_receiving(self) -> None:
         if running := self.duplex:
             self.duplex = None
@@ -133,6 +135,7 @@ class SoapyDevice(Sender):
             self._settings.set_send_gain(gain_db)
         return center
 
+    @hushed()
     def mute(self) -> None:
         self._settings.mute()
 
@@ -178,6 +181,7 @@ class SoapyDevice(Sender):
         self.mute()
         self.stop_receiving()
 
+    @hushed()
     def close(self) -> None:
         self.stop_receiving()
         if self._device is not None:

@@ -1,6 +1,5 @@
 """SoapySDR's C interface, through ctypes: its own binding is not on PyPI and suits one Python."""
 
-import os
 from ctypes import (
     CDLL,
     POINTER,
@@ -21,12 +20,12 @@ from typing import Any
 
 from sdrlora.errors import SdrLoraError
 from sdrlora.radios.backends import libraries
+from sdrlora.radios.backends.soapy import log
 
 TX, RX = 0, 1
 TIMEOUT, CORRUPTION, OVERFLOW, TIME_ERROR, UNDERFLOW = -1, -3, -4, -6, -7
 END_BURST, HAS_TIME = 2, 4
 _ABI = "0.8"  # setupStream took other arguments in 0.7
-_WARNINGS = 4  # a log level: below it, modules print routine messages
 
 
 class Range(Structure):
@@ -98,8 +97,7 @@ class Library:
             function.restype, function.argtypes = result, arguments
         c.SoapySDR_errToStr.restype = c_char_p
         c.SoapySDR_listModules.restype = POINTER(c_char_p)
-        if "SOAPY_SDR_LOG_LEVEL" not in os.environ:
-            c.SoapySDR_setLogLevel(_WARNINGS)
+        log.take_over(c)
 
     def call(self, name: str, *arguments: object) -> Any:
         """Raises OSError where the module threw an exception."""
