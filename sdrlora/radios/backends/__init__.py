@@ -4,7 +4,8 @@
     libraries.py                           where each system keeps their drivers
     usb.py                                 and what it takes to be allowed to open them
 
-A new one is a row of BACKENDS, and a module with:
+A new one is a row of BACKENDS, which says whether it is a radio or may play a recording,
+and a module with:
 
     connect(address)   opens a radio, as a `Driver`; the address is what follows the colon
     load()             raises SdrLoraError, with the install step, if a library is missing

@@ -20,7 +20,7 @@ def take_over(c: CDLL) -> None:
     """Unless the user has asked for SoapySDR's own log."""
     if "SOAPY_SDR_LOG_LEVEL" not in os.environ:
         c.SoapySDR_setLogLevel(_WARNINGS)
-        c.SoapySDR_registerLogHandler(_note)
+        c.SoapySDR_registerLogHandler(_HANDLER)
         atexit.register(c.SoapySDR_setLogLevel, _NOTHING)  # modules outlive the interpreter
 
 
@@ -34,7 +34,6 @@ def hushed() -> Iterator[None]:
         _thread.hushed = before
 
 
-@CFUNCTYPE(None, c_int, c_char_p)
 def _note(level: int, message: bytes) -> None:
     """Each line once, since a module repeats it at every attempt to reopen a radio."""
     line = printable(" ".join(message.decode(errors="replace").split()))
@@ -43,3 +42,6 @@ def _note(level: int, message: bytes) -> None:
     if line not in _said and len(_said) < _MOST_LINES:
         _said.add(line)
         notes.notify(f"SoapySDR: {line}")
+
+
+_HANDLER = CFUNCTYPE(None, c_int, c_char_p)(_note)  # the library keeps only its address
