@@ -147,3 +147,23 @@ def test_a_stop_in_mid_frame_mutes_the_radio_and_returns_the_unused_air_time(tim
     assert air.last("tx_gain") == muted_db and not (timed.server and air.last("carrier"))
     with open_ledger() as ledger:
         assert 0 < ledger.airtime(Band(863e6, 870e6)).share(ledger.now_s + 60, 3600) < booked
+
+
+def test_the_servers_power_reaches_the_radio_as_a_gain(timed_soapy, air):
+    flags = *TWO_CHANNELS, "--tx-gain", 40, "--tx-power", 27
+    with Server() as server, gateway(timed_soapy.device, server, *flags):
+        from pamoja.lora import link
+
+        def ask(dbm):
+            settings = {"link": link(7, 125_000), "immediate": True, "power_dbm": dbm}
+            return server.ask(server.protocol.Txpk(868_100_000, b"hi", **settings))
+
+        def is_sent(dbm, gain_db):
+            ask(dbm)
+            time.sleep(0.3)
+            return gain_db in air.history("tx_gain")
+
+        eventually(lambda: is_sent(14, 27))
+        eventually(lambda: is_sent(30, 40))
+        eventually(lambda: ask(-20) == "TX_POWER")
+    assert max(air.history("tx_gain")) == 40
