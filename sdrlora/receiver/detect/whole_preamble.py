@@ -21,8 +21,8 @@ from sdrlora.receiver.detect.ring import WINDOW, Ring, Rows
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.frontend.history import History
 
-# The odds on a length: LoRaWAN's and most others', Meshtastic's, and MeshCore's.
-PREAMBLE_NATS = {8: 4.0, 16: 4.0, 32: 4.0}
+# The odds on a length: LoRaWAN's and most others'; that at SF5 and SF6; Meshtastic's; MeshCore's.
+PREAMBLE_NATS = {8: 4.0, 12: 2.0, 16: 4.0, 32: 4.0}
 LONG = 11  # chirps; chance seldom adds three to the usual eight
 MOST_ROWS = 6 * HOP
 _STEPS = 128  # of the phase from row to row; between two, a sum of 32 rows loses 0.2 dB
