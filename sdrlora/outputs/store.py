@@ -9,6 +9,7 @@ from pathlib import Path
 
 from sdrlora.outputs.outbox import Destination, LastingError, Origin, Parcel
 from sdrlora.station.disk import room_at
+from sdrlora.station.store.age import horizon
 from sdrlora.station.store.database import open_to_write, share_side_files
 from sdrlora.station.store.writer import Store
 
@@ -89,12 +90,9 @@ class Database(Destination):
     def _forget(self) -> None:
         if not (self._keep and self._forgetting):
             return
-        now = time.time()
-        if self._origin != "radio":  # an old recording's frames are not deleted as they come
-            (newest,) = self._store.db.execute("SELECT max(unix_time) FROM frames").fetchone()
-            now = min(now, newest or now)
+        before = horizon(self._store.db, time.time(), self._keep.total_seconds())
         with self._store.transaction():
-            done = self._store.forget(now - self._keep.total_seconds())
+            done = self._store.forget(before)
         if done:
             self._forget_due = time.monotonic() + _CHORES_S
 

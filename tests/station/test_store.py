@@ -23,6 +23,7 @@ from sdrlora.outputs.lines import json_line
 from sdrlora.outputs.outbox import Parcel
 from sdrlora.station.store import schema
 from tests import commands
+from tests.outputs.rig import NOON
 from tests.station.rig import ALICE, BOB, DAY, damaged, hearing, query, text, user, write
 from tests.web.rig import HELLO, PATIENCE_S, ROOT, events, get, opened, status
 
@@ -243,18 +244,57 @@ def test_a_time_to_keep_needs_a_clear_unit(db, keep):
     assert not db.exists()
 
 
-def test_what_is_older_than_keep_is_forgotten_in_every_table(db, monkeypatch):
-    monkeypatch.setattr("sdrlora.station.store.writer._FORGOTTEN_AT_ONCE", 2)
-    old = [hear(text(ALICE, str(n)), n) for n in range(5)]
-    write([*old, hear(text(BOB, "new"), 40 * DAY)], db=db)
-    with closing(store.Database("db", db, timedelta(days=30), "file")) as database:
+def forget(db, monkeypatch, now_s, origin="radio"):
+    """Chores with `keep` at 30 days, by a clock that reads so long after noon."""
+    clock = SimpleNamespace(monotonic=time.monotonic, time=lambda: NOON.timestamp() + now_s)
+    monkeypatch.setattr(store, "time", clock)
+    with closing(store.Database("db", db, timedelta(days=30), origin)) as database:
         for _ in range(3):
             database.tend()
+
+
+def listened(db, from_s, to_s):
+    """A row of health each minute."""
+    minutes = [(NOON.timestamp() + at_s,) for at_s in range(from_s, to_s + 1, 60)]
+    with closing(sqlite3.connect(db)) as connection, connection:
+        connection.executemany("INSERT INTO health (unix_time, station) VALUES (?, '')", minutes)
+
+
+def test_what_is_older_than_keep_is_forgotten_in_every_table(db, monkeypatch):
+    monkeypatch.setattr("sdrlora.station.store.writer._FORGOTTEN_AT_ONCE", 2)
+    old = [hear(text(ALICE, str(n)), 10 * DAY - 1 - n) for n in range(5)]
+    write([*old, hear(text(BOB, "new"), 10 * DAY + 1)], db=db)
+    listened(db, 9 * DAY, 40 * DAY)
+    forget(db, monkeypatch, 40 * DAY)
     for table in ("frames", "nodes", "texts", "channel_hours", "traffic_hours", "node_hours"):
         assert query(db, f"SELECT count(*) FROM {table}") == [(1,)]
-    with closing(store.Database("db", db, timedelta(days=30), "radio")) as database:
-        database.tend()  # a radio's are counted from today
-    assert stored(db) == 0
+    assert query(db, "SELECT count(*) FROM health") == [(30 * 24 * 60 + 1,)]
+
+
+@pytest.mark.parametrize("origin", ["radio", "file"])
+@pytest.mark.parametrize(
+    ("ahead_days", "lasting_s"), [(1, 0), (1, 600), (31, 0), (3650, 600), (3, 5 * DAY)]
+)
+def test_a_clock_that_is_set_ahead_deletes_nothing_early(
+    db, monkeypatch, origin, ahead_days, lasting_s
+):
+    """Also at the start, and with a frame and health that it has dated."""
+    oldest_s, set_s = lasting_s - 30 * DAY + 900, ahead_days * DAY
+    frames = hear(text(ALICE, "old"), oldest_s), hear(text(BOB, "misdated"), set_s)
+    write(frames, db=db)
+    listened(db, oldest_s, 0)
+    listened(db, set_s, set_s + lasting_s)
+    forget(db, monkeypatch, set_s + lasting_s, origin)
+    assert stored(db) == 2
+    listened(db, 0, lasting_s + 3600)  # the clock is put right, and time passes
+    forget(db, monkeypatch, lasting_s + 3600, origin)
+    assert query(db, "SELECT text FROM texts") == [("misdated",)]
+
+
+def test_recordings_of_each_day_are_forgotten_however_old_they_all_are(db, monkeypatch):
+    write([hear(text(ALICE, str(day)), day * DAY) for day in range(100)], db=db)
+    forget(db, monkeypatch, 999 * DAY, "file")
+    assert 30 <= stored(db) <= 42  # the latest ten gaps count only in part
 
 
 def test_with_a_nearly_full_disk_it_stops_says_so_and_goes_on_later(db, monkeypatch):
