@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any, Literal
 
 from sdrlora.arrays import Floats, Ints, Samples
+from sdrlora.units import format_time
 
 CrcStatus = Literal["ok", "bad", "none"]
 # Where samples come from, least live first. A replay is a recording in the place of a radio. A pipe
@@ -115,7 +116,7 @@ class Frame:
 
     def to_dict(self) -> dict[str, object]:
         """The JSON record, without the message. Fields may be added, never renamed."""
-        stamp = self.timestamp and self.timestamp.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+        stamp = self.timestamp and format_time(self.timestamp)
         return {
             "time_s": round(self.time_s, 6),
             "sample": self.sample,

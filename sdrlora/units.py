@@ -2,9 +2,11 @@
 
 import math
 import re
+from datetime import UTC, datetime
 
 from sdrlora.errors import SettingError
 
+_SILENCE_DB = -200.0
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([kmg]?)(?:hz|s/s|sps)?")
 
@@ -28,3 +30,13 @@ def format_hz(hertz: float, unit: str = "Hz") -> str:
 def flag_hz(hertz: float) -> str:
     """868100000.0 as '868.1M', for a command line."""
     return format_hz(hertz, "").replace(" ", "")
+
+
+def format_time(moment: datetime) -> str:
+    """In UTC, like 2024-01-31T12:00:00.000000Z."""
+    return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+
+
+def decibels(power: float) -> float:
+    """No power at all has a figure too, far below that of any signal."""
+    return _SILENCE_DB if power <= 0 else 10 * math.log10(power)

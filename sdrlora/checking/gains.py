@@ -11,7 +11,8 @@ import numpy as np
 
 from sdrlora.arrays import Samples, count_at_full_scale, power
 from sdrlora.receiver.frontend.clipping import Clipping
-from sdrlora.station.health import decibels, noise_floor
+from sdrlora.station.health import noise_floor
+from sdrlora.units import decibels
 
 _MARGIN_DB = 10.0  # of the floor over the converter's noise, which then costs under 0.5 dB
 _HEADROOM_DB = 12.0  # from the mean level to full scale: noise then clips one sample in 10^7

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sdrlora.arrays import TINY, Floats, Samples, power
-from sdrlora.station.health import decibels
+from sdrlora.units import decibels
 
 RETUNE_BINS = 24  # well clear of a line's own width
 _KAISER_BETA = 14  # sidelobes of -105 dB, so that a strong line makes no others

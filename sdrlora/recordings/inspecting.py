@@ -11,6 +11,7 @@ from sdrlora.recordings.recording import Recording
 from sdrlora.recordings.sidecars import find_sidecar
 from sdrlora.recordings.sigmf.entries import GENERATOR
 from sdrlora.recordings.sigmf.metadata import load_metadata
+from sdrlora.units import decibels
 
 _IN_A_CORNER = 1.02  # a magnitude that a clean signal at full scale does not reach
 _MOST_LABELS = 100
@@ -53,11 +54,11 @@ class Levels:
 
     @property
     def mean_dbfs(self) -> float | None:
-        return _decibels(self.energy / max(self.samples - self.not_finite, 1))
+        return decibels(self.energy / (self.samples - self.not_finite)) if self.energy else None
 
     @property
     def peak_dbfs(self) -> float | None:
-        return _decibels(self.peak_power)
+        return decibels(self.peak_power) if self.peak_power else None
 
     @property
     def clipped_share(self) -> float | None:
@@ -65,10 +66,6 @@ class Levels:
         if self.largest_part > _IN_A_CORNER:
             return None
         return self.at_the_rail / self.samples if self.peak_power > _IN_A_CORNER**2 else 0.0
-
-
-def _decibels(power: float) -> float | None:
-    return 10 * math.log10(power) if power else None
 
 
 @dataclass(frozen=True)

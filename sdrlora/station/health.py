@@ -14,6 +14,7 @@ import numpy as np
 from sdrlora.arrays import Samples, count_at_full_scale, power
 from sdrlora.frame import Frame
 from sdrlora.source import Gap, Source
+from sdrlora.units import decibels, format_time
 
 if TYPE_CHECKING:
     from sdrlora.outputs.outbox import Outbox
@@ -107,7 +108,7 @@ class Health:
         return {
             "station": self.station,
             "ok": all(r["present"] for r in radios) and all(o["working"] for o in outputs),
-            "timestamp": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ"),
+            "timestamp": format_time(datetime.now(UTC)),
             "uptime_s": round(time.monotonic() - self._began_s, 1),
             "radios": radios,
             "outputs": outputs,
@@ -144,10 +145,6 @@ def noise_floor(block: Samples, rate: float) -> float:
     bins = power(np.fft.fft(block[: len(window)] * window)) / (window @ window)
     # The power of noise in a bin is exponential, so its median is ln 2 of its mean.
     return float(np.median(bins)) / math.log(2) * FLOOR_BW / rate
-
-
-def decibels(mean_power: float) -> float:
-    return 10 * math.log10(max(mean_power, 1e-20))
 
 
 def finite(value: float, digits: int) -> float | None:

@@ -19,7 +19,7 @@ from sdrlora.settings.model import operand, switch
 from sdrlora.settings.sources import Recorded
 from sdrlora.source import Gap
 from sdrlora.text import counted, printable
-from sdrlora.units import format_hz
+from sdrlora.units import format_hz, format_time
 
 _ANY_RATE = 1e6  # to open a file that does not say its own
 _TITLES = {format.name: format.title for format in FORMATS} | {"sigmf archive": "SigMF archive"}
@@ -60,7 +60,7 @@ def _facts(settings: Settings, path: str) -> Facts:
         recording = open_recording(path, **settings.given(Recorded), rate=_ANY_RATE)
     layout, (levels, fault) = recording.layout, _measure(recording)
     count = recording.sample_count or levels.samples
-    start = recording.start and recording.start.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    start = recording.start and format_time(recording.start)
     better = likelier_reading(recording)
     return {
         "file": recording.name,

@@ -20,6 +20,7 @@ from sdrlora.outputs.addresses import peer_is_private
 from sdrlora.outputs.levels import estimated_rssi_dbm
 from sdrlora.protocols import LORAWAN_AT_2_4_GHZ, SYNC_WORDS
 from sdrlora.protocols.lorawan.packets import is_uplink
+from sdrlora.units import format_time
 
 DEFAULT_PORT = 1700
 PUSH_DATA, PUSH_ACK, PULL_DATA, PULL_RESP, PULL_ACK, TX_ACK = range(6)
@@ -83,7 +84,7 @@ def uplink(frame: Frame) -> bytes:
     }
     if frame.timestamp is not None:
         end = frame.timestamp + timedelta(seconds=frame.duration_s)
-        packet["time"] = end.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+        packet["time"] = format_time(end)
     return encode({"rxpk": [packet]})
 
 

@@ -1,12 +1,12 @@
 """The SigMF fields that sdrlora writes."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import datetime
 
 from sdrlora.frame import Frame
 from sdrlora.recordings.layout import Run, stored_index
 from sdrlora.recordings.sigmf.metadata import Fields
-from sdrlora.units import format_hz
+from sdrlora.units import format_hz, format_time
 
 GENERATOR = "sdrlora"
 SIGMF_VERSION = "1.2.0"
@@ -19,7 +19,7 @@ def capture_entry(stored: int, center: float | None, time: datetime | None) -> F
     if center is not None:
         entry["core:frequency"] = float(center)
     if time is not None:
-        entry["core:datetime"] = time.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+        entry["core:datetime"] = format_time(time)
     return entry
 
 

@@ -9,6 +9,7 @@ from sdrlora.protocols import SYNC_WORDS
 from sdrlora.protocols.aprs.messages import read_message
 from sdrlora.protocols.message import Fields
 from sdrlora.station.heard.links import EVERYONE, Link, along, in_meshcore, in_meshtastic
+from sdrlora.units import format_time
 
 Record = Mapping[str, Any]  # a frame, as in a JSON log
 UNKNOWN_RELAY = "?"
@@ -74,7 +75,7 @@ def unix_time_of(record: Record) -> float | None:
 
 
 def timestamp_of(unix_time: float) -> str:
-    return datetime.fromtimestamp(unix_time, UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    return format_time(datetime.fromtimestamp(unix_time, UTC))
 
 
 def fewest(*hops: int | None) -> int | None:

@@ -1,10 +1,10 @@
 """What a radio's streams add up to: several files, or a radio that was opened again."""
 
-import math
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
 from sdrlora.receiver.interference.survey import Disturbance
+from sdrlora.units import decibels
 from sdrlora.web.band.channels import ChannelUse
 from sdrlora.web.band.vitals import Sums
 
@@ -74,7 +74,7 @@ def worst_first(tunings: dict[float | None, Interference]) -> list[dict[str, Any
 
 
 def _harm(found: Disturbance) -> float:
-    return found.inr_db + 10 * math.log10(found.share)
+    return found.inr_db + decibels(found.share)
 
 
 def _are_one(one: Disturbance, other: Disturbance) -> bool:
