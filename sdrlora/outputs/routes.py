@@ -4,7 +4,6 @@ A new output is a `Destination` in a file of its own, a setting in settings/outp
 of `_ROUTES` here.
 """
 
-import os
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -21,7 +20,7 @@ from sdrlora.outputs.files import CaptureFile, Descriptor, LogFile, NamedPipe
 from sdrlora.outputs.lines import json_line
 from sdrlora.outputs.outbox import Destination, Dropped, Origin
 from sdrlora.outputs.rolling import Rolling
-from sdrlora.recordings.sidecars import files_of
+from sdrlora.recordings.sidecars import identities_of, identity
 from sdrlora.settings.outputs import Outputs
 
 if TYPE_CHECKING:
@@ -51,29 +50,16 @@ def routes_to(
     transmitter: "Transmitter | None" = None,
 ) -> Iterator[Route]:
     """Opens each as it is asked for. None may land on another setting's file, even with `force`."""
-    taken = {
-        _identity(file)
-        for name, path in settings.paths()
-        if name not in _ROUTES
-        for file in (["/dev/stdin"] if path == "-" else files_of(os.path.expanduser(path)))  # noqa: PTH111
-    }
+    inputs = (path for name, path in settings.paths() if name not in _ROUTES)
+    taken = set[object]().union(*map(identities_of, inputs))
     for name, path in settings.paths():
         if name in _ROUTES and path != "-":
-            if _identity(path) in taken:
+            if identity(path) in taken:
                 raise SettingError(f"{path} is used twice here; give `{name}` a new name")
-            taken.add(_identity(path))
+            taken.add(identity(path))
     context = _Context(settings, origin, notify, transmitter)
     for name, route in _ROUTES.items():
         yield from (route(target, context) for target in getattr(settings, name))
-
-
-def _identity(path: str | Path) -> object:
-    """The same by any name or link."""
-    try:
-        facts = Path(path).stat()
-    except OSError:
-        return os.path.realpath(path)
-    return facts.st_dev, facts.st_ino
 
 
 def _pcap_route(path: str, context: _Context) -> Route:
@@ -88,8 +74,13 @@ def _pcap_route(path: str, context: _Context) -> Route:
     else:
         # A file can be decoded again. What a radio heard cannot, so `force` does not erase that.
         force = context.settings.force
-        afresh = force and context.origin == "file"
-        opened = partial(CaptureFile, name, notify=context.notify, force=force, afresh=afresh)
+        written: set[Path] = set()  # a name comes again if the clock is set back
+
+        def opened(file: Path) -> Destination:
+            afresh = force and context.origin == "file" and file not in written
+            written.add(file)
+            return CaptureFile(name, file, context.notify, force=force, afresh=afresh)
+
         destination = Rolling(name, path, opened)
     return Route(destination, lambda frame, _: pcap.record(frame), pcap.objection)
 

@@ -63,6 +63,21 @@ def files_of(name: str) -> Iterator[Path]:
                 yield from filter(None, (data, *beside))
 
 
+def identity(path: str | Path) -> object:
+    """A file's, which is the same by any name or link."""
+    try:
+        facts = Path(path).stat()
+    except OSError:
+        return os.path.realpath(path)
+    return facts.st_dev, facts.st_ino
+
+
+def identities_of(name: str) -> set[object]:
+    """The files that no output may land on while this input is read. "-" is standard input."""
+    files = [Path("/dev/stdin")] if name == "-" else files_of(os.path.expanduser(name))  # noqa: PTH111
+    return set(map(identity, files))
+
+
 def _described_by(path: Path) -> Iterator[Path]:
     suffix = path.suffix.lower()
     if suffix == META:

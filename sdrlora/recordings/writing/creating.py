@@ -9,9 +9,9 @@ from sdrlora.errors import SettingError
 from sdrlora.recordings.errors import failing_to
 from sdrlora.recordings.formats import parse_format
 from sdrlora.recordings.layout import StreamInfo
-from sdrlora.recordings.names import ARCHIVES, DATA, META, base_of, type_in_name
+from sdrlora.recordings.names import ARCHIVES, DATA, META, base_of, type_in_name, with_ending
 from sdrlora.recordings.sample_types import CF32, CS8, CS16, CU8
-from sdrlora.recordings.writing.sigmf import ArchiveWriter, SigmfWriter
+from sdrlora.recordings.writing.sigmf import ArchiveWriter, SigmfWriter, unpacked_base
 from sdrlora.recordings.writing.wav import WavWriter
 from sdrlora.recordings.writing.writer import RecordingWriter
 from sdrlora.settings.sources import MAX_ANTENNAS
@@ -48,7 +48,7 @@ def create_recording(
         if file:
             if not file.name or name.endswith(("/", os.sep)) or file.is_dir():
                 raise SettingError(f"{name!r} is no file name; give one like capture.sigmf-meta")
-            archive = next((end for end in ARCHIVES if name.lower().endswith(end)), None)
+            archive = _archive_ending(name)
             container = container or ("sigmf" if archive else _CONTAINERS.get(file.suffix.lower()))
             if not container and not kind:
                 kind = type_in_name(file.name)
@@ -72,3 +72,18 @@ def create_recording(
         if archive:
             return ArchiveWriter(file, archive, kind, info, force, antennas)
         return SigmfWriter(base_of(file), kind, info, force, antennas)
+
+
+def files_written(path: Path) -> list[Path]:
+    """All that a recording of this name takes, also while it is being made."""
+    if ending := _archive_ending(path.name):
+        return [path, *_pair(unpacked_base(path, ending))]
+    return _pair(base_of(path)) if path.suffix.lower() in (META, DATA) else [path]
+
+
+def _archive_ending(name: str) -> str | None:
+    return next((end for end in ARCHIVES if name.lower().endswith(end)), None)
+
+
+def _pair(base: Path) -> list[Path]:
+    return [with_ending(base, META), with_ending(base, DATA)]

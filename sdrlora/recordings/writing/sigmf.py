@@ -92,6 +92,10 @@ class SigmfWriter(RecordingWriter):
         self._meta_claim.withdraw()
 
 
+def unpacked_base(archive: Path, ending: str) -> Path:
+    return Path(f"{str(archive)[: -len(ending)]}.unpacked")
+
+
 class ArchiveWriter(SigmfWriter):
     """Records a pair and packs it on closing. If that cannot happen, the pair remains."""
 
@@ -108,7 +112,7 @@ class ArchiveWriter(SigmfWriter):
             refuse_to_replace(path)
         if path.exists() and not path.is_file():
             raise SettingError(f"{path} is not a plain file; choose another name")
-        super().__init__(Path(f"{str(path)[: -len(ending)]}.unpacked"), kind, info, force, antennas)
+        super().__init__(unpacked_base(path, ending), kind, info, force, antennas)
         self.path = self._archive = path
         self._ending = ending
 

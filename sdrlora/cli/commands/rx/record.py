@@ -1,8 +1,9 @@
 """rx --record: the samples saved as they pass, with each frame marked."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from itertools import count
@@ -17,22 +18,32 @@ from sdrlora.errors import SdrLoraError, SettingError
 from sdrlora.frame import Frame
 from sdrlora.outputs.rolling import dated, is_pattern, made_room_for
 from sdrlora.radios.stream import Stream
-from sdrlora.recordings import Recording, RecordingWriter, create_recording
+from sdrlora.recordings import RecordingWriter, create_recording
 from sdrlora.recordings.errors import failing_to
+from sdrlora.recordings.sidecars import identities_of, identity
+from sdrlora.recordings.writing.creating import files_written
 from sdrlora.source import Gap, sample_count
+from sdrlora.station.disk import SAMPLES_RESERVES, room_at
 
 _LATE_S = 30.0  # a file stays open so long after its end, for the frames that began in it
+_RETRY_S = 5.0  # between looks for room on a disk that was full
 
 
 class Recorder:
-    """Does nothing without a `pattern`. A full disk ends the recording, but not the reception."""
+    """Does nothing without a `pattern`.
+
+    A full disk ends the recording, but not the reception. One that rolls over goes on in a new
+    file once there is room.
+    """
 
     def __init__(self, settings: Settings, pattern: str | None) -> None:
-        self.failed = False
+        self.failed = False  # at any time, so some samples are missing
         self._settings, self._pattern = settings, pattern
         self._named: Path | None = None  # by the pattern, for the latest file
-        self._files: list[tuple[int, RecordingWriter]] = []  # each after its first sample
+        # Each after its first sample. None stands for a stretch that is in no file.
+        self._files: list[tuple[int, RecordingWriter | None]] = []
         self._at = 0
+        self._tried_at: int | None = None  # while the recording is stopped
 
     def begin(self, stream: Stream) -> None:
         """Begin a file, if the pattern gives a new name."""
@@ -42,27 +53,61 @@ class Recorder:
 
     def watch(self, stream: Stream, blocks: Iterable[Samples | Gap]) -> Iterator[Samples | Gap]:
         for block in blocks:
-            if self._pattern is not None and not self.failed:
-                with self._surviving():
-                    self.begin(stream)
-                    _, writer = self._files[-1]
-                    writer.skip(block.samples) if isinstance(block, Gap) else writer.write(block)
-                    self._at += sample_count(block)
-                    settled = self._at - _LATE_S * stream.rate
-                    while len(self._files) > 1 and self._files[1][0] < settled:
-                        self._files.pop(0)[1].close()
+            if self._pattern is not None:
+                self._record(block, self._pattern, stream)
             yield block
+
+    def _record(self, block: Samples | Gap, pattern: str, stream: Stream) -> None:
+        retry = _RETRY_S * stream.rate if is_pattern(pattern) else math.inf
+        if self._tried_at is None:
+            with self._surviving():
+                self.begin(stream)
+                _, writer = self._files[-1]
+                assert writer is not None
+                writer.skip(block.samples) if isinstance(block, Gap) else writer.write(block)
+        elif self._at - self._tried_at >= retry and not isinstance(block, Gap):
+            self._tried_at = self._at
+            with suppress(SdrLoraError, OSError):  # it has been said
+                self._resume(block, pattern, stream)
+        self._at += sample_count(block)
+        if self._tried_at is not None and self._files and self._files[-1][1]:
+            self._files.append((self._at, None))
+        while len(self._files) > 1 and self._files[1][0] < self._at - _LATE_S * stream.rate:
+            if writer := self._files.pop(0)[1]:
+                with self._surviving():
+                    writer.close()
+
+    def _resume(self, block: Samples, pattern: str, stream: Stream) -> None:
+        """Only with room to spare, lest it stop again at once. A failed attempt leaves no file."""
+        named = dated(pattern)
+        if room_at(next(filter(Path.exists, named.parents)), SAMPLES_RESERVES) < 0:
+            return
+        writer = self._create(named, pattern, stream)
+        assert writer.path is not None
+        try:
+            writer.write(block)
+        except SdrLoraError:
+            with suppress(SdrLoraError):
+                writer.close()
+            for file in files_written(writer.path):
+                file.unlink(missing_ok=True)
+            raise
+        self._files.append((self._at, writer))
+        self._named, self._tried_at = named, None
+        say(f"the recording goes on in {writer.path}")
 
     def annotate(self, frame: Frame) -> None:
         for first, writer in reversed(self._files):
             if first <= frame.sample:
-                with self._surviving():
-                    writer.annotate(replace(frame, sample=frame.sample - first))
+                if writer:
+                    with self._surviving():
+                        writer.annotate(replace(frame, sample=frame.sample - first))
                 return
 
     def _create(self, path: Path, pattern: str, stream: Stream) -> RecordingWriter:
         settings, replayed, start = self._settings, stream.recording, stream.start
-        if replayed and _replaces(path, replayed):
+        source = replayed.layout.path if replayed else None
+        if source and identities_of(str(source)) & set(map(identity, files_written(path))):
             raise SettingError(
                 f"{path} is the recording being replayed; give `record` another name"
             )
@@ -91,17 +136,20 @@ class Recorder:
         try:
             yield
         except SdrLoraError as error:
-            if not self.failed:
-                say(f"sdrlora: {error} (the recording ends here)")
-            self.failed = True
+            if self._tried_at is None:
+                rolls = is_pattern(self._pattern or "")
+                fate = "stops until it can be written again" if rolls else "ends here"
+                say(f"sdrlora: {error} (the recording {fate})")
+                self.failed, self._tried_at = True, self._at
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *failure: Any) -> None:
         for _, writer in self._files:
-            with self._surviving():
-                writer.__exit__(*failure)
+            if writer:
+                with self._surviving():
+                    writer.__exit__(*failure)
 
 
 @contextmanager
@@ -130,14 +178,4 @@ def _with(path: Path, addition: str) -> Path:
 
 def _unused(path: Path) -> Path:
     names = (_with(path, f"-{number}") if number > 1 else path for number in count(1))
-    return next(name for name in names if not any(half.exists() for half in _written(name)))
-
-
-def _written(path: Path) -> list[Path]:
-    is_pair = ".sigmf-" in path.suffix.lower()
-    return [path.with_suffix(".sigmf-meta"), path.with_suffix(".sigmf-data")] if is_pair else [path]
-
-
-def _replaces(path: Path, replayed: Recording) -> bool:
-    source = replayed.layout.path
-    return source is not None and any(p.exists() and p.samefile(source) for p in _written(path))
+    return next(name for name in names if not any(half.exists() for half in files_written(name)))
