@@ -8,36 +8,37 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-import scipy.fft
 
 from sdrlora import __version__
-from sdrlora.arrays import Samples, phasors
+from sdrlora.arrays import Samples
 from sdrlora.channel import Channel
+from sdrlora.errors import SdrLoraError
 from sdrlora.frame import Frame
 from sdrlora.notes import notify
 from sdrlora.pipeline.pipeline import Blocks, Sink, Tap
 from sdrlora.pipeline.recent import Recent
 from sdrlora.recordings import Recording
-from sdrlora.recordings.errors import failing_to
+from sdrlora.recordings.errors import CutShort, failing_to
 from sdrlora.recordings.names import DATA, META
 from sdrlora.recordings.sample_types import CS16
 from sdrlora.recordings.sigmf import entries
 from sdrlora.recordings.sigmf.dataset import SIGNAL
-from sdrlora.source import Source
-from sdrlora.station.disk import room_at
+from sdrlora.source import Gap, Source
+from sdrlora.station.cutting import PIECE, cut_channel
+from sdrlora.station.disk import SAMPLES_RESERVES, room_at
 from sdrlora.text import counted
 
 MAX_HELD_SAMPLES = 1 << 25  # for each radio: 256 MB, or 14 s at 2.4 MS/s
 _MOST_WAITING = 1 << 25  # wide samples that wait to be cut down, besides the latest frame's
-_RESERVES = 2  # of the disk, so that clips stop well before the store must
 _BEFORE_SYMBOLS, _AFTER_SYMBOLS = 12, 4  # a weak frame's first chirps may have gone uncounted
-_FLAT = 0.8  # of a clip's band; beyond, the filter falls to nothing
 _LATE_S = 2.0  # how long after its end a frame comes out, at most, unless another overlaps it
 _OURS = re.compile(r"(\d{8}T\d{6}\.\d{3}Z|\d+\.\d{3}s)_SF\d+_[0-9a-f]{16}")
 
@@ -62,7 +63,7 @@ class Clips:
     def of(self, source: Source, channels: Iterable[Channel]) -> tuple[Tap, Sink]:
         """For one source's pipeline. Unless it is a file, its blocks must not be reused."""
         if isinstance(source, Recording) and source.seekable:
-            return iter, lambda frame: self._keep(frame, source.rate, source.read)
+            return iter, lambda frame: self._keep(frame, source.rate, partial(_read_later, source))
         longest_s = max(channel.longest_frame_s for channel in channels)
         recent = Recent(source.rate, longest_s + _LATE_S, MAX_HELD_SAMPLES)
 
@@ -74,13 +75,13 @@ class Clips:
 
         def keep(frame: Frame) -> None:
             if frame.sample >= recent.first:
-                self._keep(frame, source.rate, recent.read)
+                self._keep(frame, source.rate, partial(_read_now, recent))
             elif not frame.mended:  # which has its clip
                 self._miss("its samples were no longer held")
 
         return hold, keep
 
-    def _keep(self, frame: Frame, rate: float, read: Callable[[int, int], Samples]) -> None:
+    def _keep(self, frame: Frame, rate: float, read: Callable[[int, int], Blocks]) -> None:
         symbol = (1 << frame.sf) * rate / frame.bw
         first = max(0, frame.sample - round(_BEFORE_SYMBOLS * symbol))
         count = round(frame.end_s * rate + _AFTER_SYMBOLS * symbol) - first
@@ -89,27 +90,27 @@ class Clips:
             if not self._written.wait_for(lambda: self._waiting < _MOST_WAITING, patience_s):
                 self._miss("the disk or the processor did not keep up")
                 return
-        wide = read(first, count)
-        with self._written:
-            self._waiting += len(wide)
-        self._writer.submit(self._write, frame, rate, first, wide)
+            self._waiting += count
+        self._writer.submit(self._write, frame, rate, first, count, read(first, count))
 
-    def _write(self, frame: Frame, rate: float, first: int, wide: Samples) -> None:
+    def _write(self, frame: Frame, rate: float, first: int, count: int, wide: Blocks) -> None:
         when = frame.timestamp and f"{frame.timestamp:%Y%m%dT%H%M%S.%f}"[:-3] + "Z"
         name = f"{when or f'{frame.time_s:010.3f}s'}_SF{frame.sf}_{frame.id}"
         try:
-            samples, step = cut_channel(wide, frame.offset_hz / rate, frame.bw / rate)
+            samples, clip_rate = cut_channel(wide, rate, frame.offset_hz, frame.bw)
             gain = 0.5 / (float(np.abs(samples).max()) or 1.0)
             data = CS16.encode(samples * np.float32(gain)).tobytes()
-            metadata = _metadata(frame, rate / step, frame.time_s - first / rate, gain)
+            metadata = _metadata(frame, clip_rate, frame.time_s - first / rate, gain)
             self._save(name, {DATA: data, META: json.dumps(metadata, indent=2).encode()})
         except OSError as error:
             self._miss(error.strerror or str(error))
+        except SdrLoraError as error:
+            self._miss(str(error))
         except MemoryError:
             self._miss("there was not enough memory")
         finally:
             with self._written:
-                self._waiting -= len(wide)
+                self._waiting -= count
                 self._written.notify_all()
 
     def _save(self, name: str, files: dict[str, bytes]) -> None:
@@ -120,7 +121,7 @@ class Clips:
         while self._bytes > self._limit:
             self._delete(next(iter(self._sizes)))
         try:
-            if room_at(self._folder, _RESERVES) < size:
+            if room_at(self._folder, SAMPLES_RESERVES) < size:
                 raise OSError("the disk is nearly full; make room, or lower `clips_limit`")
             for ending, data in files.items():
                 (self._folder / f"{name}{ending}").write_bytes(data)
@@ -147,18 +148,15 @@ class Clips:
             notify(f"`clips`: {counted(missed, 'frame')} in all have no clip")
 
 
-def cut_channel(wide: Samples, offset: float, bw: float) -> tuple[Samples, int]:
-    """The channel at 2 to 4 samples a chip, and the decimation. Frequencies are in rates."""
-    step = max(1, math.floor(1 / (2 * bw) + 1e-3))
-    count = scipy.fft.next_fast_len(-(-len(wide) // step) + 64)  # room for the filter's tails
-    finite = np.nan_to_num(wide, posinf=0, neginf=0)
-    spectrum, middle = scipy.fft.fft(finite, count * step), round(offset * count * step)
-    places = scipy.fft.fftfreq(count)
-    bins = spectrum.take(middle + np.rint(places * count).astype(int), mode="wrap")
-    if step > 1:
-        bins *= np.sin(np.pi / 2 * np.clip((1 - 2 * np.abs(places)) / (1 - _FLAT), 0, 1)) ** 2
-    samples: Samples = scipy.fft.ifft(bins)[: -(-len(wide) // step)] / np.float32(step)
-    return samples * phasors(np.arange(len(samples)) * (middle / count - offset * step)), step
+def _read_later(recording: Recording, first: int, count: int) -> Iterator[Samples | Gap]:
+    piece = np.empty(PIECE, np.complex64)
+    with suppress(CutShort):  # which the pipeline says
+        yield from recording.blocks(first, count, room=lambda most: piece[:most])
+
+
+def _read_now(recent: Recent, first: int, count: int) -> list[Samples]:
+    end = first + count
+    return [recent.read(at, min(PIECE, end - at)) for at in range(first, end, PIECE)]
 
 
 def _metadata(frame: Frame, rate: float, lead_s: float, gain: float) -> dict[str, Any]:

@@ -1,6 +1,9 @@
 """Clips, and names with a date in them."""
 
+import errno
+import os
 import shutil
+from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
@@ -14,10 +17,14 @@ from sdrlora import decode, modulate, open_outputs
 from sdrlora.cli.commands import rx
 from sdrlora.cli.commands.rx.record import Recorder
 from sdrlora.outputs import rolling
+from sdrlora.recordings import files, open_recording
+from sdrlora.source import Gap
+from sdrlora.station.cutting import cut_channel
 from tests.commands import sdrlora
 
 CAPTURES = Path(__file__).parents[2] / "captures"
 HELLO = CAPTURES / "hello.sigmf-meta"
+NEW_YEAR = datetime(2024, 1, 1, tzinfo=UTC)
 SAME = "payload_hex", "sf", "bw", "inverted", "freq_hz", "crc"
 
 
@@ -52,6 +59,20 @@ def test_a_clip_decodes_with_no_flags_as_its_frame_did(tmp_path, command, snr_db
     assert abs((first - second).total_seconds()) < 1e-4
     assert clip.with_suffix(".sigmf-data").stat().st_size < path.stat().st_size / 8
     sigmf.fromfile(clip).validate()
+
+
+@pytest.mark.parametrize("rate", [200e3, 1e6, 2.048e6, 2_399_987.0])
+def test_a_cut_channel_keeps_a_tones_level_and_phase_and_loses_its_neighbour(rate):
+    def tone(hz, count, rate):
+        return np.exp(2j * np.pi * hz / rate * np.arange(count))
+
+    wide = tone(31_234 + 50e3, 300_000, rate) + (rate > 250e3) * tone(31_234 - 200e3, 300_000, rate)
+    wide[-1] = np.nan
+    blocks = [*np.array_split(wide.astype(np.complex64), 7), Gap(1000)]
+    samples, narrow_rate = cut_channel(blocks, rate, 31_234, 125e3)
+    assert narrow_rate == min(rate, 250e3) and np.isfinite(samples).all()
+    assert len(samples) == pytest.approx(301_000 * narrow_rate / rate, abs=1)
+    assert np.abs(samples - tone(50e3, len(samples), narrow_rate))[100:-1100].max() < 0.02
 
 
 def test_a_damaged_frame_has_a_clip_too(tmp_path):
@@ -114,6 +135,16 @@ def test_a_log_and_a_capture_move_on_with_the_date(tmp_path, monkeypatch):
     assert len(old) == 24 and new.startswith(old) and b"73 de sdrlora" in new
 
 
+def test_a_clock_that_jumps_and_returns_erases_no_capture(tmp_path, monkeypatch):
+    years = iter([2024, 2024, 2024, 2099, 2024])
+    clock(monkeypatch, lambda: datetime(next(years), 1, 1, tzinfo=UTC))
+    with open_outputs(pcap=tmp_path / "%Y.pcap", force=True) as send:
+        for frame in (frames := list(decode(HELLO))):
+            send(frame)
+    kept = (tmp_path / "2024.pcap").read_bytes()
+    assert [frame.payload in kept for frame in frames] == [True, True, False, True]
+
+
 def test_a_recording_rolls_over_without_losing_a_sample_and_survives_a_restart(
     tmp_path, monkeypatch
 ):
@@ -136,3 +167,52 @@ def test_files_that_roll_over_quickly_are_closed_in_turn(tmp_path, monkeypatch):
         blocks = recorder.watch(stream, [np.ones(1000, np.complex64)] * 100)
         assert max(len(recorder._files) for _ in blocks) == 31
     assert [path.stat().st_size for path in tmp_path.iterdir()] == [8000] * 100
+
+
+@pytest.mark.parametrize("ending", [".sigmf-meta", ".sigmf", ".wav"])
+@pytest.mark.parametrize("free", [0, 1e9])  # a quota leaves the disk looking empty
+def test_a_rolling_recording_goes_on_when_a_full_disk_has_room_again(
+    tmp_path, monkeypatch, capsys, ending, free
+):
+    def write_all(file, data, real=files.write_all):
+        if full and len(data) > 1000:
+            real(file, data[:1001])
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        real(file, data)
+
+    def disk_usage(_):
+        return SimpleNamespace(total=32e9, free=free if full else 1e9)
+
+    monkeypatch.setattr(files, "write_all", write_all)
+    monkeypatch.setattr(shutil, "disk_usage", disk_usage)
+    clock(monkeypatch, lambda: NEW_YEAR)
+    stream = SimpleNamespace(
+        antennas=1, rate=1e3, center=868e6, start=NEW_YEAR, recording=None, live=False
+    )
+    seconds, full = [np.full(1000, n / 128, np.complex64) for n in range(80)], False
+    frame = replace(next(iter(decode(HELLO))), duration_s=0.1)
+    with Recorder(rx.Settings(), str(tmp_path / f"%Y/%F{ending}")) as recorder:
+        for second, _ in enumerate(recorder.watch(stream, seconds)):
+            full = 9 <= second < 58
+            recorder.annotate(replace(frame, sample=1000 * second))
+    stopped, resumed = capsys.readouterr().err.splitlines()
+    assert "No space left on device (the recording stops until" in stopped and recorder.failed
+    assert resumed.endswith(f"2024-01-01-2{ending}")
+    second, first = sorted((tmp_path / "2024").glob(f"*{ending}"))
+    for path, (start, count) in {first: (0, 10_250), second: (60, 20_000)}.items():
+        recording = open_recording(path)
+        expected = np.concatenate(seconds[start:])[:count]
+        assert np.allclose(recording.read(0, 99_000), expected, atol=1e-4)
+        if ending != ".wav":
+            assert (recording.start - NEW_YEAR).total_seconds() == start
+            (checked := sigmf.fromfile(path)).validate()
+            marks = [mark["core:sample_start"] for mark in checked.get_annotations()]
+            assert marks == list(range(0, count, 1000))
+
+
+def test_a_restart_spares_the_pair_that_an_archive_was_never_made_of(tmp_path, monkeypatch):
+    clock(monkeypatch, lambda: NEW_YEAR)
+    (left := tmp_path / "2024.unpacked.sigmf-data").write_bytes(b"samples")
+    words = "rx", "--device", f"replay:{HELLO}", "--record", tmp_path / "%Y.sigmf", "--force"
+    assert sdrlora(*words).status == 0
+    assert left.read_bytes() == b"samples" and (tmp_path / "2024-2.sigmf").exists()
