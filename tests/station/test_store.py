@@ -341,6 +341,20 @@ def test_undated_recordings_keep_their_spacing_and_never_overlap(db):
     assert [b - a, d - c] == pytest.approx([498, 498], abs=1e-3)
 
 
+@pytest.mark.parametrize("undated", [{}, {"timestamp": None}])
+def test_a_text_that_two_stations_put_in_one_store_shows_once(db, undated):
+    def heard_at(station):
+        said = {0: text(ALICE, "hi"), 7200: user(BOB, "Bob")}
+        return [hear(packet, at_s, station=station, **undated) for at_s, packet in said.items()]
+
+    write(heard_at("hill"), db=db)
+    with sdrlora.open_page(0, db=db) as page:
+        write(frames := heard_at("roof"), db=db)
+        page.add(frames[0])
+        for range in ("live", "all"):
+            assert [said["copies"] for said in get(page.url, f"/api/texts?range={range}")] == [2]
+
+
 @pytest.mark.parametrize("has_store", [True, False])
 def test_the_page_answers_for_a_range_of_time(db, has_store):
     days = 20, 3, 0.5, 0

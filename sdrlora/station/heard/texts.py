@@ -30,6 +30,12 @@ class Text:
     packet: str | None
     number: int | None
 
+    def is_within(self, seconds: float, unix_time: float, timestamp: str | None) -> bool:
+        """Whether a like packet at that time is a copy. A recording with no date is given a time
+        only as it is read, which says nothing against a packet that has its own id."""
+        undated = None in (self.timestamp, timestamp) and seconds >= Observation.copies_within_s
+        return undated or abs(self.unix_time - unix_time) <= seconds
+
     def add_copies(self, copies: int, hops: int | None, snr_db: float) -> None:
         self.copies += copies
         if fewest(self.hops, hops) != self.hops:
@@ -55,8 +61,8 @@ class Texts:
         if (said := seen.text) is None or seen.network is None:
             return None
         for text in self.matching("packet", seen.packet):
-            apart_s = abs(text.unix_time - reception.unix_time)
-            if text.text == said.text and apart_s <= seen.copies_within_s:
+            when = reception.unix_time, reception.timestamp
+            if text.text == said.text and text.is_within(seen.copies_within_s, *when):
                 if not reception.counted:
                     text.add_copies(1, seen.hops, reception.snr_db)
                 return text

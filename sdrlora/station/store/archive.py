@@ -72,7 +72,8 @@ class Archive:
         latest: dict[object, tuple[Text, sqlite3.Connection]] = {}
         for text, db in sorted(found, key=lambda pair: pair[0].unix_time):
             first, its_db = latest.get(text.packet, (text, db))
-            if its_db is not db and text.unix_time - first.unix_time < Observation.copies_within_s:
+            when = text.unix_time, text.timestamp
+            if its_db is not db and first.is_within(Observation.copies_within_s, *when):
                 first.add_copies(text.copies, text.hops, text.snr_db)
             else:
                 latest[text.packet] = text, db
