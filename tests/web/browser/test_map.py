@@ -48,6 +48,12 @@ def click(tab, x, y):
     panel(tab, "map").locator("canvas").click(position={"x": x, "y": y})
 
 
+@pytest.mark.parametrize(("track", "keys"), [([[54, -3]], []), ([[53, -3], [54, -3]], ["track"])])
+def test_the_legend_names_tracks_if_there_are_any(tab, page, track, keys):
+    open_map(tab, page, Walker=at(54, -3, track=track))
+    expect(panel(tab, "map").locator(".legend > span")).to_have_text(["Meshtastic", *keys])
+
+
 def test_a_blurred_position_is_the_area_in_which_the_node_may_be(tab, page):
     cell = 2**22 * 1e-7  # degrees, at 10 bits
     south, west = 130 * cell, -8 * cell

@@ -54,6 +54,15 @@ def test_a_late_relayed_copy_neither_moves_a_node_nor_lends_it_the_relays_snr(ta
     expect(tab.locator("dialog dl")).to_contain_text("51.00000°N")
 
 
+def test_a_node_that_was_heard_directly_keeps_its_own_snr_when_only_a_relay_follows(tab, page):
+    hear = hearing()
+    relayed = (hear(position(node, 51, hops=1), 9, snr_db=15) for node in (BOB, ALICE))
+    show(tab, page, "nodes", hear(position(ALICE, 50), 0, snr_db=-10), *relayed)
+    alice, bob = (rows(tab, "nodes").filter(has_text=f"{node:08x}") for node in (ALICE, BOB))
+    expect(alice.locator(".snr, .hops")).to_have_text(["\N{MINUS SIGN}10.0 dB", "1 hop"])
+    expect(bob.locator(".snr")).to_have_text("+15.0 dB")  # there is no other
+
+
 def test_an_aprs_beacon_with_the_same_text_does_not_stay_direct(tab, page):
     beacon, hear = "N0CALL>APRS,{}:!4903.50N/07201.75W-", hearing("aprs")
     show(tab, page, "nodes", hear(air.aprs(beacon.format("WIDE1-1"))))

@@ -121,6 +121,7 @@ export function mountMap(panel) {
       networks.map((network) =>
         el("span", { data: { network } }, swatch(network), NETWORKS[network]),
       ),
+      nodes.some(({ track }) => track.length > 1) && el("span", el("i.stroke.track"), "track"),
       key(false, "link"),
       key(true, "guessed link"),
       drawn < links.length &&

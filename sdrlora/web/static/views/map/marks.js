@@ -60,7 +60,7 @@ export function drawAreas(context, screen, nodes, isChosen) {
 export function drawTracks(context, screen, nodes, isChosen) {
   for (const node of nodes.filter(({ track }) => track.length > 1)) {
     context.globalAlpha = nodes.length > CROWD && !isChosen(node) ? 0.3 : 0.6;
-    line(context, screen.path(placeOf(node), node.track.toReversed()), colour(node.network), 2);
+    line(context, screen.path(placeOf(node), node.track.toReversed()), colour(node.network), 3);
   }
   context.globalAlpha = 1;
 }
