@@ -90,8 +90,8 @@ class Database(Destination):
     def _forget(self) -> None:
         if not (self._keep and self._forgetting):
             return
-        before = horizon(self._store.db, time.time(), self._keep.total_seconds())
         with self._store.transaction():
+            before = horizon(self._store.db, time.time(), self._keep.total_seconds())
             done = self._store.forget(before)
         if done:
             self._forget_due = time.monotonic() + _CHORES_S
