@@ -20,6 +20,7 @@ from sdrlora.radios.driver import Gain, Tuning
 from sdrlora.receiver import Tally
 from sdrlora.source import Gap, sample_count
 from sdrlora.station.health import RadioHealth
+from sdrlora.station.vitals import Meter
 
 _GAIN_STEP_DB = 6.0
 _LEVEL_S, _LINES_S = 0.25, 1.0
@@ -50,7 +51,7 @@ class Reception:
                 self.dropped_s += length_s
             elif isinstance(block, Gap):
                 self.lost_s += length_s
-            elif (load := self.health.load) > 0 and [load] != self.loads[-1:]:
+            elif (load := self.health.vitals.load) > 0 and [load] != self.loads[-1:]:
                 self.loads.append(load)
             yield block
 
@@ -136,5 +137,9 @@ class Examination:
         with closing(self._radio.listen(channels, gain, duration_s, trim=trim)) as stream:
             receiver, health = stream.receiver(), RadioHealth(stream.name)
             reception = self._checkup.reception = Reception(receiver.tally, health)
-            taps: list[Tap] = [partial(health.watch, stream), partial(reception.watch, stream.rate)]
+            meter = Meter(stream.rate, receiver.tally.clipping, live=stream.live)
+            taps: list[Tap] = [
+                partial(health.watch, stream, meter),
+                partial(reception.watch, stream.rate),
+            ]
             Pipeline(stream, receiver, [*taps, counting_down], sinks=[health.count, sink]).run()

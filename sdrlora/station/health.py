@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sdrlora.arrays import Samples, count_at_full_scale, power
+from sdrlora.arrays import Samples, power
 from sdrlora.frame import Frame
 from sdrlora.source import Gap, Source
+from sdrlora.station.vitals import Meter, Vitals
 from sdrlora.units import decibels, format_time
 
 if TYPE_CHECKING:
@@ -23,7 +24,6 @@ PERIOD_S = 0.5  # over which level, clipping and load are measured
 SHARE_EVERY_S = 5.0  # the outputs are given the station's health so often
 FLOOR_BW = 125e3  # the noise floor is stated in this bandwidth, to compare with frames' power
 _SILENT_S = 3.0  # a radio that sends nothing for so long is away
-_STRIDE = 7  # every seventh sample is plenty for a level
 _FLOOR_PERIODS, _FLOOR_BINS = 120, 1024
 
 
@@ -33,9 +33,10 @@ class RadioHealth:
     def __init__(self, name: str) -> None:
         self.name = name
         self.source: Source | None = None
+        self.trouble: str | None = None  # why it last failed to open, until it sends samples
         self.frames: Counter[str] = Counter(dict.fromkeys(("ok", "bad", "none"), 0))
         self.lost_samples, self.air_time_s = 0, 0.0
-        self.level_dbfs = self.clipping = self.load = math.nan  # in the latest period
+        self.vitals = Vitals()  # of the latest period
         self._sample_at_s = self._frame_at_s = -math.inf
         self._floors: deque[float] = deque(maxlen=_FLOOR_PERIODS)
         self._floor = math.nan
@@ -44,25 +45,20 @@ class RadioHealth:
     def present(self) -> bool:
         return time.monotonic() - self._sample_at_s < _SILENT_S
 
-    def watch(self, source: Source, blocks: Iterable[Samples | Gap]) -> Iterator[Samples | Gap]:
-        self.source = source
-        samples, energy, clipped, busy_s = 0, 0.0, 0, 0.0
-        for block in blocks:
-            began_s = time.monotonic()
+    def watch(
+        self, source: Source, meter: Meter, blocks: Iterable[Samples | Gap]
+    ) -> Iterator[Samples | Gap]:
+        """Passes the blocks through `meter`, which a later tap may read too."""
+        self.source, period = source, meter.new_period()
+        for block in meter.watch(blocks):
             if isinstance(block, Gap):
                 self.lost_samples += block.samples
             elif len(block):
-                self._sample_at_s, some = began_s, block[::_STRIDE].copy()
-                weight, samples = len(block) / len(some), samples + len(block)
-                energy += weight * float(power(some).sum(dtype=float))
-                clipped += round(weight * count_at_full_scale(some))
-                if samples >= PERIOD_S * source.rate or math.isnan(self.load):
-                    self.level_dbfs, self.clipping = decibels(energy / samples), clipped / samples
-                    self.load = busy_s * source.rate / samples
+                self._sample_at_s, self.trouble = time.monotonic(), None
+                if period.vitals.sampled_s >= PERIOD_S or not self.vitals.sampled_s:
+                    self.vitals = period.restart()
                     self._measure_floor(block, source.rate)
-                    samples, energy, clipped, busy_s = 0, 0.0, 0, 0.0
             yield block
-            busy_s += time.monotonic() - began_s
 
     def _measure_floor(self, block: Samples, rate: float) -> None:
         """The median over time passes over wide frames."""
@@ -82,12 +78,13 @@ class RadioHealth:
         return {
             "name": self.name,
             "present": present,
+            "trouble": self.trouble and self.trouble.replace("`", ""),
             "center_hz": self.source and self.source.center,
             "rate": self.source and self.source.rate,
             "noise_floor_dbfs": finite(decibels(self._floor), 1) if present else None,
-            "clipping": finite(self.clipping, 5) if present else None,
+            "clipping": finite(self.vitals.clipping, 5) if present else None,
             "lost_samples": self.lost_samples,
-            "load": finite(self.load, 3) if present else None,
+            "load": finite(self.vitals.load, 3) if present else None,
             "last_sample_age_s": finite(now_s - self._sample_at_s, 2),
             "last_frame_age_s": finite(now_s - self._frame_at_s, 2),
             "frames": dict(self.frames),
@@ -96,8 +93,8 @@ class RadioHealth:
 
 
 class Health:
-    def __init__(self, station: str | None, radios: Iterable[str] = ()) -> None:
-        self.station, self.radios = station, [RadioHealth(name) for name in radios]
+    def __init__(self, station: str | None, radios: Iterable[RadioHealth] = ()) -> None:
+        self.station, self.radios = station, list(radios)
         self.outboxes: list[Outbox] = []
         self.parts: dict[str, Callable[[], Any]] = {}  # what a command adds, under its key
         self._began_s = time.monotonic()

@@ -19,6 +19,7 @@ from sdrlora.station.health import Health
 from sdrlora.station.report.figures import Json
 from sdrlora.station.store.archive import reading
 from sdrlora.station.store.database import holds_store
+from sdrlora.station.vitals import Meter
 from sdrlora.web.access import Access
 from sdrlora.web.band.clips import Clips
 from sdrlora.web.band.watcher import Finder, Watcher
@@ -71,18 +72,19 @@ class LivePage:
         *,
         samples: int | None = None,
         radio: str | None = None,
+        meter: Meter | None = None,
     ) -> Generator[Samples | Gap, None, None]:
         """Pass on the blocks that `receiver` is about to be fed, which must not be reused.
 
         `samples` is their number, if known: a short recording is drawn more finely. `radio` is
-        the name that their frames will have.
+        the name that their frames will have. `meter` is the one that they have passed, if any.
         """
         with self._lock:
             self._receive()
             clocks_s = (other.origin_s + other.now_s for other in self._watchers.values())
             self._now_s = max([self._now_s, *clocks_s])
             previous = self._watchers.get(radio)
-            watcher = Watcher(self._board, receiver, self._now_s, samples, radio, previous)
+            watcher = Watcher(self._board, receiver, self._now_s, samples, radio, previous, meter)
             self._watchers[radio] = watcher
         return watcher.watch(blocks)
 

@@ -199,15 +199,15 @@ def test_a_rolling_recording_goes_on_when_a_full_disk_has_room_again(
     assert "No space left on device (the recording stops until" in stopped and recorder.failed
     assert resumed.endswith(f"2024-01-01-2{ending}")
     second, first = sorted((tmp_path / "2024").glob(f"*{ending}"))
-    for path, (start, count) in {first: (0, 10_250), second: (60, 20_000)}.items():
+    for path, (start, length) in {first: (0, 10_250), second: (60, 20_000)}.items():
         recording = open_recording(path)
-        expected = np.concatenate(seconds[start:])[:count]
+        expected = np.concatenate(seconds[start:])[:length]
         assert np.allclose(recording.read(0, 99_000), expected, atol=1e-4)
         if ending != ".wav":
             assert (recording.start - NEW_YEAR).total_seconds() == start
             (checked := sigmf.fromfile(path)).validate()
             marks = [mark["core:sample_start"] for mark in checked.get_annotations()]
-            assert marks == list(range(0, count, 1000))
+            assert marks == list(range(0, length, 1000))
 
 
 def test_a_restart_spares_the_pair_that_an_archive_was_never_made_of(tmp_path, monkeypatch):

@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 
 from sdrlora import modulate
+from sdrlora.receiver.frontend.clipping import Clipping
 from sdrlora.source import Gap
 from sdrlora.station.health import RadioHealth
+from sdrlora.station.vitals import Meter
 
 
 def measured(blocks, rate):
     radio = RadioHealth("a")
-    list(radio.watch(SimpleNamespace(rate=rate, center=None), blocks))
+    list(radio.watch(SimpleNamespace(rate=rate, center=None), Meter(rate, Clipping()), blocks))
     return radio.to_dict()
 
 
@@ -32,3 +34,13 @@ def test_clipping_and_losses_are_counted_and_a_silent_radio_has_no_figures():
     assert (health["clipping"], health["lost_samples"]) == (0.25, 123)
     away = measured([Gap(5)], 250e3)
     assert not away["present"] and away["noise_floor_dbfs"] is away["last_sample_age_s"] is None
+
+
+@pytest.mark.parametrize(("live", "clipping"), [(True, 1), (False, 0)])
+def test_what_passes_full_scale_is_clipped_only_on_a_radio(live, clipping):
+    meter = Meter(1e3, Clipping(), live=live)
+    period = meter.new_period()
+    list(meter.watch([np.array([2, np.nan] * 500, np.complex64), Gap(250)]))
+    vitals = period.restart()
+    assert (vitals.clipping, vitals.lost_s) == (clipping, 0.25)
+    assert vitals.level_dbfs == pytest.approx(6.02, abs=0.01)

@@ -64,12 +64,15 @@ def test_an_absent_radio_stops_no_other_and_is_waited_for(rtlsdr, air, tmp_path)
     with station("--config", config(tmp_path, TWO)) as (process, get):
         assert "ham: no RTL-SDR has the index or serial roof" in process.said
         wait_until(lambda: presence(get) == {"mesh": True, "ham": False})
-        assert not json.loads(get("api/health"))["ok"]
+        health = json.loads(get("api/health"))
+        mesh, ham = (radio["trouble"] for radio in health["radios"])
+        assert not health["ok"] and mesh is None and "has the index or serial roof" in ham
         (air.folder / "only-one").unlink()
         frame = next_frame(process)
         assert (frame["station"], frame["radio"], frame["freq_hz"]) == ("hill", "ham", 433.775e6)
         assert air.history("gain")[-1] == 20.7
         wait_until(lambda: json.loads(get("api/health"))["ok"])
+        assert json.loads(get("api/health"))["radios"][1]["trouble"] is None
         metrics = get("metrics")
         process.terminate()
         assert process.wait() == 0

@@ -20,7 +20,8 @@ from sdrlora.radios.stream import Stream
 from sdrlora.settings.model import setting
 from sdrlora.settings.sending import ModemSettings, Sender
 from sdrlora.settings.sources import Configured, Recorded, Stopping, Tuner
-from sdrlora.station.health import Health
+from sdrlora.station.health import Health, RadioHealth
+from sdrlora.station.vitals import Meter
 from sdrlora.text import counted
 
 
@@ -38,8 +39,8 @@ def run(settings: Settings) -> int:
             "`name`, `node_file` and `position_bits` are for meshtastic; set those in the client"
         )
     keywords = given.but(keys=key_files(settings)).given()
-    health = Health(settings.station, [str(settings.device)])
-    heard = health.radios[0]
+    heard = RadioHealth(str(settings.device))
+    health = Health(settings.station, [heard])
     with (
         page_from(settings) as page,
         stop_on_signals() as stop,
@@ -60,8 +61,9 @@ def run(settings: Settings) -> int:
             """A client that retunes the radio begins a new stream."""
             if stream.live:
                 modem.station.note(describe(stream))
-            shown = Status(health, line).watch, page.tap(receiver, stream.recording)
-            return [partial(heard.watch, stream), *shown]
+            meter = Meter(stream.rate, receiver.tally.clipping, live=stream.live)
+            shown = Status(health, line).watch, page.tap(receiver, stream.recording, None, meter)
+            return [partial(heard.watch, stream, meter), *shown]
 
         for frame in modem.frames(
             duration=settings.duration, taps_for=taps_for, until=lambda: stop.requested

@@ -36,15 +36,17 @@ def _full(radio: RadioHealth) -> str:
     counts = f"{counted(radio.frames.total(), 'frame')}  lost {lost_s:.3g} s"
     if not radio.present:
         return f"waiting for the radio  {counts}"
+    vitals = radio.vitals
     return (
-        f"level {radio.level_dbfs:.1f} dBFS  clipping {radio.clipping:.1%}  {counts}  "
-        f"load {radio.load:.0%}"
+        f"level {vitals.level_dbfs:.1f} dBFS  clipping {vitals.clipping:.1%}  {counts}  "
+        f"load {vitals.load:.0%}"
     )
 
 
 def _brief(radio: RadioHealth) -> str:
-    clipped = " clipped" * (radio.clipping > 0.001)
-    state = f"{radio.level_dbfs:.0f} dBFS{clipped} {radio.load:.0%}" if radio.present else "away"
+    vitals = radio.vitals
+    clipped = " clipped" * (vitals.clipping > 0.001)
+    state = f"{vitals.level_dbfs:.0f} dBFS{clipped} {vitals.load:.0%}" if radio.present else "away"
     return f"{radio.name}: {counted(radio.frames.total(), 'frame')} {state}"
 
 

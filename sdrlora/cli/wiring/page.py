@@ -15,6 +15,7 @@ from sdrlora.pipeline.pipeline import Blocks, Tap
 from sdrlora.recordings import Recording
 from sdrlora.source import Gap
 from sdrlora.station.health import Health
+from sdrlora.station.vitals import Meter
 from sdrlora.web.band.watcher import Finder
 from sdrlora.web.page import LivePage, open_page
 
@@ -30,10 +31,18 @@ class ServedPage:
         self._page.health = health or self._page.health
         say(f"the live page is at {self._page.url}")
 
-    def tap(self, finder: Finder, recording: Recording | None, radio: str | None = None) -> Tap:
+    def tap(
+        self,
+        finder: Finder,
+        recording: Recording | None,
+        radio: str | None = None,
+        meter: Meter | None = None,
+    ) -> Tap:
         def watch(blocks: Blocks) -> Blocks:
             samples = recording.sample_count if recording else None
-            self._blocks[radio] = self._page.watch(blocks, finder, samples=samples, radio=radio)
+            self._blocks[radio] = self._page.watch(
+                blocks, finder, samples=samples, radio=radio, meter=meter
+            )
             return self._blocks[radio]
 
         return watch

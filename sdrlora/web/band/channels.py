@@ -9,7 +9,8 @@ import numpy as np
 
 from sdrlora.arrays import Floats
 from sdrlora.frame import Frame
-from sdrlora.web.band.vitals import decibels
+from sdrlora.station.health import finite
+from sdrlora.units import decibels
 from sdrlora.web.band.waterfall import BINS, ROWS_A_BATCH, WaterfallRows
 
 USE_OVER_S = 60.0
@@ -115,7 +116,8 @@ class Channels:
         low, high = ((offset_hz + side * bw / 2) / self._rate + 0.5 for side in (-1, 1))
         first = min(max(round(low * BINS), 0), BINS - 1)
         inside = np.sort(floors[first : max(round(high * BINS), first + 1)])
-        return decibels(float(inside[len(inside) // 2]) * BINS * bw / self._rate)
+        noise = float(inside[len(inside) // 2]) * BINS * bw / self._rate
+        return finite(decibels(noise), 1) if noise else None
 
 
 def _union(spans: Iterable[_Span]) -> list[_Span]:

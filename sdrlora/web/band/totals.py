@@ -4,9 +4,9 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
 from sdrlora.receiver.interference.survey import Disturbance
+from sdrlora.station.vitals import Vitals
 from sdrlora.units import decibels
 from sdrlora.web.band.channels import ChannelUse
-from sdrlora.web.band.vitals import Sums
 
 _MOST_CHANNELS, _MOST_TUNINGS, _MOST_DISTURBANCES, _MOST_HINTS = 256, 16, 12, 20
 _SAME_HZ = 1e3  # a carrier drifts by about this much between recordings
@@ -36,7 +36,7 @@ class Interference(NamedTuple):
 @dataclass(frozen=True)
 class Totals:
     streams: int = 0
-    sums: Sums = field(default_factory=Sums)
+    vitals: Vitals = field(default_factory=Vitals)
     channels: list[ChannelUse] = field(default_factory=list)
     tunings: dict[float | None, Interference] = field(default_factory=dict)  # by centre
     hints: list[str] = field(default_factory=list)

@@ -2,20 +2,20 @@
 
 import json
 import threading
-import time
 from base64 import b64encode
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from sdrlora.arrays import Samples
 from sdrlora.frame import Frame
 from sdrlora.pipeline.recent import Recent
-from sdrlora.source import Gap, sample_count
+from sdrlora.source import Gap
+from sdrlora.station.health import finite
+from sdrlora.station.vitals import Meter, Vitals
 from sdrlora.web.band.channels import Channels, Place
 from sdrlora.web.band.clips import Clips
 from sdrlora.web.band.totals import Interference, Totals, worst_first
-from sdrlora.web.band.vitals import Vitals
 from sdrlora.web.band.waterfall import BINS, LOWEST_DB, ROWS_A_BATCH, Waterfall, as_bytes
 from sdrlora.web.board import LIMITS, MAX_RADIOS, Board
 
@@ -58,8 +58,12 @@ class Watcher:
         samples: int | None,
         radio: str | None = None,
         previous: "Watcher | None" = None,
+        meter: Meter | None = None,
     ) -> None:
-        """The stream begins at `origin_s` on the page's clock. It follows that of `previous`."""
+        """The stream begins at `origin_s` on the page's clock. It follows that of `previous`.
+
+        Unless its blocks have passed a `meter` already, they are measured here.
+        """
         self.origin_s = origin_s
         self._board, self._finder, self._radio = board, finder, radio or ""
         self._lock = threading.Lock()
@@ -70,7 +74,8 @@ class Watcher:
         )
         self._recent, self._waterfall = Recent(finder.rate), Waterfall(finder.rate, samples)
         self._row_s = self._waterfall.row_samples / finder.rate
-        self._vitals = Vitals(finder.rate, finder.tally.clipping, self._earlier.sums)
+        self._meter, self._metered = meter or Meter(finder.rate, finder.tally.clipping), bool(meter)
+        self._period, self._reported = self._meter.new_period(), self._earlier.vitals
         self._channels = Channels(finder.rate, finder.center, self._waterfall.spectra)
         self._report_due_s = self._survey_due_s = _REPORT_S
         self._tunings, self._hints = self._earlier.tunings, self._earlier.hints
@@ -96,7 +101,11 @@ class Watcher:
 
     def watch(self, blocks: Iterable[Samples | Gap]) -> Generator[Samples | Gap, None, None]:
         try:
-            yield from self._watch(blocks)
+            for block in blocks if self._metered else self._meter.watch(blocks):
+                with self._lock:
+                    if not self._followed:
+                        self._take(block)
+                yield block
         finally:
             self.conclude()
 
@@ -132,31 +141,18 @@ class Watcher:
             self._survey()
             return self._totals()
 
-    def _watch(self, blocks: Iterable[Samples | Gap]) -> Iterator[Samples | Gap]:
-        for block in blocks:
-            began_s = time.monotonic()
-            with self._lock:
-                if not self._followed:
-                    self._take(block)
-            yield block
-            self._vitals.latest.busy_s += time.monotonic() - began_s
-
     def _take(self, block: Samples | Gap) -> None:
-        if self.now_s >= self._report_due_s:  # first, so that the last report is not empty
-            self._report()
-        block_s = sample_count(block) / self._recent.rate
-        self._vitals.latest.passed_s += block_s
         if isinstance(block, Gap):
             self._draw()
-            self._vitals.latest.lost_s += block_s
             self._waterfall.skip_to(self._recent.end + block.samples)
         self._recent.append(block)
         if self._waterfall.is_due(self._recent):
             self._draw()
+        if self.now_s >= self._report_due_s:
+            self._report()
 
     def _draw(self) -> None:
         for rows in self._waterfall.rows(self._recent):
-            self._vitals.look(rows, self._row_s)
             self._channels.look(rows)
             levels = as_bytes(rows.powers)
             for row in range(0, len(rows.powers), ROWS_A_BATCH):
@@ -166,8 +162,10 @@ class Watcher:
 
     def _report(self) -> None:
         self._report_due_s = self.now_s + _REPORT_S
-        self._signs = self._vitals.report()
-        if self.now_s:
+        latest = self._period.restart()
+        self._reported = self._reported.plus(latest)
+        self._signs = _signs(latest._replace(lost_s=self._reported.lost_s))
+        if latest.sampled_s or latest.lost_s:
             self._history.add(self.origin_s + self.now_s, json.dumps(self._signs))
         self._publish()
 
@@ -177,16 +175,17 @@ class Watcher:
         self._survey_due_s = self.now_s + _SURVEY_S
 
     def _totals(self) -> Totals:
-        earlier, sums = self._earlier, self._vitals.total()
+        earlier, vitals = self._earlier, self._reported.plus(self._period.vitals)
         channels = earlier.with_channels(self._channels.throughout(self.now_s, self._places()))
-        return Totals(earlier.streams + 1, sums, channels, self._tunings, self._hints)
+        return Totals(earlier.streams + 1, vitals, channels, self._tunings, self._hints)
 
     def _publish(self) -> None:
         """A stream that goes on is described by its last moments, and one that ended by all."""
         if self._ended or self.now_s >= self._survey_due_s:
             self._survey()
         if self._ended:
-            signs, channels = self._vitals.total().signs(), self._totals().channels
+            totals = self._totals()
+            signs, channels = _signs(totals.vitals), totals.channels
         else:
             signs, channels = self._signs, self._channels.lately(self.now_s, self._places())
         health = signs | {
@@ -208,3 +207,12 @@ class Watcher:
         )
         placed = (channel for channel in channels if channel.freq_hz is None or center is not None)
         return sorted({(channel.offset_from(center), channel.bw) for channel in placed})
+
+
+def _signs(vitals: Vitals) -> dict[str, Any]:
+    return {
+        "level_dbfs": finite(vitals.level_dbfs, 1) if vitals.energy else None,
+        "clipping": finite(vitals.clipping, 6),
+        "load": finite(vitals.load, 3),
+        "lost_s": round(vitals.lost_s, 9),
+    }

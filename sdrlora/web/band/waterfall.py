@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from sdrlora.arrays import Floats, Samples
+from sdrlora.arrays import Floats
 from sdrlora.pipeline.recent import Recent
 
 BINS = 512
@@ -27,7 +27,6 @@ _TAPER = (_WINDOW * (-1) ** np.arange(BINS) / np.sqrt(BINS * _WINDOW @ _WINDOW))
 class WaterfallRows(NamedTuple):
     first: int  # counted from the stream's start
     powers: Floats  # (rows, BINS)
-    samples: Samples  # those that were looked at, (rows, spectra, BINS)
 
 
 class Waterfall:
@@ -53,7 +52,7 @@ class Waterfall:
                 sums = np.einsum("rsb,rsb->rb", parts, parts)
                 powers = (sums[:, ::2] + sums[:, 1::2]) / self.spectra
             powers[~np.isfinite(powers)] = 0
-            yield WaterfallRows(first, powers, samples)
+            yield WaterfallRows(first, powers)
 
     def skip_to(self, sample: int) -> None:
         self._next = max(self._next, sample // self.row_samples)

@@ -44,6 +44,10 @@ def test_a_radio_that_never_opened_and_an_output_that_fails_are_in_health(tab, t
         with serving("rx", "--config", path, until="live page") as (_, url):
             tab.goto(f"{url}#health")
             expect(tab.locator(".absent")).to_contain_text(["roofNot opened", "shedNot opened"])
+            expect(tab.locator(".absent").first).to_contain_text(address)
+            tab.set_viewport_size({"width": 420, "height": 860})
+            expect(tab.locator(".absent td").last).to_be_in_viewport(ratio=0.99)
+            tab.set_viewport_size({"width": 1440, "height": 860})
             expect(tab.locator('.outputs [data-level="warn"]')).to_contain_text("refused")
             expect(tab.locator("#vitals b")).to_have_text(["Not opened", "Not opened", "Failing"])
             expect(tab.locator("#link")).to_have_text("No samples")

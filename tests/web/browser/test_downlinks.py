@@ -3,7 +3,7 @@ import pytest
 
 import sdrlora
 from sdrlora.gateway.downlinks import Downlinks
-from sdrlora.station.health import Health
+from sdrlora.station.health import Health, RadioHealth
 
 expect = pytest.importorskip("playwright.sync_api", reason="install playwright").expect
 
@@ -14,7 +14,7 @@ def test_a_gateways_health_shows_its_downlinks(tab, page):
         downlinks.request(request)
     timed = {"ready": True, "least_lead_s": 0.3, "requests": 9, "sent": 7, "heard": 7}
     timed |= {"timing_error_s": -2e-6, "worst_timing_error_s": 62e-6}
-    page.health = Health(None, ["pluto"])
+    page.health = Health(None, [RadioHealth("pluto")])
     page.health.parts["gateway"] = lambda: downlinks.health() | timed
     noise = np.random.default_rng(1).normal(0, 0.01, 250_000).view(complex).astype(np.complex64)
     list(page.frames([noise], sdrlora.Receiver(250e3, sf=7)))

@@ -25,7 +25,8 @@ from sdrlora.pipeline.receivers import new_pool
 from sdrlora.radios.driver import RadioError
 from sdrlora.radios.stream import Stream
 from sdrlora.receiver.combine.pool import Combiner, Pool
-from sdrlora.station.health import Health, RadioHealth
+from sdrlora.station.health import Health
+from sdrlora.station.vitals import Meter
 
 if TYPE_CHECKING:
     from sdrlora.gateway.downlinks import Downlinks
@@ -61,20 +62,18 @@ class Station:
     copies: Pool = field(default_factory=new_pool)
 
     def run(self) -> None:
-        parts = zip(self.radios, self.recorders, self.health.radios, strict=True)
+        parts = zip(self.radios, self.recorders, strict=True)
         self.junction.run([partial(self._receive, *own) for own in parts])
 
-    def _receive(self, radio: StationRadio, recorder: Recorder, health: RadioHealth) -> None:
+    def _receive(self, radio: StationRadio, recorder: Recorder) -> None:
         """A stream outlives its radio's faults, once it has had samples."""
         while stream := radio.wait(self._stopped, self.end_s):
             with radio.surviving(RadioError):
-                self._pipeline(radio, stream, recorder, health).run()
+                self._pipeline(radio, stream, recorder).run()
                 return
 
-    def _pipeline(
-        self, radio: StationRadio, stream: Stream, recorder: Recorder, health: RadioHealth
-    ) -> Pipeline:
-        receiver = stream.receiver(Combiner(self.copies))
+    def _pipeline(self, radio: StationRadio, stream: Stream, recorder: Recorder) -> Pipeline:
+        health, receiver = radio.health, stream.receiver(Combiner(self.copies))
         replayed, name = stream.recording, radio.settings.name
         label = name if len(self.radios) > 1 else None
         summary = Summary(
@@ -82,12 +81,13 @@ class Station:
         )
         taps: list[Tap] = [summary.watch]
         listening = f"{label}: " * bool(label) + describe(stream)
-        if radio.trouble:  # it may open again and again, and never send a sample
+        if health.trouble:  # it may open again and again, and never send a sample
             taps.append(partial(_saying_at_first, listening))
         elif stream.live:
             say(listening)
-        taps += partial(health.watch, stream), self.status.watch
-        taps.append(self.page.tap(receiver, replayed, name))
+        meter = Meter(stream.rate, receiver.tally.clipping, live=stream.live)
+        taps += partial(health.watch, stream, meter), self.status.watch
+        taps.append(self.page.tap(receiver, replayed, name, meter))
         sinks: list[Sink] = [recorder.annotate, summary.count, health.count]
         if self.clips:
             hold, keep = self.clips.of(stream, stream.channels)
@@ -127,7 +127,7 @@ def open_station(
         end_s = settings.duration and time.monotonic() + settings.duration
         live = any(radio.stream is None or radio.stream.live for radio in radios)
         read = payload_reader(settings, [radio.settings for radio in radios])
-        health = Health(settings.station, [radio.name for radio in radios])
+        health = Health(settings.station, [radio.health for radio in radios])
         if downlinks := downlinks_of(radios[0]) if downlinks_of else None:
             health.parts["gateway"] = downlinks.health
         with (

@@ -17,6 +17,7 @@ from sdrlora.radios.driver import RadioError
 from sdrlora.radios.reader import FIRST_RETRY_S, LAST_RETRY_S
 from sdrlora.radios.stream import Stream
 from sdrlora.radios.tuning import DEFAULT_FREQ
+from sdrlora.station.health import RadioHealth
 from sdrlora.text import abridged, counted
 
 
@@ -28,7 +29,9 @@ class StationRadio:
     channels: list[Channel] = field(default_factory=list)
     radio: Radio | None = None
     stream: Stream | None = None
-    trouble: str | None = None
+
+    def __post_init__(self) -> None:
+        self.health = RadioHealth(self.name)
 
     @property
     def name(self) -> str:
@@ -71,9 +74,9 @@ class StationRadio:
         except kind as error:
             if not self.waits:
                 raise
-            if str(error) != self.trouble:
+            if str(error) != self.health.trouble:
                 say(f"{self.name}: {error} (trying again until it is there)")
-            self.trouble = str(error)
+            self.health.trouble = str(error)
             self.close()
 
     def close(self) -> None:

@@ -22,13 +22,15 @@ from sdrlora.phy.bandwidths import sent_bandwidth
 from sdrlora.protocols.selection import Selection
 from sdrlora.radios.stream import Stream
 from sdrlora.radios.tuning import DEFAULT_FREQ
+from sdrlora.receiver.frontend.clipping import Clipping
 from sdrlora.recordings import Recording, UnknownFormat, UnknownRate, open_recording
 from sdrlora.scanning.sample_rate import guess_rate
 from sdrlora.scanning.sample_type import guess_reading, likelier_reading
 from sdrlora.settings.signal import Receiving
 from sdrlora.settings.sources import Recorded
 from sdrlora.source import Gap
-from sdrlora.station.health import Health
+from sdrlora.station.health import Health, RadioHealth
+from sdrlora.station.vitals import Meter
 from sdrlora.units import flag_hz, format_hz
 
 _ANY_RATE = 1e6  # to open a file with, while its rate is being found
@@ -46,8 +48,8 @@ class RecordedBand:
         self.command = shlex.join(["sdrlora", "decode", str(settings.file), *flags])
         self._count = recording.samples_in(settings.duration)
 
-    def blocks(self, stop: Stop) -> Iterator[Samples | Gap]:
-        return stop.until_requested(with_progress(self.recording, self._count))
+    def blocks(self, stop: Stop, rails: Clipping) -> tuple[Iterator[Samples | Gap], None]:
+        return stop.until_requested(with_progress(self.recording, self._count)), None
 
     def count(self, frame: Frame) -> None:
         """A file has no status line."""
@@ -59,16 +61,21 @@ class RadioBand:
         self.live, self.endless = stream.live, True
         flags = _file_flags(settings, replayed) if replayed else _radio_flags(settings)
         self.command = shlex.join(["sdrlora", "rx", "--device", str(settings.device), *flags])
-        self.health = Health(settings.station, [stream.name])
-        self._radio = self.health.radios[0]
+        self._radio = RadioHealth(stream.name)
+        self.health = Health(settings.station, [self._radio])
 
-    def blocks(self, stop: Stop) -> Iterator[Samples | Gap]:
+    def blocks(self, stop: Stop, rails: Clipping) -> tuple[Iterator[Samples | Gap], Meter]:
+        """And the meter that they pass."""
+        meter = Meter(self.source.rate, rails, live=self.live)
+        return self._blocks(stop, meter), meter
+
+    def _blocks(self, stop: Stop, meter: Meter) -> Iterator[Samples | Gap]:
         stream = self.source
         if stream.live:
             around = f" around {format_hz(round(stream.center))}" if stream.center else ""
             say(f"scanning {format_hz(round(stream.rate))}{around}; Ctrl-C lists the links")
         with status_line() as line:
-            blocks = self._radio.watch(stream, until_stopped(stream, stop)(stream.blocks()))
+            blocks = self._radio.watch(stream, meter, until_stopped(stream, stop)(stream.blocks()))
             yield from Status(self.health, line).watch(blocks)
 
     def count(self, frame: Frame) -> None:

@@ -52,9 +52,10 @@ def _scan(settings: Settings, page: Page) -> int:
                     scanner.links.place(frame)
                 return frame
 
-            taps = loudest.watch, page.tap(scanner, band.recording)
+            blocks, meter = band.blocks(stop, scanner.tally.clipping)
+            taps = loudest.watch, page.tap(scanner, band.recording, None, meter)
             pipeline = Pipeline(source, scanner, taps, read, (band.count, outputs.send))
-            for frame in islice(pipeline.frames(band.blocks(stop)), settings.count):
+            for frame in islice(pipeline.frames(blocks), settings.count):
                 damaged += frame.crc == "bad" and not frame.guessed
                 passed[frame.variant] += 1
     links = list(scanner.links)

@@ -120,14 +120,14 @@ function radioTable() {
       ),
     );
   const titles = ["Radio", ...VITALS.map(({ name }) => name)].map((title) => el("th", title));
-  const absent = ({ name }) =>
+  const absent = ({ name, trouble }) =>
     el(
       "tr.absent",
       el("td", el("b", name)),
       el(
         "td",
         { colSpan: VITALS.length, data: { level: "warn" } },
-        "Not opened: the terminal says why",
+        trouble ? `Not opened: ${trouble}` : "Not opened yet",
       ),
     );
   const rows = [...radios().map(row), ...unopened().map(absent)];
