@@ -4,7 +4,7 @@
     python scripts/store_cost.py cpu     # about 4 minutes
 
 `size` fills a store with a generated week of a Meshtastic mesh, and another with a tenth of the
-frames. `cpu` decodes the benchmark's gateway scene with and without --db, in turns, and
+frames. `cpu` decodes the benchmark's gateway scene with and without --db, side by side, and
 then replays it in real time.
 """
 
@@ -18,7 +18,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -120,30 +121,44 @@ def size(folder: Path, frames: int) -> None:
 def cpu(folder: Path, rounds: int) -> None:
     scene, file = replace(benchmark.SCENES["gateway"], seconds=30), folder / "gateway.cfile"
     print(f"{len(benchmark.generate(scene, file))} frames in {scene.seconds} s")
+    os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     decode = "decode", file, *scene.flags.split()
-    pairs = [
-        (run(*decode)[1], run(*decode, "--db", folder / f"cpu{n}.db")[1]) for n in range(rounds)
-    ]
-    without, stored = map(statistics.median, zip(*pairs, strict=True))
-    print(f"decode: {without:.3f} s of CPU without the store, {stored / without - 1:+.1%} with it")
     rx = "rx", "--device", f"replay:{file}", "--realtime", *scene.flags.split()
-    pairs = [
-        (steady(*rx), steady(*rx, "--db", folder / f"rx{n}.db")) for n in range(rounds // 3 or 1)
-    ]
-    without, stored = map(statistics.median, zip(*pairs, strict=True))
-    print(f"rx: {without:.2%} of a core without the store, {stored / without - 1:+.1%} with it")
+    measures = ("decode", whole, decode, 3 * rounds), ("rx", steady, rx, rounds // 3 or 1)
+    for name, measure, words, count in measures:
+        pairs = [side_by_side(measure, words, folder / f"{name}{n}.db") for n in range(count)]
+        base_s = statistics.median(without for without, _ in pairs)
+        added = sorted(stored / without - 1 for without, stored in pairs)
+        print(
+            f"{name}: {base_s:.3f} s of CPU without the store, {statistics.median(added):+.1%} "
+            f"with it ({added[0]:+.1%} to {added[-1]:+.1%} in {count} pairs)",
+            flush=True,
+        )
+
+
+def side_by_side(measure: Callable[..., float], words: tuple, db: Path) -> tuple[float, float]:
+    """Without the store and with it. A machine's pace drifts by more than the store costs, so the
+    two run at once, on one core."""
+    with ThreadPoolExecutor(2) as pool:
+        without, stored = pool.submit(measure, *words), pool.submit(measure, *words, "--db", db)
+    return without.result(), stored.result()
+
+
+def whole(*args: object) -> float:
+    return run(*args)[1]
 
 
 def steady(*args: object) -> float:
-    """A command's share of a core, once it has started."""
+    """A command's CPU seconds in MEASURED_S, once it has started."""
     quiet = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
     with subprocess.Popen([*COMMAND, *map(str, args)], **quiet) as process:
+        clock = ~process.pid << 3 | 2  # Linux's clock_getcpuclockid; /proc counts only whole ticks
         time.sleep(SETTLE_S)
-        before = sum(psutil.Process(process.pid).cpu_times()[:2])
+        before = time.clock_gettime(clock)
         time.sleep(MEASURED_S)
-        after = sum(psutil.Process(process.pid).cpu_times()[:2])
+        after = time.clock_gettime(clock)
         process.terminate()
-    return (after - before) / MEASURED_S
+    return after - before
 
 
 def main() -> None:

@@ -119,6 +119,7 @@ class Outbox:
         """Wait until all has arrived, nothing has moved for `patience_s`, or `limit_s` is up."""
         deadline = time.monotonic() + limit_s
         with self._changed:
+            self._changed.notify_all()  # frames that were not urgent are now
             self._wait(lambda: not self._undelivered or time.monotonic() > deadline, patience_s)
 
     def close(self, patience_s: float, limit_s: float = math.inf) -> None:

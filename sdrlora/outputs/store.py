@@ -21,10 +21,10 @@ _CHORES_S = 60.0  # between rows of health, and between searches for what is too
 
 class Database(Destination):
     patience_s = 60.0  # another program may be writing
+    urgent = False
 
     def __init__(self, name: str, path: Path, keep: timedelta | None, origin: Origin) -> None:
         self.name, self._path, self._keep, self._origin = name, path, keep, origin
-        self.urgent = origin == "file"
         self._store = Store(open_to_write(path))
         self._file = path.stat().st_ino
         self._gathered: list[str] = []

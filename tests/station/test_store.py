@@ -177,13 +177,16 @@ def test_writes_are_gathered_for_less_than_a_second(db, monkeypatch):
         assert database._store.db.execute("PRAGMA synchronous").fetchone()[0] == 2  # FULL
 
 
-def test_a_radios_frames_wait_for_the_stores_turn_and_wake_no_thread(db, monkeypatch):
-    monkeypatch.setattr(outbox, "_RETRY_S", PATIENCE_S)
-    box = outbox.Outbox(store.Database("db", db, None, "radio"), print)
+@pytest.mark.parametrize("origin", ["radio", "file"])
+def test_frames_wait_for_the_stores_turn_and_wake_no_thread_until_the_end(db, monkeypatch, origin):
+    monkeypatch.setattr(outbox, "_RETRY_S", 2 * PATIENCE_S)
+    box = outbox.Outbox(store.Database("db", db, None, origin), print)
     until(lambda: box._changed._waiters)
     box.put(parcel(hear(text(ALICE, "hi"))))
     with box._changed:
         assert len(box._changed._waiters) == len(box._queue) == 1
+    box.settle(0)
+    until(lambda: not box._queue)
     box.close(0)
 
 
