@@ -28,7 +28,7 @@ def shown(get):
 def test_after_a_kill_the_page_shows_the_same_nodes_texts_and_places(rtlsdr, air, tmp_path):
     def heard_all():
         nodes, texts = shown(get)
-        return texts and nodes[0]["name"] and nodes[0]["track"]
+        return texts and nodes and nodes[0]["name"] and nodes[0]["track"]
 
     def stored_all():
         kept = query(tmp_path / "hill.db", "SELECT count(*) FROM frames")[0][0]
