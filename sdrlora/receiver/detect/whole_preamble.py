@@ -56,10 +56,9 @@ class Stretch(NamedTuple):
         """From the row whose `peak` lies at that sample."""
         width, blocks = int(SAMPLES_PER_CHIP * (1 << sf)), -(-length // HOP)
         first = peak - width // 2
-        samples = np.zeros((blocks * HOP + 1) * width, np.complex64)
-        samples[: (length + 1) * width] = stream.read(first, first + (length + 1) * width)
+        samples, at = stream.locate(first, first + (blocks * HOP + 1) * width)
         ring, unused = Ring(blocks * HOP, width, width, 0).rows, np.zeros((1, 5), np.int64)
-        job = FilterJob(samples, 0, blocks, matched_filter(sf), ring, 0, unused)
+        job = FilterJob(samples, at, blocks, matched_filter(sf), ring, 0, unused)
         filter_and_search((job,), room_for_job(ring))
         return cls(ring, length)
 
