@@ -49,15 +49,19 @@ class Receiver(BandReceiver):
 
 def new_pool() -> Pool:
     """Of copies: for one stream, or to share among the radios of a station."""
-    return Pool(_rewritten_by_relays)
+    return Pool(_as_relayed)
 
 
-def _rewritten_by_relays(sync_word: int) -> bytes:
-    if sync_word != SYNC_WORDS["meshtastic"]:
-        return b""
+def _as_relayed(sync_word: int, payload: bytes, length: int) -> tuple[bytes, bytes] | None:
+    if sync_word == SYNC_WORDS["meshcore"]:
+        from sdrlora.protocols.meshcore.relaying import on_another_path
+
+        return on_another_path(payload, length)
+    if sync_word != SYNC_WORDS["meshtastic"] or length != len(payload):
+        return None
     from sdrlora.protocols.meshtastic.relaying import REWRITTEN_BITS
 
-    return REWRITTEN_BITS
+    return payload, REWRITTEN_BITS
 
 
 def combined_and_read(selection: Selection) -> Stage:

@@ -40,6 +40,14 @@ def is_encrypted(packet: bytes) -> bool:
     return bool(packet) and _TYPES.get(packet[0] >> 2 & 0xF) in _ENCRYPTED
 
 
+def is_header(first: int) -> bool:
+    return first >> 2 in _TYPES  # with the two version bits, which are zero
+
+
+def has_transport_codes(first: int) -> bool:
+    return _ROUTES[first & 3].startswith("transport")
+
+
 class PacketParser:
     def __init__(self, keys: Keys) -> None:
         self._keys = keys
@@ -107,10 +115,9 @@ class PacketParser:
 
 def _read_header(packet: Cursor) -> Fields:
     first = packet.number()
-    require(first >> 2 in _TYPES)  # with the two version bits, which are zero
-    route = _ROUTES[first & 3]
-    fields: Fields = {"type": _TYPES[first >> 2], "route": route}
-    if route.startswith("transport"):
+    require(is_header(first))
+    fields: Fields = {"type": _TYPES[first >> 2], "route": _ROUTES[first & 3]}
+    if has_transport_codes(first):
         fields["transport_codes"] = [packet.number(2), packet.number(2)]
     extra_bytes, hops = divmod(packet.number(), 64)
     require(extra_bytes < 3 and hops * (1 + extra_bytes) <= _MAX_PATH_BYTES)

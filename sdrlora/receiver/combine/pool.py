@@ -1,35 +1,35 @@
 """Recent frames wait here for their copies: retries, beacons, relays, and other radios' reports."""
 
-import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import lru_cache
 from itertools import islice
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
-import numpy as np
-
-from sdrlora.arrays import Ints
 from sdrlora.frame import Frame
-from sdrlora.phy.layout import FIRST_BLOCK_SYMBOLS, Layout
+from sdrlora.receiver.combine.matching import (
+    Guess,
+    Relayed,
+    guess_for,
+    likeliest,
+    matches,
+    most_rewritten,
+    symbols_of,
+)
 
 if TYPE_CHECKING:
     from sdrlora.receiver.combine.mending import Mended
     from sdrlora.receiver.combine.soft import Copy
-
-# From a sync word to the bits that its network's relays rewrite, from a payload's first byte on.
-Rewritten: TypeAlias = Callable[[int], bytes]
 
 MAX_AGE_S = 60.0
 MAX_BYTES = 32 << 20  # of samples: three of the longest frames at SF12, or 120 of 50 bytes at SF9
 MAX_FRAMES = 256  # damaged ones, and as many that decoded
 _SHORTEST = 5  # bytes; a shorter frame has too few symbols after its first block to match by
 _SAME_END_SYMBOLS = 1.5  # by which two reports of one transmission differ
-# These bound the work for one frame: those of its length that are compared with it, the newest
-# first; the payloads that are tried on it; and the frames that are decoded with it or mended by it.
+# These bound the work for one frame: the newest of a fitting length, which are compared with it;
+# the payloads that are tried on it; and the frames that are decoded with it or mended by it.
 _MOST_COMPARED, _MOST_PAYLOADS, _MOST_COPIES, _MOST_MENDED = 32, 2, 3, 8
 
 
@@ -89,6 +89,7 @@ class _Decoded(NamedTuple):
 
 
 _Entry = TypeVar("_Entry", _Damaged, _Decoded)
+_Item = TypeVar("_Item")
 
 
 class Pool:
@@ -97,8 +98,8 @@ class Pool:
     The lock guards only the lists, so no receiver waits while another decodes.
     """
 
-    def __init__(self, rewritten: Rewritten = lambda _: b"") -> None:
-        self._rewritten, self._lock = rewritten, threading.Lock()
+    def __init__(self, relayed: Relayed = lambda *_: None) -> None:
+        self._relayed, self._lock = relayed, threading.Lock()
         self._damaged: deque[_Damaged] = deque(maxlen=MAX_FRAMES)  # the newest first
         self._decoded: deque[_Decoded] = deque(maxlen=MAX_FRAMES)
 
@@ -128,15 +129,17 @@ class Pool:
     def _mended(self, new: _Damaged) -> Frame | None:
         """By a packet that has decoded, or else together with others that have not."""
         with self._lock:
-            decoded, waiting = _recent(self._decoded, new), _recent(self._damaged, new)
+            decoded, waiting = _fresh(self._decoded, new), _fresh(self._damaged, new)
             self._keep(new)
-        layout, packets = new.copy.layout, {known.frame.payload: known for known in decoded[::-1]}
-        guesses = [(known, _symbols(layout, payload)) for payload, known in packets.items()]
-        for known in _likeliest(new.copy, guesses)[:_MOST_PAYLOADS]:
+        guesses = _newest((k, guess) for k in decoded if (guess := self._guess(new, k)))
+        packets = {guess.payload: known for known, guess in guesses[::-1]}
+        encoded = [(known, symbols_of(new.copy.layout, sent)) for sent, known in packets.items()]
+        for known in likeliest(new.copy, encoded)[:_MOST_PAYLOADS]:
             if frame := self._from_payload(new, known):
                 return frame
-        alike = [(old, old.copy.decided.symbols) for old in waiting if old.copy.layout == layout]
-        others = _likeliest(new.copy, alike)[:_MOST_COPIES]
+        alike = _newest(old for old in waiting if old.copy.form == new.copy.form)
+        others = likeliest(new.copy, [(old, old.copy.decided.symbols) for old in alike])
+        others = others[:_MOST_COPIES]
         return self._from_copies(new, others) if others else None
 
     def _from_copies(self, new: _Damaged, others: list[_Damaged]) -> Frame | None:
@@ -145,7 +148,13 @@ class Pool:
 
         group = [new, *others]
         frames = [member.frame for member in group]
-        if not (found := from_copies([member.copy for member in group], self._free(frames))):
+        copies = [member.copy for member in group]
+        free = most_rewritten(frames, (frame.payload for frame in frames), self._relayed)
+        if found := from_copies(copies, free):
+            # The damaged payloads may have hidden how much a relay rewrites.
+            more = most_rewritten(frames, [found[1].payload], self._relayed)
+            found = from_copies(copies, more) if len(more) > len(free) else found
+        if not found:
             return None
         places, mended = found
         first = group[places[0]]
@@ -163,9 +172,11 @@ class Pool:
     def _from_payload(self, damaged: _Damaged, known: _Decoded) -> Frame | None:
         from sdrlora.receiver.combine.mending import from_payload
 
+        if not (guess := self._guess(damaged, known)):
+            return None
+        symbols = symbols_of(damaged.copy.layout, guess.payload)
         frames = [damaged.frame, known.frame]
-        symbols = _symbols(damaged.copy.layout, known.frame.payload)
-        if not (mended := from_payload(damaged.copy, symbols, self._free(frames))):
+        if not (mended := from_payload(damaged.copy, symbols, guess.rewritten)):
             return None
         mended = mended._replace(confidence=min(mended.confidence, known.confidence))
         frame = _applied(mended, damaged.frame, len(known.sources | damaged.sources), frames)
@@ -174,12 +185,13 @@ class Pool:
 
     def _mend_earlier(self, known: _Decoded, passing_over: _Damaged | None = None) -> None:
         with self._lock:
-            waiting = _recent(self._damaged, known)
-        payload = known.frame.payload
+            waiting = _fresh(self._damaged, known)
+        others = (old for old in waiting if old is not passing_over)
+        guesses = _newest((old, guess) for old in others if (guess := self._guess(old, known)))
         alike = [
             old
-            for old in waiting
-            if old is not passing_over and _matches(old.copy, _symbols(old.copy.layout, payload))
+            for old, guess in guesses
+            if matches(old.copy, symbols_of(old.copy.layout, guess.payload))
         ]
         for old in alike[:_MOST_MENDED][::-1]:
             if frame := self._from_payload(old, known):
@@ -204,9 +216,8 @@ class Pool:
         while excess > 0:
             excess -= self._damaged.pop().copy.size
 
-    def _free(self, frames: list[Frame]) -> bytes:
-        """A faint frame's sync word may be misread, so any of them can name the network."""
-        return max((self._rewritten(frame.sync_word) for frame in frames), key=len)
+    def _guess(self, damaged: _Damaged, known: _Decoded) -> Guess | None:
+        return guess_for([damaged.frame, known.frame], known.frame.payload, self._relayed)
 
 
 class Combiner:
@@ -230,28 +241,9 @@ def _applied(mended: "Mended", damaged: Frame, copies: int, group: list[Frame]) 
     return replace(mended.applied_to(damaged, copies), sync_word=next(words, damaged.sync_word))
 
 
-def _recent(entries: Iterable[_Entry], new: _Damaged | _Decoded) -> list[_Entry]:
-    length, now = new.frame.length, new.arrival
-    alike = (old for old in entries if len(old.frame.payload) == length)
-    return [old for old in islice(alike, _MOST_COMPARED) if not old.arrival.is_stale_at(now)]
+def _fresh(entries: Iterable[_Entry], new: _Damaged | _Decoded) -> list[_Entry]:
+    return [old for old in entries if not old.arrival.is_stale_at(new.arrival)]
 
 
-@lru_cache(maxsize=2 * MAX_FRAMES)
-def _symbols(layout: Layout, payload: bytes) -> Ints:
-    """So a packet that decoded can mend a copy at another SF or code rate."""
-    return layout.encode(payload)
-
-
-def _matches(copy: "Copy", symbols: Ints) -> int:
-    """The symbols after the first block that are the same, or 0 if chance gives so many once in
-    a thousand. This test is cheap, and spares nearly all unrelated frames the demodulation."""
-    later = slice(FIRST_BLOCK_SYMBOLS, None)
-    count = int(np.count_nonzero(copy.decided.symbols[later] == symbols[later]))
-    chance = (len(symbols) - FIRST_BLOCK_SYMBOLS) / (1 << copy.layout.code.rows)
-    return count if count > 1.5 + chance + 3 * math.sqrt(chance) else 0
-
-
-def _likeliest(copy: "Copy", guesses: list[tuple[_Entry, Ints]]) -> list[_Entry]:
-    """Those whose symbols match the copy's, best first."""
-    counts = [(_matches(copy, symbols), entry) for entry, symbols in guesses]
-    return [entry for count, entry in sorted(counts, key=lambda pair: -pair[0]) if count]
+def _newest(found: Iterable[_Item]) -> list[_Item]:
+    return list(islice(found, _MOST_COMPARED))

@@ -85,6 +85,22 @@ def test_relayed_copies_keep_their_own_hop_limit_and_relay():
     assert share > share_right(bursts, Combiner(pool.Pool())(frames)) + 0.15  # told of no relays
 
 
+@pytest.mark.parametrize(
+    ("hops", "snrs_db"),
+    [((0, 1, 2, 3), (10, WEAK, WEAK, WEAK)), ((1, 2, 4), (WEAK, WEAK, 10)), ((2, 2, 2), WEAK)],
+    ids=["after the original", "before a strong relay", "all weak"],
+)
+@pytest.mark.parametrize("head", [b"\x15", b"\x14\x01\x02\x03\x04"], ids=["flood", "transport"])
+def test_meshcore_copies_keep_their_own_paths(head, hops, snrs_db):
+    rng = np.random.default_rng(0)
+    payloads = [head + bytes([n]) + rng.bytes(n) + body for body in packets(16) for n in hops]
+    bursts = in_turn(payloads, snrs_db)
+    frames = alone(bursts)
+    share = share_right(bursts, Combiner(new_pool())(frames))
+    assert share > 0.65
+    assert share > share_right(bursts, Combiner(pool.Pool())(frames)) + 0.25  # told of no relays
+
+
 @pytest.mark.parametrize("place", [31, 30, 29, 7], ids="byte {}".format)
 @pytest.mark.parametrize("first_db", [10, WEAK])
 def test_packets_that_differ_in_one_bit_are_never_taken_for_one(place, first_db):
