@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdrlora.arrays import Complexes, Floats, Samples
+from sdrlora.arrays import TINY, Complexes, Floats, Ints, Samples
 from sdrlora.recordings import Recording
 from sdrlora.recordings.errors import failing_to
 from sdrlora.recordings.layout import SampleLayout
@@ -175,6 +175,8 @@ def _bits_per_byte(chunks: Bytes, kind: SampleType) -> float:
         log_size = np.log(np.where(used, sizes, 1)).sum(axis=1) / np.maximum(used.sum(axis=1), 1)
         steps = steps * np.exp(log_size) * 2 ** -(np.finfo(kind.dtype).nmant + 0.5)
     bits = np.log2(np.maximum(spread / steps * math.sqrt(2 * math.pi * math.e), 1))
+    if not is_float:
+        bits = np.minimum(bits, _bits_if_clipped(chunks.view(kind.dtype)))
     share = sane.mean(axis=1)
     cost = float((share * np.minimum(bits / (kind.size / 2), 8) + (1 - share) * 8).mean())
     if is_float:
@@ -182,6 +184,18 @@ def _bits_per_byte(chunks: Bytes, kind: SampleType) -> float:
     # Clipped signed bytes look like quiet unsigned ones, but no radio rests at a rail.
     at_a_rail = np.abs(values.mean(axis=1)) > 0.9 * kind.full_scale
     return cost + _AT_A_RAIL_BITS * float(at_a_rail.mean())
+
+
+def _bits_if_clipped(numbers: Ints) -> Floats:
+    """For each chunk, if its numbers lie on a rail or else anywhere.
+
+    A rail is charged two bits for its one, so that a radio that hardly moves is not taken for this.
+    """
+    limits = np.iinfo(numbers.dtype)
+    on = ((numbers == limits.min) | (numbers == limits.max)).mean(axis=1)
+    return np.asarray(
+        on * (2 - np.log2(on + TINY)) + (1 - on) * (limits.bits - np.log2(1 - on + TINY))
+    )
 
 
 def _unused_bits(chunks: Bytes, kind: SampleType) -> int:
