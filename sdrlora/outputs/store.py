@@ -9,7 +9,6 @@ from pathlib import Path
 
 from sdrlora.outputs.outbox import Destination, LastingError, Origin, Parcel
 from sdrlora.station.disk import room_at
-from sdrlora.station.store.age import horizon
 from sdrlora.station.store.database import open_to_write, share_side_files
 from sdrlora.station.store.writer import Store
 
@@ -91,8 +90,7 @@ class Database(Destination):
         if not (self._keep and self._forgetting):
             return
         with self._store.transaction():
-            before = horizon(self._store.db, time.time(), self._keep.total_seconds())
-            done = self._store.forget(before)
+            done = self._store.forget(time.time(), self._keep.total_seconds())
         if done:
             self._forget_due = time.monotonic() + _CHORES_S
 

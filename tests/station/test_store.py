@@ -294,10 +294,42 @@ def test_a_clock_that_is_set_ahead_deletes_nothing_early(
     assert query(db, "SELECT text FROM texts") == [("misdated",)]
 
 
-def test_recordings_of_each_day_are_forgotten_however_old_they_all_are(db, monkeypatch):
-    write([hear(text(ALICE, str(day)), day * DAY) for day in range(100)], db=db)
-    forget(db, monkeypatch, 999 * DAY, "file")
-    assert 30 <= stored(db) <= 42  # the latest ten gaps count only in part
+def test_nor_does_one_that_is_set_ahead_three_times(db, monkeypatch):
+    write([hear(text(ALICE, "hi"), day * DAY) for day in (-29, 400, 900, 7000)], db=db)
+    listened(db, -29 * DAY, 0)
+    forget(db, monkeypatch, 7000 * DAY)
+    assert stored(db) == 4
+
+
+def test_what_a_clock_that_was_behind_has_dated_goes_in_its_turn(db, monkeypatch):
+    """As does an old recording that is added."""
+    said = {0: text(ALICE, "first"), -9000: text(BOB, "misdated"), 1: text(ALICE, "last")}
+    write([hear(packet, day * DAY) for day, packet in said.items()], db=db)
+    listened(db, 0, 31 * DAY)
+    forget(db, monkeypatch, -9000 * DAY)
+    for now_days, counts in {29.9: [3, 3, 2], 30.1: [1, 1, 1]}.items():
+        forget(db, monkeypatch, now_days * DAY)
+        assert [
+            len(query(db, f"SELECT * FROM {t}")) for t in ("frames", "texts", "nodes")
+        ] == counts
+
+
+@pytest.mark.parametrize(("every_days", "held_days"), [(1, 33), (3, 39), (60, 180)])
+def test_frames_with_no_health_are_forgotten_however_few_and_old(
+    db, monkeypatch, every_days, held_days
+):
+    write([hear(text(ALICE, str(n)), n * every_days * DAY) for n in range(50)], db=db)
+    forget(db, monkeypatch, 9999 * DAY, "file")
+    assert stored(db) == held_days / every_days + 1
+
+
+@pytest.mark.parametrize(("back_days", "held_days"), [(1, 37), (29, 37), (31, 30)])
+def test_a_week_in_which_the_station_was_off_does_not_count(db, monkeypatch, back_days, held_days):
+    write([], db=db)
+    listened(db, -40 * DAY, -7 * DAY)
+    listened(db, 0, back_days * DAY)
+    forget(db, monkeypatch, back_days * DAY)
+    assert query(db, "SELECT max(unix_time) - min(unix_time) FROM health") == [(held_days * DAY,)]
 
 
 def test_with_a_nearly_full_disk_it_stops_says_so_and_goes_on_later(db, monkeypatch):

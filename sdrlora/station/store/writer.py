@@ -7,11 +7,13 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
+from itertools import takewhile
 from typing import Any
 
 from sdrlora.station.heard.nodes import Node, Nodes
 from sdrlora.station.heard.observation import Observation, Reception, Record, observe, unix_time_of
 from sdrlora.station.heard.texts import Text, Texts
+from sdrlora.station.store.age import horizon
 from sdrlora.station.store.schema import HOUR_S
 
 _FORGOTTEN_AT_ONCE = 2000  # frames, so that new ones never wait long
@@ -21,6 +23,13 @@ _HEALTH = (
     *("present", "center_hz", "rate", "noise_floor_dbfs", "clipping", "lost_samples", "load"),
     *("last_sample_age_s", "last_frame_age_s"),
 )
+# Besides frames. What was learnt from a frame stays as long as that does.
+_TOO_OLD = {
+    "health": "unix_time < ?",
+    "texts": "unix_time < ? AND frame_id NOT IN (SELECT id FROM frames)",
+    "nodes": "last_time < ? AND NOT EXISTS (SELECT 1 FROM frames WHERE node = key)",
+    "link_hours": f"hour < ? - {HOUR_S} AND hour NOT IN (SELECT hour FROM channel_hours)",
+}
 # The frames that one radio heard at the same time as a given frame, in a band that meets its own.
 OVERLAPPING = """
     SELECT * FROM frames
@@ -202,16 +211,21 @@ class Store:
             signs = {name: radio[name] for name in _HEALTH}
             self._insert("INSERT INTO health", shared | signs | {"radio": radio["name"]})
 
-    def forget(self, before: float) -> bool:
-        """Delete some of what is older. Returns whether that was all."""
-        old = "SELECT number FROM frames WHERE unix_time < ? ORDER BY unix_time LIMIT ?"
-        query = f"DELETE FROM frames WHERE number IN ({old})"
-        if self.db.execute(query, [before, _FORGOTTEN_AT_ONCE]).rowcount == _FORGOTTEN_AT_ONCE:
+    def forget(self, now: float, keep_s: float) -> bool:
+        """Delete some of what is too old. Returns whether that was all.
+
+        Frames go in the order in which they came, so none goes early for a clock that was behind.
+        """
+        if (before := horizon(self.db, now, keep_s)) == -math.inf:
+            return True
+        query = "SELECT number, unix_time FROM frames WHERE +unix_time <= ? ORDER BY number LIMIT ?"
+        first = self.db.execute(query, [now, _FORGOTTEN_AT_ONCE]).fetchall()
+        old = [[row["number"]] for row in takewhile(lambda row: row["unix_time"] < before, first)]
+        self.db.executemany("DELETE FROM frames WHERE number = ?", old)
+        if len(old) == _FORGOTTEN_AT_ONCE:
             return False
-        ends = {"texts": "unix_time", "health": "unix_time", "nodes": "last_time"}
-        for table, column in ends.items():
-            self.db.execute(f"DELETE FROM {table} WHERE {column} < ?", [before])
-        self.db.execute("DELETE FROM link_hours WHERE hour < ?", [before - HOUR_S])
+        for table, condition in _TOO_OLD.items():
+            self.db.execute(f"DELETE FROM {table} WHERE {condition}", [before])
         return True
 
     def _insert(self, verb: str, row: Mapping[str, Any]) -> None:
