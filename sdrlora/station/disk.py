@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 _RESERVE_BYTES, _RESERVE_SHARE = 200_000_000, 0.1  # a reserve is the less of these
-SAMPLES_RESERVES = 2  # clips and recordings leave so many, and the store one
+SAMPLES_RESERVES = 2  # clips and rolling recordings leave so many, and the store one
 
 
 def room_at(path: Path, reserves: int = 1) -> float:

@@ -1,5 +1,6 @@
 """rx --record: the samples saved as they pass, with each frame marked."""
 
+import errno
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -32,8 +33,8 @@ _RETRY_S = 5.0  # between looks for room on a disk that was full
 class Recorder:
     """Does nothing without a `pattern`.
 
-    A full disk ends the recording, but not the reception. One that rolls over goes on in a new
-    file once there is room.
+    A full disk ends the recording, but not the reception. One that rolls over leaves room for the
+    station's other files, and goes on in a new file once there is more.
     """
 
     def __init__(self, settings: Settings, pattern: str | None) -> None:
@@ -59,11 +60,15 @@ class Recorder:
 
     def _record(self, block: Samples | Gap, pattern: str, stream: Stream) -> None:
         retry = _RETRY_S * stream.rate if is_pattern(pattern) else math.inf
+        reached = self._at  # a write that fails may have stored some of its block
         if self._tried_at is None:
             with self._surviving():
+                if is_pattern(pattern):
+                    _require_room(pattern, SAMPLES_RESERVES)
                 self.begin(stream)
                 _, writer = self._files[-1]
                 assert writer is not None
+                reached += sample_count(block)
                 writer.skip(block.samples) if isinstance(block, Gap) else writer.write(block)
         elif self._at - self._tried_at >= retry and not isinstance(block, Gap):
             self._tried_at = self._at
@@ -71,7 +76,7 @@ class Recorder:
                 self._resume(block, pattern, stream)
         self._at += sample_count(block)
         if self._tried_at is not None and self._files and self._files[-1][1]:
-            self._files.append((self._at, None))
+            self._files.append((reached, None))
         while len(self._files) > 1 and self._files[1][0] < self._at - _LATE_S * stream.rate:
             if writer := self._files.pop(0)[1]:
                 with self._surviving():
@@ -79,10 +84,8 @@ class Recorder:
 
     def _resume(self, block: Samples, pattern: str, stream: Stream) -> None:
         """Only with room to spare, lest it stop again at once. A failed attempt leaves no file."""
-        named = dated(pattern)
-        if room_at(next(filter(Path.exists, named.parents)), SAMPLES_RESERVES) < 0:
-            return
-        writer = self._create(named, pattern, stream)
+        _require_room(pattern, SAMPLES_RESERVES + 1)
+        writer = self._create(named := dated(pattern), pattern, stream)
         assert writer.path is not None
         try:
             writer.write(block)
@@ -169,6 +172,12 @@ def recorders_for(radios: Sequence[StationRadio]) -> Iterator[list[Recorder]]:
             if radio.stream:
                 recorders[-1].begin(radio.stream)
         yield recorders
+
+
+def _require_room(pattern: str, reserves: int) -> None:
+    with failing_to(f"write {pattern}"):
+        if room_at(next(filter(Path.exists, Path(pattern).parents)), reserves) < 0:
+            raise OSError(errno.ENOSPC, "the disk is nearly full")
 
 
 def _with(path: Path, addition: str) -> Path:
