@@ -6,7 +6,7 @@ import os
 import re
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
@@ -42,6 +42,8 @@ _BEFORE_SYMBOLS, _AFTER_SYMBOLS = 12, 4  # a weak frame's first chirps may have 
 _LATE_S = 2.0  # how long after its end a frame comes out, at most, unless another overlaps it
 _OURS = re.compile(r"(\d{8}T\d{6}\.\d{3}Z|\d+\.\d{3}s)_SF\d+_[0-9a-f]{16}")
 
+_Read = Callable[[int, int], Blocks]  # one antenna's samples: the first, and how many
+
 
 class Clips:
     """A folder of at most `limit` bytes of clips. The oldest go first, and other files stay."""
@@ -60,28 +62,31 @@ class Clips:
         self._waiting, self._written = 0, threading.Condition()
         self._writer = ThreadPoolExecutor(1, "clips")
 
-    def of(self, source: Source, channels: Iterable[Channel]) -> tuple[Tap, Sink]:
-        """For one source's pipeline. Unless it is a file, its blocks must not be reused."""
+    def of(self, source: Source, channels: Iterable[Channel], antennas: int) -> tuple[Tap, Sink]:
+        """For one source's pipeline, whose every antenna the tap must see. Unless the source is a
+        file, its blocks must not be reused."""
         if isinstance(source, Recording) and source.seekable:
-            return iter, lambda frame: self._keep(frame, source.rate, partial(_read_later, source))
-        longest_s = max(channel.longest_frame_s for channel in channels)
-        recent = Recent(source.rate, longest_s + _LATE_S, MAX_HELD_SAMPLES)
+            reads = [partial(_read_later, source, antenna) for antenna in range(antennas)]
+            return iter, lambda frame: self._keep(frame, source.rate, reads)
+        held_s = max(channel.longest_frame_s for channel in channels) + _LATE_S
+        held = [Recent(source.rate, held_s, MAX_HELD_SAMPLES // antennas) for _ in range(antennas)]
 
         def hold(blocks: Blocks) -> Iterator[Any]:
             for block in blocks:
-                recent.append(block)
-                recent.trim()
+                for antenna, recent in enumerate(held):
+                    recent.append(_column(block, antenna))
+                    recent.trim()
                 yield block
 
         def keep(frame: Frame) -> None:
-            if frame.sample >= recent.first:
-                self._keep(frame, source.rate, partial(_read_now, recent))
+            if frame.sample >= held[0].first:
+                self._keep(frame, source.rate, [partial(_read_now, recent) for recent in held])
             elif not frame.mended:  # which has its clip
                 self._miss("its samples were no longer held")
 
         return hold, keep
 
-    def _keep(self, frame: Frame, rate: float, read: Callable[[int, int], Blocks]) -> None:
+    def _keep(self, frame: Frame, rate: float, reads: Sequence[_Read]) -> None:
         symbol = (1 << frame.sf) * rate / frame.bw
         first = max(0, frame.sample - round(_BEFORE_SYMBOLS * symbol))
         count = round(frame.end_s * rate + _AFTER_SYMBOLS * symbol) - first
@@ -90,17 +95,19 @@ class Clips:
             if not self._written.wait_for(lambda: self._waiting < _MOST_WAITING, patience_s):
                 self._miss("the disk or the processor did not keep up")
                 return
-            self._waiting += count
-        self._writer.submit(self._write, frame, rate, first, count, read(first, count))
+            self._waiting += count * len(reads)
+        wide = [read(first, count) for read in reads]
+        self._writer.submit(self._write, frame, rate, first, count, wide)
 
-    def _write(self, frame: Frame, rate: float, first: int, count: int, wide: Blocks) -> None:
+    def _write(self, frame: Frame, rate: float, first: int, count: int, wide: list[Blocks]) -> None:
         when = frame.timestamp and f"{frame.timestamp:%Y%m%dT%H%M%S.%f}"[:-3] + "Z"
         name = f"{when or f'{frame.time_s:010.3f}s'}_SF{frame.sf}_{frame.id}"
         try:
-            samples, clip_rate = cut_channel(wide, rate, frame.offset_hz, frame.bw)
+            cuts = [cut_channel(blocks, rate, frame.offset_hz, frame.bw) for blocks in wide]
+            samples, clip_rate = np.column_stack([cut for cut, _ in cuts]).ravel(), cuts[0][1]
             gain = 0.5 / (float(np.abs(samples).max()) or 1.0)
             data = CS16.encode(samples * np.float32(gain)).tobytes()
-            metadata = _metadata(frame, clip_rate, frame.time_s - first / rate, gain)
+            metadata = _metadata(frame, clip_rate, frame.time_s - first / rate, gain, len(wide))
             self._save(name, {DATA: data, META: json.dumps(metadata, indent=2).encode()})
         except OSError as error:
             self._miss(error.strerror or str(error))
@@ -110,7 +117,7 @@ class Clips:
             self._miss("there was not enough memory")
         finally:
             with self._written:
-                self._waiting -= count
+                self._waiting -= count * len(wide)
                 self._written.notify_all()
 
     def _save(self, name: str, files: dict[str, bytes]) -> None:
@@ -148,10 +155,15 @@ class Clips:
             notify(f"`clips`: {counted(missed, 'frame')} in all have no clip")
 
 
-def _read_later(recording: Recording, first: int, count: int) -> Iterator[Samples | Gap]:
+def _column(block: Samples | Gap, antenna: int) -> Samples | Gap:
+    return block if isinstance(block, Gap) or block.ndim == 1 else block[:, antenna].copy()
+
+
+def _read_later(recording: Recording, antenna: int, first: int, count: int) -> Blocks:
     piece = np.empty(PIECE, np.complex64)
     with suppress(CutShort):  # which the pipeline says
-        yield from recording.blocks(first, count, room=lambda most: piece[:most])
+        for block in recording.blocks(first, count, room=lambda n: piece[:n], every_antenna=True):
+            yield _column(block, antenna)
 
 
 def _read_now(recent: Recent, first: int, count: int) -> list[Samples]:
@@ -159,7 +171,9 @@ def _read_now(recent: Recent, first: int, count: int) -> list[Samples]:
     return [recent.read(at, min(PIECE, end - at)) for at in range(first, end, PIECE)]
 
 
-def _metadata(frame: Frame, rate: float, lead_s: float, gain: float) -> dict[str, Any]:
+def _metadata(
+    frame: Frame, rate: float, lead_s: float, gain: float, antennas: int
+) -> dict[str, Any]:
     signal: dict[str, Any] = {"sf": frame.sf, "bw": frame.bw, "invert_iq": frame.inverted}
     if frame.implicit:
         signal |= {"implicit": True, "length": frame.length, "cr": frame.cr, "crc": frame.has_crc}
@@ -171,6 +185,7 @@ def _metadata(frame: Frame, rate: float, lead_s: float, gain: float) -> dict[str
         "global": {
             "core:datatype": CS16.sigmf_name,
             "core:sample_rate": rate,
+            "core:num_channels": antennas,
             "core:version": entries.SIGMF_VERSION,
             "core:recorder": f"{entries.GENERATOR} {__version__}",
             "core:extensions": [{"name": "sdrlora", "version": "1.0.0", "optional": True}],

@@ -82,7 +82,6 @@ def test_a_radio_with_one_receiver_says_so(receiving):
     [
         ("rx --antennas 3", "has 2 receivers"),
         ("rx --antennas 2 --record x.wav", "name a .sigmf-meta"),
-        ("rx --antennas 2 --clips clips", "use --record"),
         ("scan --antennas 2", "only rx"),
         ("check --antennas 2", "only rx"),
         ("modem kiss --antennas 2 --freq 868.1M --sf 7 --listen 127.0.0.1:0", "only rx"),

@@ -17,7 +17,7 @@ from sdrlora import decode, modulate, open_outputs
 from sdrlora.cli.commands import rx
 from sdrlora.cli.commands.rx.record import Recorder
 from sdrlora.outputs import rolling
-from sdrlora.recordings import files, open_recording
+from sdrlora.recordings import create_recording, files, open_recording
 from sdrlora.source import Gap
 from sdrlora.station.cutting import cut_channel
 from tests.commands import sdrlora
@@ -59,6 +59,22 @@ def test_a_clip_decodes_with_no_flags_as_its_frame_did(tmp_path, command, snr_db
     assert abs((first - second).total_seconds()) < 1e-4
     assert clip.with_suffix(".sigmf-data").stat().st_size < path.stat().st_size / 8
     sigmf.fromfile(clip).validate()
+
+
+@pytest.mark.parametrize("source", ["{}", "{} --jobs 2", "--device replay:{}"])
+def test_a_clip_holds_every_antenna(tmp_path, source):
+    frame = np.pad(modulate(b"on the second", rate=1e6), 50_000)
+    samples = np.random.default_rng(1).normal(0, 0.01, (len(frame), 4)).view(complex)
+    samples[:, 1] += 0.1 * frame
+    with create_recording(tmp_path / "a.sigmf-meta", rate=1e6, antennas=2) as writer:
+        writer.write(samples)
+    words = "rx" if "replay" in source else "decode", *source.format(writer.path).split()
+    assert sdrlora(*words, "--clips", tmp_path / "clips").status == 0
+    (clip,) = (tmp_path / "clips").glob("*.sigmf-meta")
+    (again,) = decode(clip)
+    assert again.payload == b"on the second"
+    assert again.antenna_snr_db[1] == pytest.approx(26, abs=1)  # 17 dB, in an eighth of the band
+    assert sigmf.fromfile(clip).read_samples().shape[1] == 2
 
 
 @pytest.mark.parametrize("rate", [200e3, 1e6, 2.048e6, 2_399_987.0])
@@ -170,18 +186,20 @@ def test_files_that_roll_over_quickly_are_closed_in_turn(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("ending", [".sigmf-meta", ".sigmf", ".wav"])
-@pytest.mark.parametrize("free", [0, 1e9])  # a quota leaves the disk looking empty
+@pytest.mark.parametrize("quota", [False, True])  # which leaves the disk looking empty
 def test_a_rolling_recording_goes_on_when_a_full_disk_has_room_again(
-    tmp_path, monkeypatch, capsys, ending, free
+    tmp_path, monkeypatch, capsys, ending, quota
 ):
     def write_all(file, data, real=files.write_all):
-        if full and len(data) > 1000:
+        if full and quota and len(data) > 1000:
             real(file, data[:1001])
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         real(file, data)
 
     def disk_usage(_):
-        return SimpleNamespace(total=32e9, free=free if full else 1e9)
+        """At first the store still has room, and then there is too little to spare."""
+        free = (390e6 if second < 30 else 590e6) if full and not quota else 610e6
+        return SimpleNamespace(total=32e9, free=free)
 
     monkeypatch.setattr(files, "write_all", write_all)
     monkeypatch.setattr(shutil, "disk_usage", disk_usage)
@@ -196,10 +214,11 @@ def test_a_rolling_recording_goes_on_when_a_full_disk_has_room_again(
             full = 9 <= second < 58
             recorder.annotate(replace(frame, sample=1000 * second))
     stopped, resumed = capsys.readouterr().err.splitlines()
-    assert "No space left on device (the recording stops until" in stopped and recorder.failed
+    cause = "No space left on device" if quota else "the disk is nearly full"
+    assert f"{cause} (the recording stops until" in stopped and recorder.failed
     assert resumed.endswith(f"2024-01-01-2{ending}")
     second, first = sorted((tmp_path / "2024").glob(f"*{ending}"))
-    for path, (start, length) in {first: (0, 10_250), second: (60, 20_000)}.items():
+    for path, (start, length) in {first: (0, 10_000 + 250 * quota), second: (60, 20_000)}.items():
         recording = open_recording(path)
         expected = np.concatenate(seconds[start:])[:length]
         assert np.allclose(recording.read(0, 99_000), expected, atol=1e-4)

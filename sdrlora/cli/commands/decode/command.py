@@ -121,14 +121,11 @@ def _decode_here(files: Iterable[File], run: Run) -> None:
             kept = not (isinstance(page, NoPage) and recording.seekable)
             room = fresh_block if kept else receiver.room
             blocks = with_progress(recording, file.end, room, every_antenna=True)
-            taps = (
-                stop.until_requested,
-                file.summary.watch,
-                page.tap(receiver, recording),
-                file.clip_to(run.clips),
-            )
+            taps = stop.until_requested, file.summary.watch, page.tap(receiver, recording)
             read, report = partial(file.read, run), partial(file.report, run)
-            pipeline = Pipeline(recording, receiver, taps, read, [report])
+            pipeline = Pipeline(
+                recording, receiver, taps, read, [report], [file.clip_to(run.clips)]
+            )
             pipeline.run(
                 blocks, run.frames_left, gather_s=0.0 if kept or run.frames_left else _GATHER_S
             )

@@ -65,7 +65,8 @@ class File:
         """Returns the tap that this needs, unless the samples can be read again."""
         hold: Tap = iter
         if clips:
-            hold, self._keep_clip = clips.of(self.recording, self.receiver.channels)
+            recording = self.recording
+            hold, self._keep_clip = clips.of(recording, self.receiver.channels, recording.antennas)
         return hold
 
     def read(self, run: Run, frame: Frame) -> Frame:

@@ -17,7 +17,6 @@ from sdrlora.cli.terminal.summary import Summary
 from sdrlora.cli.wiring.clips import clips_from
 from sdrlora.cli.wiring.outputs import Page, open_sinks, page_from, payload_reader
 from sdrlora.cli.wiring.radio import say_losses
-from sdrlora.errors import SettingError
 from sdrlora.pipeline.diversity import Diversity
 from sdrlora.pipeline.junction import Junction
 from sdrlora.pipeline.pipeline import Blocks, Pipeline, Sink, Tap
@@ -89,14 +88,15 @@ class Station:
         taps += partial(health.watch, stream, meter), self.status.watch
         taps.append(self.page.tap(receiver, replayed, name, meter))
         sinks: list[Sink] = [recorder.annotate, summary.count, health.count]
+        whole: list[Tap] = [self.junction.tap, until_stopped(stream, self.stop)]
+        whole.append(partial(recorder.watch, stream))
         if self.clips:
-            hold, keep = self.clips.of(stream, stream.channels)
-            taps.append(hold)
+            hold, keep = self.clips.of(stream, stream.channels, stream.antennas)
+            whole.append(hold)
             sinks.append(keep)
-        if name in self.junction.diversity.channels and not replayed and radio.antennas == 1:
+        if name in self.junction.diversity.channels and not replayed and stream.antennas == 1:
             self.junction.diversity.channels[name] = stream.channels
         self.summaries[name] = stream, summary
-        whole = self.junction.tap, until_stopped(stream, self.stop), partial(recorder.watch, stream)
         sink = self.junction.sink(name, sinks)
         return Pipeline(stream, receiver, taps, sinks=[sink], whole_taps=whole)
 
@@ -122,8 +122,6 @@ def open_station(
     settings: Settings, page: Page, stop: Stop, downlinks_of: DownlinksOf = None
 ) -> Iterator[Station]:
     with open_radios(settings) as radios:
-        if settings.clips and any(radio.antennas > 1 for radio in radios):
-            raise SettingError("`clips` would hold only one antenna; use `record`, which holds all")
         end_s = settings.duration and time.monotonic() + settings.duration
         live = any(radio.stream is None or radio.stream.live for radio in radios)
         read = payload_reader(settings, [radio.settings for radio in radios])

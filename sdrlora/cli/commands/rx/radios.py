@@ -37,10 +37,6 @@ class StationRadio:
     def name(self) -> str:
         return self.settings.name or str(self.settings.device)
 
-    @property
-    def antennas(self) -> int:
-        return self.radio.antennas if self.radio else self.settings.antennas or 1
-
     def open(self) -> None:
         with self.surviving(RadioError):
             self.radio = self.radio or radio_from(self.settings)
