@@ -87,7 +87,7 @@ class Frame:
     antenna_snr_db: tuple[float | None, ...] = ()  # of several; None for one that did not hear it
     station: str | None = None
     radio: str | None = None  # its name within the station
-    origin: Origin | None = field(default=None, repr=False, compare=False)  # if from a `device`
+    origin: Origin | None = field(default=None, repr=False, compare=False)  # of a file or `device`
     overloaded: bool = field(default=False, repr=False, compare=False)  # the radio may have been
     # A strong signal that left the channel after its header, as when a sender hops.
     vanished: bool = field(default=False, repr=False, compare=False)

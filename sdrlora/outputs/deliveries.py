@@ -31,7 +31,7 @@ def open_outputs(
     """A context that gives a function to call with each frame. The keywords are the output flags.
 
     `live` says that the source is a radio, which cannot wait for a slow output. Even so, a frame
-    that `open_radio` had from a replay or a stream stays off public feeds and network servers.
+    from a file, a replay or a stream stays off public feeds and network servers.
     `notify` is told of any trouble.
     """
     live = values.checked("live", live, values.off_unless_true)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from sdrlora.frame import Origin as Origin
+from sdrlora.frame import Origin
 from sdrlora.notes import Notify
 
 CAPACITY = 10_000  # frames: hours of a busy gateway, in about 10 MB

@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING
 
 from sdrlora import notes
 from sdrlora.errors import SettingError
-from sdrlora.frame import Frame
+from sdrlora.frame import Frame, Origin
 from sdrlora.outputs import pcap
 from sdrlora.outputs.brokers.privacy import PublicView
 from sdrlora.outputs.files import CaptureFile, Descriptor, LogFile, NamedPipe
 from sdrlora.outputs.lines import json_line
-from sdrlora.outputs.outbox import Destination, Dropped, Origin
+from sdrlora.outputs.outbox import Destination, Dropped
 from sdrlora.outputs.rolling import Rolling
 from sdrlora.recordings.sidecars import identities_of, identity
 from sdrlora.settings.outputs import Outputs

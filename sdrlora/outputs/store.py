@@ -7,7 +7,8 @@ import time
 from datetime import timedelta
 from pathlib import Path
 
-from sdrlora.outputs.outbox import Destination, LastingError, Origin, Parcel
+from sdrlora.frame import Origin
+from sdrlora.outputs.outbox import Destination, LastingError, Parcel
 from sdrlora.station.disk import room_at
 from sdrlora.station.store.database import open_to_write, share_side_files
 from sdrlora.station.store.writer import Store

@@ -91,7 +91,12 @@ class Recording:
         return tunings[max(0, bisect_right(tunings, sample, key=lambda tuning: tuning[0]) - 1)][1]
 
     def placed(self, frame: Frame) -> Frame:
-        """A frame with the frequency that it had, if the recording retunes, or a pipe's date."""
+        """A frame with the frequency that it had, if the recording retunes, or a pipe's date.
+
+        A file's is marked, so that no output takes it for new.
+        """
+        if not self.live:
+            frame = replace(frame, origin="file")
         if self.clock:
             return replace(frame, timestamp=self.clock.date_of(frame.time_s))
         if not self.layout.tunings:

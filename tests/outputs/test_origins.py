@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import zmq
 
-from sdrlora import modulate, open_outputs, open_radio
+from sdrlora import decode, decode_in_parallel, modulate, open_outputs, open_radio
 from tests.commands import sdrlora
 from tests.outputs.feeds.test_aprs import LAST, Server
 from tests.outputs.feeds.test_aprs import heard as aprs_frame
@@ -155,6 +155,18 @@ def test_the_library_knows_a_frames_origin_whatever_live_says(kind, vouched):
     goes = vouched and kind != "replay"
     assert len(server.uplinks) == goes
     assert any("dropped 1 frame: a recording goes only" in line for line in said) != goes
+
+
+@pytest.mark.parametrize("read", [decode, decode_in_parallel])
+def test_nor_does_live_make_a_files_frames_new(read):
+    frames, said = list(read("captures/hello.sigmf-meta")), []
+    with NetworkServer() as server:
+        outputs = {"forward": server.flags[1], "gateway_id": GATEWAY_ID, "sync_word": 0x12}
+        with open_outputs(live=True, notify=said.append, **outputs) as send:
+            for frame in frames:
+                send(frame)
+    assert server.uplinks == []
+    assert any("dropped 4 frames: a recording goes only" in line for line in said)
 
 
 @needs_mosquitto

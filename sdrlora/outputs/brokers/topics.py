@@ -5,9 +5,8 @@ from string import Formatter
 from urllib.parse import quote
 
 from sdrlora.errors import SettingError
-from sdrlora.frame import Frame
+from sdrlora.frame import Frame, Origin
 from sdrlora.outputs.addresses import Broker, check_topic
-from sdrlora.outputs.outbox import Origin
 from sdrlora.outputs.senders import sender_of
 
 _DEFAULT_TOPIC = "sdrlora/frames"

@@ -6,9 +6,9 @@ A feed is a file with `route(target)`, and a row of `_FEEDS`. What they share is
 from importlib import import_module
 
 from sdrlora.errors import SettingError
+from sdrlora.frame import Origin
 from sdrlora.notes import Notify
 from sdrlora.outputs.feeds.target import Target
-from sdrlora.outputs.outbox import Origin
 from sdrlora.outputs.routes import Route
 from sdrlora.settings.outputs import Outputs
 

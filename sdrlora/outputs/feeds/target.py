@@ -7,11 +7,11 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from sdrlora.errors import SdrLoraError, SettingError
-from sdrlora.frame import Frame
+from sdrlora.frame import Frame, Origin
 from sdrlora.notes import Notify
 from sdrlora.outputs.addresses import Broker, parse_brokers
 from sdrlora.outputs.brokers.publisher import Publisher, tls_context
-from sdrlora.outputs.outbox import Dropped, Origin, Parcel, why_private
+from sdrlora.outputs.outbox import Dropped, Parcel, why_private
 from sdrlora.protocols.meshtastic.node.identity import stored_key
 
 POLITE_BACKOFF_S = 60  # the longest wait between attempts on a community's server

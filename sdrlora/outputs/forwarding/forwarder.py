@@ -9,7 +9,7 @@ from typing import Protocol
 
 from sdrlora.addresses import Address
 from sdrlora.errors import SettingError
-from sdrlora.frame import Frame
+from sdrlora.frame import Frame, Origin
 from sdrlora.notes import Notify
 from sdrlora.outputs.forwarding import semtech
 from sdrlora.outputs.forwarding.semtech import (
@@ -20,7 +20,7 @@ from sdrlora.outputs.forwarding.semtech import (
     PUSH_DATA,
     TX_ACK,
 )
-from sdrlora.outputs.outbox import Destination, Dropped, Origin, Parcel, reason, why_private
+from sdrlora.outputs.outbox import Destination, Dropped, Parcel, reason, why_private
 
 # The intervals of Semtech's own forwarder, which servers expect.
 KEEPALIVE_S, STATUS_S, _ACK_S = 10.0, 30.0, 0.1
