@@ -126,7 +126,7 @@ def _origin(settings: Reporting, radios: Sequence[Device], live: bool) -> Origin
         ]
     origins = [vouched(*source) for source in sources]
     if any(said for _, said in sources) and origins == [origin for origin, _ in sources]:
-        raise SettingError("`radio_pipe` goes with a pipe, or `device` tcp:, udp: or zmq:; drop it")
+        raise SettingError("`radio_pipe` is for a pipe, or a tcp:, udp: or zmq: stream; drop it")
     return min(origins, key=get_args(Origin).index)
 
 

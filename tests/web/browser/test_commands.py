@@ -7,6 +7,7 @@ import pytest
 from sdrlora import sim
 from sdrlora.recordings import create_recording
 from tests.commands import sdrlora
+from tests.outputs.rig import free_port
 from tests.web.browser.rig import expect, go, panel, rows
 from tests.web.rig import HELLO, serving
 
@@ -51,6 +52,16 @@ def test_a_radio_that_never_opened_and_an_output_that_fails_are_in_health(tab, t
             expect(tab.locator('.outputs [data-level="warn"]')).to_contain_text("refused")
             expect(tab.locator("#vitals b")).to_have_text(["Not opened", "Not opened", "Failing"])
             expect(tab.locator("#link")).to_have_text("No samples")
+
+
+def test_a_stream_that_sends_nothing_says_so_and_leaves_the_view_to_a_radio(tab, tmp_path):
+    port = free_port(socket.SOCK_DGRAM)
+    silent = f'device = "udp:127.0.0.1:{port}"\nrate = 250e3\ncenter = 868e6'
+    path = config(tmp_path, "web = 0", attic=silent, mesh=f'device = "replay:{HELLO}"')
+    with serving("rx", "--config", path, until="live page") as (_, url):
+        tab.goto(f"{url}#health")
+        expect(tab.locator(".absent")).to_contain_text("sends nothing")
+        expect(tab.locator('.radios [aria-current="true"]')).to_contain_text("mesh")
 
 
 @pytest.mark.parametrize("flags", [(), ("--jobs", 2)])

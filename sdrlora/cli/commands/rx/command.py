@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING, TypeAlias
 
 from sdrlora.cli.commands.rx.radios import StationRadio, open_radios
@@ -86,7 +87,7 @@ class Station:
             say(listening)
         meter = Meter(stream.rate, receiver.tally.clipping, live=stream.live)
         taps += partial(health.watch, stream, meter), self.status.watch
-        taps.append(self.page.tap(receiver, replayed, name, meter))
+        taps.append(partial(_once_heard, self.page.tap(receiver, replayed, name, meter)))
         sinks: list[Sink] = [recorder.annotate, summary.count, health.count]
         whole: list[Tap] = [self.junction.tap, until_stopped(stream, self.stop)]
         whole.append(partial(recorder.watch, stream))
@@ -108,6 +109,13 @@ class Station:
             say_losses(stream)
             summary.close()
             self.page.conclude(summary.hints, name)
+
+
+def _once_heard(tap: Tap, blocks: Blocks) -> Blocks:
+    """A radio that opens and sends nothing has had no stream, as far as this tap knows."""
+    for first in (rest := iter(blocks)):
+        yield from tap(chain([first], rest))
+        return
 
 
 def _saying_at_first(line: str, blocks: Blocks) -> Blocks:
