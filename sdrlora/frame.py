@@ -84,6 +84,8 @@ class Frame:
     id: str = ""  # of this reception: a later frame with the same one replaces it
     copies: int = 1  # receptions that went into it: repeats, relays and antennas
     mended: bool = False  # it came out earlier, damaged, under the same id
+    # What mended it is another radio's own reception, which is as fresh as any frame.
+    in_time: bool = field(default=False, repr=False, compare=False)
     antenna_snr_db: tuple[float | None, ...] = ()  # of several; None for one that did not hear it
     station: str | None = None
     radio: str | None = None  # its name within the station
@@ -101,6 +103,11 @@ class Frame:
     @property
     def end_s(self) -> float:
         return self.time_s + self.duration_s
+
+    @property
+    def stale(self) -> bool:
+        """Whether it waited for a later copy, and so is too late for a network."""
+        return self.mended and not self.in_time
 
     @property
     def length(self) -> int:

@@ -79,6 +79,6 @@ class Junction:
         guarded(tasks[0])
         for thread in threads:
             thread.join()
+        guarded(lambda: self._send(self.diversity.due(ending=True)))
         if failures:
             raise failures[0]
-        self._send(self.diversity.due(ending=True))
