@@ -155,7 +155,7 @@ class Detector:
         """Turn the last job's detections into candidates, in order of time."""
         count = int(self._sightings[:, 1].argmin()) if self._sightings[1, 1] else 1
         for sighting in sorted(self._sightings[:count].tolist()):
-            self._merge(self._candidate(*sighting))
+            self._merge(self._candidate(*sighting), self.open)
 
     def search(self, final: bool = False) -> list[Candidate]:
         """Look through what is new, and return the preambles that have ended."""
@@ -186,7 +186,9 @@ class Detector:
             candidate = _widened(candidate, stretch, before, run)
         if run.stop < stretch.length - 1 or ahead - WINDOW <= last:
             return candidate
-        self.open.append(replace(candidate, last=start + (ahead - WINDOW) * n_chips))
+        # Each dip in a preamble leaves a candidate behind, and all of them catch up with its end.
+        onward = replace(candidate, last=start + (ahead - WINDOW) * n_chips)
+        self._merge(onward, list(filter(onward.near, self.open)))
         return None
 
     def _candidate(self, place: int, score: int, first: int, last: int, slant: int) -> Candidate:
@@ -199,8 +201,8 @@ class Detector:
         seen = score * SCORE_UNIT, level, patch, first_chip, lead, last_chip
         return Candidate(sf, start, *seen, slope=slant * SLANT_CHIPS)
 
-    def _merge(self, new: Candidate) -> None:
-        old = next((known for known in self.open[::-1] if known.continues(new)), None)
+    def _merge(self, new: Candidate, among: list[Candidate]) -> None:
+        old = next((known for known in among[::-1] if known.continues(new)), None)
         if old is None:
             self.open.append(new)
             return

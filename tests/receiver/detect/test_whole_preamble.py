@@ -45,6 +45,18 @@ def test_a_faint_long_preamble_is_found_at_its_end_however_it_arrives(chirps):
     assert misplaced <= 3
 
 
+def test_a_faint_preamble_is_followed_once_however_long_it_runs():
+    samples, stream = faint(2000, 8.0, seed=0), held(np.zeros(0, np.complex64))
+    detector, most_open = Detector(stream, 7, 125e3, 0), 0
+    for first in range(0, len(samples), 4000):
+        stream.append(samples[first : first + 4000])
+        while ended := detector.search():
+            for candidate in ended:
+                detector.trace(candidate)
+        most_open = max(most_open, len(detector.open))
+    assert most_open <= 4
+
+
 @pytest.mark.parametrize("preamble", [12, 16, 32])
 def test_faint_frames_are_timed_from_the_first_chirp(preamble):
     bursts = train(40, preamble=preamble, snr_db=-12.5, gap=(10, 30))
