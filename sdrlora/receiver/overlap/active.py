@@ -146,7 +146,12 @@ class ActiveCandidates:
         ]
 
     def is_own_frame(self, attempt: Attempt) -> bool:
-        """Whether an outcome is neither a ghost nor a repeat of one that is settled."""
+        """Whether an outcome is neither a ghost nor a repeat of one that is settled.
+
+        An unsure one also gives way to a surer reading that has yet to be settled.
+        """
+        if attempt.is_unsure and any(attempt.repeats(a) for a in self._finished if not a.is_unsure):
+            return False
         return not any(attempt.repeats(old) or was_ghost(attempt, old) for old in self._settled)
 
     def next_due(self, now: float) -> Attempt | None:

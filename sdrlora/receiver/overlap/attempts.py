@@ -53,6 +53,17 @@ class Attempt:
         outcome = self.outcome
         return outcome if isinstance(outcome, Reception) and outcome.verdict.likely else None
 
+    @property
+    def is_unsure(self) -> bool:
+        """Whether it has only a reading that is too faint to report."""
+        return bool(self.unsure) and not isinstance(self.outcome, Reception)
+
+    @property
+    def reading(self) -> Reception | None:
+        if self.is_unsure:
+            return self.unsure[0]
+        return self.outcome if isinstance(self.outcome, Reception) else None
+
     def overlaps(self, start: float, end: float) -> bool:
         return self.candidate.start < end and start < self.end
 
@@ -79,16 +90,18 @@ class Attempt:
 
     def shares_sfd_with(self, other: "Attempt") -> bool:
         """If either attempt found no SFD, their preambles' starts are compared instead."""
-        this, that, sf = self.outcome, other.outcome, self.candidate.sf
+        this, that, sf = self.reading, other.reading, self.candidate.sf
         if sf != other.candidate.sf:
             return False
-        if isinstance(this, Reception) and isinstance(that, Reception):
+        if this and that:
             return abs(this.track.sfd - that.track.sfd) < _SAME_SFD_SYMBOLS * (1 << sf)
         return abs(self.candidate.start - other.candidate.start) < WINDOW << sf
 
     def repeats(self, earlier: "Attempt") -> bool:
         """Whether it read the same transmission as an earlier attempt did, and no better."""
-        if not isinstance(earlier.outcome, Reception) or not self.shares_sfd_with(earlier):
+        if not earlier.reading or not self.shares_sfd_with(earlier):
             return False
+        if earlier.is_unsure:
+            return self.is_unsure
         this, that = self.decoded, earlier.decoded
         return this is None or (that is not None and this.payload == that.payload)

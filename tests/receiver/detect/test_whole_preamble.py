@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+from sdrlora import decode, sim
 from sdrlora.receiver.detect.detector import Detector
 from sdrlora.receiver.detect.whole_preamble import Stretch
-from tests.receiver.air import hear, noise, share_heard, train
+from tests.receiver.air import RATE, hear, noise, share_heard, train
 from tests.receiver.plain import chirps_at, held
 
 N_CHIPS, LENGTH = 128, 192
@@ -65,6 +66,14 @@ def test_faint_frames_are_timed_from_the_first_chirp(preamble):
     late_s = [frame.time_s - burst.start_s for frame, burst in zip(frames, bursts, strict=True)]
     assert np.mean(np.abs(late_s) < 1e-4) >= 0.9
     assert np.mean([frame.preamble == preamble for frame in frames]) >= 0.9
+
+
+def test_a_frame_that_is_followed_from_two_places_in_its_preamble_comes_out_once():
+    """With a second antenna, even a reading that is too faint to report becomes a frame."""
+    bursts = train(60, length=8, preamble=32, snr_db=-15.5, gap=(10, 30))
+    samples = np.column_stack([sim.record(bursts, RATE, seed=seed) for seed in (0, 1)])
+    payloads = [frame.payload for frame in decode(samples, rate=RATE, sf=7) if frame.crc == "ok"]
+    assert len(payloads) == len(set(payloads)) > 30
 
 
 def test_a_long_preamble_loses_no_frame_that_the_usual_one_finds():
