@@ -44,8 +44,8 @@ class Cleaner:
         return self._passed_on(samples), signs if len(samples) else Signs()
 
     def _passed_on(self, samples: Samples) -> Samples:
-        self._done += len(samples)
-        self._survey.samples += len(samples)
+        first, self._done = self._done, self._done + len(samples)
+        self._survey.note_samples(first, self._done)
         return samples
 
     def _with_context(self, signs: Signs, final: bool) -> tuple[Samples, Signs]:
@@ -56,6 +56,8 @@ class Cleaner:
         origin = min(first // grid * grid - window, end - _LEAST_WINDOWS * window)
         wanted = slice(min(first, stop) - origin, stop - origin)
         self._survey.set_interval(first, stop)
+        if final:
+            self._survey.note_end(raw.end)
         samples, signs, self._excising = self._excise(raw.read(origin, end), signs, wanted)
         if self._excising or self._may_be_starting():
             return samples, signs

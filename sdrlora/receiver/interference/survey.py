@@ -121,14 +121,21 @@ class Survey:
         reach_s = _SILENCE_REACH / self._bw
         self._silences.append(((first_s - reach_s) * self._rate, (stop_s + reach_s) * self._rate))
 
-    @property
-    def _near_silence(self) -> bool:
-        first, stop = self._interval
+    def note_end(self, sample: int) -> None:
+        """The stream reads as silence from here on."""
+        self._silences.append((sample - 1, sample))
+
+    def note_samples(self, first: int, stop: int) -> None:
+        """Each share is of the samples in which notes could be taken."""
+        if not (self._silences and self._near_silence(first, stop)):
+            self.samples += stop - first
+
+    def _near_silence(self, first: float, stop: float) -> bool:
         return any(begin < stop and first < end for begin, end in self._silences)
 
     def note_wide(self, kind: Kind, duration: int, powers: Floats) -> None:
         """Record wideband interference: one power for each interval of `duration` samples."""
-        if len(powers) and not self._near_silence:
+        if len(powers) and not self._near_silence(*self._interval):
             self._recent.append(
                 _WideEvent(*self._interval, kind, duration * len(powers), float(powers.mean()))
             )
@@ -146,7 +153,8 @@ class Survey:
             self._frames.append(_DecodedFrame(first, stop, power, apart_hz / self._rate, width))
             # A note that touches the frame counts as during it, and juts out by half on average.
             edge = self._longest_note / 2
-            self._in_frames += max(stop + edge - max(first - edge, self._frames_reach), 0)
+            if not self._near_silence(first, stop):
+                self._in_frames += max(stop + edge - max(first - edge, self._frames_reach), 0)
             self._frames_reach = max(stop + edge, self._frames_reach)
 
     def _during(self, note: _WideEvent | _NarrowEvent) -> list[_DecodedFrame]:
@@ -166,7 +174,7 @@ class Survey:
 
     def note_narrow(self, duration: int, moments: Floats) -> None:
         """Signals of `duration` samples. `moments` is (3, signals): power times f^0, f and f^2."""
-        if self._near_silence:
+        if self._near_silence(*self._interval):
             return
         first, stop = self._interval
         reach = round(_WINDOW_REACH * self._rate / self._bw)

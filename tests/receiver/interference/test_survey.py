@@ -68,3 +68,22 @@ def test_lost_samples_are_neither_clipping_nor_interference(lost, spike, carrier
     receiver.flush()
     assert receiver.tally.clipping.share == 0
     assert [found.kind for found in receiver.tally.interference()] == ["carrier"] * bool(carrier)
+
+
+def test_a_steady_carrier_is_on_all_the_time_between_runs_of_zeros():
+    parts = np.random.default_rng(0).normal(0, 0.5**0.5, (1_000_000, 2))
+    samples = parts @ [1, 1j] + 3 * np.exp(0.4j * np.arange(len(parts)))
+    samples.reshape(8, -1)[:, 50_000:50_500] = 0
+    receiver = Receiver(250e3, sf=8)
+    receiver.feed(samples)
+    (found,) = receiver.tally.interference()
+    assert found.kind == "carrier" and found.share > 0.9
+
+
+@pytest.mark.parametrize("count", [500_000, 1_000_000, 3_000_000])
+def test_the_end_of_a_stream_with_a_centre_spike_is_no_burst(count):
+    parts = np.random.default_rng(0).normal(0, 0.5**0.5, (count, 2))
+    receiver = Receiver(1e6, sf=7)
+    receiver.feed(parts @ [1, 1j] + 5 + 2.5j)
+    receiver.flush()
+    assert receiver.tally.interference() == []
