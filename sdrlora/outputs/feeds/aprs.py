@@ -45,7 +45,7 @@ def route(target: Target) -> Route:
         raise target.wrong(f"and that passcode is not {call}'s; check the call sign")
 
     def screen(frame: Frame) -> str | None:
-        if frame.mended:
+        if frame.stale:
             return "mended too late"
         try:
             gated(frame.payload, call)

@@ -87,8 +87,8 @@ class Gateway(Destination):
 
     def count(self, frame: Frame) -> None:
         """Note any frame heard, for the statistics."""
-        if not frame.mended:
-            self._counts["rxnb"] += 1
+        if not frame.stale:
+            self._counts["rxnb"] += not frame.mended
             self._counts["rxok"] += frame.crc == "ok"
 
     def deliver(self, parcel: Parcel) -> None:

@@ -44,7 +44,7 @@ def objection(frame: Frame, sync_word: int | None = None) -> str | None:
     """
     if frame.inverted:
         return "with inverted IQ"
-    if frame.mended:  # a server would take it for a replay, and could no longer answer it
+    if frame.stale:  # a server would take it for a replay, and could no longer answer it
         return "mended too late"
     if frame.crc != "ok":
         return "with a bad CRC" if frame.crc == "bad" else "with no CRC"
