@@ -26,6 +26,10 @@ _DISTANCE = {1: 2, 2: 2, 3: 3, 4: 4}  # the fewest erasures that can leave a blo
 _SURE_NATS = 8.0  # evidence that a wrong block reaches once in 3,000
 KEPT = 24
 RULED_OUT = np.float32(-1e4)
+_UNLISTED = 25.0  # the readings that a list lacks weigh at least this many of its last
+# The log odds that it lacks the block that was sent: with no evidence, and for each nat of that.
+# The slope was measured in noise at SF7 to SF12, and the rest is set to calibrate `confidence`.
+_LACKS_NATS, _LACKS_PER_NAT, _MOST_LACKS_NATS = -1.2, -0.3, 1.0
 
 
 class Shortlist(NamedTuple):
@@ -54,6 +58,13 @@ class Shortlist(NamedTuple):
     def evidence(self) -> Floats:
         """For each block against noise: its LLR, less the freedom there was to choose it."""
         return self.listed - self.code.data_bits * math.log(2)
+
+    @property
+    def odds_unlisted(self) -> Floats:
+        """For each block, that what was sent is none of its readings."""
+        nats = np.minimum(_LACKS_NATS + _LACKS_PER_NAT * self.evidence, _MOST_LACKS_NATS)
+        last = _UNLISTED * np.exp(self.llrs[:, -1] - self.total)
+        return np.maximum(np.exp(nats), last, dtype=float)
 
 
 def word_llrs(code: BlockCode, llrs: Floats) -> Floats:

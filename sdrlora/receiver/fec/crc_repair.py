@@ -31,7 +31,6 @@ BY_CHANCE = 2.0**-CRC_BITS
 _USUAL = LEAST_LOG_POSTERIOR, 404  # as many as can be that likely
 _NEGLIGIBLE = 3e-5  # odds against a reading that are not worth a wider search
 _WIDE = -10.0, 2048  # the least log posterior in that search, and the most readings
-_UNLISTED = 25.0  # the readings that a block's list lacks weigh about this many of its last
 
 
 class Passing(NamedTuple):
@@ -50,9 +49,10 @@ def ranks_passing_crc(layout: Layout, shortlists: Sequence[Shortlist]) -> Passin
         return None
     best = np.where(syndromes, -np.inf, totals).argmax()
     chosen, posterior = ranks[best], math.exp(totals[best])
-    far_odds = (1 - posterior) / posterior * BY_CHANCE
+    unlisted = math.prod(float(np.prod(1 + listed.odds_unlisted)) for listed in shortlists) - 1
+    far_odds = (1 - posterior + unlisted) / posterior * BY_CHANCE
     if far_odds > _NEGLIGIBLE:
-        far_odds = _far_rivals(blocks, chosen) / posterior
+        far_odds = (_far_rivals(blocks, chosen) + unlisted * BY_CHANCE) / posterior
     near_odds = near_rivals(blocks, chosen)
     for block, unseen, changes in _left_open(layout, shortlists):
         if (fillings := LinearSpan(changes.values())).spare:  # some pass, whichever is right
@@ -62,7 +62,7 @@ def ranks_passing_crc(layout: Layout, shortlists: Sequence[Shortlist]) -> Passin
 
 
 def _far_rivals(blocks: Blocks, chosen: Ints) -> float:
-    """The probability of those that differ in more blocks. The likeliest readings of the frame's
+    """The probability of listed ones that differ in more blocks. The likeliest readings of the
     two halves are matched by their syndromes, which tries every pair; the rest pass by chance."""
     half, every = len(chosen) // 2, np.arange(len(chosen))
     heads, head_totals, head_syndromes = likely_readings(blocks.part(slice(half)), *_WIDE)
@@ -72,7 +72,6 @@ def _far_rivals(blocks: Blocks, chosen: Ints) -> float:
     ranks = np.hstack([heads[shared[head]], tails[tail]])
     apart = (blocks.bodies[every, ranks] != blocks.bodies[every, chosen]).sum(axis=1)
     tried = np.exp(head_totals).sum() * np.exp(tail_totals).sum()
-    tried /= np.prod(1 + _UNLISTED * np.exp(blocks.posteriors[:, -1]), dtype=float)
     passing = np.exp(head_totals[shared[head]] + tail_totals[tail])[apart > 2].sum()
     return float(passing + (1 - tried) * BY_CHANCE)
 

@@ -24,6 +24,21 @@ def test_the_block_search_finds_what_trying_every_block_finds(cr):
         assert code.to_symbols(found.words[0, 0]).tolist() == best.tolist()
 
 
+@pytest.mark.parametrize(("sf", "cr", "snr"), [(7, 1, 4.5), (9, 1, 5.5), (9, 4, 4.0), (11, 1, 6.5)])
+def test_a_list_knows_how_often_it_lacks_what_was_sent(sf, cr, snr):
+    """With exact coherent LLRs, for an `snr` in a bin at which most frames are lost."""
+    code, rng, blocks = block_code(sf, sf, cr), np.random.default_rng(0), 1000
+    sent = code.encode(rng.integers(16, size=(blocks, sf)))
+    bins = rng.normal(0, 0.5**0.5, (sent.size, 1 << sf))
+    bins[np.arange(sent.size), sent.ravel()] += snr**0.5
+    llrs = (2 * snr**0.5 * bins - snr).astype(np.float32)
+    found = shortlist(code, word_llrs(code, llrs), thorough=True)
+    lacks = ~(found.words == code.to_words(sent)[:, None]).all(axis=2).any(axis=1)
+    expected = found.odds_unlisted / (1 + found.odds_unlisted)
+    assert lacks.sum() > 30
+    assert 0.5 < expected.sum() / lacks.sum() < 2
+
+
 def shortlists(layout, *readings):
     """From LLRs under which each (symbols, nats) is that much likelier than noise."""
     llrs = np.zeros((layout.symbol_count, 128), np.float32)
