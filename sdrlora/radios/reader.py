@@ -29,7 +29,7 @@ class Reader:
     ) -> None:
         self.backlog = Backlog(rate)
         self.clock = StreamClock(rate, connection.driver.slack_s)
-        self.present = True
+        self.trouble: str | None = None  # why the radio is away
         self._connection, self._restart, self._note = connection, restart, note
         self._name = connection.driver.name
         self._timeline = timeline
@@ -88,17 +88,17 @@ class Reader:
             elif isinstance(item, Gap):
                 self._put(self.clock.note_gap(item))
             else:
-                if not self.present:
+                if self.trouble:
                     self._note(f"{self._name} is back")
-                self._heard = self.present = True
+                self._heard, self.trouble = True, None
                 self._retry_s, empty_reads = FIRST_RETRY_S, 0
                 self._timeline.note_read(item, driver.duplex.stamp if driver.duplex else None)
                 self._put(self.clock.pass_block(item, time.monotonic()))
 
     def _miss(self, why: str) -> None:
-        if self.present:
+        if not self.trouble:
             self._note(why)
-        self.present = False
+        self.trouble = why
 
     def _back_off(self, error: SdrLoraError) -> None:
         self._miss(f"{error} (trying again until it is back)")

@@ -76,9 +76,9 @@ class Stream:
         )
 
     @property
-    def present(self) -> bool:
-        """False while the radio has disappeared."""
-        return self._reader is None or self._reader.present
+    def trouble(self) -> str | None:
+        """Why the radio has disappeared, while it has."""
+        return self._reader.trouble if self._reader else None
 
     def receiver(self, combine: "Stage | None" = None) -> "ChannelReceiver":
         """`combine` is its way into a pool of copies that it shares with other radios."""

@@ -75,10 +75,11 @@ class RadioHealth:
 
     def to_dict(self) -> dict[str, Any]:
         now_s, present = time.monotonic(), self.present
+        trouble = self.trouble or getattr(self.source, "trouble", None)  # a recording has none
         return {
             "name": self.name,
             "present": present,
-            "trouble": self.trouble and self.trouble.replace("`", ""),
+            "trouble": trouble and trouble.replace("`", ""),
             "center_hz": self.source and self.source.center,
             "rate": self.source and self.source.rate,
             "noise_floor_dbfs": finite(decibels(self._floor), 1) if present else None,

@@ -58,6 +58,10 @@ def presence(get):
     return {radio["name"]: radio["present"] for radio in json.loads(get("api/health"))["radios"]}
 
 
+def trouble(get):
+    return json.loads(get("api/health"))["radios"][0]["trouble"]
+
+
 def test_an_absent_radio_stops_no_other_and_is_waited_for(rtlsdr, air, tmp_path):
     air.carry(modulate(b"aprs", rate=2e6), 2e6, 433.775e6, 0.3)
     (air.folder / "only-one").touch()
@@ -89,8 +93,9 @@ def test_a_dongle_is_reopened_by_its_serial_when_its_index_has_moved(rtlsdr, air
         wait_until(lambda: presence(get) == {"rtlsdr:0": True})
         with air.being("unplugged"):
             assert "trying again" in process.stderr.readline() + process.stderr.readline()
+            assert "trying again" in trouble(get)
             (air.folder / "swapped").touch()
-        wait_until(lambda: len(air.history("open")) > 1)
+        wait_until(lambda: len(air.history("open")) > 1 and trouble(get) is None)
     assert air.history("open")[:2] == [0, 1]
 
 

@@ -94,6 +94,11 @@ def test_a_packet_that_was_mended_later_is_not_gated():
     assert not any(b"minute" in line for line in ours([late, heard(LAST)]).lines)
 
 
+def test_a_packet_that_a_lagging_radio_heard_whole_is_gated():
+    fresh = heard(b"N0CALL>APRS:>just now", mended=True, in_time=True)
+    assert any(b"just now" in line for line in ours([fresh, heard(LAST)]).lines)
+
+
 def audio(folder, packets):
     text = b"\n".join(
         re.sub(rb"[^ -~]", lambda byte: b"<0x%02x>" % ord(byte[0]), p) for p in packets
