@@ -5,11 +5,15 @@ it ends nor how sure it is. The rows around them have left the detector's ring, 
 again.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from sdrlora.arrays import TINY, Samples, median, phasors, power
+from sdrlora.arrays import TINY, phasors
+from sdrlora.jit import C64, F32, Array1, Array2, kernel, local, require
+from sdrlora.jit.arithmetic import power_of
+from sdrlora.jit.ranks import greatest, median_of
 from sdrlora.receiver.detect.matched_filter import (
     HOP,
     FilterJob,
@@ -17,7 +21,7 @@ from sdrlora.receiver.detect.matched_filter import (
     matched_filter,
     room_for_job,
 )
-from sdrlora.receiver.detect.ring import WINDOW, Ring, Rows
+from sdrlora.receiver.detect.ring import WINDOW, Ring, Rows, value_at
 from sdrlora.receiver.frontend.channelise import SAMPLES_PER_CHIP
 from sdrlora.receiver.frontend.history import History
 
@@ -27,14 +31,13 @@ LONG = 11  # chirps; chance seldom adds three to the usual eight
 MOST_ROWS = 6 * HOP
 _STEPS = 128  # of the phase from row to row; between two, a sum of 32 rows loses 0.2 dB
 _STEERING = phasors(-np.outer(np.arange(_STEPS), np.arange(MOST_ROWS)) / _STEPS)
-# From three samples to five lags, half a sample apart. Neighbours' noise is correlated by 0.41.
-_LAGS = np.array([[1, 0.6, 0, 0, 0], [0, 0.6, 1, 0.6, 0], [0, 0, 0, 0.6, 1]], np.float32)
-_RIVALS = 24  # of those lags and steps: the ones that fit the known window best
+_LAGS = 5  # half a sample apart
+_FITS, _SUMS = _LAGS * _STEPS, MOST_ROWS + 1
+_BETWEEN = 0.6  # of two neighbours' sum, which has one's noise: theirs is correlated by 0.41
+_RIVAL = 0.75  # lags and steps are tried if they fit the known window this well, against the best
 _CEILING = 3.0  # on each power, in means of the window's: another frame's peak counts for little
-_LENGTHS = np.arange(MOST_ROWS + 1) - np.arange(MOST_ROWS + 1)[:, None]  # [first, stop]
-_WEIGHTS = np.where(_LENGTHS >= WINDOW, 1 / np.maximum(_LENGTHS, 1), 0).astype(np.float32)
-_PRIOR = np.select([length == _LENGTHS for length in PREAMBLE_NATS], [*PREAMBLE_NATS.values()])
-_PRIOR -= 3.0 * (_LENGTHS >= LONG)  # since the best of many runs is taken
+# By length. A long run starts behind, since the best of many is taken.
+_PRIOR = np.array([PREAMBLE_NATS.get(n, 0) - 3 * (n >= LONG) for n in range(MOST_ROWS + 1)], F32)
 
 
 class Run(NamedTuple):
@@ -69,24 +72,54 @@ class Stretch(NamedTuple):
 
     def best_run(self, window: int) -> Run:
         """For the preamble that was seen in the window that starts on that row."""
-        turned = self._peaks(window)[:, None, :] * _STEERING[:, : self.length]
-        turned = turned.reshape(-1, self.length)
-        fits = power(turned[:, window : window + WINDOW].sum(axis=1))
-        sums = np.zeros((_RIVALS, self.length + 1), np.complex64)
-        turned[np.argpartition(-fits, _RIVALS)[:_RIVALS]].cumsum(axis=1, out=sums[:, 1:])
-        firsts, stops = slice(0, window + WINDOW // 2), slice(WINDOW, self.length + 1)
-        scores = power(sums[:, None, stops] - sums[:, firsts, None]).max(axis=0)
-        scores *= _WEIGHTS[firsts, stops]
-        first, stop = divmod(int((scores + _PRIOR[firsts, stops]).argmax()), scores.shape[1])
-        return Run(first, WINDOW + stop, float(scores[first, stop]))
+        peaks = np.empty((_LAGS, self.length), C64)
+        _read_peaks(self.ring, window, peaks)
+        return Run(*_best_run(peaks, window, _STEERING, _PRIOR))
 
-    def _peaks(self, window: int) -> Samples:
-        """(lags, rows), over the noise."""
-        rows, known = np.arange(self.length), slice(window, window + WINDOW)
-        gains = self.ring.gains[rows, 0]
-        gains = np.minimum(gains, 2 * median(gains[known]))  # silence has a vast gain
-        peaks = (self.ring.at(rows[:, None], self.place(0) + np.arange(-1, 2)) @ _LAGS).T
-        peaks *= np.sqrt(gains)
-        powers = power(peaks)
-        ceiling = _CEILING * powers[:, known].mean(axis=1).max()
-        return np.asarray(peaks * np.sqrt(np.minimum(ceiling / (powers + TINY), 1)))
+
+@kernel
+def _read_peaks(ring: Rows, window: int, peaks: Array2[C64]) -> None:
+    """Fill in (lags, rows), over the noise."""
+    middle, gains, highest = ring.values.shape[1] // 2, local(WINDOW, F32), 0.0
+    for n in range(WINDOW):
+        gains[n] = ring.gains[window + n, 0]
+    most_gain = 2 * median_of(gains)
+    for lag in range(_LAGS):
+        total = 0.0
+        for row in range(peaks.shape[1]):
+            early = value_at(ring, row, middle - 1 + lag // 2, 0)
+            late = value_at(ring, row, middle - 1 + (lag + 1) // 2, 0)
+            gain = math.sqrt(min(ring.gains[row, 0], most_gain))  # silence has a vast one
+            peaks[lag, row] = (early + late) * (gain * (_BETWEEN if lag & 1 else 0.5))
+            total += power_of(peaks[lag, row]) * (window <= row < window + WINDOW)
+        highest = max(highest, total / WINDOW)
+    for lag in range(_LAGS):
+        for row in range(peaks.shape[1]):
+            excess = power_of(peaks[lag, row]) / (_CEILING * highest + TINY)
+            peaks[lag, row] *= 1 / math.sqrt(max(excess, 1))
+
+
+@kernel
+def _best_run(
+    peaks: Array2[C64], window: int, steering: Array2[C64], prior: Array1[F32]
+) -> tuple[int, int, float]:
+    length, fits, sums = peaks.shape[1], local(_FITS, F32), local(_SUMS, C64)
+    require(len(peaks) == _LAGS and length <= MOST_ROWS)
+    for n in range(_FITS):
+        total = C64(0)
+        for row in range(window, window + WINDOW):
+            total += peaks[n // _STEPS, row] * steering[n % _STEPS, row]
+        fits[n] = power_of(total)
+    least, highest, best = _RIVAL * greatest(fits), -math.inf, (window, window + WINDOW, 0.0)
+    for n in range(_FITS):
+        if fits[n] <= least:
+            continue
+        sums[0] = 0
+        for row in range(length):
+            sums[row + 1] = sums[row] + peaks[n // _STEPS, row] * steering[n % _STEPS, row]
+        for first in range(window + WINDOW // 2):
+            for stop in range(first + WINDOW, length + 1):
+                score = float(power_of(sums[stop] - sums[first])) / (stop - first)
+                if score + prior[stop - first] > highest:
+                    highest, best = score + prior[stop - first], (first, stop, score)
+    return best
