@@ -5,7 +5,7 @@ from typing import NamedTuple
 from sdrlora.frame import CrcStatus
 
 # The least confidence of a good frame. Most good frames lie far above these, so that at the
-# threshold about one in 15,000 is wrong with a CRC, and under one in 500 with none.
+# threshold under one in 1,500 is wrong with a CRC, and under one in 500 with none.
 _WITH_CRC, _WITHOUT_CRC = 0.999, 0.99
 _IF_DAMAGED = 0.998  # the LLRs are exact in white noise, but only a guess at what damaged a frame
 _LIKELY = 0.7  # in noise alone, no other way of reading the frame would do better
