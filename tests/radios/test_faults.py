@@ -55,7 +55,9 @@ def test_an_overflow_is_reported_and_later_frames_keep_true_times(backend, beaco
             pass
         process.terminate()
         assert "samples in all" in process.communicate()[1]
-    assert off_beat_s(after["time_s"], before["time_s"]) < (1e-5 if args else 0.05)
+    # By their ends, since the stream may have begun within the first one's preamble.
+    ends_s = (frame["time_s"] + frame["duration_s"] for frame in (after, before))
+    assert off_beat_s(*ends_s) < (1e-5 if args else 0.05)
 
 
 @contextmanager
