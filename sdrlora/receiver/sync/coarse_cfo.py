@@ -23,6 +23,7 @@ from sdrlora.receiver.sync.preamble import PreambleFit
 _ROWS = range(1, WINDOW - 1)  # the window's outer symbols may lie beyond the preamble
 _SEEN = 0.875  # bandwidths from the channel's centre, where its filter ends
 _THERE = 0.4  # of a chirp's amplitude
+_SILENT = 1e-3  # of all chirps' amplitude: a row before the stream's start tells nothing
 _FURTHEST = 1.25  # bandwidths; a chirp further off leaves next to nothing in the channel
 
 
@@ -123,9 +124,11 @@ def _fit_bands(so_far: Array2[F64], bands: _Bands, fits: Array1[F64]) -> bool:
         fits[n] /= top
     first, stop = (high[tuned], high[best]) if best > tuned else (low[best], low[tuned])
     share = (energy[stop] - energy[first]) / (energy[high[best]] - energy[low[best]])
+    silent = _SILENT * (so_far[-1, high[best]] - so_far[-1, low[best]])
     for row in range(len(so_far) - 1):
         sums = so_far[row]
-        there += sums[stop] - sums[first] > _THERE * share * (sums[high[best]] - sums[low[best]])
+        chirp = sums[high[best]] - sums[low[best]]
+        there += abs(chirp) <= silent or sums[stop] - sums[first] > _THERE * share * chirp
     return there >= len(so_far) - 2
 
 

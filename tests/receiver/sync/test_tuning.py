@@ -22,6 +22,13 @@ def test_up_to_half_a_bandwidth_off_with_the_clock_error_that_goes_with_it(sf, s
     assert [f.time_s for f in frames] == pytest.approx([b.start_s for b in bursts], abs=5e-5)
 
 
+@pytest.mark.parametrize("chirps_missed", [3.2, 3.6, 4.3])
+def test_a_far_carrier_is_measured_though_the_stream_begins_within_the_preamble(chirps_missed):
+    samples = sim.record([burst(b"beacon", 0.01, cfo_hz=-52e3, snr_db=25)], WIDE)
+    (frame,) = sdrlora.decode(samples[5000 + int(512 * chirps_missed) :], rate=WIDE, sf=7)
+    assert frame.cfo_hz == pytest.approx(-52e3, abs=500)
+
+
 @pytest.mark.parametrize("offset_hz", [-200e3, -125e3, -80e3, 80e3, 100e3, 125e3, 160e3])
 @pytest.mark.parametrize("snr_db", [3, 40])
 def test_a_neighbours_frames_are_not_reported(offset_hz, snr_db):
