@@ -26,6 +26,7 @@ from sdrlora.outputs.feeds.target import (
 )
 from sdrlora.outputs.levels import estimated_rssi_dbm
 from sdrlora.outputs.routes import Route
+from sdrlora.protocols.meshcore.packets import parts_of
 
 STATUS_S, _TOKEN_S = 300, 3600  # as other observers
 _CLIENT = f"sdrlora/{__version__}"
@@ -134,10 +135,8 @@ class Observer(FeedPublisher):
         self._note_radio(frame)
         raw, fields, heard = frame.payload, frame.message.fields, heard_at(frame)
         payload_type = raw[0] >> 2 & 0xF
-        path_length, *rest = raw[5 if "transport_codes" in fields else 1 :]
-        extra_bytes, hops = divmod(path_length, 64)
-        path_bytes = hops * (1 + extra_bytes)
-        path, payload = bytes(rest[:path_bytes]), bytes(rest[path_bytes:])
+        parts = parts_of(raw)
+        path_length, path, payload = parts.path_length, parts.path, parts.payload
         packet = {
             **self._origin,
             "timestamp": heard.isoformat(timespec="microseconds"),
@@ -156,7 +155,7 @@ class Observer(FeedPublisher):
             "hash": packet_hash(payload_type, path_length, payload),
         }
         if packet["route"] == "D" and path:
-            packet["path"] = path.hex(",", 1 + extra_bytes)
+            packet["path"] = path.hex(",", 1 + parts.extra_bytes)
         text = json.dumps({name: str(value) for name, value in packet.items()})
         return addressed(f"{self._topic}/packets", text.encode())
 

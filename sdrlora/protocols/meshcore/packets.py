@@ -5,7 +5,7 @@ route 2 bits, type 4, version 2 | [transport codes 4] | hops 6 bits, hash size 2
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from sdrlora.frame import Frame
 from sdrlora.protocols.keys import Keys
@@ -44,8 +44,29 @@ def is_header(first: int) -> bool:
     return first >> 2 in _TYPES  # with the two version bits, which are zero
 
 
-def has_transport_codes(first: int) -> bool:
+def _has_transport_codes(first: int) -> bool:
     return _ROUTES[first & 3].startswith("transport")
+
+
+class Parts(NamedTuple):
+    head: bytes  # up to the byte that counts the hops
+    path_length: int  # that byte
+    path: bytes
+    payload: bytes
+
+    @property
+    def extra_bytes(self) -> int:
+        """Of each hop's hash, beyond one."""
+        return self.path_length // 64
+
+
+def parts_of(packet: bytes) -> Parts:
+    """Nothing is checked. A packet that ends too soon has no payload."""
+    at = 1 + 4 * _has_transport_codes(packet[0])
+    path_length = int.from_bytes(packet[at : at + 1])
+    extra_bytes, hops = divmod(path_length, 64)
+    end = at + 1 + hops * (1 + extra_bytes)
+    return Parts(packet[:at], path_length, packet[at + 1 : end], packet[end:])
 
 
 class PacketParser:
@@ -117,7 +138,7 @@ def _read_header(packet: Cursor) -> Fields:
     first = packet.number()
     require(is_header(first))
     fields: Fields = {"type": _TYPES[first >> 2], "route": _ROUTES[first & 3]}
-    if has_transport_codes(first):
+    if _has_transport_codes(first):
         fields["transport_codes"] = [packet.number(2), packet.number(2)]
     extra_bytes, hops = divmod(packet.number(), 64)
     require(extra_bytes < 3 and hops * (1 + extra_bytes) <= _MAX_PATH_BYTES)
